@@ -1,0 +1,1 @@
+"""Edit single notes of a recording."""

@@ -1,0 +1,1 @@
+"""Signal transforms shared by the methods. Audio is shaped (frames, channels)."""

@@ -1,0 +1,29 @@
+"""Splitting a recording into note events. A new method is one module and one line in `METHODS`."""
+
+from importlib import import_module
+from typing import NamedTuple, cast
+
+from workstation.errors import RemixError, suggest
+from workstation.separate.base import Separator
+
+
+class Method(NamedTuple):
+    module: str
+    revision: int
+    """Raised whenever a release changes the method's output, so that older projects are told."""
+    summary: str
+    melody_only: bool = False
+    """Whether it lifts single lines from an accompaniment, rather than sharing the sound among all notes."""
+
+
+METHODS = {
+    "nmf": Method("nmf", 1, "score-informed NMF with onset templates (Driedger et al.)"),
+}
+DEFAULT_WITH_SCORE = "nmf"
+DEFAULT_FOR_MELODY = "nmf"
+
+
+def separator(name: str) -> Separator:
+    if name not in METHODS:
+        raise RemixError(f"no method '{name}'. {suggest(name, METHODS)}")
+    return cast(Separator, import_module(f"{__name__}.{METHODS[name].module}"))

@@ -1,0 +1,81 @@
+"""Cutting a recording into overlapping blocks that are fitted on their own, and fading their results together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from workstation.dsp.audio import Audio, Clip
+from workstation.music import Instrument, Note, PitchCurve
+from workstation.separate.base import REACH_AFTER, REACH_BEFORE, Block
+
+CORE_SECONDS = 15.0
+CONTEXT_SECONDS = 1.5
+FADE_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Span:
+    """In frames: a block hears `start:stop` and answers for `first:last`, fading in and out where it has neighbours."""
+
+    start: int
+    stop: int
+    first: int
+    last: int
+    fade_in: int
+    fade_out: int
+
+    def touches(self, note: Note, rate: int) -> bool:
+        """Whether the block answers for part of the note's event."""
+        return _reaches(note, self.first / rate, self.last / rate)
+
+    def hears(self, note: Note, rate: int) -> bool:
+        return _reaches(note, self.start / rate, self.stop / rate)
+
+    def place(self, clip: Clip) -> Clip:
+        """The block's share of `clip`, moved from the block's timeline to the recording's."""
+        offset = self.start + clip.start
+        first = max(offset, self.first)
+        last = max(min(offset + len(clip.audio), self.last), first)
+        frames = np.arange(first, last) + 0.5
+        weight = np.ones(len(frames), np.float32)
+        if self.fade_in:
+            weight *= np.clip((frames - self.first) / self.fade_in, 0, 1)
+        if self.fade_out:
+            weight *= np.clip((self.last - frames) / self.fade_out, 0, 1)
+        return Clip(first, clip.audio[first - offset : last - offset] * weight[:, None])
+
+
+def _reaches(note: Note, start: float, end: float) -> bool:
+    return note.start - REACH_BEFORE < end and note.sounding_end + REACH_AFTER > start
+
+
+def plan_spans(frames: int, rate: int) -> list[Span]:
+    """Equal blocks that depend on the recording's length alone, so that correcting a note moves none of them."""
+    count = max(round(frames / rate / CORE_SECONDS), 1) if frames else 0
+    context, half_fade = round(CONTEXT_SECONDS * rate), round(FADE_SECONDS * rate / 2)
+    spans = []
+    for index in range(count):
+        left, right = frames * index // count, frames * (index + 1) // count
+        before, after = half_fade * (index > 0), half_fade * (index < count - 1)
+        start, stop = max(left - context, 0), min(right + context, frames)
+        spans.append(Span(start, stop, left - before, right + after, 2 * before, 2 * after))
+    return spans
+
+
+def make_block(
+    span: Span,
+    audio: Audio,
+    rate: int,
+    notes: Sequence[Note],
+    instruments: Mapping[str, Instrument],
+    *,
+    tuning: float = 0.0,
+    guides: Mapping[str, PitchCurve] | None = None,
+    accompanied: bool = False,
+) -> Block:
+    """The block for `span`, from its own `audio` and the `notes` that it hears, timed on the whole recording."""
+    start, end = span.start / rate, span.stop / rate
+    curves = {stem: curve.between(start, end).shifted(-start) for stem, curve in (guides or {}).items()}
+    moved = tuple(note.shifted(-start) for note in notes)
+    return Block(audio.astype(np.float32, copy=False), rate, moved, instruments, tuning, curves, accompanied)
