@@ -1,0 +1,1 @@
+"""Where each note of a score sounds in a recording."""
