@@ -1,0 +1,1 @@
+"""Finding the melody and its notes without a score."""
