@@ -1,0 +1,191 @@
+"""Reading audio: libsndfile for what it knows, and ffmpeg for the rest."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import soundfile
+import soxr
+from numpy.typing import NDArray
+
+from workstation import limits
+from workstation.dsp.audio import Audio
+from workstation.errors import RemixError
+from workstation.formats.atomic import checked_size
+from workstation.formats.audio_out import AudioWriter, Bits
+
+__all__ = ["AudioInfo", "Bits", "decode_to", "probe", "read_audio", "read_blocks", "read_mono", "read_range"]
+
+_BLOCK = 2**16
+_MIN_RATE = 1000
+_SEEKABLE: dict[str, Bits] = {
+    "PCM_S8": "8",
+    "PCM_U8": "8",
+    "PCM_16": "16",
+    "ULAW": "16",
+    "ALAW": "16",
+    "PCM_24": "24",
+    "PCM_32": "32",
+    "FLOAT": "float",
+    "DOUBLE": "double",
+}
+_WHOLE_NUMBERS: dict[int, Bits] = {8: "8", 16: "16", 20: "24", 24: "24", 32: "32"}
+
+
+@dataclass(frozen=True)
+class AudioInfo:
+    """`bits` holds the decoded samples exactly. `frames` is an estimate unless the file is `seekable`."""
+
+    rate: int
+    channels: int
+    frames: int
+    bits: Bits
+    seekable: bool
+    decoder: Literal["libsndfile", "ffmpeg"] = "libsndfile"
+
+    @property
+    def dtype(self) -> type[np.floating]:
+        return np.float64 if self.bits in ("32", "double") else np.float32
+
+
+class _Forward(soundfile.SoundFile):
+    """A file read from start to end. soundfile otherwise seeks after each read, which makes an MP3 decoder stumble."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+@contextmanager
+def _opened(path: Path, kind: type[soundfile.SoundFile] = soundfile.SoundFile) -> Iterator[soundfile.SoundFile]:
+    """By descriptor, so that content decides the format and no name (`-`, `x.raw`) has a meaning."""
+    try:
+        with path.open("rb") as handle, kind(os.dup(handle.fileno())) as file:
+            yield file
+    except OSError as error:
+        raise RemixError(f"cannot be read: {error.strerror}", path) from None
+
+
+def probe(path: Path) -> AudioInfo:
+    """What the file holds. Anything past the limits is refused here, before it is decoded."""
+    if not checked_size(path, limits.MAX_AUDIO_BYTES):
+        raise RemixError("is empty", path)
+    info = _probe_libsndfile(path) or _probe_ffmpeg(path)
+    if info.channels > limits.MAX_CHANNELS:
+        raise RemixError(f"has {info.channels} channels, and the limit is {limits.MAX_CHANNELS}", path)
+    if not _MIN_RATE <= info.rate <= limits.MAX_RATE:
+        allowed = f"{_MIN_RATE:,} to {limits.MAX_RATE:,}"
+        raise RemixError(f"has a sample rate of {info.rate:,} Hz, and the range is {allowed}", path)
+    _check_length(info.frames, info, path)
+    return info
+
+
+def _probe_libsndfile(path: Path) -> AudioInfo | None:
+    try:
+        with _opened(path) as file:
+            bits = _SEEKABLE.get(file.subtype) or ("16" if "ADPCM" in file.subtype else "float")
+            return AudioInfo(file.samplerate, file.channels, file.frames, bits, file.subtype in _SEEKABLE)
+    except soundfile.LibsndfileError:
+        return None
+
+
+def _probe_ffmpeg(path: Path) -> AudioInfo:
+    from workstation.formats import ffmpeg
+
+    stream = ffmpeg.describe(path)
+    bits = _WHOLE_NUMBERS.get(stream.bits, "float")
+    return AudioInfo(stream.rate, stream.channels, round(stream.seconds * stream.rate), bits, False, "ffmpeg")
+
+
+def _check_length(frames: int, info: AudioInfo, path: Path) -> None:
+    if frames > limits.MAX_SECONDS * info.rate:
+        hours = frames / info.rate / 3600
+        raise RemixError(f"lasts {hours:,.1f} hours, and the limit is {limits.MAX_SECONDS / 3600:g}", path)
+
+
+def _check_finite(audio: Audio, start: int, rate: int, path: Path) -> None:
+    if not np.isfinite(audio).all():
+        seconds = (start + np.isfinite(audio).all(axis=1).argmin()) / rate
+        raise RemixError(f"is damaged: the sample at {seconds:.3f} s is NaN or infinite", path)
+
+
+def read_blocks(path: Path, info: AudioInfo) -> Iterator[Audio]:
+    """The whole file in order, a second or so at a time."""
+    done = 0
+    for block in _decode(path, info):
+        _check_finite(block, done, info.rate, path)
+        done += len(block)
+        _check_length(done, info, path)
+        yield block
+
+
+def _decode(path: Path, info: AudioInfo) -> Iterator[Audio]:
+    if info.decoder == "ffmpeg":
+        from workstation.formats import ffmpeg
+
+        yield from ffmpeg.decode(path, rate=info.rate, channels=info.channels, dtype=info.dtype, frames=_BLOCK)
+        return
+    try:
+        with _opened(path, _Forward) as file:
+            while len(block := file.read(_BLOCK, np.dtype(info.dtype).name, always_2d=True)):
+                yield block
+    except soundfile.LibsndfileError as error:
+        raise RemixError(f"is damaged: {error.error_string}", path) from None
+
+
+def read_audio(path: Path) -> tuple[Audio, int]:
+    """All samples, shaped (frames, channels), and their rate."""
+    info = probe(path)
+    return np.concatenate([np.zeros((0, info.channels), info.dtype), *read_blocks(path, info)]), info.rate
+
+
+def decode_to(path: Path, target: Path) -> None:
+    """Stream any readable file into a float WAV that `read_range` can seek in, whatever `target` is called."""
+    info = probe(path)
+    bits: Bits = "double" if info.dtype is np.float64 else "float"
+    with AudioWriter(target, rate=info.rate, channels=info.channels, bits=bits, suffix=".wav") as writer:
+        for block in read_blocks(path, info):
+            writer.write(block)
+
+
+def read_range(path: Path, start: int, stop: int) -> Audio:
+    """Frames `start` to `stop` of a seekable file, with zeros where it has none. Safe to call from many threads."""
+    try:
+        with _opened(path) as file:
+            wide = file.subtype in ("PCM_32", "DOUBLE")
+            audio = np.zeros((max(stop - start, 0), file.channels), np.float64 if wide else np.float32)
+            first, last = max(start, 0), min(stop, file.frames)
+            if first < last:
+                file.seek(first)
+                file.read(out=audio[first - start : last - start])
+            if file.subtype in ("FLOAT", "DOUBLE"):
+                _check_finite(audio, start, file.samplerate, path)
+            return audio
+    except soundfile.LibsndfileError as error:
+        raise RemixError(f"is damaged: {error.error_string}", path) from None
+
+
+def read_mono(path: Path, rate: int) -> NDArray[np.float32]:
+    """One channel at `rate`, for analysis: the mean of the channels, with any in opposite phase turned over."""
+    info = probe(path)
+    mono, products = _mix_down(path, info, rate, np.ones(info.channels))
+    if products.sum() < 0.5 * np.trace(products):  # unrelated channels would give 1
+        signs = np.where(products[products.diagonal().argmax()] < 0, -1.0, 1.0)
+        mono, _ = _mix_down(path, info, rate, signs)
+    return mono
+
+
+def _mix_down(path: Path, info: AudioInfo, rate: int, signs: NDArray) -> tuple[NDArray[np.float32], NDArray]:
+    """The mix, and the inner products of the channels, shaped (channels, channels)."""
+    resampler = soxr.ResampleStream(info.rate, rate, 1)
+    weights = (signs / info.channels).astype(info.dtype)
+    products, pieces = np.zeros((info.channels, info.channels)), []
+    for block in read_blocks(path, info):
+        sample = block[::7].astype(np.float64)
+        products += sample.T @ sample
+        pieces.append(resampler.resample_chunk((block @ weights).astype(np.float32, copy=False)))
+    pieces.append(resampler.resample_chunk(np.zeros(0, np.float32), last=True))
+    return np.concatenate(pieces), products

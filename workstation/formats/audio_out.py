@@ -1,0 +1,175 @@
+"""Writing audio: streamed, atomic, and honest about what the format could not hold."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import TracebackType
+from typing import Literal, NamedTuple
+
+import numpy as np
+import soundfile
+import soxr
+from numpy.typing import NDArray
+
+from workstation.dsp.audio import Audio
+from workstation.errors import RemixError
+from workstation.formats.atomic import replacing
+from workstation.formats.wav import writing_wav
+
+Bits = Literal["8", "16", "24", "32", "float", "double"]
+Sink = Callable[[NDArray], object]
+
+# libvorbis overflows the stack when it is handed minutes at once; short blocks also stay in the processor's cache.
+_BLOCK = 2**15
+_WIDTHS: dict[Bits, int] = {"8": 1, "16": 2, "24": 3, "32": 4, "float": 4, "double": 8}
+_SUBTYPES = {"8": "PCM_S8", "16": "PCM_16", "24": "PCM_24", "32": "PCM_32", "float": "FLOAT", "double": "DOUBLE"}
+_MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+
+
+class _Container(NamedTuple):
+    name: str
+    channels: int
+    bits: tuple[Bits, ...] = ()
+    """From coarse to fine; none for a lossy codec."""
+    rates: tuple[int, ...] = ()
+    """None stands for any."""
+
+
+_AIFF = _Container("AIFF", 1024, tuple(_WIDTHS))
+_CONTAINERS = {
+    ".wav": _Container("WAV", 1024, tuple(_WIDTHS)),
+    ".flac": _Container("FLAC", 8, ("8", "16", "24")),
+    ".aiff": _AIFF,
+    ".aif": _AIFF,
+    ".ogg": _Container("OGG", 255),
+    ".mp3": _Container("MP3", 2, rates=_MP3_RATES),
+    ".m4a": _Container("M4A", 8, rates=(*_MP3_RATES, 64000, 88200, 96000)),
+}
+SUFFIXES = tuple(_CONTAINERS)
+
+
+@dataclass(frozen=True)
+class Written:
+    """What became of the audio. `peak` is taken before clipping, and `clipped` counts samples.
+
+    `bits` and `rate` differ from those asked for where the format cannot hold them; a lossy file's bits are "float".
+    """
+
+    frames: int
+    peak: float
+    clipped: int
+    bits: Bits
+    rate: int
+
+
+class AudioWriter:
+    """A context manager that writes `path` in the format of its suffix. The file appears when the block ends well."""
+
+    def __init__(
+        self, path: Path, *, rate: int, channels: int, bits: Bits, dither: bool = False, suffix: str | None = None
+    ) -> None:
+        self._path, self._rate, self._channels = path, rate, channels
+        self._container = _container_for((suffix or path.suffix).lower(), channels, path)
+        held = self._container.bits or ("float",)
+        self.written = Written(0, 0.0, 0, bits if bits in held else held[-1], _nearest_rate(rate, self._container))
+        self._noise = np.random.default_rng(0) if dither else None
+        self._resampler = None if self.written.rate == rate else soxr.ResampleStream(rate, self.written.rate, channels)
+
+    def __enter__(self) -> "AudioWriter":
+        with ExitStack() as stack:
+            self._sink = stack.enter_context(self._open(stack.enter_context(replacing(self._path))))
+            stack.push(self._finish)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, at: TracebackType | None) -> None:
+        self._stack.__exit__(kind, error, at)
+
+    def write(self, chunk: Audio) -> None:
+        """Append `chunk`, shaped (frames, channels)."""
+        if chunk.ndim != 2 or chunk.shape[1] != self._channels:
+            raise ValueError(f"expected audio shaped (frames, {self._channels}), not {chunk.shape}")
+        for start in range(0, len(chunk), _BLOCK):
+            block = chunk[start : start + _BLOCK]
+            peak = max(float(block.max()), -float(block.min()))
+            if not peak < np.finfo(np.float32).max.item():
+                seconds = (self.written.frames + np.isfinite(block).all(axis=1).argmin()) / self._rate
+                raise RemixError(f"was not written: the sample at {seconds:.3f} s is NaN or infinite", self._path)
+            samples, clipped = self._convert(block, peak)
+            self._sink(self._resampler.resample_chunk(samples) if self._resampler else samples)
+            was = self.written
+            self.written = replace(
+                was, frames=was.frames + len(block), peak=max(was.peak, peak), clipped=was.clipped + clipped
+            )
+
+    def _convert(self, block: Audio, peak: float) -> tuple[NDArray, int]:
+        """Floats, or integers in the top bits of an int32; and how many were past full scale."""
+        bits = self.written.bits
+        if self._container.bits and bits in ("float", "double"):
+            return block, 0
+        clipped = 0
+        if peak > 1:
+            block, clipped = np.clip(block, -1, 1), int(np.count_nonzero(np.abs(block) > 1))
+        if not self._container.bits:
+            return np.ascontiguousarray(block, np.float32), clipped
+        scale = 2.0 ** (int(bits) - 1)
+        steps = block * scale if int(bits) <= 16 else block.astype(np.float64) * scale
+        if self._noise:
+            steps += self._noise.triangular(-1, 0, 1, block.shape)
+        whole = np.clip(np.rint(steps, out=steps), -scale, scale - 1, out=steps).astype(np.int32)
+        return whole << (32 - int(bits)), clipped
+
+    def _finish(self, failure: type[BaseException] | None, *_: object) -> None:
+        if self._resampler and not failure:
+            self._sink(self._resampler.resample_chunk(np.zeros((0, self._channels), np.float32), last=True))
+
+    def _open(self, draft: Path) -> AbstractContextManager[Sink]:
+        rate, bits, channels = self.written.rate, self.written.bits, self._channels
+        if self._container.name == "WAV":
+            return writing_wav(draft, rate=rate, channels=channels, width=_WIDTHS[bits], floating=not bits.isdigit())
+        if self._container.name == "M4A":
+            from workstation.formats.ffmpeg import encoding_m4a
+
+            return encoding_m4a(draft, self._path, rate=rate, channels=channels)
+        return _writing_libsndfile(draft, self._path, self._container.name, rate=rate, channels=channels, bits=bits)
+
+
+def write_audio(
+    path: Path, chunks: Iterable[Audio], *, rate: int, channels: int, bits: Bits, dither: bool = False
+) -> Written:
+    """Write `chunks`, each shaped (frames, channels), one after another."""
+    with AudioWriter(path, rate=rate, channels=channels, bits=bits, dither=dither) as writer:
+        for chunk in chunks:
+            writer.write(chunk)
+    return writer.written
+
+
+def _container_for(suffix: str, channels: int, path: Path) -> _Container:
+    if suffix not in _CONTAINERS:
+        problem = f"'{suffix}' is not a format that can be written" if suffix else "needs a suffix to name its format"
+        raise RemixError(f"{problem}. Choose from: {', '.join(SUFFIXES)}", path)
+    container = _CONTAINERS[suffix]
+    if channels > container.channels:
+        most = f"{container.name} holds at most {container.channels} channels"
+        raise RemixError(f"{most}, and this audio has {channels}. Write a .wav file instead", path)
+    return container
+
+
+def _nearest_rate(rate: int, container: _Container) -> int:
+    """The lowest rate on offer that loses nothing, or else the highest."""
+    return min((offered for offered in container.rates if offered >= rate), default=max(container.rates, default=rate))
+
+
+@contextmanager
+def _writing_libsndfile(draft: Path, path: Path, name: str, *, rate: int, channels: int, bits: Bits) -> Iterator[Sink]:
+    options = {
+        "OGG": {"subtype": "VORBIS", "compression_level": 0.3},
+        "MP3": {"subtype": "MPEG_LAYER_III", "compression_level": 0.1, "bitrate_mode": "VARIABLE"},
+    }.get(name, {"subtype": _SUBTYPES[bits]})
+    try:
+        with soundfile.SoundFile(os.fspath(draft), "w", rate, channels, format=name, **options) as file:
+            yield file.write
+    except soundfile.LibsndfileError as error:
+        raise RemixError(f"cannot be written: {error.error_string}", path) from None

@@ -1,0 +1,49 @@
+"""Reading a score, whatever its file is called."""
+
+import codecs
+from pathlib import Path
+
+from workstation import limits
+from workstation.errors import RemixError
+from workstation.formats.atomic import read_bytes
+from workstation.formats.midi_events import is_midi
+from workstation.music import Score
+
+SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf", ".musicxml", ".xml", ".mxl")
+_HEAD = 4096
+
+
+def read_score(path: Path) -> Score:
+    """The notes of a MIDI or MusicXML file, with every repeat written out."""
+    data = read_bytes(path, limit=limits.MAX_SCORE_BYTES)
+    try:
+        if is_midi(data[:_HEAD]):
+            from workstation.formats.midi import read_midi
+
+            return read_midi(data)
+        if _is_musicxml(data[:_HEAD]):
+            from workstation.formats.musicxml import read_musicxml
+
+            return read_musicxml(data)
+    except RemixError as error:
+        raise RemixError(error.message, path, error.line, error.key) from None
+    problem = "is not a score" if data else "is empty"
+    raise RemixError(f"{problem}. Export MIDI (.mid) or MusicXML (.musicxml, .mxl) from your notation program", path)
+
+
+def is_score(path: Path) -> bool:
+    """Whether `path` is meant as a score, by its suffix or its first bytes. It may still prove damaged."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            head = file.read(_HEAD)
+    except OSError:
+        return False
+    return path.suffix.lower() in SUFFIXES or is_midi(head) or _is_musicxml(head)
+
+
+def _is_musicxml(head: bytes) -> bool:
+    """A zip archive, or markup in any Unicode encoding."""
+    padding = codecs.BOM_UTF8 + codecs.BOM_UTF16 + b"\0 \t\r\n"
+    return head.startswith(b"PK\3\4") or head.lstrip(padding).startswith(b"<")

@@ -1,0 +1,78 @@
+"""Text as editors save it, and text made harmless for terminals and spreadsheets."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from workstation import limits
+from workstation.errors import RemixError
+from workstation.formats.atomic import read_bytes
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+# Controls, line separators, overrides of writing direction, and the stand-ins for undecodable bytes in file names.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file's text, with its line ends as they were, and what is needed to save it in the same form."""
+
+    text: str
+    encoding: str = "utf-8"
+    bom: bytes = b""
+
+    def encode(self, text: str) -> bytes:
+        """`text` in this file's encoding, or in UTF-8 if that cannot hold it."""
+        try:
+            return self.bom + text.encode(self.encoding)
+        except UnicodeEncodeError:
+            return text.encode("utf-8", "replace")
+
+
+def read_text(path: Path) -> TextFile:
+    return decode_text(read_bytes(path, limit=limits.MAX_TEXT_BYTES), path)
+
+
+def decode_text(data: bytes, file: Path) -> TextFile:
+    """Decode Unicode in any form, marked or not. Anything else is read as Windows-1252, which saves back unchanged."""
+    bom, stated = next((mark for mark in _MARKS if data.startswith(mark[0])), (b"", _unmarked_utf16(data)))
+    for encoding in [stated] if stated else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = data[len(bom) :].decode(encoding)
+        except UnicodeDecodeError as error:
+            line = error.object[: error.start].decode(encoding).count("\n") + 1
+            continue
+        if "\0" in text:
+            raise RemixError("is not a text file", file)
+        return TextFile(text, encoding, bom)
+    raise RemixError(f"starts as {encoding.upper()} but is not from here on. Save it again as UTF-8", file, line)
+
+
+def _unmarked_utf16(data: bytes) -> str:
+    """Mostly-ASCII text in UTF-16 has a zero in every other byte."""
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0) * 4:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0) * 4:
+        return "utf-16-be"
+    return ""
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with every character that a terminal would obey spelled out, as in `\\x1b`."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def spreadsheet_safe(text: str) -> str:
+    """A CSV cell that no spreadsheet takes for a formula. Plain numbers keep their sign."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" * is_formula + printable(text)
