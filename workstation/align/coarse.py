@@ -1,0 +1,118 @@
+"""The coarse path: DTW that may begin and end anywhere, wait through what is not in the score, and jump at bar lines.
+
+Every frame of the recording is spent at exactly one frame of the score, playing or waiting, so paths of different
+lengths compare fairly. Scores are sums of correlations; a cost of 5 is about a second of perfect agreement.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.align.key import STEP_COSTS
+
+JUMP_COST = 6.0
+SKIP_COST = 2.0
+"""Leaving out a written repeat is commoner than any other jump."""
+PARTIAL_COST = 2.0
+WAIT_COST = 2.0
+PIN_COST = 1000.0
+WINDOW, KEPT = 1500, 1000
+"""The path is decided `KEPT` frames at a time, looking ahead to `WINDOW`, so memory grows only with the score."""
+
+PLAY, WAIT = 0, 1
+NEVER = -1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Maze:
+    """What the path runs through. Places are frames of the score."""
+
+    heard: NDArray[np.float32]
+    written: NDArray[np.float32]
+    """A product of a row of `heard` with a row of `written` is what playing there earns."""
+    waiting: NDArray[np.float32]
+    """What waiting earns in each frame of the recording."""
+    bar_lines: NDArray[np.intp]
+    """Places between which the path may jump, in rising order."""
+    skips: NDArray[np.intp]
+    """Pairs of places, shaped (2, skips): a bar, and the same written bar on its next take."""
+    pins: Sequence[tuple[int, range]] = ()
+    """Frames of the recording, and the places that they must be at."""
+    partial_cost: float = PARTIAL_COST
+    """What it costs not to begin at the first place, and again not to end at the last."""
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """For each frame of the recording: the place, whether it waits there, and whether it got there by a jump."""
+
+    places: NDArray[np.intp]
+    waits: NDArray[np.bool_]
+    jumps: NDArray[np.bool_]
+
+
+def find_path(maze: Maze) -> Path:
+    count, size = len(maze.heard), len(maze.written)
+    path = Path(np.zeros(count, np.intp), np.zeros(count, bool), np.zeros(count, bool))
+    totals = np.empty((min(count, WINDOW) + 1, 2, size), np.float32)
+    totals[0] = NEVER
+    totals[0, WAIT] = -maze.partial_cost
+    totals[0, WAIT, 0] = 0
+    for first in range(0, count, KEPT):
+        frames = range(first, min(first + WINDOW, count))
+        _accumulate(maze, frames, totals)
+        last = totals[len(frames)].copy()
+        if frames.stop == count:
+            last[:, -1] += maze.partial_cost
+        layer, place = map(int, np.unravel_index(np.argmax(last), last.shape))
+        for frame in reversed(frames):
+            path.places[frame], path.waits[frame] = place, layer == WAIT
+            layer, place, path.jumps[frame] = _step_back(maze, totals[frame - first], layer, place)
+        if frames.stop == count:
+            break
+        totals[0] = NEVER
+        totals[0, int(path.waits[first + KEPT - 1]), path.places[first + KEPT - 1]] = 0
+    return path
+
+
+def _accumulate(maze: Maze, frames: range, totals: NDArray[np.float32]) -> None:
+    """Fill `totals[1:]`, shaped (frames, layers, places), with the best score of any path to each cell."""
+    np.matmul(maze.heard[frames.start : frames.stop], maze.written.T, out=totals[1 : len(frames) + 1, PLAY])
+    lines, (skip_from, skip_to) = maze.bar_lines, maze.skips
+    pins = dict(maze.pins)
+    for row, frame in enumerate(frames):
+        play, wait = totals[row]
+        best = np.maximum(play - STEP_COSTS[0], wait)
+        for step in (1, 2, 3):
+            np.maximum(best[step:], play[:-step] - STEP_COSTS[step], out=best[step:])
+        if len(lines):
+            best[lines] = np.maximum(best[lines], totals[row][:, lines].max() - JUMP_COST)
+            best[skip_to] = np.maximum(best[skip_to], play[skip_from] - SKIP_COST)
+        totals[row + 1, PLAY] += best
+        totals[row + 1, WAIT] = np.maximum(wait, play - WAIT_COST) + maze.waiting[frame]
+        totals[row + 1, WAIT, -1] = max(wait[-1], play[-1]) + maze.waiting[frame]
+        if frame in pins:
+            totals[row + 1, WAIT] -= PIN_COST
+            totals[row + 1, PLAY, : pins[frame].start] -= PIN_COST
+            totals[row + 1, PLAY, pins[frame].stop :] -= PIN_COST
+
+
+def _step_back(maze: Maze, before: NDArray, layer: int, place: int) -> tuple[int, int, bool]:
+    """The layer and place from which a cell was reached, and whether by a jump."""
+    if layer == WAIT:
+        cost = 0 if place == before.shape[1] - 1 else WAIT_COST
+        return (WAIT if before[WAIT, place] >= before[PLAY, place] - cost else PLAY), place, False
+    options = [(before[WAIT, place], WAIT, place, False)]
+    options += [
+        (before[PLAY, place - n] - cost, PLAY, place - n, False) for n, cost in enumerate(STEP_COSTS[: place + 1])
+    ]
+    line = np.searchsorted(maze.bar_lines, place)
+    if line < len(maze.bar_lines) and maze.bar_lines[line] == place:
+        exits = before[:, maze.bar_lines]
+        exit_layer, exit_line = np.unravel_index(np.argmax(exits), exits.shape)
+        options.append((exits.max() - JUMP_COST, int(exit_layer), int(maze.bar_lines[exit_line]), True))
+        for source in maze.skips[0, maze.skips[1] == place]:
+            options.append((before[PLAY, source] - SKIP_COST, PLAY, int(source), True))
+    return max(options, key=lambda option: option[0])[1:]

@@ -1,0 +1,98 @@
+"""A score as a chain of events, the moments at which its sound changes, and the features expected of each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.align.bands import KEYS, Bands
+from workstation.align.features import TINY, find_peaks, unit
+from workstation.music import Instrument, Note, Score
+
+CHORD_SECONDS = 0.025
+"""Notes that start this close together are one event."""
+REST_SECONDS = 0.15
+"""An end is an event of its own when nothing else happens for this long before and after it."""
+DECAY_SECONDS, ECHO_SECONDS = 1.0, 0.12
+# General MIDI programs that are struck or plucked: keyboards, mallets, guitars, basses, pizzicato, harp, timpani, ...
+_STRUCK = {*range(16), *range(24, 38), 45, 46, 47, *range(104, 109), *range(112, 120)}
+
+
+def is_struck(instrument: Instrument) -> bool:
+    """Whether notes begin with a blow and then die away."""
+    return instrument.drums or (not instrument.voice and (instrument.program or 0) in _STRUCK)
+
+
+def instrument_of(score: Score, note: Note) -> Instrument:
+    return score.instruments.get(note.stem, Instrument())
+
+
+def sound_of(score: Score, note: Note) -> int:
+    """The note's row in `Bands.templates`."""
+    return min(max(round(note.pitch), 0), KEYS - 1) + KEYS * instrument_of(score, note).drums
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Event `i` lasts from `times[i]` to `times[i + 1]`, in the score's seconds; the last one is the end."""
+
+    times: NDArray[np.float64]
+    sounding: NDArray[np.float32]
+    """How loud each sound is during each event, shaped (events, 2 * KEYS)."""
+    starting: NDArray[np.float32]
+    """The same for the notes that the event begins."""
+    rests: NDArray[np.bool_]
+    """Whether nothing pitched is held during each event."""
+    of_note: NDArray[np.intp]
+    """The event that begins each note."""
+
+    def peaks(self, bands: Bands) -> NDArray[np.float32]:
+        """The expected `Features.peaks`, shaped (events, bands)."""
+        return find_peaks(np.sqrt(self.sounding[:, :KEYS] ** 2 @ bands.templates[:KEYS] ** 2))
+
+    def onsets(self, bands: Bands) -> NDArray[np.float32]:
+        """The expected `Features.onsets`, shaped (events, bands): new partials, less so where old ones mask them."""
+        new = self.starting @ bands.templates
+        held = np.maximum(self.sounding - self.starting, 0) @ bands.templates
+        return unit(np.sqrt(new) * new / (new + held + TINY))
+
+
+def find_events(score: Score, *, marks: NDArray | None = None) -> Events:
+    """The events of a score that has notes. Each of `marks`, in the score's seconds, is made an event as well."""
+    starts = np.array([note.start for note in score.notes])
+    times = _event_times(starts, np.array([note.end for note in score.notes]), np.zeros(0) if marks is None else marks)
+    of_note = np.maximum(np.searchsorted(times, starts + CHORD_SECONDS / 2, side="right") - 1, 0)
+    middles = times + np.minimum(np.diff(times, append=times[-1] + 1) / 2, 0.5)
+    sounding, starting = np.zeros((2, len(times), 2 * KEYS), np.float32)
+    rests = np.ones(len(times), bool)
+    for note, first in zip(score.notes, of_note, strict=True):
+        sound, instrument = sound_of(score, note), instrument_of(score, note)
+        end = note.start if instrument.drums else note.sounding_end
+        heard = slice(first, max(first + 1, int(np.searchsorted(middles, end + 4 * ECHO_SECONDS))))
+        level = np.exp(np.minimum(end - middles[heard], 0) / ECHO_SECONDS)
+        if is_struck(instrument):
+            level *= 0.25 + 0.75 * np.exp((middles[first] - middles[heard]) / DECAY_SECONDS)
+        level[0] = 1
+        sounding[heard, sound] = np.maximum(sounding[heard, sound], level)
+        starting[first, sound] = 1
+        if not instrument.drums:
+            rests[first : max(first + 1, int(np.searchsorted(middles, end)))] = False
+    return Events(times, sounding, starting, rests, of_note)
+
+
+def _event_times(starts: NDArray, ends: NDArray, marks: NDArray) -> NDArray[np.float64]:
+    onsets: list[float] = []
+    for start in np.unique(starts):
+        if not onsets or start - onsets[-1] > CHORD_SECONDS:
+            onsets.append(start)
+    times = np.array(onsets)
+    releases: list[float] = []
+    for end in np.unique(ends):
+        place = int(np.searchsorted(times, end))
+        previous = max(times[max(place - 1, 0)], releases[-1] if releases else -np.inf)
+        if end - previous > REST_SECONDS and place < len(times) and times[place] - end > REST_SECONDS:
+            releases.append(end)
+    times = np.unique([*onsets, *releases, max(ends.max(), onsets[-1] + 2 * CHORD_SECONDS)])
+    for mark in marks:
+        times = np.sort(np.append(times[(np.abs(times - mark) > CHORD_SECONDS / 2) | np.isin(times, marks)], mark))
+    return np.unique(times)

@@ -1,0 +1,81 @@
+"""The score as it was played: its passages spliced together, and the takes counted again."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.align.route import Route, bar_line_times, written_bars
+from workstation.music import Bar, Grid, Note, Score
+
+_TAKE = re.compile(r"(?<=\d)\.\d+$")
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    """A score spliced along a route. Its second `written[i]` sounds near the recording's second `heard[i]`."""
+
+    score: Score
+    sources: tuple[int, ...]
+    """For each of its bars, the index in the original score."""
+    written: NDArray[np.float64]
+    heard: NDArray[np.float64]
+
+
+def splice(score: Score, route: Route) -> Played:
+    """Lay the route's passages end to end. The first keeps its place, so an excerpt keeps its quarter notes."""
+    grid, lines = score.grid, bar_line_times(score.grid)
+    quarters = np.array([*(bar.quarter for bar in grid.bars), grid.bars[-1].quarter + grid.bars[-1].quarters])
+    note_bars = np.clip(
+        np.searchsorted(quarters, [grid.quarter_of(note) + 1e-3 for note in score.notes]) - 1, 0, len(grid.bars) - 1
+    )
+    notes: list[Note] = []
+    bars: list[Bar] = []
+    tempo: dict[float, float] = {}
+    written = []
+    second, quarter = lines[route.passages[0].bars.start], quarters[route.passages[0].bars.start]
+    for passage in route.passages:
+        first, stop = passage.bars.start, passage.bars.stop
+        delay, offset = float(second - lines[first]), float(quarter - quarters[first])
+        for index in np.flatnonzero((note_bars >= first) & (note_bars < stop)):
+            note = score.notes[index]
+            notes.append(replace(note.shifted(delay), quarter=grid.quarter_of(note) + offset))
+        bars += [replace(bar, quarter=bar.quarter + offset) for bar in grid.bars[first:stop]]
+        changes = [place for place in grid.quarters if quarters[first] < place < quarters[stop]]
+        for place in (float(quarters[first]), *changes, float(quarters[stop])):
+            tempo[round(place + offset, 9)] = grid.time_at(place) + delay
+        limit = np.inf if passage is route.passages[-1] else lines[stop]
+        written.append(np.clip(passage.written, lines[first], limit) + delay)
+        second, quarter = lines[stop] + delay, quarters[stop] + offset
+    spliced = Grid(tuple(bars), tuple(tempo), tuple(tempo.values()))
+    return Played(
+        replace(score, notes=tuple(sorted(notes, key=lambda note: note.start)), grid=spliced),
+        tuple(index for passage in route.passages for index in passage.bars),
+        np.maximum.accumulate(np.concatenate(written)),
+        np.concatenate([passage.heard for passage in route.passages]),
+    )
+
+
+def count_bar_takes(bars: Sequence[Bar], sources: Sequence[int], original: Grid) -> tuple[Bar, ...]:
+    """Number each bar's takes in playing order: of a repeat that is not played, the first take remains."""
+    names = written_bars(original.bars)
+    seen: Counter[tuple[int, int]] = Counter()
+    counted = []
+    for bar, source in zip(bars, sources, strict=True):
+        seen[names[source]] += 1
+        counted.append(replace(bar, take=seen[names[source]]))
+    return tuple(counted)
+
+
+def count_note_takes(notes: Sequence[Note]) -> list[Note]:
+    """The same for the ids of notes in playing order."""
+    seen: Counter[str] = Counter()
+    counted = []
+    for note in notes:
+        name = _TAKE.sub("", note.id)
+        seen[name] += 1
+        counted.append(replace(note, id=name if seen[name] == 1 else f"{name}.{seen[name]}"))
+    return counted

@@ -1,0 +1,165 @@
+"""Which bars the recording plays, in what order, and roughly when."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.align.coarse import PIN_COST, Maze, Path, find_path
+from workstation.align.key import COARSE_RATE, Fit, Sketch
+from workstation.music import Bar, Grid
+
+BLANK_REWARD = 0.6
+EDGE_SECONDS = 1.5
+"""How far the coarse path may be wrong about where a partial recording begins or ends."""
+PIN_SECONDS = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """Bars played straight through. The score's second `written[i]` sounds at the recording's second `heard[i]`."""
+
+    bars: range
+    written: NDArray[np.float64]
+    heard: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Route:
+    """Passages in playing order, and whether the recording may begin inside the first or end inside the last."""
+
+    passages: tuple[Passage, ...]
+    late_start: bool = False
+    early_end: bool = False
+
+
+def bar_line_times(grid: Grid) -> NDArray[np.float64]:
+    """The second at which each bar begins, and the one at which the last ends."""
+    quarters = [*(bar.quarter for bar in grid.bars), grid.bars[-1].quarter + grid.bars[-1].quarters]
+    return np.array([grid.time_at(quarter) for quarter in quarters])
+
+
+def written_bars(bars: Sequence[Bar]) -> list[tuple[int, int]]:
+    """What identifies each bar on the page, where the two halves of a split bar share a number."""
+    seen: Counter[tuple[int, int]] = Counter()
+    names = []
+    for bar in bars:
+        names.append((bar.number, seen[bar.number, bar.take]))
+        seen[bar.number, bar.take] += 1
+    return names
+
+
+def find_route(
+    sketch: Sketch, fit: Fit, grid: Grid, *, pins: Sequence[tuple[float, float]] = (), whole: bool = False
+) -> Route:
+    """The best route that passes near `pins`, which are pairs of seconds in the score and in the recording.
+
+    With `whole`, it is the score as written, from beginning to end.
+    """
+    step = 1 / (COARSE_RATE * fit.stretch)
+    lines = bar_line_times(grid)
+    maze, line_places = _build_maze(sketch, fit, grid, (lines - sketch.start) / step)
+    reach = round(PIN_SECONDS * COARSE_RATE)
+    pinned = []
+    for written, heard in pins:
+        place = int(np.clip((written - sketch.start) / step, 0, len(maze.written) - 1))
+        pinned.append((min(int(heard * COARSE_RATE), len(maze.heard) - 1), range(max(place - reach, 0), place + reach)))
+    if whole:
+        maze = replace(maze, bar_lines=maze.bar_lines[:0], partial_cost=PIN_COST / 2)
+    path = find_path(replace(maze, pins=pinned))
+    if np.count_nonzero(~path.waits) < 2:
+        return _even_route(sketch, grid)
+    passages = _join_needless_jumps(_cut_at_jumps(path, sketch.start, step, line_places), fit.stretch)
+    route = _settle_edges(passages, sketch, fit.stretch, lines)
+    return _even_route(sketch, grid) if whole and (route.late_start or route.early_end) else route
+
+
+def _even_route(sketch: Sketch, grid: Grid) -> Route:
+    """The whole score, spread evenly over the part of the recording that sounds."""
+    first, last = _music_span(sketch)
+    passage = Passage(range(len(grid.bars)), np.array([sketch.start, sketch.end]), np.array([first, last]))
+    return Route((passage,))
+
+
+def _music_span(sketch: Sketch) -> tuple[float, float]:
+    sounding = np.flatnonzero(sketch.blank < 0.5)
+    first, last = (sounding[0], sounding[-1] + 1) if len(sounding) > 1 else (0, len(sketch.blank))
+    return first / COARSE_RATE, last / COARSE_RATE
+
+
+def _build_maze(sketch: Sketch, fit: Fit, grid: Grid, lines: NDArray) -> tuple[Maze, NDArray[np.intp]]:
+    chroma, rests = sketch.written(fit.stretch)
+    # Music that agrees no better than it would by chance is better waited through.
+    unscored = min(fit.chance, 0.7 * fit.agreement)
+    waiting = np.maximum(unscored, BLANK_REWARD * sketch.blank).astype(np.float32)
+    places = np.clip(np.round(lines), 0, len(chroma) - 1).astype(np.intp)
+    latest: dict[tuple[int, int], int] = {}
+    skips = []
+    for name, place in zip(written_bars(grid.bars), places, strict=False):
+        if name in latest:
+            skips.append((latest[name], place))
+        latest[name] = place
+    maze = Maze(
+        heard=np.column_stack([sketch.heard, waiting]),
+        written=np.column_stack([np.roll(chroma, fit.semitones, axis=1), rests]),
+        waiting=waiting,
+        bar_lines=np.unique(places),
+        skips=np.array(skips, np.intp).reshape(-1, 2).T,
+    )
+    return maze, places
+
+
+def _cut_at_jumps(path: Path, start: float, step: float, line_places: NDArray) -> list[Passage]:
+    played = np.flatnonzero(~path.waits)
+    runs = [run for run in np.split(played, np.flatnonzero(path.jumps[played])) if len(run)]
+    passages = []
+    for run in runs:
+        places = path.places[run]
+        first = min(int(np.searchsorted(line_places, places[0], side="right")) - 1, len(line_places) - 2)
+        stop = int(np.searchsorted(line_places, places[-1]))
+        passages.append(Passage(range(max(first, 0), stop), start + (places + 0.5) * step, (run + 0.5) / COARSE_RATE))
+    return [passage for passage in passages if passage.bars] or [replace(passages[0], bars=range(len(line_places) - 1))]
+
+
+def _join_needless_jumps(passages: list[Passage], stretch: float) -> list[Passage]:
+    """Waiting, then jumping over as much of the score as that would take to play, only means a poor match there."""
+    joined = passages[:1]
+    for passage in passages[1:]:
+        before = joined[-1]
+        skipped, waited = (passage.written[0] - before.written[-1]) * stretch, passage.heard[0] - before.heard[-1]
+        if passage.bars.start >= before.bars.stop and (passage.bars.start == before.bars.stop or waited > skipped / 2):
+            written, heard = np.append(before.written, passage.written), np.append(before.heard, passage.heard)
+            joined[-1] = Passage(range(before.bars.start, passage.bars.stop), written, heard)
+        else:
+            joined.append(passage)
+    return joined
+
+
+def _settle_edges(passages: list[Passage], sketch: Sketch, stretch: float, lines: NDArray) -> Route:
+    """Decide whether the recording is partial, and widen the outer passages to all bars that it may hold."""
+    music_start, music_end = _music_span(sketch)
+    first = passages[0]
+    missing = (first.written[0] - sketch.start) * stretch
+    late_start = missing > 1 and not 0.5 < (first.heard[0] - music_start) / missing < 2
+    if late_start:
+        bar = int(np.searchsorted(lines, first.written[0] - EDGE_SECONDS / stretch, side="right")) - 1
+        passages[0] = replace(first, bars=range(int(np.clip(bar, 0, first.bars.start)), first.bars.stop))
+    else:
+        heard = max(first.heard[0] - missing, min(music_start, first.heard[0]))
+        passages[0] = Passage(
+            range(first.bars.stop), np.append(sketch.start, first.written), np.append(heard, first.heard)
+        )
+
+    last, count = passages[-1], len(lines) - 1
+    missing = (sketch.end - last.written[-1]) * stretch
+    early_end = missing > 1 and not 0.5 < (music_end - last.heard[-1]) / missing < 2
+    if early_end:
+        stop = int(np.searchsorted(lines, last.written[-1] + EDGE_SECONDS / stretch))
+        passages[-1] = replace(last, bars=range(last.bars.start, int(np.clip(stop, last.bars.stop, count))))
+    else:
+        heard = min(last.heard[-1] + max(missing, 0), max(music_end, last.heard[-1]))
+        written = np.append(last.written, max(sketch.end, last.written[-1]))
+        passages[-1] = Passage(range(last.bars.start, count), written, np.append(last.heard, heard))
+    return Route(tuple(passages), bool(late_start), bool(early_end))
