@@ -1,0 +1,121 @@
+"""Cutting lifted lines into note events, and storing those as a model.
+
+The model holds each event as 16-bit samples with a scale of its own. That is no larger than a mask of the same
+spectrogram, and loading a note costs the same for every method.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from workstation.dsp.audio import Audio, Clip, join
+from workstation.music import PitchCurve
+from workstation.separate.base import Block, Model
+from workstation.separate.lifting.follow import STEP_SECONDS
+from workstation.separate.lifting.lines import Line, plan_lines, steps_of
+
+Lift = Callable[[Audio, int, Line], Audio]
+"""Gives the sound of a line, shaped like the audio that it is lifted from."""
+
+LEAD_SECONDS, TAIL_SECONDS = 0.25, 0.35
+"""How far an event reaches into a rest: for a consonant or an attack, and for a release and its room."""
+CONSONANT_SECONDS = 0.12
+"""In a short rest, this much goes to the next note, since a sung consonant comes before its vowel."""
+JOIN_SECONDS, EDGE_SECONDS = 0.02, 0.06
+"""The length of the fade between two notes, and between a note and silence."""
+FULL_SCALE = 32767
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A rise and a fall, each given by its centre and its length in seconds."""
+
+    opens: float
+    rise: float
+    closes: float
+    fall: float
+
+    def cut(self, audio: Audio, rate: int) -> Clip:
+        start = max(int((self.opens - self.rise / 2) * rate), 0)
+        stop = max(min(int((self.closes + self.fall / 2) * rate) + 1, len(audio)), start)
+        times = np.arange(start, stop) / rate
+        # A difference of two steps, so that the gates of neighbours add up to one however short a note is.
+        gain = _step((times - self.opens) / self.rise) - _step((times - self.closes) / self.fall)
+        return Clip(start, audio[start:stop] * gain[:, None].astype(np.float32))
+
+
+def _step(position: np.ndarray) -> np.ndarray:
+    ramp = np.clip(position + 0.5, 0, 1)
+    return ramp * ramp * (3 - 2 * ramp)
+
+
+def gates(line: Line) -> list[Gate]:
+    """One gate for each of the line's spans."""
+    opening = [(line.spans[0][0] - LEAD_SECONDS, EDGE_SECONDS)]
+    closing = []
+    for (_, end), (start, _) in pairwise(line.spans):
+        rest = start - end
+        if rest > LEAD_SECONDS + TAIL_SECONDS + EDGE_SECONDS:
+            closing.append((end + TAIL_SECONDS, EDGE_SECONDS))
+            opening.append((start - LEAD_SECONDS, EDGE_SECONDS))
+        else:
+            lead = max(min(0.8 * rest, CONSONANT_SECONDS), rest * LEAD_SECONDS / (LEAD_SECONDS + TAIL_SECONDS))
+            closing.append((start - lead, JOIN_SECONDS))
+            opening.append(closing[-1])
+    closing.append((line.spans[-1][1] + TAIL_SECONDS, EDGE_SECONDS))
+    return [Gate(*rise, *fall) for rise, fall in zip(opening, closing, strict=True)]
+
+
+def fit_lines(block: Block, lift: Lift) -> Model:
+    """Lift each of the block's lines from what the lines before it have left."""
+    remainder = Clip(0, block.audio.astype(np.float32))
+    events = [Clip(0, remainder.audio[:0])] * len(block.notes)
+    curves = [np.zeros(0)] * len(block.notes)
+    first_steps = np.zeros(len(block.notes), np.int64)
+    for line in plan_lines(block):
+        # Methods see full scale whatever the recording's level, so that their small constants mean one thing.
+        peak = float(np.abs(remainder.audio).max())
+        lifted = lift(remainder.audio / peak, block.rate, line) * peak if peak > 1e-20 else 0 * remainder.audio
+        for index, span, gate in zip(line.owners, line.spans, gates(line), strict=True):
+            if index is not None:
+                events[index] = gate.cut(lifted, block.rate)
+                events[index].add_to(remainder, -1)
+                steps = steps_of(*span, len(line.pitches))
+                curves[index], first_steps[index] = line.pitches[steps], steps.start
+    scales = [max(float(np.abs(event.audio).max(initial=0)) / FULL_SCALE, 1e-30) for event in events]
+    samples = [np.rint(event.audio / scale).astype(np.int16) for event, scale in zip(events, scales, strict=True)]
+    return {
+        "samples": np.concatenate([np.zeros((0, block.audio.shape[1]), np.int16), *samples]),
+        "sample_bounds": np.cumsum([0, *map(len, samples)]),
+        "starts": np.array([event.start for event in events], np.int64),
+        "scales": np.array(scales, np.float32),
+        "pitches": np.concatenate([np.zeros(0), *curves]).astype(np.float32),
+        "pitch_bounds": np.cumsum([0, *map(len, curves)]),
+        "first_steps": first_steps,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class StoredEvents:
+    """The `Separation` of every lifting method."""
+
+    model: Model
+
+    def extract(self, indices: Sequence[int]) -> Clip:
+        samples, bounds = self.model["samples"], self.model["sample_bounds"]
+        starts, scales = self.model["starts"], self.model["scales"]
+        events = (Clip(int(starts[i]), samples[bounds[i] : bounds[i + 1]] * scales[i]) for i in indices)
+        return join(events, samples.shape[1])
+
+    def pitch_curve(self, index: int) -> PitchCurve | None:
+        first, last = self.model["pitch_bounds"][index : index + 2]
+        if first == last:
+            return None
+        times = (self.model["first_steps"][index] + np.arange(last - first)) * STEP_SECONDS
+        return PitchCurve(times, self.model["pitches"][first:last].astype(np.float64))
+
+
+def load(block: Block, model: Model) -> StoredEvents:
+    return StoredEvents(model)
