@@ -20,13 +20,12 @@ from workstation.formats.parts import (
     assemble,
     check_size,
     instrument_name,
-    stem_name,
+    is_placeholder,
     with_bass_singers,
 )
 from workstation.music import Bar, Instrument, Score
 
 _SHORTEST = 1 / 8  # quarter notes given to a note of no length
-_PLACEHOLDER = re.compile(r"(untitled|unnamed|track|spur|piste|staff|midi|channel|musicxml_part)?_?\d*")
 _Clock = Callable[[int], float]
 """From a tick to quarter notes."""
 
@@ -157,10 +156,10 @@ def _instrument(
 
 
 def _track_name(track: Sequence[Event]) -> str:
-    """The track's name, or failing that its instrument's. A sequencer's 'Track 3' is no name."""
+    """The track's name, or failing that its instrument's."""
     for kind in (kinds.TRACK_NAME, kinds.INSTRUMENT_NAME):
         name = next((decode_name(event.data) for event in track if event.kind == kind), "")
-        if not _PLACEHOLDER.fullmatch(stem_name(name)):
+        if not is_placeholder(name):
             return name
     return ""
 

@@ -17,10 +17,11 @@ from workstation.music import ACCOMPANIMENT, RESIDUAL, Bar, Grid, Instrument, No
 DEFAULT_TEMPO = 120.0
 _RESERVED = (RESIDUAL, ACCOMPANIMENT, "all")
 _LONGEST_NAME = 40
+_PLACEHOLDER = re.compile(r"(untitled|unnamed|musicxml_part|track_?\d*)?")
 
 
 class Played(NamedTuple):
-    """A note in quarter notes from the start. `written` orders the part's written notes; every take of one shares it."""
+    """A note in quarter notes from the start. `written` orders the written notes, and all takes of one share it."""
 
     written: tuple[float, ...]
     pitch: float
@@ -113,6 +114,11 @@ def stem_name(name: str) -> str:
     """`name` in lower case, with each run of anything but letters and digits as one underscore."""
     spelled = unicodedata.normalize("NFKC", name).replace("♭", "b").replace("♯", "_sharp").lower()
     return "_".join(re.findall(r"[^\W_]+", spelled))[:_LONGEST_NAME].rstrip("_")
+
+
+def is_placeholder(name: str) -> bool:
+    """Whether `name` is empty, or what a program writes when given none, such as 'Track 3'."""
+    return bool(_PLACEHOLDER.fullmatch(stem_name(name)))
 
 
 def instrument_name(instrument: Instrument) -> str:
