@@ -1,0 +1,1 @@
+"""Changing the time, pitch, timbre and level of audio. Arrays in, arrays out."""

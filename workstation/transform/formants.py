@@ -1,0 +1,85 @@
+"""Moving the spectral envelope while the partials stay where they are."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.dsp.stft import Stft, window_size
+from workstation.transform.material import periodicity
+from workstation.transform.source import TINY, Samples, Source, frames_over, power, samples_of
+
+Track = Callable[[NDArray], NDArray]
+"""A value at each of some source frames."""
+
+_WINDOW_SECONDS = 0.046
+_UNPITCHED_HERTZ = 300.0
+_LARGEST_GAIN_DB = 30.0
+
+
+def move_formants(source: Source, semitones: Track, *, rate: int, hertz: Track | None = None) -> Source:
+    """Filter `source` so that its envelope lies `semitones` higher, at the same level.
+
+    The envelope is the curve through the levels of the partials of `hertz`, which is estimated if it is not given.
+    """
+    seconds = _WINDOW_SECONDS
+    if hertz is not None:
+        seconds = float(np.clip(4.5 / np.median(hertz(np.linspace(0, source.length, 32))), 0.02, 0.1))
+    size = window_size(seconds, rate)
+    stft = Stft(size, size // 4)
+
+    def compute(start: int, stop: int) -> Samples:
+        frames = frames_over(stft, start, stop)
+        centres = np.array(frames) * stft.hop
+        spectra = source.spectra(stft, frames)
+        spectrum = power(spectra[source.guide])
+        if hertz is None:
+            found, clarity = periodicity(spectrum, stft.window, rate)
+            fundamental = np.where(clarity > 0.6, found, _UNPITCHED_HERTZ)
+        else:
+            fundamental = hertz(centres)
+        spacing = np.clip(fundamental * size / rate, 2, stft.bins / 4)
+        spectra *= _gains(spectrum, spacing, np.exp2(semitones(centres) / 12))
+        return samples_of(stft.inverse(spectra, frames.start), start, stop)
+
+    return source.derive(compute, source.length)
+
+
+def _gains(spectrum: NDArray, spacing: NDArray, ratio: NDArray) -> NDArray[np.float32]:
+    """The gain of each bin, shaped (frames, bins). Partials lie `spacing` bins apart, and column 0 holds the first."""
+    bins = spectrum.shape[1]
+    partials = np.arange(1, int(bins / spacing.min()) + 2)
+    last = np.floor(bins / spacing - 0.5)[:, None] - 1
+    running = np.pad(np.cumsum(spectrum, axis=1, dtype=float), ((0, 0), (1, 0)))
+    edges = (np.append(partials, partials[-1] + 1) - 0.5) * spacing[:, None] + 0.5
+    energy = np.maximum(np.diff(_linear(running, edges)), 0)
+    level = 10 * np.log10(energy + 1e-8 * running[:, -1:] + TINY)
+    own = _linear(level, np.minimum(partials - 1, last))
+    wanted = _smooth(own, np.minimum(partials / ratio[:, None] - 1, last))
+    gain = 10 ** (np.clip(wanted - own, -_LARGEST_GAIN_DB, _LARGEST_GAIN_DB) / 20)
+    gain *= np.sqrt((energy.sum(axis=1) + TINY) / ((energy * gain**2).sum(axis=1) + TINY))[:, None]
+    # Level across each partial, so that the filter does not reshape the peak itself.
+    place = np.arange(bins, dtype=np.float32) / spacing[:, None].astype(np.float32) - 1
+    below = np.floor(place)
+    return _linear(gain.astype(np.float32), below + np.clip(2 * (place - below) - 0.5, 0, 1))
+
+
+def _at(rows: NDArray, columns: NDArray) -> NDArray:
+    return rows.take(np.clip(columns, 0, rows.shape[1] - 1) + rows.shape[1] * np.arange(len(rows))[:, None])
+
+
+def _linear(rows: NDArray, places: NDArray) -> NDArray:
+    """Each row at its own fractional `places`, held level past its ends."""
+    below = np.floor(places)
+    index = below.astype(np.intp)
+    left = _at(rows, index)
+    return left + (_at(rows, index + 1) - left) * (places - below)
+
+
+def _smooth(rows: NDArray, places: NDArray) -> NDArray:
+    """As `_linear`, on a Catmull-Rom spline, which can peak between two partials as a formant does."""
+    places = np.maximum(places, 0)
+    index = places.astype(np.intp)
+    at = places - index
+    a, b, c, d = (_at(rows, index + step) for step in range(-1, 3))
+    return b + at / 2 * (c - a + at * (2 * a - 5 * b + 4 * c - d + at * (3 * (b - c) + d - a)))

@@ -1,0 +1,39 @@
+"""Overlap-add: short pieces of the input, cross-faded at their new places. It suits clicks and noise, not tones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.dsp.audio import Clip
+from workstation.dsp.stft import hann
+from workstation.transform.job import Job, batches
+from workstation.transform.source import TINY, Samples, cut
+
+_HOP_SECONDS = 0.0058
+_ATTACK_SECONDS = 0.03
+
+
+def stretch(job: Job) -> Iterator[Clip]:
+    hop = max(round(_HOP_SECONDS * job.rate), 2)
+    frames = range(job.time_map.frames_out // hop + 2)
+    centres = job.centres(hop, frames, before=2 * hop, after=_ATTACK_SECONDS * job.rate)
+    for batch in batches(centres, hop):
+        start = centres[batch.start] - hop
+        samples = job.source.read(start, centres[batch.stop - 1] + hop)
+        yield Clip(batch.start * hop, splice(samples, centres[batch] - start, hop, job.source.guide).T)
+
+
+def splice(samples: Samples, centres: NDArray, hop: int, guide: slice) -> Samples:
+    """Fade from the piece around each of `centres` to the next, over `hop` frames each.
+
+    Unlike pieces lose up to 3 dB in the middle of a fade, so each fade is lifted by what its pieces' likeness predicts.
+    """
+    leaving, coming = cut(samples, centres[:-1], hop), cut(samples, centres[1:] - hop, hop)
+    rising = hann(2 * hop)[:hop]
+    overlap = 2 * rising * (1 - rising)
+    shared = (leaving[guide] * coming[guide]).sum(axis=0) @ overlap
+    total = (np.square(leaving[guide]) + np.square(coming[guide])).sum(axis=0) @ overlap
+    likeness = np.clip((2 * shared + TINY) / (total + TINY), 0, 1)
+    lift = 1 / np.sqrt(1 - (1 - likeness[:, None]) * overlap)
+    return ((leaving + (coming - leaving) * rising) * lift).reshape(len(samples), -1)

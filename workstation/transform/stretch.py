@@ -1,0 +1,77 @@
+"""Changing time without changing pitch. A new method is one module and one line in `STRETCHERS`."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from workstation.dsp.audio import Audio, Clip, silence
+from workstation.errors import RemixError, suggest
+from workstation.music import Progress, no_progress
+from workstation.transform import cascade, hp, ola, vocoder, wsola
+from workstation.transform.attacks import find_attacks
+from workstation.transform.job import Job, Stretcher
+from workstation.transform.material import survey
+from workstation.transform.source import Source
+from workstation.transform.timemap import TimeMap
+
+
+class Method(NamedTuple):
+    run: Stretcher
+    summary: str
+
+
+def _by_material(job: Job) -> Iterator[Clip]:
+    return STRETCHERS[choose(job)].run(job)
+
+
+STRETCHERS = {
+    "auto": Method(_by_material, "wsola for a solo voice, hp for everything else"),
+    "ola": Method(ola.stretch, "short overlap-add, for clicks and noise"),
+    "wsola": Method(wsola.stretch, "splices whole periods, for a solo voice"),
+    "pv": Method(vocoder.stretch, "the phase-locked vocoder, for sustained chords"),
+    "hp": Method(hp.stretch, "harmonic and percussive parts apart, for mixes"),
+    "cascade": Method(cascade.stretch, "the integer vocoder and then hp, for extreme slow-downs"),
+}
+
+
+def choose(job: Job) -> str:
+    """The method that `auto` stands for."""
+    return "wsola" if job.material.solo else "hp"
+
+
+def stretcher(name: str) -> Stretcher:
+    if name not in STRETCHERS:
+        raise RemixError(f"no stretcher '{name}'. {suggest(name, STRETCHERS)}")
+    return STRETCHERS[name].run
+
+
+def stretch(
+    audio: Audio,
+    time_map: TimeMap,
+    *,
+    rate: int,
+    method: str = "auto",
+    guide: Audio | None = None,
+    progress: Progress = no_progress,
+) -> Audio:
+    """Lay `audio`, shaped (frames, channels), along `time_map`, and keep its pitch.
+
+    Every decision is taken from `guide`, by default the audio itself. Stems stretched with their mix as the guide
+    therefore add up to the stretched mix.
+    """
+    run, source = stretcher(method), Source.of(audio, guide)
+    check_length(time_map, len(audio))
+    if time_map.is_identity:
+        return audio
+    output = silence(0, time_map.frames_out, audio.shape[1])
+    if len(audio) and time_map.frames_out:
+        for clip in run(Job(source, time_map, rate, survey(source, rate), find_attacks(source, rate))):
+            Clip(clip.start, clip.audio[:, : audio.shape[1]]).add_to(output)
+            progress("Stretching", float(np.clip(clip.start / time_map.frames_out, 0, 1)))
+    return output.audio
+
+
+def check_length(time_map: TimeMap, frames: int) -> None:
+    if time_map.frames_in != frames:
+        raise RemixError(f"the time map covers {time_map.frames_in} frames, but the audio has {frames}")
