@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import NamedTuple, cast
 
 from workstation.errors import RemixError, suggest
+from workstation.separate import melody_methods
 from workstation.separate.base import Separator
 
 
@@ -17,10 +18,12 @@ class Method(NamedTuple):
 
 
 METHODS = {
+    "harmonic": Method("harmonic", 1, "follows each note's pitch and phase, and solves the partials that notes share"),
     "nmf": Method("nmf", 1, "score-informed NMF with onset templates (Driedger et al.)"),
+    **{name: Method(*row, melody_only=True) for name, row in melody_methods.MELODY_METHODS.items()},
 }
-DEFAULT_WITH_SCORE = "nmf"
-DEFAULT_FOR_MELODY = "nmf"
+DEFAULT_WITH_SCORE = "harmonic"
+DEFAULT_FOR_MELODY = melody_methods.DEFAULT
 
 
 def separator(name: str) -> Separator:

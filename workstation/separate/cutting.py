@@ -46,6 +46,19 @@ def magnitudes(spectra: Spectra) -> NDArray[np.float32]:
     return np.sqrt(np.mean(spectra.real**2 + spectra.imag**2, axis=0))
 
 
+class Silence:
+    """The separation of a block that has no notes or no samples."""
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+
+    def extract(self, indices: Sequence[int]) -> Clip:
+        return silence(0, 0, self.block.audio.shape[1])
+
+    def pitch_curve(self, index: int) -> PitchCurve | None:
+        return None
+
+
 class MaskedSeparation(ABC):
     """Events that are real masks on one transform, the same in every channel."""
 

@@ -1,0 +1,18 @@
+"""Note events that follow each note's own pitch and phase."""
+
+from workstation.separate.base import Block, Model, Separation
+from workstation.separate.cutting import Silence
+
+
+def fit(block: Block) -> Model:
+    if not block.notes or not len(block.audio):
+        return {}
+    from workstation.separate.harmonic import fitting  # imports numba, which a render must not wait for
+
+    return fitting.fit(block)
+
+
+def load(block: Block, model: Model) -> Separation:
+    from workstation.separate.harmonic.events import Events
+
+    return Events(block, dict(model)) if model else Silence(block)

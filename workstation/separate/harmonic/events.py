@@ -1,0 +1,170 @@
+"""Cutting note events from a fitted block, with numpy alone.
+
+An event is the note's solved partials, plus its share of what all solved partials leave over.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.dsp.audio import Clip, silence
+from workstation.dsp.stft import Spectra
+from workstation.music import PitchCurve, to_pitch
+from workstation.separate.base import Block, Model
+from workstation.separate.harmonic.state import (
+    HIGH,
+    LOBE_TAPS,
+    LOW,
+    PEAK_VARIANCE,
+    SKIRT,
+    WIDEST_PEAK,
+    Floats,
+    Indices,
+    band_edges,
+    bounds_of,
+    height_of,
+    lobe,
+    runs,
+    transform_for,
+)
+
+CHUNK = 32
+"""Frames that are prepared, and kept, together."""
+SURPRISE = 30.0
+_FAINT = 0.03
+_PAD = 12
+_PEAK_TAPS = ((0.8, 4), (1.6, 10), (np.inf, 20))
+_STEPS = 256
+_LOBES = lobe(np.arange(LOBE_TAPS) - (LOBE_TAPS // 2 - 1) - (np.arange(_STEPS)[:, None] + 0.5) / _STEPS).astype(
+    np.float32
+)
+
+
+class Events:
+    def __init__(self, block: Block, model: Model) -> None:
+        self.block, self.model, self.stft = block, model, transform_for(block.rate)
+        self.origin = self.stft.frames(0).start
+        self.widths = np.diff(band_edges(self.stft.bins))
+        self.band = np.repeat(np.arange(len(self.widths)), self.widths)
+        self.first, self.stop = model["first"], model["first"] + model["frames"]
+        self.cell_bounds, self.partial_bounds = bounds_of(model["frames"]), bounds_of(model["partials"])
+        self.stick_bounds = bounds_of(model["solved_frames"])
+        self.gain = np.exp(model["gain"].astype(np.float32))
+        self.templates = np.exp(model["templates"].astype(np.float32))
+        self.power = np.exp(model["power"].astype(np.float32))
+        self.owner, place = runs(model["partials"])
+        self.height = height_of(place + 1)
+        self._prepared: dict[int, tuple[Spectra, Floats]] = {}
+
+    def _cells(self, notes: Indices, frames: range) -> tuple[Indices, Indices, Indices]:
+        """Which of `notes`, which cell and which of `frames`, wherever a note has a cell in them."""
+        first = np.maximum(self.first[notes], frames.start)
+        which, place = runs(np.maximum(np.minimum(self.stop[notes], frames.stop) - first, 0))
+        cell = (self.cell_bounds[notes] + first - self.first[notes])[which] + place
+        return which, cell, first[which] + place - frames.start
+
+    def _broad(self, notes: Indices, frames: range) -> Floats:
+        which, cell, frame = self._cells(notes, frames)
+        gains = np.zeros((len(frames), len(notes), 2), np.float32)
+        gains[frame, which] = self.gain[cell, SKIRT:]
+        return gains.reshape(len(frames), -1) @ self.templates[self.model["rows"][notes].ravel()]
+
+    def _partials(self, notes: Indices) -> Indices:
+        which, place = runs(self.model["partials"][notes])
+        return self.partial_bounds[notes][which] + place
+
+    def _power(self, notes: Indices, frames: range, floor: Floats) -> Floats:
+        """The power that these notes are expected to leave unsolved, less the peaks that are lost under `floor`."""
+        model, partials = self.model, self._partials(notes)
+        which, cell, frame = self._cells(self.owner[partials], frames)
+        partial = partials[which]
+        ratio, height = model["ratio"][partial], self.height[partial]
+        top = self.power[partial] * (self.gain[cell, LOW] * (1 - height) + self.gain[cell, HIGH] * height)
+        centre = model["pitch"][cell] * ratio
+        below = np.minimum(centre.astype(np.int64), self.stft.bins - 1)
+        drawn = (top > _FAINT * floor[frame, self.band[below]]) & (centre < self.stft.bins)
+        blur = (model["blur"][cell] * ratio) ** 2
+        since = frame + frames.start - model["solved_first"][partial]
+        solved = (since >= 0) & (since < model["solved_frames"][partial])
+        top = np.where(solved, top * (model["rough"][self.owner[partial]] + np.minimum(0.3 * blur, 1)), top)
+        width = np.minimum(np.sqrt(PEAK_VARIANCE + blur), WIDEST_PEAK)
+
+        stride = self.stft.bins + 2 * _PAD
+        total = np.zeros(len(frames) * stride, np.float32)
+        for widest, count in _PEAK_TAPS:
+            chosen = np.flatnonzero(drawn & (width < widest))
+            drawn[chosen] = False
+            taps = np.arange(1 - count // 2, 1 + count // 2)[:, None]
+            distance = (taps.astype(np.float32) - (centre[chosen] % 1)) / width[chosen]
+            values = np.exp(-0.5 * distance**2) * (top[chosen] * PEAK_VARIANCE**0.5 / width[chosen])
+            np.add.at(total, (frame[chosen] * stride + below[chosen] + _PAD + taps).ravel(), values.ravel())
+        return total.reshape(len(frames), stride)[:, _PAD:-_PAD] + np.repeat(
+            self._broad(notes, frames), self.widths, axis=1
+        )
+
+    def _add_solved(self, spectra: Spectra, notes: Indices, frames: range, sign: int) -> None:
+        model, partials = self.model, self._partials(notes)
+        begin = model["solved_first"][partials]
+        first = np.maximum(begin, frames.start)
+        which, place = runs(np.maximum(np.minimum(begin + model["solved_frames"][partials], frames.stop) - first, 0))
+        partial, frame = partials[which], first[which] + place
+        note = self.owner[partial]
+        centre = model["pitch"][self.cell_bounds[note] + frame - self.first[note]] * model["ratio"][partial]
+        index = centre.astype(np.int64)[:, None] + np.arange(1 - LOBE_TAPS // 2, 1 + LOBE_TAPS // 2)
+        inside = (index >= 0) & (index < self.stft.bins)
+        taps = _LOBES[(centre % 1 * _STEPS).astype(np.int64)] * (inside * (1 - 2 * (index & 1))).astype(np.float32)
+        places = ((frame - frames.start)[:, None] * self.stft.bins + index * inside).ravel()
+        stored = model["amplitudes"][self.stick_bounds[partial] + frame - begin[which]]
+        amplitudes = stored.astype(np.float32).view(np.complex64)[..., 0] * np.float32(sign * model["scale"])
+        for channel, plane in enumerate(spectra):
+            np.add.at(plane.reshape(-1), places, (amplitudes[:, channel, None] * taps).ravel())
+
+    def _sounding(self, notes: Indices, frames: range) -> Indices:
+        return notes[(self.first[notes] < frames.stop) & (self.stop[notes] > frames.start)]
+
+    def _prepare(self, chunk: int) -> tuple[Spectra, Floats]:
+        """What the solved partials leave, divided by the power of everything that may claim it; and the broad sound."""
+        if chunk not in self._prepared:
+            frames = range(chunk * CHUNK, (chunk + 1) * CHUNK)
+            notes = self._sounding(np.arange(len(self.first)), frames)
+            rest = np.ascontiguousarray(
+                self.stft.forward(self.block.audio, range(frames.start + self.origin, frames.stop + self.origin))
+            )
+            self._add_solved(rest, notes, frames, -1)
+            gains = np.take(self.model["backing_gains"], frames, axis=0, mode="clip")
+            backing = gains @ self.model["backing_templates"]
+            floor = backing + self._broad(notes, frames)
+            total = self._power(notes, frames, floor) + np.repeat(backing, self.widths, axis=1)
+            # Sound far above what the notes predict is not theirs.
+            heard = np.mean(np.abs(rest / np.float32(self.model["scale"])) ** 2, axis=0)
+            rest *= 1 / np.maximum(total, heard / np.float32(SURPRISE))
+            self._prepared[chunk] = rest, floor
+        return self._prepared[chunk]
+
+    def extract(self, indices: Sequence[int]) -> Clip:
+        notes = np.array(indices, np.int64)
+        notes, channels = notes[self.stop[notes] > self.first[notes]], self.block.audio.shape[1]
+        if not len(notes):
+            return silence(0, 0, channels)
+        first, stop = int(self.first[notes].min()), int(self.stop[notes].max())
+        begin = (first + self.origin) * self.stft.hop - self.stft.size // 2
+        event = silence(begin, begin + (stop - first - 1) * self.stft.hop + self.stft.size, channels)
+        for chunk in range(first // CHUNK, (stop - 1) // CHUNK + 1):
+            frames = range(max(chunk * CHUNK, first), min((chunk + 1) * CHUNK, stop))
+            if len(sounding := self._sounding(notes, frames)):
+                rest, floor = self._prepare(chunk)
+                part = slice(frames.start - chunk * CHUNK, frames.stop - chunk * CHUNK)
+                spectra = np.ascontiguousarray(rest[:, part] * self._power(sounding, frames, floor[part]))
+                self._add_solved(spectra, sounding, frames, 1)
+                self.stft.inverse(spectra, frames.start + self.origin).add_to(event)
+        return event
+
+    def pitch_curve(self, index: int) -> PitchCurve | None:
+        if not self.model["partials"][index]:
+            return None
+        note, seconds = self.block.notes[index], self.stft.hop / self.block.rate
+        times = (np.arange(self.first[index], self.stop[index]) + self.origin) * seconds
+        pitch = self.model["pitch"][self.cell_bounds[index] : self.cell_bounds[index + 1]].astype(float)
+        curve = PitchCurve(times, to_pitch(pitch * self.block.rate / self.stft.size))
+        return curve.between(note.start - seconds / 2, note.end + seconds / 2)

@@ -1,0 +1,57 @@
+"""Guessing how strong a partial is from the stem's other notes, for the partials that are hidden under others."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.separate.harmonic.scene import Scene
+
+_SWEEPS = 3
+RIDGE = 1.0
+WP, WF = 3.0, 1.5
+
+
+def _smoother(places: NDArray, width: float) -> NDArray:
+    return np.exp(-0.5 * ((places[:, None] - places) / width) ** 2)
+
+
+class Timbres:
+    """Log power is the first guess plus effects of the stem, the note, the frequency, and the partial's number."""
+
+    def __init__(self, scene: Scene) -> None:
+        partials = scene.partials
+        self.first_guess = np.log(partials.power.astype(float))
+        stem, written = scene.stem[partials.note], scene.written[partials.note]
+        pitches, pitch = np.unique(np.rint(12 * np.log2(written)), return_inverse=True)
+        heights, height = np.unique(np.rint(12 * np.log2(written * partials.number)), return_inverse=True)
+        overtone = stem * (partials.number.max(initial=0) + 1) + partials.number
+        nowhere, alone = np.zeros_like(stem), np.ones((1, 1))
+        # Each effect is a table: the partial's row, its column, how columns inform each other, and a ridge.
+        self.effects = [
+            (stem, nowhere, alone, 0.1),
+            (stem, height, _smoother(heights, 8.0), RIDGE),
+            (partials.note, nowhere, alone, RIDGE),
+            (stem, height, _smoother(heights, WF), 2 * RIDGE),
+            (overtone, pitch, _smoother(pitches, WP), RIDGE),
+            (overtone, pitch, np.eye(len(pitches)), RIDGE),
+        ]
+
+    def predict(self, power: NDArray, trust: NDArray) -> NDArray:
+        """The expected log power of each partial, from measured `power` that is trusted from 0 to 1."""
+        left = np.log(power + 1e-12) - self.first_guess
+        total = self.first_guess.copy()
+        found = np.zeros((len(self.effects), len(left)))
+        for sweep in range(_SWEEPS):
+            for effect, (row, column, smoother, ridge) in zip(found, self.effects, strict=True):
+                left += effect
+                shape = (row.max(initial=0) + 1, len(smoother))
+                sums, weights = (
+                    (np.bincount(row * shape[1] + column, values, shape[0] * shape[1]).reshape(shape) @ smoother)[
+                        row, column
+                    ]
+                    for values in (trust * left, trust)
+                )
+                effect[:] = sums / (weights + ridge)
+                if sweep == _SWEEPS - 1:  # a partial is no witness for itself
+                    total += (sums - trust * left) / (weights - trust + ridge)
+                left -= effect
+        return total
