@@ -1,11 +1,12 @@
 """Reading audio: libsndfile for what it knows, and ffmpeg for the rest."""
 
 import os
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO, Literal
 
 import numpy as np
 import soundfile
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from workstation import limits
 from workstation.dsp.audio import Audio
 from workstation.errors import RemixError
+from workstation.formats import mp3, ogg
 from workstation.formats.atomic import checked_size
 from workstation.formats.audio_out import AudioWriter, Bits
 
@@ -22,6 +24,7 @@ __all__ = ["AudioInfo", "Bits", "decode_to", "probe", "read_audio", "read_blocks
 
 _BLOCK = 2**16
 _MIN_RATE = 1000
+_UNKNOWN_LENGTH = 2**63 - 1  # as in a FLAC written to a pipe
 _SEEKABLE: dict[str, Bits] = {
     "PCM_S8": "8",
     "PCM_U8": "8",
@@ -45,7 +48,7 @@ class AudioInfo:
     frames: int
     bits: Bits
     seekable: bool
-    decoder: Literal["libsndfile", "ffmpeg"] = "libsndfile"
+    decoder: Literal["libsndfile", "mp3", "ffmpeg"] = "libsndfile"
 
     @property
     def dtype(self) -> type[np.floating]:
@@ -60,11 +63,15 @@ class _Forward(soundfile.SoundFile):
 
 
 @contextmanager
-def _opened(path: Path, kind: type[soundfile.SoundFile] = soundfile.SoundFile) -> Iterator[soundfile.SoundFile]:
+def _opened(path: Path, *, forward: bool = False) -> Iterator[soundfile.SoundFile]:
     """By descriptor, so that content decides the format and no name (`-`, `x.raw`) has a meaning."""
     try:
-        with path.open("rb") as handle, kind(os.dup(handle.fileno())) as file:
-            yield file
+        with ExitStack() as stack:
+            handle: BinaryIO = stack.enter_context(path.open("rb"))
+            if forward and (frames := mp3.scan(path)) and not frames.is_tidy:
+                handle = stack.enter_context(tempfile.TemporaryFile(buffering=0))
+                mp3.write_tidy(path, frames, handle)
+            yield stack.enter_context((_Forward if forward else soundfile.SoundFile)(os.dup(handle.fileno())))
     except OSError as error:
         raise RemixError(f"cannot be read: {error.strerror}", path) from None
 
@@ -73,7 +80,7 @@ def probe(path: Path) -> AudioInfo:
     """What the file holds. Anything past the limits is refused here, before it is decoded."""
     if not checked_size(path, limits.MAX_AUDIO_BYTES):
         raise RemixError("is empty", path)
-    info = _probe_libsndfile(path) or _probe_ffmpeg(path)
+    info = _probe_mp3(path) or _probe_libsndfile(path) or _probe_ffmpeg(path)
     if info.channels > limits.MAX_CHANNELS:
         raise RemixError(f"has {info.channels} channels, and the limit is {limits.MAX_CHANNELS}", path)
     if not _MIN_RATE <= info.rate <= limits.MAX_RATE:
@@ -83,9 +90,18 @@ def probe(path: Path) -> AudioInfo:
     return info
 
 
+def _probe_mp3(path: Path) -> AudioInfo | None:
+    if not (found := mp3.scan(path)):
+        return None
+    rate, channels, _ = found.first.sound
+    return AudioInfo(rate, channels, found.frames, "float", False, "mp3")
+
+
 def _probe_libsndfile(path: Path) -> AudioInfo | None:
     try:
         with _opened(path) as file:
+            if file.frames >= _UNKNOWN_LENGTH or (file.format == "OGG" and ogg.is_chained(path)):
+                return None
             bits = _SEEKABLE.get(file.subtype) or ("16" if "ADPCM" in file.subtype else "float")
             return AudioInfo(file.samplerate, file.channels, file.frames, bits, file.subtype in _SEEKABLE)
     except soundfile.LibsndfileError:
@@ -129,11 +145,18 @@ def _decode(path: Path, info: AudioInfo) -> Iterator[Audio]:
         yield from ffmpeg.decode(path, rate=info.rate, channels=info.channels, dtype=info.dtype, frames=_BLOCK)
         return
     try:
-        with _opened(path, _Forward) as file:
-            while len(block := file.read(_BLOCK, np.dtype(info.dtype).name, always_2d=True)):
-                yield block
+        with _opened(path, forward=True) as file:
+            order = ogg.CHANNEL_PLACES.get(file.channels) if file.format == "OGG" else None
+            left = info.frames
+            while left and len(block := file.read(min(left, _BLOCK), np.dtype(info.dtype).name, always_2d=True)):
+                left -= len(block)
+                yield block[:, order] if order else block
     except soundfile.LibsndfileError as error:
-        raise RemixError(f"is damaged: {error.error_string}", path) from None
+        raise _damaged(error, path) from None
+
+
+def _damaged(error: soundfile.LibsndfileError, path: Path) -> RemixError:
+    return RemixError(f"is damaged or cut short: {error.error_string.removeprefix('Error : ').rstrip('.')}", path)
 
 
 def read_audio(path: Path) -> tuple[Audio, int]:
@@ -165,7 +188,7 @@ def read_range(path: Path, start: int, stop: int) -> Audio:
                 _check_finite(audio, start, file.samplerate, path)
             return audio
     except soundfile.LibsndfileError as error:
-        raise RemixError(f"is damaged: {error.error_string}", path) from None
+        raise _damaged(error, path) from None
 
 
 def read_mono(path: Path, rate: int) -> NDArray[np.float32]:

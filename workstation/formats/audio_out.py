@@ -1,12 +1,13 @@
 """Writing audio: streamed, atomic, and honest about what the format could not hold."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import TracebackType
-from typing import Literal, NamedTuple
+from typing import BinaryIO, Literal, NamedTuple
 
 import numpy as np
 import soundfile
@@ -15,8 +16,9 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
 from workstation.errors import RemixError
+from workstation.formats import ogg
 from workstation.formats.atomic import replacing
-from workstation.formats.wav import writing_wav
+from workstation.formats.wav import RIFF_LIMIT, writing_wav
 
 Bits = Literal["8", "16", "24", "32", "float", "double"]
 Sink = Callable[[NDArray], object]
@@ -24,7 +26,10 @@ Sink = Callable[[NDArray], object]
 # libvorbis overflows the stack when it is handed minutes at once; short blocks also stay in the processor's cache.
 _BLOCK = 2**15
 _WIDTHS: dict[Bits, int] = {"8": 1, "16": 2, "24": 3, "32": 4, "float": 4, "double": 8}
-_SUBTYPES = {"8": "PCM_S8", "16": "PCM_16", "24": "PCM_24", "32": "PCM_32", "float": "FLOAT", "double": "DOUBLE"}
+_LOSSY_OPTIONS = {
+    "OGG": {"subtype": "VORBIS", "compression_level": 0.3},
+    "MP3": {"subtype": "MPEG_LAYER_III", "compression_level": 0.1, "bitrate_mode": "VARIABLE"},
+}
 _MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 
 
@@ -33,17 +38,16 @@ class _Container(NamedTuple):
     channels: int
     bits: tuple[Bits, ...] = ()
     """From coarse to fine; none for a lossy codec."""
-    rates: tuple[int, ...] = ()
-    """None stands for any."""
+    rates: Sequence[int] = range(1, 2**30)
 
 
-_AIFF = _Container("AIFF", 1024, tuple(_WIDTHS))
+_AIFF = _Container("AIFF", 1024, ("8", "16", "24", "32"))
 _CONTAINERS = {
     ".wav": _Container("WAV", 1024, tuple(_WIDTHS)),
-    ".flac": _Container("FLAC", 8, ("8", "16", "24")),
+    ".flac": _Container("FLAC", 8, ("8", "16", "24"), range(1, 384_001)),
     ".aiff": _AIFF,
     ".aif": _AIFF,
-    ".ogg": _Container("OGG", 255),
+    ".ogg": _Container("OGG", 255, rates=range(1, 192_001)),  # libvorbis crashes at higher rates
     ".mp3": _Container("MP3", 2, rates=_MP3_RATES),
     ".m4a": _Container("M4A", 8, rates=(*_MP3_RATES, 64000, 88200, 96000)),
 }
@@ -122,7 +126,11 @@ class AudioWriter:
         return whole << (32 - int(bits)), clipped
 
     def _finish(self, failure: type[BaseException] | None, *_: object) -> None:
-        if self._resampler and not failure:
+        if failure:
+            return
+        if not self.written.frames and self._container.name in ("FLAC", "MP3", "M4A"):
+            raise RemixError(f"would have no length, which {self._container.name} cannot hold", self._path)
+        if self._resampler:
             self._sink(self._resampler.resample_chunk(np.zeros((0, self._channels), np.float32), last=True))
 
     def _open(self, draft: Path) -> AbstractContextManager[Sink]:
@@ -159,17 +167,37 @@ def _container_for(suffix: str, channels: int, path: Path) -> _Container:
 
 def _nearest_rate(rate: int, container: _Container) -> int:
     """The lowest rate on offer that loses nothing, or else the highest."""
-    return min((offered for offered in container.rates if offered >= rate), default=max(container.rates, default=rate))
+    return container.rates[min(bisect_left(container.rates, rate), len(container.rates) - 1)]
 
 
 @contextmanager
 def _writing_libsndfile(draft: Path, path: Path, name: str, *, rate: int, channels: int, bits: Bits) -> Iterator[Sink]:
-    options = {
-        "OGG": {"subtype": "VORBIS", "compression_level": 0.3},
-        "MP3": {"subtype": "MPEG_LAYER_III", "compression_level": 0.1, "bitrate_mode": "VARIABLE"},
-    }.get(name, {"subtype": _SUBTYPES[bits]})
+    options = _LOSSY_OPTIONS.get(name) or {"subtype": "PCM_S8" if bits == "8" else f"PCM_{bits}"}
+    places = ogg.CHANNEL_PLACES.get(channels) if name == "OGG" else None
     try:
-        with soundfile.SoundFile(os.fspath(draft), "w", rate, channels, format=name, **options) as file:
-            yield file.write
+        with draft.open("rb+") as handle:
+            with soundfile.SoundFile(os.dup(handle.fileno()), "w", rate, channels, format=name, **options) as file:
+                yield lambda samples: _write_all(file, samples[:, np.argsort(places)] if places else samples, handle)
+            _check_room(handle)
     except soundfile.LibsndfileError as error:
-        raise RemixError(f"cannot be written: {error.error_string}", path) from None
+        raise RemixError(f"cannot be written as {name} at {rate} Hz: {error.error_string}", path) from None
+    if name == "OGG":
+        ogg.settle_serial(draft)
+    if name == "AIFF" and draft.stat().st_size > RIFF_LIMIT:
+        raise RemixError("would pass 4 GB, which AIFF cannot hold. Write a .wav or .flac file instead", path)
+
+
+def _write_all(file: soundfile.SoundFile, samples: NDArray, handle: BinaryIO) -> None:
+    try:
+        file.write(samples)
+    except (soundfile.LibsndfileError, AssertionError):  # soundfile asserts that nothing was left over
+        _check_room(handle)
+        raise
+
+
+def _check_room(handle: BinaryIO) -> None:
+    """Raise the system's own error if the file cannot grow. libsndfile's encoders pass over a full disk in silence."""
+    size = handle.seek(0, os.SEEK_END)
+    handle.write(bytes(2**16))
+    handle.flush()
+    handle.truncate(size)

@@ -35,10 +35,6 @@ class Stream(NamedTuple):
     bits: int
 
 
-def installed() -> bool:
-    return bool(shutil.which("ffmpeg") and shutil.which("ffprobe"))
-
-
 def _program(name: str, path: Path) -> str:
     if found := shutil.which(name):
         return found
@@ -96,7 +92,8 @@ def _running(arguments: list[str], path: Path, failure: str, *, feed: bool) -> I
 def decode(path: Path, *, rate: int, channels: int, dtype: type[np.floating], frames: int) -> Iterator[Audio]:
     """The file's sound, in blocks of `frames`."""
     width = np.dtype(dtype).itemsize
-    arguments = [*_ONLY_THIS_FILE, "-i", _address(path), "-map", "0:a:0", "-ar", str(rate), "-ac", str(channels)]
+    arguments = [*_ONLY_THIS_FILE, "-i", _address(path), "-map", "0:a:0", "-ar", str(rate)]
+    arguments += ["-ac", str(channels)] if channels <= 2 else []  # for more, it would remix to a layout of its choice
     with _running([*arguments, "-f", f"f{8 * width}le", "pipe:1"], path, "cannot be decoded", feed=False) as pipe:
         while data := pipe.read(frames * channels * width):
             whole = len(data) // (channels * width) * channels
@@ -108,6 +105,7 @@ def encoding_m4a(draft: Path, path: Path, *, rate: int, channels: int) -> Iterat
     """A function that appends float audio to `draft` as AAC. The file's edit list hides the encoder's delay."""
     bitrate = min(128_000, 4 * rate) * channels
     arguments = ["-f", "f32le", "-ar", str(rate), "-ac", str(channels), "-i", "pipe:0", "-c:a", "aac"]
+    arguments += ["-af", "channelmap=0|1|2:3.0"] if channels == 3 else []  # or the third is taken for a subwoofer
     arguments += ["-b:a", str(bitrate), "-fflags", "+bitexact", "-flags:a", "+bitexact", "-f", "ipod"]
     with _running([*arguments, "-y", _address(draft)], path, "cannot be written", feed=True) as pipe:
         yield lambda audio: pipe.write(audio.astype("<f4").tobytes())

@@ -26,6 +26,14 @@ from workstation.formats.parts import (
 from workstation.music import Bar, Instrument, Score
 
 _SHORTEST = 1 / 8  # quarter notes given to a note of no length
+# Each with the letters that tell it from the others, which would often decode the same bytes without complaint.
+_NAME_ENCODINGS = (
+    ("utf-8-sig", ""),
+    ("cp932", "[ぁ-ヿ]"),
+    ("cp1251", "[а-я]{3}"),
+    ("gb2312", "[一-鿿]{2}"),
+    ("cp932", "^[一-鿿]{2}"),
+)
 _Clock = Callable[[int], float]
 """From a tick to quarter notes."""
 
@@ -165,11 +173,11 @@ def _track_name(track: Sequence[Event]) -> str:
 
 
 def decode_name(data: bytes) -> str:
-    """MIDI states no encoding. Western names are mostly ASCII, and Japanese or Russian ones hardly at all."""
+    """MIDI states no encoding. What is not Unicode, Japanese, Russian or Chinese is taken to be Western."""
     if data.startswith((b"\xff\xfe", b"\xfe\xff")):
         return data.decode("utf-16", "ignore")
     data = data.split(b"\0")[0]
-    for encoding, telling in (("utf-8-sig", ""), ("cp932", "[ぁ-ヿ]|^[一-鿿]{2}"), ("cp1251", "[А-я]{4}")):
+    for encoding, telling in _NAME_ENCODINGS:
         try:
             if re.search(telling, text := data.decode(encoding)):
                 return text
