@@ -1,0 +1,110 @@
+"""Lifting a line from a mono signal in passes. In each, a small network weighs the evidence on every cell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.dsp.stft import Stft
+from workstation.separate.lifting.cues import Evidence, Scene, gather
+from workstation.separate.lifting.harmonics import RATE, STEP, Carriers
+from workstation.separate.lifting.lines import Line
+
+Layers = Sequence[tuple[NDArray, NDArray]]
+"""The weights, shaped (outputs, inputs), and the biases, shaped (outputs, 1), of each layer of a network."""
+
+WEIGHTS = Path(__file__).with_name("weights.npz")
+FRAMES_AT_ONCE = 8
+
+
+@dataclass(frozen=True)
+class Pass:
+    size: int
+    highest_hertz: float
+
+    @property
+    def stft(self) -> Stft:
+        return Stft(self.size, self.size // 4)
+
+    @property
+    def bins(self) -> int:
+        return int(self.highest_hertz * self.size / RATE) + 1
+
+
+PASSES = (Pass(1024, 4000), Pass(2048, 2500), Pass(1024, 8000))
+"""Windows alternate, since a long one resolves the accompaniment's partials and a short one follows the line."""
+
+
+@cache
+def read_networks(file: Path) -> list[Layers]:
+    """A network for each pass. The file holds an array `<pass>.<layer>` for each layer, with the biases last."""
+    networks: list[list[tuple[NDArray, NDArray]]] = [[] for _ in PASSES]
+    with np.load(file) as arrays:
+        for name in sorted(arrays):
+            layer = arrays[name]
+            networks[int(name.split(".")[0])].append((np.ascontiguousarray(layer[:, :-1]), layer[:, -1:]))
+    return list(networks)
+
+
+def set_scene(mono: NDArray, line: Line) -> Scene:
+    """The scene for `mono`, which is at `RATE` and unit level."""
+    mix = np.pad(mono, (0, 2 * STEP - len(mono) % STEP)).astype(np.float32)
+    times = Carriers.times(len(mix))
+    carriers = Carriers(np.minimum(line.hertz_at(times), RATE / 2))
+    return Scene(mix, carriers, line.voiced_at(times), line.sung)
+
+
+def activations(layers: Layers, cues: NDArray) -> list[NDArray]:
+    """The input, shaped (cues, cells), and the output of each layer."""
+    values = [cues]
+    for index, (weights, biases) in enumerate(layers, 1):
+        output = weights @ values[-1]
+        output += biases
+        values.append(output if index == len(layers) else np.maximum(output, 0, out=output))
+    return values
+
+
+def blend(outputs: NDArray, candidates: NDArray) -> tuple[NDArray, NDArray]:
+    """A gate from 0 to 1, and the mix corrected by the other candidates. Their product is the line."""
+    return 0.5 + 0.5 * np.tanh(outputs[0]), candidates[0] + (outputs[1:] * candidates[1:]).sum(axis=0)
+
+
+def decide(evidence: Evidence, layers: Layers) -> NDArray[np.complex64]:
+    """The line's spectrum. A few frames are taken at a time, so that the work stays in the processor's cache."""
+    frames, bins = evidence.candidates[0].shape
+    cues = [np.broadcast_to(cue, (frames, bins)) for cue in evidence.cues]
+    outputs = np.empty((len(evidence.candidates), frames, bins), np.float32)
+    for first in range(0, frames, FRAMES_AT_ONCE):
+        part = slice(first, first + FRAMES_AT_ONCE)
+        batch = np.array([cue[part] for cue in cues], np.float32).reshape(len(cues), -1)
+        outputs[:, part] = activations(layers, batch)[-1].reshape(len(outputs), -1, bins)
+    gate, corrected = blend(outputs, np.array(evidence.candidates))
+    return gate * corrected
+
+
+def run_pass(scene: Scene, step: Pass, layers: Layers) -> Scene:
+    """The scene with a better estimate of the line, and with its carriers retuned to that."""
+    stft = step.stft
+    lifted = decide(gather(scene, stft, step.bins), layers) * np.float32(stft.size / 4)
+    if scene.estimate is None:
+        spectra = np.zeros((1, len(lifted), stft.bins), np.complex64)
+    else:
+        spectra = stft.forward(scene.estimate[:, None])
+    spectra[0, :, : step.bins] = lifted
+    estimate = stft.restore(spectra, len(scene.mix))[:, 0]
+    return replace(scene, estimate=estimate, carriers=scene.carriers.retuned(estimate, count=12, seconds=0.008))
+
+
+def lift_mono(mono: NDArray, line: Line) -> NDArray[np.float32]:
+    """The sound of `line` in `mono`, which is at `RATE`."""
+    level = np.sqrt(np.mean(np.square(mono)))
+    if level < 1e-12:
+        return np.zeros(len(mono), np.float32)
+    scene = set_scene(mono / level, line)
+    for step, layers in zip(PASSES, read_networks(WEIGHTS), strict=True):
+        scene = run_pass(scene, step, layers)
+    assert scene.estimate is not None
+    return scene.estimate[: len(mono)] * level
