@@ -12,7 +12,8 @@ from workstation.transform.source import TINY, Source, cut, power, transform
 STEP_SECONDS = 0.005
 _PERIODS = 4
 _DRIFT_SECONDS = 0.1
-"""The spread of the Gaussian that parts drift from vibrato. It passes 4 % of a 4 Hz swing and 95 % of a 0.5 Hz one."""
+"""The spread of the Gaussian that parts drift from vibrato. It passes 95 % of a 0.5 Hz swing."""
+_VIBRATO_HERTZ = (3.5, 12.0)
 _GLIDE_SECONDS = 0.04
 _WIDEST_SEMITONES = 2.5
 
@@ -55,7 +56,7 @@ def measure_contour(source: Source, curve: PitchCurve, *, rate: int, onset: int,
     off = np.clip(pitches - centre, -_WIDEST_SEMITONES, _WIDEST_SEMITONES)
     inside = np.clip(np.minimum(frames - onset, offset - frames) / (_GLIDE_SECONDS * rate), 0, 1)
     inside = inside * inside * (3 - 2 * inside)
-    drift = _blur(off, np.minimum(trust, 0.3) * inside + 1e-6, _DRIFT_SECONDS)
+    drift = _drift(off, np.minimum(trust, 0.3) * inside + 1e-6)
     return Contour(frames, drift, (off - drift) * inside)
 
 
@@ -81,6 +82,24 @@ def _refine(source: Source, frames: NDArray, rough: NDArray, size: int, rate: in
         total = weight.sum(axis=1) + TINY
         spacing = np.clip(((found * weight).sum(axis=1) + TINY * spacing) / total, expected / 1.2, expected * 1.2)
     return np.array([to_pitch(spacing * rate / size), np.sqrt(total)])
+
+
+def _drift(semitones: NDArray, weights: NDArray) -> NDArray:
+    """The level of a level and a wave, fitted together around each moment.
+
+    A plain mean would follow the vibrato at the note's ends, where it sees only part of a swing.
+    """
+    swing = (semitones - _blur(semitones, weights, _DRIFT_SECONDS)) * weights
+    size = max(2 * len(swing), 4096)
+    rates = np.fft.rfftfreq(size, STEP_SECONDS)
+    likely = (rates >= _VIBRATO_HERTZ[0]) & (rates <= _VIBRATO_HERTZ[1])
+    phase = (
+        2 * np.pi * rates[np.argmax(np.abs(np.fft.rfft(swing, size)) * likely)] * STEP_SECONDS * np.arange(len(swing))
+    )
+    shapes = np.ones(len(phase)), np.cos(phase), np.sin(phase)
+    normal = np.array([[_blur(a * b, weights, _DRIFT_SECONDS) for a in shapes] for b in shapes]).T
+    seen = np.array([_blur(a * semitones, weights, _DRIFT_SECONDS) for a in shapes]).T
+    return np.linalg.solve(normal + np.diag([0, 0.02, 0.02]), seen[:, :, None])[:, 0, 0]
 
 
 def _blur(values: NDArray, weights: NDArray, seconds: float) -> NDArray:

@@ -14,7 +14,7 @@ Track = Callable[[NDArray], NDArray]
 
 _WINDOW_SECONDS = 0.046
 _UNPITCHED_HERTZ = 300.0
-_LARGEST_GAIN_DB = 30.0
+_LARGEST_CUT_DB, _LARGEST_NOISE_BOOST_DB = 80.0, 24.0
 
 
 def move_formants(source: Source, semitones: Track, *, rate: int, hertz: Track | None = None) -> Source:
@@ -34,8 +34,8 @@ def move_formants(source: Source, semitones: Track, *, rate: int, hertz: Track |
         spectra = source.spectra(stft, frames)
         spectrum = power(spectra[source.guide])
         if hertz is None:
-            found, clarity = periodicity(spectrum, stft.window, rate)
-            fundamental = np.where(clarity > 0.6, found, _UNPITCHED_HERTZ)
+            found, clarity = periodicity(np.sqrt(spectrum), stft.window, rate)
+            fundamental = np.where(clarity > 0.5, found, _UNPITCHED_HERTZ)
         else:
             fundamental = hertz(centres)
         spacing = np.clip(fundamental * size / rate, 2, stft.bins / 4)
@@ -53,10 +53,15 @@ def _gains(spectrum: NDArray, spacing: NDArray, ratio: NDArray) -> NDArray[np.fl
     running = np.pad(np.cumsum(spectrum, axis=1, dtype=float), ((0, 0), (1, 0)))
     edges = (np.append(partials, partials[-1] + 1) - 0.5) * spacing[:, None] + 0.5
     energy = np.maximum(np.diff(_linear(running, edges)), 0)
-    level = 10 * np.log10(energy + 1e-8 * running[:, -1:] + TINY)
+    floor = 1e-13 * running[:, -1:] + TINY
+    level = 10 * np.log10(energy + floor)
+    valleys = _linear(spectrum, edges - 0.5) * spacing[:, None]
+    noise = 10 * np.log10((valleys[:, 1:] + valleys[:, :-1]) / 2 + floor)
     own = _linear(level, np.minimum(partials - 1, last))
     wanted = _smooth(own, np.minimum(partials / ratio[:, None] - 1, last))
-    gain = 10 ** (np.clip(wanted - own, -_LARGEST_GAIN_DB, _LARGEST_GAIN_DB) / 20)
+    # A partial may be raised further the more it stands out of the noise.
+    most = _LARGEST_NOISE_BOOST_DB + 2 * np.maximum(level - noise - 3, 0)
+    gain = 10 ** (np.clip(wanted - own, -_LARGEST_CUT_DB, most) / 20)
     gain *= np.sqrt((energy.sum(axis=1) + TINY) / ((energy * gain**2).sum(axis=1) + TINY))[:, None]
     # Level across each partial, so that the filter does not reshape the peak itself.
     place = np.arange(bins, dtype=np.float32) / spacing[:, None].astype(np.float32) - 1

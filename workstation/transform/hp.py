@@ -1,10 +1,15 @@
-"""HP-TSM (Driedger, Müller and Ewert): the vocoder for what is harmonic, short overlap-add for what is percussive."""
+"""HP-TSM (Driedger, Müller and Ewert): the vocoder for what is harmonic, short overlap-add for what is percussive.
+
+The percussive part is taken only around attacks. Elsewhere the mask finds mostly vibrato and breath, which overlap-add
+would roughen, and just before an attack it would leave a pre-echo in both parts.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from heapq import merge
 
 import numpy as np
+from numpy.typing import NDArray
 
 from workstation.dsp.audio import Clip
 from workstation.dsp.hpr import hpr_masks
@@ -15,7 +20,8 @@ from workstation.transform.source import Samples, Source, frames_over, power, sa
 
 _WINDOW_SECONDS = 0.046
 _FILTER_LENGTH = 11
-_BETA = 2.0
+_GATE_SECONDS = (-0.003, -0.001, 0.012, 0.025)
+"""From an attack: when the gate begins to open, is open, begins to close and is shut."""
 
 
 def stretch(job: Job) -> Iterator[Clip]:
@@ -31,10 +37,23 @@ def _percussive(job: Job) -> Source:
     stft, reach = Stft(size, size // 4), _FILTER_LENGTH // 2
 
     def compute(start: int, stop: int) -> Samples:
-        frames = frames_over(stft, start, stop)
+        gate = _gate(job, start, stop)
+        opened = np.flatnonzero(gate)
+        if not len(opened):
+            return np.zeros((job.source.channels, stop - start), np.float32)
+        frames = frames_over(stft, start + int(opened[0]), start + int(opened[-1]) + 1)
         spectra = job.source.spectra(stft, range(frames.start - reach, frames.stop + reach))
         magnitude = np.sqrt(power(spectra[job.source.guide]))
-        mask = hpr_masks(magnitude, frames=_FILTER_LENGTH, bins=_FILTER_LENGTH, beta=_BETA).percussive
-        return samples_of(stft.inverse((spectra * mask)[:, reach:-reach], frames.start), start, stop)
+        mask = hpr_masks(magnitude, frames=_FILTER_LENGTH, bins=_FILTER_LENGTH, beta=1).percussive
+        return gate * samples_of(stft.inverse((spectra * mask)[:, reach:-reach], frames.start), start, stop)
 
     return job.source.derive(compute, job.source.length)
+
+
+def _gate(job: Job, start: int, stop: int) -> NDArray[np.float32]:
+    corners = np.array(_GATE_SECONDS) * job.rate
+    gate = np.zeros(stop - start, np.float32)
+    for attack in job.attacks[(job.attacks > start - corners[-1]) & (job.attacks < stop - corners[0])] - start:
+        frames = np.arange(max(attack + int(corners[0]), 0), min(attack + int(corners[-1]), len(gate)))
+        gate[frames] = np.maximum(gate[frames], np.interp(frames - attack, corners, [0, 1, 1, 0]))
+    return gate

@@ -24,7 +24,13 @@ class Job:
     def centres(self, hop: int, frames: range, *, before: float, after: float) -> NDArray[np.int64]:
         """The source frame under every `hop`-th output frame, with time held for so many frames around attacks."""
         held = self.time_map.holding(self.attacks, before=before, after=after)
-        return np.round(held.to_source(np.array(frames) * hop)).astype(np.int64)
+        centres = np.round(held.to_source(np.array(frames) * hop)).astype(np.int64)
+        # Where a fast passage cuts the hold short, the pieces on both sides of an attack must still not skip it.
+        landings = np.round(held.to_target(self.attacks)).astype(np.int64)
+        for side, nearer in ((0, np.maximum), (1, np.minimum)):
+            index = np.minimum(landings // hop + side, frames[-1])
+            nearer.at(centres, index - frames.start, self.attacks + index * hop - landings)
+        return np.maximum.accumulate(centres)
 
     def nearing_attack(self, centres: NDArray, reach: float) -> NDArray[np.bool_]:
         """Which `centres` have an attack, or the start of the sound, at most `reach` frames ahead."""

@@ -10,27 +10,31 @@ import numpy as np
 from workstation.dsp.audio import Audio
 from workstation.transform.resample import along
 from workstation.transform.source import TINY, Source, cut
+from workstation.transform.timemap import TimeMap
 
+_JOIN_SECONDS = 0.04
 _EASE_SECONDS = 0.15
 _SETTLED_SECONDS = 0.015
 """The easing is over this long before the offset, where the next note begins to sound."""
 
 
-def rejoin(
-    output: Audio, source: Source, *, onset: int, offset: int, source_offset: int, period: float, rate: int
-) -> None:
-    """Delay or advance the end of `output`, in place, until frame `offset` is in phase with `source_offset`."""
+def hold_join(time_map: TimeMap, end: int, rate: int) -> TimeMap:
+    """Leave the cross-fade around source frame `end` unstretched, as the next note's attack is."""
+    return time_map.holding(np.array([end]), before=_JOIN_SECONDS * rate, after=_JOIN_SECONDS * rate)
+
+
+def rejoin(output: Audio, span: tuple[int, int], source: Source, end: int, *, period: float, rate: int) -> None:
+    """Delay or advance `output`, in place, so that its note's `span` ends in phase with frame `end` of `source`."""
+    onset, offset = span
     settled = offset - round(min(_SETTLED_SECONDS * rate, (offset - onset) / 8))
     start = settled - round(min(_EASE_SECONDS * rate, (offset - onset) / 2))
     if settled - start < 3 * period:
         return
     made, half, reach = Source.of(output), round(max(period, 0.005 * rate)), round(0.55 * period) + 1
-    wanted = source.read(source_offset - half, source_offset + half)
-    choices = cut(made.read(offset - half - reach, offset + half + reach), np.arange(2 * reach + 1), 2 * half)
+    wanted = source.read(end - half, end + half)
+    choices = cut(made.read(offset - half - reach, offset + half + reach), slice(None), 2 * half)
     likeness = np.einsum("cln,cn->l", choices, wanted) / np.sqrt(np.einsum("cln,cln->l", choices, choices) + TINY)
     if likeness.max() > 0 and (lag := int(likeness.argmax()) - reach):
         frames = np.arange(start, settled)
-        eased = frames + lag * np.sin(np.pi / 2 * (frames - start) / len(frames)) ** 2
-        output[start:] = np.concatenate(
-            [along(made, eased).read(0, len(frames)), made.read(settled + lag, len(output) + lag)], axis=1
-        ).T
+        eased = along(made, frames + lag * np.sin(np.pi / 2 * (frames - start) / len(frames)) ** 2)
+        output[start:] = np.hstack([eased.read(0, len(frames)), made.read(settled + lag, len(output) + lag)]).T

@@ -8,60 +8,74 @@ from numpy.typing import NDArray
 from workstation.dsp.stft import hann, window_size
 from workstation.transform.source import TINY, Source, power, transform
 
-LOWEST_HERTZ, HIGHEST_HERTZ = 55.0, 2000.0
-_PROBES = 200
+_LOWEST_HERTZ, _HIGHEST_HERTZ = 55.0, 2000.0
+_PARTIALS_HERTZ = (800, 4000)
+"""Where a voice's partials are strong and move the most."""
+_PROBES, _PROBE_SECONDS = 200, 0.046
 _SHORT_SECONDS = 2.0
+_CLEAR, _LINE_SHARE, _STEADY = 0.75, 0.55, 0.78
 
 
 @dataclass(frozen=True)
 class Material:
     hertz: float | None = None
     """The low end of the fundamental's range, if the sound is one line."""
-    solo: bool = False
-    """Whether it is so periodic that splicing whole periods suits it."""
+    voice: bool = False
+    """Whether it is one line whose partials keep moving, as a singer's do."""
     seconds: float = np.inf
     """How long it sounds."""
 
-    def resampled(self, ratio: float) -> "Material":
-        return Material(self.hertz and self.hertz * ratio, self.solo, self.seconds / ratio)
+    def resampled(self, speed: float) -> "Material":
+        return Material(self.hertz and self.hertz * speed, self.voice, self.seconds / speed)
 
 
 def survey(source: Source, rate: int) -> Material:
-    """Judge the guide from probes spread over its length."""
-    start, stop = _sounding(source, rate)
-    size = window_size(min(0.046, max((stop - start) / rate, 0.004)), rate)
-    count = min((stop - start) // size + 1, _PROBES)
-    centres = start + (np.arange(count) + 0.5) * (stop - start) / count
-    pieces = np.stack([source.read(at, at + size)[source.guide] for at in centres.astype(int) - size // 2], axis=1)
-    pieces -= pieces.mean(axis=2, keepdims=True)
+    """Judge the guide from pairs of adjacent probes, spread over its length."""
+    start, stop = sounding(source, rate)
+    seconds = (stop - start) / rate
+    size = window_size(min(_PROBE_SECONDS, max(seconds, 0.004)), rate)
+    count = min((stop - start) // (2 * size) + 1, _PROBES)
+    starts = (start + (np.arange(count) + 0.5) * (stop - start) / count).astype(int) - size // 2
+    pairs = np.stack([source.read(at, at + 2 * size)[source.guide] for at in starts], axis=1)
+    pieces = pairs.reshape(len(pairs), 2 * count, size)
+    pieces = np.pad(pieces - pieces.mean(axis=2, keepdims=True), ((0, 0), (0, 0), (0, size)))
     window = np.pad(hann(size), (0, size))
-    spectrum = power(transform(np.pad(pieces, ((0, 0), (0, 0), (0, size))), window))
-    hertz, clarity = periodicity(spectrum, window, rate)
-    weight = np.sqrt(spectrum.sum(axis=1))
-    clear = clarity > 0.9
-    if weight[clear].sum() <= 0.7 * weight.sum():
-        return Material(seconds=(stop - start) / rate)
-    return Material(float(np.percentile(hertz[clear], 10)), True, (stop - start) / rate)
+    magnitudes = np.sqrt(power(transform(pieces, window)))
+    hertz, clarity = periodicity(magnitudes[::2], window, rate)
+    weight, clear = np.linalg.norm(magnitudes[::2], axis=1), clarity > _CLEAR
+    if weight[clear].sum() <= _LINE_SHARE * weight.sum():
+        return Material(seconds=seconds)
+    low, high = (edge * 2 * size // rate for edge in _PARTIALS_HERTZ)
+    # The floor makes a band that holds next to nothing count as steady.
+    upper = magnitudes[:, low:high] + 1e-3 * np.repeat(magnitudes[::2].max(axis=1), 2)[:, None]
+    upper /= np.linalg.norm(upper, axis=1, keepdims=True) + TINY
+    steadiness = np.average((upper[::2] * upper[1::2]).sum(axis=1), weights=weight)
+    lowest = np.percentile(hertz[clear], 10, weights=weight[clear], method="inverted_cdf")
+    return Material(float(lowest), bool(steadiness < _STEADY), seconds)
 
 
-def periodicity(spectrum: NDArray, window: NDArray, rate: int) -> tuple[NDArray, NDArray]:
-    """The fundamental of each power `spectrum`, shaped (frames, bins), and its clarity from 0 to 1.
+def periodicity(magnitudes: NDArray, window: NDArray, rate: int) -> tuple[NDArray, NDArray]:
+    """The fundamental of each spectrum in `magnitudes`, shaped (frames, bins), and its clarity from 0 to 1.
 
-    The autocorrelation is divided by the window's, after Boersma. Of near-equal peaks the shortest lag wins.
+    The autocorrelation is of magnitudes, not powers, so that one strong partial does not pass for a whole tone. It is
+    divided by the window's, after Boersma. Of near-equal peaks the shortest lag wins.
     """
-    own = np.fft.irfft(np.abs(np.fft.rfft(window)) ** 2)
-    longest = max(min(int(rate / LOWEST_HERTZ), int(np.argmax(own < 0.2 * own[0]))), 4)
-    lags = np.fft.irfft(spectrum)[:, : longest + 1] / own[: longest + 1]
+    own = np.fft.irfft(np.abs(np.fft.rfft(window)))
+    longest = max(min(int(rate / _LOWEST_HERTZ), int(np.argmax(own < 0.2 * own[0]))), 4)
+    kept = magnitudes[:, : _PARTIALS_HERTZ[1] * len(window) // rate + 1]
+    lags = np.fft.irfft(kept, len(window))[:, : longest + 1] / own[: longest + 1]
     lags /= lags[:, :1] + TINY
-    inner = lags[:, 1:-1]
-    peaks = np.where((inner > lags[:, :-2]) & (inner >= lags[:, 2:]), inner, 0)
-    peaks *= np.minimum.accumulate(inner, axis=1) < 0
-    best = peaks.max(axis=1)
-    lag = np.argmax(peaks >= 0.9 * best[:, None], axis=1) + 1
-    return np.minimum(rate / lag, HIGHEST_HERTZ), np.clip(best, 0, 1)
+    before, at, after = lags[:, :-2], lags[:, 1:-1], lags[:, 2:]
+    peak = (at > before) & (at >= after) & (np.minimum.accumulate(at, axis=1) < 0)
+    fraction = (after - before) / np.where(peak, 2 * (2 * at - before - after), np.inf)
+    heights = peak * (at + fraction * (after - before) / 4)
+    best = heights.max(axis=1)
+    chosen = np.argmax(heights >= 0.85 * best[:, None], axis=1)
+    lag = chosen + 1 + fraction[np.arange(len(chosen)), chosen]
+    return np.minimum(rate / lag, _HIGHEST_HERTZ), np.clip(best, 0, 1)
 
 
-def _sounding(source: Source, rate: int) -> tuple[int, int]:
+def sounding(source: Source, rate: int) -> tuple[int, int]:
     """The frames that hold nearly all of a short sound's energy; the whole of a long one."""
     if source.length > _SHORT_SECONDS * rate:
         return 0, source.length

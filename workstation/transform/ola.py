@@ -21,19 +21,20 @@ def stretch(job: Job) -> Iterator[Clip]:
     for batch in batches(centres, hop):
         start = centres[batch.start] - hop
         samples = job.source.read(start, centres[batch.stop - 1] + hop)
-        yield Clip(batch.start * hop, splice(samples, centres[batch] - start, hop, job.source.guide).T)
+        yield Clip(batch.start * hop, splice(cut(samples, centres[batch] - hop - start, 2 * hop), job.source.guide).T)
 
 
-def splice(samples: Samples, centres: NDArray, hop: int, guide: slice) -> Samples:
-    """Fade from the piece around each of `centres` to the next, over `hop` frames each.
+def splice(pieces: NDArray[np.float32], guide: slice) -> Samples:
+    """Fade from the middle of each of `pieces`, shaped (channels, pieces, frames), to the middle of the next.
 
     Unlike pieces lose up to 3 dB in the middle of a fade, so each fade is lifted by what its pieces' likeness predicts.
     """
-    leaving, coming = cut(samples, centres[:-1], hop), cut(samples, centres[1:] - hop, hop)
+    hop = pieces.shape[2] // 2
+    leaving, coming = pieces[:, :-1, hop:], pieces[:, 1:, :hop]
     rising = hann(2 * hop)[:hop]
     overlap = 2 * rising * (1 - rising)
     shared = (leaving[guide] * coming[guide]).sum(axis=0) @ overlap
     total = (np.square(leaving[guide]) + np.square(coming[guide])).sum(axis=0) @ overlap
     likeness = np.clip((2 * shared + TINY) / (total + TINY), 0, 1)
     lift = 1 / np.sqrt(1 - (1 - likeness[:, None]) * overlap)
-    return ((leaving + (coming - leaving) * rising) * lift).reshape(len(samples), -1)
+    return ((leaving + (coming - leaving) * rising) * lift).reshape(len(pieces), -1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workstation.dsp.audio import Audio, silence
+from workstation.dsp.audio import Audio, Clip, silence
 from workstation.errors import RemixError
 from workstation.music import Progress, no_progress
 from workstation.transform.attacks import find_attacks
@@ -10,11 +10,14 @@ from workstation.transform.formants import move_formants
 from workstation.transform.job import Job
 from workstation.transform.material import survey
 from workstation.transform.resample import at_speed, speed_of
-from workstation.transform.source import Source
+from workstation.transform.source import BLOCK, TINY, Source, energy
 from workstation.transform.stretch import check_length, stretch, stretcher
 from workstation.transform.timemap import TimeMap
 
 MAX_SEMITONES = 48.0
+_METERED_FRAMES = 1 << 21
+"""A longer output's level is judged from an even sample of so many frames."""
+_ENERGY_STEP = 32
 
 
 def transpose(
@@ -32,8 +35,7 @@ def transpose(
 
     As in `stretch`, every decision is taken from `guide`.
     """
-    if not abs(semitones) <= MAX_SEMITONES:
-        raise RemixError(f"cannot transpose by {semitones:g} semitones: the range is ±{MAX_SEMITONES:g}")
+    check_interval(semitones)
     time_map = time_map or TimeMap.linear(len(event), len(event))
     speed = speed_of(semitones)
     if speed == 1 or not len(event) or not time_map.frames_out:
@@ -47,8 +49,30 @@ def transpose(
     back = TimeMap(time_map.source * source.length / time_map.source[-1], time_map.target)
     attacks = np.unique(np.round(find_attacks(original, rate) / float(speed)).astype(np.int64))
     job = Job(source, back, rate, survey(original, rate).resampled(float(speed)), attacks)
-    output = silence(0, time_map.frames_out, source.channels)
+
+    output = silence(0, time_map.frames_out, event.shape[1])
+    step = time_map.frames_out // _METERED_FRAMES + 1
+    metered = silence(0, -(-time_map.frames_out // step), (event if guide is None else guide).shape[1])
     for clip in run(job):
-        clip.add_to(output)
+        Clip(clip.start, clip.audio[:, : event.shape[1]]).add_to(output)
+        Clip(-(-clip.start // step), clip.audio[-clip.start % step :: step, source.guide]).add_to(metered)
         progress("Transposing", float(np.clip(clip.start / time_map.frames_out, 0, 1)))
-    return output.audio[:, : event.shape[1]]
+    # An attack is not stretched back, so it gains or loses energy with the speed at most.
+    most = 1.1 * 2 ** min(abs(semitones) / 24, 1)
+    output.audio[:] *= level_gain(original, time_map, step * energy(metered.audio), most=most)
+    return output.audio
+
+
+def level_gain(source: Source, time_map: TimeMap, made: float, *, most: float) -> np.float32:
+    """The gain, `most` either way, from the energy `made` to what the guide would have if laid exactly on the map."""
+    wanted = 0.0
+    for start in range(0, source.length, BLOCK):
+        squares = np.square(source.read(start, min(start + BLOCK, source.length))[source.guide]).sum(axis=0)
+        edges = np.append(np.arange(0, len(squares), _ENERGY_STEP), len(squares))
+        wanted += np.add.reduceat(squares, edges[:-1]) @ (np.diff(time_map.to_target(start + edges)) / np.diff(edges))
+    return np.float32(np.clip(np.sqrt((wanted + TINY) / (made + TINY)), 1 / most, most))
+
+
+def check_interval(semitones: float) -> None:
+    if not abs(semitones) <= MAX_SEMITONES:
+        raise RemixError(f"cannot shift by {semitones:g} semitones: the range is ±{MAX_SEMITONES:g}")

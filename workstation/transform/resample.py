@@ -52,6 +52,21 @@ def along(source: Source, positions: NDArray[np.float64]) -> Source:
     return source.derive(compute, len(positions))
 
 
+def repitch(source: Source, frames: NDArray, semitones: NDArray) -> tuple[Source, NDArray]:
+    """Move each of the rising `frames`, which span `source`, by its `semitones`. Also gives where they then lie."""
+    steady = np.ptp(semitones) == 0
+    speed = speed_of(semitones[0] if steady else max(semitones.min(), 0))
+    places = frames / float(speed)
+    if speed != 1:
+        source = at_speed(source, speed)
+    if not steady:
+        slowness = np.exp2(-semitones / 12)
+        warped = np.concatenate([[0], np.cumsum(np.diff(frames) * (slowness[1:] + slowness[:-1]) / 2)])
+        source, places = along(source, np.interp(np.arange(max(round(warped[-1]), 1)), warped, places)), warped
+    places[-1] = source.length
+    return source, places
+
+
 def _resample(samples: Samples, taken: int, given: int) -> Samples:
     if taken == given:
         return samples

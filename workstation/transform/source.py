@@ -69,7 +69,7 @@ class Source:
         return transform(sliding_window_view(samples, stft.size, axis=1)[:, :: stft.hop], stft.window)
 
 
-def cut(samples: Samples, starts: NDArray, size: int) -> NDArray[np.float32]:
+def cut(samples: Samples, starts: NDArray | slice, size: int) -> NDArray[np.float32]:
     """The pieces that begin at `starts`, shaped (channels, pieces, size)."""
     return sliding_window_view(samples, size, axis=1)[:, starts]
 

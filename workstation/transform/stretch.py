@@ -15,6 +15,11 @@ from workstation.transform.material import survey
 from workstation.transform.source import Source
 from workstation.transform.timemap import TimeMap
 
+_BRIEF_SECONDS = 0.1
+"""A sound this short has too few periods for the vocoder's window."""
+_LONGEST_SPLICED = 3.0
+"""Past this factor, the periods that WSOLA repeats are heard as steps."""
+
 
 class Method(NamedTuple):
     run: Stretcher
@@ -37,7 +42,9 @@ STRETCHERS = {
 
 def choose(job: Job) -> str:
     """The method that `auto` stands for."""
-    return "wsola" if job.material.solo else "hp"
+    material, factor = job.material, job.time_map.frames_out / job.time_map.frames_in
+    brief = material.seconds * min(factor, 1) < _BRIEF_SECONDS
+    return "wsola" if brief or (material.voice and factor <= _LONGEST_SPLICED) else "hp"
 
 
 def stretcher(name: str) -> Stretcher:
