@@ -1,0 +1,1 @@
+"""The project files: reading, checking, selecting from and changing remix.yaml and notes.yaml."""

@@ -1,0 +1,276 @@
+"""Changing the lines of remix.yaml as a person would: one line for a note, and none for a note that is put back."""
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from workstation.music import PITCH_CLASSES, pitch_name
+from workstation.project import units
+from workstation.project.performance import Performance
+from workstation.project.remix import Remix
+from workstation.project.settings import Edit, MixSettings, StemSettings
+from workstation.project.units import Duration
+from workstation.project.versions import Data
+
+Line = dict[str, Any]
+
+_SIGNED = frozenset(("transpose", "steps", "formant", "gain", "pan"))
+_ADDED: dict[str, Callable[[object], float]] = {
+    "transpose": units.semitones,
+    "formant": units.semitones,
+    "steps": units.whole,
+    "gain": units.decibels,
+    "pan": units.pan,
+}
+_MULTIPLIED = frozenset(("stretch", "drift", "vibrato"))
+_QUALIFIERS = frozenset(("select", "enabled", "legato", "strength"))
+
+
+class Target(NamedTuple):
+    """A note as the editor shows it: the recorded one, or the copy of it that an edit makes."""
+
+    id: str
+    line: int | None = None
+
+
+def as_text(value: Any, key: str = "") -> Any:
+    """Python values as the text that a project file holds."""
+    if isinstance(value, Duration):
+        return units.write_duration(value)
+    if isinstance(value, Mapping):
+        return {as_text(name).lower(): as_text(item, str(name)) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_text(item) for item in value]
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float) and math.isfinite(value):
+        return units.write(value, signed=key in _SIGNED, digits=9)
+    return value if value is None else os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+
+
+def with_section(data: Data, path: Sequence[str], values: Mapping[str, Any]) -> Data:
+    """`data` with keys set in `mix` or in a stem's fader. None, or a key's default, removes the key."""
+    key, *deeper = path
+    section = data.get(key) or {}
+    if deeper:
+        changed = with_section(section, deeper, values)
+    else:
+        changed = _set(section, values, MixSettings if key == "mix" and "version" in data else StemSettings)
+    return {**data, key: changed} if changed or key in data else data
+
+
+def _set(line: Line, values: Mapping[str, Any], model: type[Edit | MixSettings | StemSettings]) -> Line:
+    changed = line | as_text(values)
+    for key in values:
+        if changed[key] is None or _is_default(model, key, changed[key]):
+            del changed[key]
+    return changed
+
+
+def _is_default(model: type[Edit | MixSettings | StemSettings], key: str, text: Any) -> bool:
+    try:
+        parsed = model.model_validate({key: text} | ({"select": "all"} if model is Edit else {}))
+    except ValueError:
+        return False  # the whole remix is checked next, with a better message
+    return key in model.model_fields and getattr(parsed, key) == model.model_fields[key].default
+
+
+class Lines:
+    """The edits of a remix, open for change. `selections` are the ids that each line selects."""
+
+    def __init__(self, remix: Remix, selections: Sequence[frozenset[str]]) -> None:
+        self._remix = remix
+        self._lines: list[Line | None] = list(remix.data.get("edits") or ())
+        self._selections = list(selections)
+        self.moved: dict[Target, Target] = {}
+        """Copies that went to a line of their own."""
+
+    def data(self) -> Data:
+        lines = [line for line in self._lines if line is not None]
+        return {**self._remix.data, "edits": lines} if lines or "edits" in self._remix.data else self._remix.data
+
+    def follow(self, targets: Iterable[Target]) -> list[Target]:
+        """What `targets` are called in the changed remix; deleted copies are left out."""
+        left = [index for index, line in enumerate(self._lines) if line is not None]
+        numbers: dict[int | None, int | None] = {None: None, **{index: new for new, index in enumerate(left)}}
+        followed = (self.moved.get(target, target) for target in targets)
+        return [Target(target.id, numbers[target.line]) for target in followed if target.line in numbers]
+
+    def append(self, line: Line, ids: Iterable[str] = ()) -> int:
+        self._lines.append(line)
+        self._selections.append(frozenset(ids))
+        return len(self._lines) - 1
+
+    def update(self, index: int, values: Mapping[str, Any]) -> None:
+        line = _set(self._line(index), values, Edit)
+        if "strength" in line and "quantize" not in line:
+            del line["strength"]
+        changes_scale = " to " in str(line.get("scale"))
+        self._lines[index] = line if set(line) - _QUALIFIERS - (set() if changes_scale else {"scale"}) else None
+        if self._lines[index] and not changes_scale and "scale" in line and not {"steps", "tune"} & set(line):
+            del line["scale"]
+
+    def remove(self, index: int) -> None:
+        self._lines[index] = None
+
+    def nudge(self, targets: Iterable[Target], amounts: Mapping[str, Any]) -> None:
+        """Add to transpose, steps, formant, gain, pan and move; multiply stretch, drift and vibrato."""
+        for index in self._own_lines(targets, together="stretch" in amounts):
+            line = self._line(index)
+            self.update(index, {key: _nudged(key, line.get(key), amount) for key, amount in amounts.items()})
+
+    def assign(self, targets: Sequence[Target], values: Mapping[str, Any]) -> None:
+        """Make these the targets' only values for these keys, whichever lines gave them others."""
+        for index in self._take_over(targets, lambda line: bool(line.keys() & values.keys())):
+            self.update(index, dict.fromkeys(values))
+        if any(value is not None for value in values.values()):
+            for index in self._own_lines(targets, together=bool({"stretch", "mosaic"} & values.keys())):
+                self.update(index, values)
+        else:
+            for index in self._own_lines([target for target in targets if target.line is not None], together=False):
+                self.update(index, values)
+
+    def reset(self, targets: Sequence[Target]) -> None:
+        """Put recorded notes back as they were, and delete copies."""
+        copies = self._own_lines([target for target in targets if target.line is not None], together=False)
+        for index in (*self._take_over(targets, lambda line: True), *copies):
+            self.remove(index)
+
+    def forget(self, ids: frozenset[str]) -> None:
+        """Drop notes that no longer exist from the lines that name them, and lines that select nothing else."""
+        for index, line in enumerate(self._lines):
+            if line is None or "from" in line:
+                continue
+            kept = _unnamed(line["select"], ids)
+            if kept is None or (self._selections[index] and self._selections[index] <= ids):
+                self.remove(index)
+            elif kept != line["select"]:
+                self._lines[index] = {**line, "select": kept}
+
+    def _line(self, index: int) -> Line:
+        line = self._lines[index]
+        assert line is not None
+        return line
+
+    def _plain_lines(self) -> list[int]:
+        """Lines that are in force and change recorded notes."""
+        return [i for i, line in enumerate(self._lines) if line and "copy" not in line and self._selections[i]]
+
+    def _take_over(self, targets: Iterable[Target], wanted: Callable[[Line], bool]) -> list[int]:
+        ids = frozenset(target.id for target in targets if target.line is None)
+        shared = [i for i in self._plain_lines() if self._selections[i] & ids and wanted(self._line(i))]
+        return [self._detach(index, self._selections[index] & ids) for index in shared]
+
+    def _own_lines(self, targets: Iterable[Target], *, together: bool) -> list[int]:
+        """Lines that between them select just the targets, made where there are none."""
+        groups: dict[int | None, set[str]] = defaultdict(set)
+        for target in targets:
+            followed = self.moved.get(target, target)
+            groups[followed.line].add(followed.id)
+        recorded = frozenset(groups.pop(None, ()))
+        lines = [self._detach(index, frozenset(ids)) for index, ids in groups.items() if index is not None]
+        existing = {self._selections[index]: index for index in self._plain_lines()}
+        if recorded in existing:
+            return [*lines, existing[recorded]]
+        selector = short_selector(recorded, self._remix.performance) if recorded else None
+        if selector or (together and recorded):
+            return [*lines, self.append({"select": selector or self._listed(recorded)}, recorded)]
+        for name in sorted(recorded, key=self._remix.performance.index.__getitem__):
+            own = existing.get(frozenset([name]))
+            lines.append(self.append({"select": name}, [name]) if own is None else own)
+        return lines
+
+    def _detach(self, index: int, ids: frozenset[str]) -> int:
+        """The line that makes line `index`'s changes to `ids` alone, split off if it selects more."""
+        line = self._line(index)
+        if ids == self._selections[index]:
+            return index
+        if {"at", "from"} & line.keys():
+            raise ValueError("these copies are placed as one passage. Select all of them")
+        self._lines[index] = {**line, "select": _without(line["select"], self._listed(ids))}
+        self._selections[index] -= ids
+        own = self.append({**line, "select": self._listed(ids)}, ids)
+        self.moved |= {Target(name, index): Target(name, own) for name in ids}
+        return own
+
+    def _listed(self, ids: frozenset[str]) -> str | list[str]:
+        return listed(ids, self._remix.performance)
+
+
+def listed(ids: Iterable[str], performance: Performance) -> str | list[str]:
+    names = sorted(ids, key=performance.index.__getitem__)
+    return names[0] if len(names) == 1 else names
+
+
+def short_selector(ids: frozenset[str], performance: Performance) -> str | Line | None:
+    """`all`, or a mapping of stem, pitch and bars, that selects just these notes; None for a handful."""
+    if len(ids) < 4:
+        return None
+    if len(ids) == len(performance.notes):
+        return "all"
+    chosen = [performance.note(name) for name in ids]
+    stems, pitches = sorted({note.stem for note in chosen}), {round(note.pitch) for note in chosen}
+    terms: list[tuple[str, Any, Callable[[Any], bool]]] = [
+        ("stem", stems[0] if len(stems) == 1 else stems, lambda note: note.stem in stems)
+    ]
+    if len({pitch % 12 for pitch in pitches}) == 1 and not any(map(performance.is_drum, chosen)):
+        step = min(pitches) % 12
+        terms.append(
+            ("pitch", PITCH_CLASSES[step], lambda n: round(n.pitch) % 12 == step and not performance.is_drum(n))
+        )
+    if len(pitches) == 1 and 0 <= min(pitches) < 128:
+        terms.append(("pitch", pitch_name(min(pitches)), lambda note: round(note.pitch) in pitches))
+    if performance.grid:
+        numbers = {performance.position(note)[0].number for note in chosen}
+        low, high = min(numbers), max(numbers)
+        bars = str(low) if low == high else f"{low}-{high}"
+        terms.append(("bars", bars, lambda note: low <= performance.position(note)[0].number <= high))
+    others = [note for note in performance.notes if note.id not in ids]
+    selector = {}
+    for key, text, holds in terms:
+        if len(left := [note for note in others if holds(note)]) < len(others):
+            selector[key], others = text, left
+    return None if others else selector
+
+
+def _nudged(key: str, text: Any, amount: Any) -> Any:
+    if key == "move":
+        moved = units.total([units.duration(text or 0), units.duration(as_text(amount))])
+        return Duration(*(0.0 if abs(part) < 1e-6 else part for part in moved))
+    if key in _MULTIPLIED:
+        product = units.factor(text or 1) * units.factor(amount)
+        return 1 if abs(product - 1) < 5e-4 else round(product, 4)
+    if key not in _ADDED:
+        raise ValueError(f"'{key}' cannot be nudged")
+    return round(_ADDED[key](text or 0) + _ADDED[key](amount), 6)
+
+
+def _items(selector: Any) -> list[Any]:
+    return selector if isinstance(selector, list) else [selector]
+
+
+def _without(selector: Any, ids: str | list[str]) -> Any:
+    """`selector`, less the notes `ids`."""
+    names, kept = _items(ids), []
+    for item in _items(selector):
+        if isinstance(item, dict) or units.plain(item) == "all":
+            mapping = item if isinstance(item, dict) else {}
+            kept.append(mapping | {"except": [*_items(mapping["except"]), *names] if "except" in mapping else ids})
+        else:
+            kept += [name for name in map(str.strip, item.split(",")) if name.lower() not in names]
+    return kept[0] if len(kept) == 1 else kept
+
+
+def _unnamed(selector: Any, ids: frozenset[str]) -> Any:
+    """`selector` with no mention of `ids`; None if nothing is left of it."""
+    kept = []
+    for item in _items(selector):
+        if isinstance(item, dict):
+            parts = {key: _unnamed(part, ids) if key in ("id", "except") else part for key, part in item.items()}
+            if parts.get("id", True):
+                kept.append({key: part for key, part in parts.items() if part is not None} or "all")
+        elif units.plain(item) not in ids:
+            kept.append(item)
+    return (kept if isinstance(selector, list) else kept[0]) if kept else None

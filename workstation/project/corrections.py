@@ -1,0 +1,82 @@
+"""Correcting what was heard. Each function takes a remix and gives the new data of its notes file."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+from workstation.music import Instrument, Note
+from workstation.project import units
+from workstation.project.changes import as_text
+from workstation.project.fields import stem_name
+from workstation.project.notes_file import note_line, write_time
+from workstation.project.performance import Anchor, Performance
+from workstation.project.remix import Remix
+from workstation.project.versions import Data
+
+SHORTEST_SECONDS = 0.02
+
+
+def new_id(stem: str, taken: Collection[str]) -> str:
+    """An id that no score can give, so that aligning again never meets it."""
+    return next(name for number in count(1) if (name := f"{stem}-new{number}") not in taken)
+
+
+def with_notes(remix: Remix, changed: Iterable[Note], removed: Collection[str] = ()) -> Data:
+    """Notes replaced or added by id, and others removed. Only the values that differ are written anew."""
+    performance, data = remix.performance, remix.heard.data()
+    waiting = {note.id: note for note in changed}
+    stems = dict(data["stems"])
+    for note in waiting.values():
+        stems.setdefault(stem_name(note.stem), {})
+    lines = []
+    for line in data.get("notes") or ():
+        name = units.plain(line["id"])
+        if name in waiting:
+            old, new = _line(performance.note(name), performance), _line(waiting.pop(name), performance)
+            kept = {key: value for key, value in line.items() if key in new or key not in old}
+            lines.append(kept | {key: value for key, value in new.items() if old.get(key) != value})
+        elif name not in removed:
+            lines.append(line)
+    for note in waiting.values():
+        later = (index for index, line in enumerate(lines) if units.seconds(line["start"]) > note.start)
+        lines.insert(next(later, len(lines)), _line(note, performance))
+    return {**data, "stems": stems, "notes": lines}
+
+
+def _line(note: Note, performance: Performance) -> dict[str, str]:
+    return note_line(note, performance.instruments.get(note.stem, Instrument()))
+
+
+def split(note: Note, time: float, performance: Performance) -> tuple[Note, Note]:
+    if not note.start + SHORTEST_SECONDS <= time <= note.end - SHORTEST_SECONDS:
+        raise ValueError(
+            f"{time:.2f} s is not inside {note.id}, which sounds from {note.start:.2f} to {note.end:.2f} s"
+        )
+    first = replace(note, end=time, release=None, quarters=None)
+    return first, replace(note, id=new_id(note.stem, performance.index), start=time, quarter=None, quarters=None)
+
+
+def merged(notes: Collection[Note]) -> Note:
+    """One note with the first one's id and the longest one's pitch."""
+    if len(notes) < 2 or len({note.stem for note in notes}) > 1:
+        raise ValueError("select two or more notes of one stem to merge")
+    first, last = min(notes, key=lambda note: note.start), max(notes, key=lambda note: note.end)
+    longest = max(notes, key=lambda note: note.end - note.start)
+    return replace(first, pitch=longest.pitch, end=last.end, release=last.release, quarters=None)
+
+
+def with_anchor(remix: Remix, bar: int, time: float | None, *, beat: float = 1, take: int = 1) -> Data:
+    """The anchor of that beat set, or with no `time` removed."""
+    data, place = remix.heard.data(), (bar, beat, take)
+    pairs = zip(remix.performance.anchors, data.get("anchors") or (), strict=True)
+    anchors = [(anchor, line) for anchor, line in pairs if (anchor.bar, anchor.beat, anchor.take) != place]
+    if time is not None:
+        extra = {key: value for key, value in (("beat", beat), ("take", take)) if value != 1}
+        anchors.append((Anchor(bar, time, beat, take), as_text({"bar": bar, **extra, "time": write_time(time)})))
+    return {**data, "anchors": [line for _, line in sorted(anchors, key=lambda pair: pair[0].time)]}
+
+
+def with_keys(data: Data, values: Mapping[str, Any]) -> Data:
+    """Top-level keys set, or with None removed."""
+    return {key: value for key, value in (data | dict(values)).items() if value is not None or key not in values}

@@ -1,0 +1,298 @@
+"""The model of notes.yaml, and its translation to and from a `Performance`."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from workstation.errors import Problems, RemixError, suggest
+from workstation.limits import MAX_BARS, MAX_NOTES, MAX_SECONDS
+from workstation.music import RESIDUAL, Bar, Grid, Instrument, Note, pitch_name
+from workstation.project import units
+from workstation.project.fields import (
+    ONE_OR_MORE,
+    QUANTITY,
+    TEXT,
+    FileName,
+    Key,
+    Locator,
+    Seconds,
+    Section,
+    StemName,
+    Switch,
+    Tuning,
+    Whole,
+    limited,
+    several,
+    validate,
+    within,
+)
+from workstation.project.performance import Anchor, Performance
+from workstation.project.splice import emit_block
+from workstation.separate import METHODS
+
+HEADER = """\
+# What is in the recording, one note a line. Correct what was misheard here; change the sound in remix.yaml.
+# Times are seconds; quarter and length count quarter notes in the score."""
+
+
+def _meter(text: object) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"([1-9][0-9]{0,2}) ?/ ?([1-9][0-9]{0,2})", units.plain(text))):
+        raise ValueError(f"'{text}' is not a time signature such as 3/4")
+    return int(match[1]), int(match[2])
+
+
+def _id(text: object) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,119}", name := units.plain(text)) or name == "all":
+        raise ValueError(f"'{text}' cannot be an id. Use letters, digits, _, . and -, such as violin-12")
+    return name
+
+
+def _method(text: object) -> str:
+    if (name := units.plain(text)) not in METHODS:
+        raise ValueError(f"no method '{text}'. {suggest(name, METHODS)}")
+    return name
+
+
+def _beat_time(text: object) -> float:
+    return within(units.seconds(text), -MAX_SECONDS, 2 * MAX_SECONDS, " s")
+
+
+Quarters = Annotated[float, limited(units.number, -1e6, 1e7), QUANTITY]
+_Blank = BeforeValidator(lambda items: items or ())
+
+
+class NoteLine(Section):
+    """A note as it was played."""
+
+    id: Annotated[str, PlainValidator(_id), TEXT] = Field(description="Unique; edits refer to it")
+    stem: StemName = Field(description="One of this file's stems")
+    pitch: Annotated[float, limited(units.pitch, -24, 151), QUANTITY] = Field(description="F#4, or a MIDI number")
+    start: Seconds = Field(description="In the recording")
+    end: Seconds = Field(description="In the recording")
+    quarter: Quarters | None = Field(None, description="Quarter notes from the score's start")
+    length: Quarters | None = Field(None, description="The written length in quarter notes")
+    velocity: Annotated[int, limited(units.whole, 1, 127), QUANTITY] = Field(80, description="The score's dynamic")
+    release: Seconds | None = Field(None, description="When the sustain pedal lets the note go")
+    voice: Switch | None = Field(None, description="Whether it is sung; by default as its stem")
+
+
+class StemLine(Section):
+    """What plays a stem."""
+
+    program: Annotated[int | None, limited(units.whole, 0, 127), QUANTITY] = Field(
+        None, description="The General MIDI instrument, from 0"
+    )
+    drums: Switch = Field(False, description="Pitches are General MIDI drum keys")
+    voice: Switch = Field(False, description="The stem is sung")
+    f0: FileName | None = Field(None, description="A CSV of seconds and hertz that the separation follows")
+    rest: Switch = Field(False, description="The stem has no notes, and takes all the sound that notes do not")
+
+
+class BarLine(Section):
+    """A bar as it was played."""
+
+    bar: Whole = Field(description="The written number")
+    take: Whole = Field(1, description="2 is the second time through a repeat")
+    quarter: Quarters | None = Field(None, description="Where it starts; by default where the bar above ends")
+    meter: Annotated[tuple[int, int] | None, PlainValidator(_meter), TEXT] = Field(
+        None, description="By default as the bar above, or 4/4"
+    )
+    length: Annotated[float | None, limited(units.number, 1e-3, 4096), QUANTITY] = Field(
+        None, description="In quarter notes, if the bar is not full"
+    )
+    beats: Annotated[tuple[float, ...], several(_beat_time, commas=False), ONE_OR_MORE] = Field(
+        description="The time of each beat, or of the first alone"
+    )
+    end: Annotated[float | None, PlainValidator(_beat_time), QUANTITY] = Field(
+        None, description="When the last bar ends"
+    )
+
+
+class AnchorLine(Section):
+    """A bar that is known to fall at a time. 'remix align' holds to it."""
+
+    bar: Whole = Field(description="The written number")
+    time: Seconds = Field(description="In the recording")
+    beat: Annotated[float, limited(units.number, 1, 256), QUANTITY] = Field(1.0, description="From 1")
+    take: Whole = Field(1, description="2 is the second time through a repeat")
+
+
+class NotesFile(Section):
+    """What is in a recording."""
+
+    fingerprint: Annotated[str | None, PlainValidator(units.plain), TEXT] = Field(
+        None, description="The SHA-256 of the recording that was analysed"
+    )
+    method: Annotated[str, PlainValidator(_method), TEXT] = Field(description="How notes are separated")
+    revision: Whole | None = Field(None, description="The method's revision when the project was made")
+    tuning: Tuning = Field(0.0, description="The recording's, in cents from A = 440 Hz")
+    key: Key | None = Field(None, description="Such as E minor")
+    alignment: FileName | None = Field(None, description="The aligner's own result, which shows what was corrected")
+    doubtful: Switch = Field(False, description="The score did not seem to fit; delete this line if it does")
+    stems: dict[StemName, StemLine] = Field(description="Every stem that notes belong to")
+    anchors: Annotated[tuple[AnchorLine, ...], _Blank] = Field((), description="Bars that fall at known times")
+    bars: Annotated[tuple[BarLine, ...], _Blank] = Field((), description="In playing order")
+    notes: Annotated[tuple[NoteLine, ...], _Blank] = Field((), description="In any order")
+
+
+def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
+    for key, limit in (("notes", MAX_NOTES), ("bars", MAX_BARS)):
+        if len(data.get(key) or ()) > limit:
+            raise locate([key], f"more than {limit:,} {key}")
+    file = validate(NotesFile, data, locate)
+    if problems := list(_contradictions(file, locate)):
+        raise Problems(problems)
+    notes = (
+        Note(n.id, n.stem, n.pitch, n.start, n.end, n.quarter, n.length, n.velocity, n.release, n.voice)
+        for n in file.notes
+    )
+    return Performance(
+        notes=tuple(sorted(notes, key=lambda note: (note.start, note.id))),
+        instruments={name: Instrument(stem.program, stem.drums, stem.voice) for name, stem in file.stems.items()},
+        method=file.method,
+        revision=file.revision,
+        fingerprint=file.fingerprint,
+        grid=_read_grid(file.bars, locate),
+        tuning=file.tuning,
+        key=file.key,
+        backing=next((name for name, stem in file.stems.items() if stem.rest), None),
+        pitch_files={name: stem.f0 for name, stem in file.stems.items() if stem.f0},
+        alignment_file=file.alignment,
+        anchors=tuple(Anchor(line.bar, line.time, line.beat, line.take) for line in file.anchors),
+        doubtful=file.doubtful,
+    )
+
+
+def _contradictions(file: NotesFile, locate: Locator) -> Iterator[RemixError]:
+    if RESIDUAL in file.stems:
+        yield locate(["stems", RESIDUAL], "this name is kept for the sound that no note holds. Choose another")
+    for name in [name for name, stem in file.stems.items() if stem.rest][1:]:
+        yield locate(["stems", name, "rest"], "only one stem can take the rest of the sound")
+    seen, playing = set(), [name for name, stem in file.stems.items() if not stem.rest]
+    for index, note in enumerate(file.notes):
+        if note.id in seen:
+            yield locate(["notes", index, "id"], f"'{note.id}' names an earlier note too. Give this one a new id")
+        if note.stem not in playing:
+            yield locate(["notes", index, "stem"], f"no stem '{note.stem}' for notes. {suggest(note.stem, playing)}")
+        if note.end <= note.start:
+            yield locate(["notes", index, "end"], f"the note ends at {note.end:g} s but starts at {note.start:g} s")
+        seen.add(note.id)
+
+
+def _read_grid(lines: tuple[BarLine, ...], locate: Locator) -> Grid | None:
+    bars: list[Bar] = []
+    quarters: list[float] = []
+    seconds: list[float] = []
+    for index, line in enumerate(lines):
+        meter = line.meter or (bars[-1].meter if bars else (4, 4))
+        follows = bars[-1].quarter + bars[-1].quarters if bars else 0.0
+        quarter = follows if line.quarter is None else line.quarter
+        bars.append(bar := Bar(line.bar, quarter, line.length or 4 * meter[0] / meter[1], meter, line.take))
+        points = [(quarter + beat * bar.beat, time) for beat, time in enumerate(line.beats)]
+        if line.end is not None and line is lines[-1]:
+            points.append((quarter + bar.quarters, line.end))
+        for quarter, time in points:
+            if seconds and time <= seconds[-1]:
+                raise locate(["bars", index, "beats"], f"{time:g} s must be later than the {seconds[-1]:g} s before it")
+            if quarters and quarter <= quarters[-1]:
+                raise locate(["bars", index], "this bar starts before the last beat of the one above, or has too many")
+            quarters.append(quarter)
+            seconds.append(time)
+    if len(seconds) == 1:
+        raise locate(["bars"], "a tempo needs the times of two beats or more")
+    return Grid(tuple(bars), tuple(quarters), tuple(seconds)) if bars else None
+
+
+def write_time(time: float) -> str:
+    return units.write(time, digits=3)
+
+
+def write_pitch(pitch: float, *, drum: bool = False) -> str:
+    return pitch_name(pitch) if float(pitch).is_integer() and 0 <= pitch < 128 and not drum else units.write(pitch)
+
+
+def note_line(note: Note, instrument: Instrument) -> dict[str, str]:
+    start = round(max(note.start, 0), 3)
+    line = {
+        "id": note.id,
+        "stem": note.stem,
+        "pitch": write_pitch(note.pitch, drum=instrument.drums),
+        "start": write_time(start),
+        "end": write_time(max(note.end, start + 0.001)),
+        "quarter": None if note.quarter is None else units.write(note.quarter, digits=4),
+        "length": None if note.quarters is None else units.write(note.quarters, digits=4),
+        "velocity": None if note.velocity == 80 else str(min(max(note.velocity, 1), 127)),
+        "release": write_time(note.release) if note.release and note.release > note.end + 0.001 else None,
+        "voice": None if note.voice in (None, instrument.voice) else str(note.voice).lower(),
+    }
+    return {key: value for key, value in line.items() if value is not None}
+
+
+def bar_lines(grid: Grid | None) -> list[dict[str, Any]]:
+    if grid is None:
+        return []
+    lines, meter, follows, latest = [], None, 0.0, -math.inf
+
+    def time_at(quarter: float) -> str:
+        nonlocal latest
+        latest = max(round(grid.time_at(quarter), 3), latest + 0.001)  # rounding must not make two beats one
+        return write_time(latest)
+
+    for bar in grid.bars:
+        line: dict[str, Any] = {"bar": str(bar.number)}
+        if bar.take != 1:
+            line["take"] = str(bar.take)
+        if abs(bar.quarter - follows) > 1e-4:
+            line["quarter"], follows = units.write(bar.quarter), bar.quarter
+        if bar.meter != meter:
+            line["meter"], meter = "{}/{}".format(*bar.meter), bar.meter
+        if abs(bar.quarters - bar.meter[0] * bar.beat) > 1e-6:
+            line["length"] = units.write(max(bar.quarters, 1e-3))
+        beats = max(math.ceil(bar.quarters / bar.beat - 1e-3), 1)
+        line["beats"] = [time_at(bar.quarter + beat * bar.beat) for beat in range(beats)]
+        follows += float(line.get("length", bar.quarters))
+        lines.append(line)
+    if lines:
+        lines[-1]["end"] = time_at(follows)
+    return lines
+
+
+def stem_line(performance: Performance, name: str) -> dict[str, str]:
+    instrument = performance.instruments[name]
+    line = {
+        "program": instrument.program is not None and str(instrument.program),
+        "drums": instrument.drums and "true",
+        "voice": instrument.voice and "true",
+        "f0": performance.pitch_files.get(name),
+        "rest": name == performance.backing and "true",
+    }
+    return {key: value for key, value in line.items() if isinstance(value, str)}
+
+
+def heading_lines(performance: Performance) -> dict[str, str | None]:
+    """The keys above the lists; None for those that are left out."""
+    return {
+        "fingerprint": performance.fingerprint,
+        "method": performance.method,
+        "revision": None if performance.revision is None else str(performance.revision),
+        "tuning": f"{units.write(performance.tuning, signed=True, digits=1)} cents",
+        "key": str(performance.key) if performance.key else None,
+        "alignment": performance.alignment_file,
+        "doubtful": "true" if performance.doubtful else None,
+    }
+
+
+def write_notes(performance: Performance) -> str:
+    """The text of a new notes.yaml."""
+    head = heading_lines(performance)
+    sections = [
+        [HEADER, *(line for key, value in head.items() if value for line in emit_block(key, value))],
+        emit_block("stems", {name: stem_line(performance, name) for name in performance.instruments}),
+        ["anchors:  # such as  - {bar: 9, time: 21.3}  and then run: remix align"] * bool(performance.alignment_file),
+        emit_block("bars", bar_lines(performance.grid)),
+        emit_block("notes", [note_line(note, performance.instruments[note.stem]) for note in performance.notes]),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"

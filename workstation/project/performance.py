@@ -1,0 +1,103 @@
+"""What is in the recording: the contents of notes.yaml, ready for use."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from workstation.music import RESIDUAL, Bar, Grid, Instrument, Note
+from workstation.project.units import Duration, Place
+from workstation.scales import Scale
+
+
+class Anchor(NamedTuple):
+    """The user's word that a beat of a bar falls at a time."""
+
+    bar: int
+    time: float
+    beat: float = 1.0
+    take: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Performance:
+    notes: tuple[Note, ...]
+    """Sorted by start, then id, so that the order of the file's lines changes nothing."""
+    instruments: Mapping[str, Instrument]
+    method: str
+    revision: int | None = None
+    fingerprint: str | None = None
+    """The SHA-256 of the recording that was analysed."""
+    grid: Grid | None = None
+    tuning: float = 0.0
+    key: Scale | None = None
+    backing: str | None = None
+    """The stem without notes that takes all the rest of the sound, in place of the residual."""
+    pitch_files: Mapping[str, str] = field(default_factory=dict)
+    alignment_file: str | None = None
+    anchors: tuple[Anchor, ...] = ()
+    doubtful: bool = False
+    """Whether the aligner took the score for another piece."""
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {note.id: index for index, note in enumerate(self.notes)}
+
+    @property
+    def rest(self) -> str:
+        """The stem that holds whatever no note does."""
+        return self.backing or RESIDUAL
+
+    def note(self, name: str) -> Note:
+        return self.notes[self.index[name]]
+
+    def is_drum(self, note: Note) -> bool:
+        return self.instruments[note.stem].drums
+
+    def is_sung(self, note: Note) -> bool:
+        return self.instruments[note.stem].voice if note.voice is None else note.voice
+
+    def needed_grid(self) -> Grid:
+        if self.grid is None:
+            raise ValueError("this project has no bars. Use seconds, or add 'bars' to its notes file")
+        return self.grid
+
+    def position(self, note: Note) -> tuple[Bar, float]:
+        """The note's bar, and its beat counted from 1."""
+        grid = self.needed_grid()
+        quarter = grid.quarter_of(note)
+        bar = grid.bar_at(quarter)
+        return bar, round(1 + (quarter - self.downbeat(bar)) / bar.beat, 3)
+
+    def downbeat(self, bar: Bar) -> float:
+        """The quarter of the bar's first beat, which lies before the bar itself if that is a pickup."""
+        missing = bar.meter[0] * bar.beat - bar.quarters
+        return bar.quarter - missing if missing > 0 and bar is self.needed_grid().bars[0] else bar.quarter
+
+    def bar(self, number: int) -> Bar:
+        """The bar's first take."""
+        bars = self.needed_grid().bars
+        for bar in bars:
+            if bar.number == number:
+                return bar
+        numbers = [bar.number for bar in bars]
+        raise ValueError(f"no bar {number}. The recording has bars {min(numbers)} to {max(numbers)}")
+
+    def time_of(self, place: Place) -> float:
+        if place.bar is None:
+            return place.seconds
+        bar = self.bar(place.bar)
+        return self.needed_grid().time_at(max(self.downbeat(bar) + (place.beat - 1) * bar.beat, bar.quarter))
+
+    def quarters_in(self, duration: Duration, time: float) -> float:
+        """The musical part of `duration`, by the meter in force at `time`."""
+        grid = self.needed_grid()
+        bar = grid.bar_at(grid.quarter_at(time) + 0.1)
+        return duration.quarters + (duration.beats + duration.bars * bar.meter[0]) * bar.beat
+
+    def after(self, time: float, duration: Duration) -> float:
+        """The time `duration` later, following the player's tempo for beats and bars."""
+        if duration.musical:
+            grid = self.needed_grid()
+            time = grid.time_at(grid.quarter_at(time) + self.quarters_in(duration, time))
+        return time + duration.seconds

@@ -1,0 +1,205 @@
+"""A remix in memory: its settings, its notes and its pitch curves, and how they are loaded."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from workstation.errors import Problems, RemixError, unpack
+from workstation.formats.atomic import read_bytes
+from workstation.formats.text import TextFile, decode_text
+from workstation.limits import MAX_TEXT_BYTES
+from workstation.music import PitchCurve
+from workstation.project.document import Document, KeyPath, key_name
+from workstation.project.fields import Locator, validate
+from workstation.project.notes_file import read_performance
+from workstation.project.performance import Performance
+from workstation.project.settings import Settings
+from workstation.project.versions import VERSION, Data, Upgrade, steps_for
+
+REMIX_FILE, NOTES_FILE = "remix.yaml", "notes.yaml"
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A text file's bytes. They are decoded and parsed only when someone asks."""
+
+    path: Path
+    raw: bytes
+
+    @cached_property
+    def file(self) -> TextFile:
+        return decode_text(self.raw, self.path)
+
+    @cached_property
+    def document(self) -> Document:
+        return Document(self.file.text, self.path)
+
+
+@dataclass(frozen=True, eq=False)
+class Heard:
+    """The notes file. Its data is costly to parse and needed only for corrections, so it comes on request."""
+
+    path: Path
+    performance: Performance
+    data: Callable[[], Data]
+    raw: bytes | None = None
+    """The file's bytes, until a correction changes its data."""
+
+    def content(self) -> bytes:
+        """Equal bytes mean equal notes."""
+        return ascii(self.data()).encode() if self.raw is None else self.raw
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A stem's pitch curve, and the file that holds it."""
+
+    source: Source
+    curve: PitchCurve
+
+
+@dataclass(frozen=True, eq=False)
+class Remix:
+    """One state of a project. Changing it makes another, which is all that undo needs."""
+
+    path: Path
+    data: Data
+    settings: Settings
+    locate: Locator
+    heard: Heard
+    tracks: Mapping[str, Track]
+
+    @property
+    def performance(self) -> Performance:
+        return self.heard.performance
+
+    @property
+    def recording_path(self) -> Path:
+        return self.file(self.settings.recording)
+
+    def file(self, name: str) -> Path:
+        return find_file(self.path.parent, name)
+
+    def with_settings(self, data: Data) -> "Remix":
+        """This remix with other remix.yaml data. Lines that are the same objects are not checked again."""
+        known = dict(zip(map(id, self.data.get("edits") or ()), self.settings.edits, strict=True))
+        edits = [known.get(id(line), line) for line in data.get("edits") or ()]
+        locate = _unsaved(self.path)
+        return replace(self, data=data, settings=validate(Settings, {**data, "edits": edits}, locate), locate=locate)
+
+    def with_notes(self, data: Data) -> "Remix":
+        performance = read_performance(data, _unsaved(self.heard.path))
+        return replace(self, heard=Heard(self.heard.path, performance, lambda: data))
+
+
+def _unsaved(path: Path) -> Locator:
+    return lambda keys, message: RemixError(message, path, key=key_name(keys))
+
+
+def remix_path(project: Path | str) -> Path:
+    """The YAML file that a file or folder stands for."""
+    path = Path(project)
+    if not os.path.isdir(path):  # noqa: PTH112 - pathlib's raises on a name that is too long
+        return path
+    found = find_file(path, REMIX_FILE)
+    if not found.exists():
+        others = sorted(file.name for file in path.glob("*.y*ml") if file.name != NOTES_FILE)
+        advice = f"Name one of its files: {', '.join(others[:8])}" if others else "Make one with 'remix new'"
+        raise RemixError(f"no {REMIX_FILE} in this folder. {advice}", path)
+    return found
+
+
+def find_file(folder: Path, name: str) -> Path:
+    """`name` in `folder`. A project from a disk that ignores letter case may spell it otherwise."""
+    path = folder / name
+    if os.path.lexists(path):
+        return path
+    found = folder
+    try:
+        for part in Path(name).parts:
+            same = [] if (found / part).exists() else [p for p in found.iterdir() if p.name.lower() == part.lower()]
+            found = same[0] if len(same) == 1 else found / part
+    except OSError:
+        return path
+    return found
+
+
+def inside(folder: Path, path: Path) -> bool:
+    """Whether `path` is in `folder` once links are followed."""
+    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
+
+
+def read_file(path: Path) -> bytes:
+    return read_bytes(path, limit=MAX_TEXT_BYTES)
+
+
+class Loader:
+    """Loads remixes, and keeps each file as it was read."""
+
+    def __init__(self, read: Callable[[Path], bytes] = read_file) -> None:
+        self._read = read
+        self.sources: dict[Path, Source] = {}
+
+    def load(self, path: Path, problems: list[RemixError] | None = None) -> Remix:
+        """With `problems`, faulty edits and faders are recorded there and left out, so that checking can go on."""
+        document = self._source(path).document
+        steps, data = steps_for(document.data, document.error), document.data
+        for step in steps:
+            data = step.settings(data) | {"version": str(VERSION)}
+        try:
+            settings = validate(Settings, data, document.error)
+        except Problems as error:
+            if problems is None:
+                raise
+            problems += unpack(error)
+            settings = validate(Settings, data := _without_faults(data, error), document.error)
+        notes = self._named(find_file(path.parent, settings.notes), document, ["notes"])
+        heard = Heard(notes.path, self.performance_in(notes, steps), lambda: _upgraded(notes, steps), notes.raw)
+        tracks = {}
+        for stem, name in heard.performance.pitch_files.items():
+            source = self._named(find_file(notes.path.parent, name), notes, ["stems", stem, "f0"])
+            tracks[stem] = Track(source, self.curve_in(source))
+        return Remix(path, data, settings, document.error, heard, tracks)
+
+    def performance_in(self, source: Source, steps: list[Upgrade]) -> Performance:
+        return read_performance(_upgraded(source, steps), source.document.error)
+
+    def curve_in(self, source: Source) -> PitchCurve:
+        from workstation.formats.pitch_csv import parse_pitch_csv
+
+        return parse_pitch_csv(source.file.text, source.path)
+
+    def _source(self, path: Path) -> Source:
+        self.sources[path] = source = Source(path, self._read(path))
+        return source
+
+    def _named(self, path: Path, by: Document | Source, key: KeyPath) -> Source:
+        try:
+            return self._source(path)
+        except RemixError as error:
+            raise (by.document if isinstance(by, Source) else by).error(key, str(error)) from None
+
+
+def _upgraded(notes: Source, steps: list[Upgrade]) -> Data:
+    data = notes.document.data
+    for step in steps:
+        data = step.notes(data)
+    return data
+
+
+def _without_faults(data: Data, error: Problems) -> Data:
+    faulty = [one.key for one in error.errors]
+
+    def sound(key: str) -> bool:
+        return not any(name == key or name.startswith((f"{key}.", f"{key}[")) for name in faulty)
+
+    kept: dict[str, Any] = {key: value for key, value in data.items() if sound(key) or key == "recording"}
+    if isinstance(data.get("edits"), list):
+        idle = {"select": "all", "enabled": "false"}
+        kept["edits"] = [line if sound(f"edits[{index}]") else idle for index, line in enumerate(data["edits"])]
+    if isinstance(data.get("stems"), dict):
+        kept["stems"] = {name: line if sound(f"stems.{name}") else {} for name, line in data["stems"].items()}
+    return kept

@@ -1,0 +1,170 @@
+"""Selectors: which notes an edit means. They match notes as they were recorded."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated, Any, NamedTuple, Protocol
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from workstation.errors import suggest
+from workstation.music import Note, split_pitch_name
+from workstation.project import units
+from workstation.project.fields import ONE_OR_MORE, QUANTITY, Section, Switch, several
+from workstation.project.performance import Performance
+from workstation.project.units import Range
+
+
+class Measurements(Protocol):
+    """What only the audio can tell about notes. It is asked for only by selectors that need it."""
+
+    def cents_off(self, note: Note) -> float | None: ...
+
+    def vibrato(self, note: Note) -> tuple[float, float] | None:
+        """The rate in hertz and the extent in cents."""
+
+
+class PitchClass(NamedTuple):
+    step: int
+
+
+def _pitches(text: object) -> Range | PitchClass:
+    name = units.plain(text)
+    if name[:1].isalpha() and not any(char.isdigit() for char in name):
+        return PitchClass(split_pitch_name(name)[0] % 12)
+    return units.between(text, units.pitch)
+
+
+def _ranges(read: Callable[[object], float], *, commas: bool = False) -> Any:
+    return several(lambda text: units.between(text, read), commas=commas)
+
+
+def _range(read: Callable[[object], float]) -> Any:
+    return PlainValidator(lambda text: units.between(text, read))
+
+
+def _as_filters(written: Any) -> Any:
+    """Spell an id, `all` or a list of them as mappings."""
+    if written is None or written == []:
+        raise ValueError("say which notes: an id, a list of ids, all, or a mapping such as {stem: violin}")
+    items = written if isinstance(written, list) else [written]
+    if any(item == {} for item in items):
+        raise ValueError("the mapping is empty. To select every note, write all")
+    return [item if isinstance(item, dict) else {} if units.plain(item) == "all" else {"id": item} for item in items]
+
+
+class Filter(Section):
+    """Notes for which every given key holds. A key with a list holds if any of its items does."""
+
+    id: Annotated[tuple[str, ...], several(units.plain), ONE_OR_MORE] = Field((), description="Note ids")
+    stem: Annotated[tuple[str, ...], several(units.plain), ONE_OR_MORE] = Field((), description="Stem names")
+    pitch: Annotated[tuple[Range | PitchClass, ...], several(_pitches), ONE_OR_MORE] = Field(
+        (), description="G in any octave, G4, 67 or C4-C5"
+    )
+    bars: Annotated[tuple[Range, ...], _ranges(units.whole, commas=True), ONE_OR_MORE] = Field(
+        (), description="Written bar numbers, such as 1-8"
+    )
+    take: Annotated[tuple[Range, ...], _ranges(units.whole, commas=True), ONE_OR_MORE] = Field(
+        (), description="2 is the second time through a repeat"
+    )
+    beat: Annotated[tuple[Range, ...], _ranges(units.number), ONE_OR_MORE] = Field(
+        (), description="The beat of the bar on which the note starts, from 1"
+    )
+    time: Annotated[tuple[Range, ...], _ranges(units.seconds), ONE_OR_MORE] = Field(
+        (), description="Notes that start in a range such as 12.0-14.5, or that sound at one time"
+    )
+    length: Annotated[Range | None, _range(units.seconds), QUANTITY] = Field(None, description="Such as over 0.5")
+    velocity: Annotated[Range | None, _range(units.number), QUANTITY] = Field(None, description="The score's, 1-127")
+    voice: Switch | None = Field(None, description="Sung notes, or with false played ones")
+    cents: Annotated[Range | None, _range(units.cents), QUANTITY] = Field(
+        None, description="How far the note is out of tune, such as under -20"
+    )
+    vibrato: Switch | None = Field(None, description="Notes with vibrato, or with false without")
+    vibrato_rate: Annotated[Range | None, _range(units.hertz), QUANTITY] = Field(None, description="In hertz: 5-7")
+    vibrato_extent: Annotated[Range | None, _range(units.cents), QUANTITY] = Field(
+        None, description="In cents to either side: over 50"
+    )
+    except_: "Selector" = Field((), alias="except", description="A selector of notes to leave out")
+
+
+Selector = Annotated[
+    tuple[Filter, ...], BeforeValidator(_as_filters, json_schema_input_type=str | Filter | list[str | Filter])
+]
+
+
+class Selection(Section):
+    """A selector on its own, as the command line and Python give it."""
+
+    select: Selector
+
+
+def select(selector: Sequence[Filter], performance: Performance, measurements: Measurements) -> list[Note]:
+    """The notes that match, in the performance's order. Raises ValueError for an unknown name or an empty match."""
+    found = {note.id for one in selector for note in _matches(one, performance, measurements)}
+    if not found:
+        raise ValueError("no note matches. 'remix notes' lists them")
+    return [performance.notes[index] for index in sorted(performance.index[name] for name in found)]
+
+
+def _matches(one: Filter, performance: Performance, measurements: Measurements) -> Sequence[Note]:
+    _check_names(one, performance)
+    notes = [performance.note(name) for name in one.id] if one.id else performance.notes
+    for test in _tests(one, performance, measurements):
+        notes = [note for note in notes if test(note)]
+    return notes
+
+
+def _check_names(one: Filter, performance: Performance) -> None:
+    for name in one.id:
+        if name in performance.index:
+            continue
+        if name in performance.instruments:
+            raise ValueError(f"no note '{name}'. For the whole stem, write {{stem: {name}}}")
+        stem = name.rpartition("-")[0]
+        if own := [note.id for note in performance.notes if note.stem == stem]:
+            raise ValueError(f"no note '{name}'. That stem runs from {own[0]} to {own[-1]}")
+        raise ValueError(f"no note '{name}'. {suggest(name, performance.index)}")
+    for name in one.stem:
+        if name not in performance.instruments:
+            raise ValueError(f"no stem '{name}'. {suggest(name, performance.instruments)}")
+
+
+def _tests(one: Filter, performance: Performance, measurements: Measurements) -> Iterator[Callable[[Note], bool]]:
+    """The filter's conditions, those that must measure the audio last."""
+    if one.stem:
+        yield lambda note: note.stem in one.stem
+    if one.pitch:
+        yield lambda note: any(_has_pitch(note, pitch, performance) for pitch in one.pitch)
+    if one.bars:
+        yield lambda note: any(bars.holds(performance.position(note)[0].number) for bars in one.bars)
+    if one.take:
+        yield lambda note: any(takes.holds(performance.position(note)[0].take) for takes in one.take)
+    if one.beat:
+        yield lambda note: any(beats.holds(performance.position(note)[1]) for beats in one.beat)
+    if one.time:
+        yield lambda note: any(_is_at(note, time) for time in one.time)
+    if length := one.length:
+        yield lambda note: length.holds(note.end - note.start)
+    if velocity := one.velocity:
+        yield lambda note: velocity.holds(note.velocity)
+    if one.voice is not None:
+        yield lambda note: performance.is_sung(note) == one.voice
+    if one.except_:
+        left_out = {note.id for other in one.except_ for note in _matches(other, performance, measurements)}
+        yield lambda note: note.id not in left_out
+    if cents := one.cents:
+        yield lambda note: (off := measurements.cents_off(note)) is not None and cents.holds(off)
+    if one.vibrato is not None:
+        yield lambda note: (measurements.vibrato(note) is not None) == one.vibrato
+    if rate := one.vibrato_rate:
+        yield lambda note: (found := measurements.vibrato(note)) is not None and rate.holds(found[0])
+    if extent := one.vibrato_extent:
+        yield lambda note: (found := measurements.vibrato(note)) is not None and extent.holds(found[1])
+
+
+def _has_pitch(note: Note, pitch: Range | PitchClass, performance: Performance) -> bool:
+    if isinstance(pitch, PitchClass):
+        return round(note.pitch) % 12 == pitch.step and not performance.is_drum(note)
+    return pitch.holds(note.pitch) or pitch.holds(round(note.pitch))
+
+
+def _is_at(note: Note, time: Range) -> bool:
+    return note.start <= time.low < note.end if time.low == time.high else time.low <= note.start < time.high

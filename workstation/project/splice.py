@@ -1,0 +1,252 @@
+"""Writing changed data into the text that it was read from, touching only what changed."""
+
+import json
+import re
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from difflib import SequenceMatcher
+from typing import Any
+
+from workstation.errors import RemixError
+from workstation.project.document import Document, Node
+
+Placer = Callable[[Document, Any], tuple[int, Any] | None]
+"""Says where a new item of `edits` goes: the offset of a line's start, and a key that orders items put there."""
+
+_PLAIN = re.compile(r"(?:[\w+./]|-(?=[\w.]))(?:[\w+./%()-]|(?<! )#| (?=\S))*")
+_MISREAD_ELSEWHERE = frozenset(("null", "yes", "no", "on", "off"))
+_IDENTITY_KEYS = ("id", "select", "copy", "bar", "take", "beat")
+_LINE_END = re.compile(r"\r\n|\r|\n|\Z")
+
+
+def emit(value: Any) -> str:
+    """`value` as YAML on one line."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{emit(key)}: {emit(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(emit, value)) + "]"
+    if value is None:
+        return "null"
+    if _PLAIN.fullmatch(value) and value.lower() not in _MISREAD_ELSEWHERE:
+        return value
+    quoted = json.dumps(value, ensure_ascii=False)
+    return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in quoted)
+
+
+def emit_block(key: str, value: Any, indent: str = "") -> list[str]:
+    """The lines of `key: value`, one item to a line where the items are mappings themselves."""
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        return [f"{indent}{emit(key)}:", *(f"{indent}  - {emit(item)}" for item in value)]
+    if isinstance(value, dict) and value and all(isinstance(item, dict) for item in value.values()):
+        return [f"{indent}{emit(key)}:", *(f"{indent}  {emit(name)}: {emit(item)}" for name, item in value.items())]
+    return [f"{indent}{emit(key)}: {emit(value)}"]
+
+
+def essence(value: Any) -> Hashable:
+    """What `value` means, whatever the order of its keys and of its lists of mappings. Empty equals blank."""
+    if isinstance(value, dict):
+        return frozenset((key, essence(item)) for key, item in value.items()) or None
+    if isinstance(value, list):
+        items = [essence(item) for item in value]
+        unordered = all(isinstance(item, dict) and ("id" in item or "select" in item) for item in value)
+        return tuple(sorted(items, key=hash) if unordered else items) or None
+    return value
+
+
+def splice(document: Document, data: dict[str, Any], place: Placer | None = None) -> Document:
+    """`document` changed to hold `data`, whose scalars are text. The result is read back before it is trusted."""
+    wanted = essence(data)
+    # Changing an anchored value changes its aliases too; the next round writes those out.
+    for _ in range(4):
+        if essence(document.data) == wanted:
+            return document
+        try:
+            document = Document(_Splicer(document, place).text_of(data), document.file)
+        except RemixError:
+            break
+    raise RemixError("these changes cannot be saved into the file's YAML anchors; nothing was written", document.file)
+
+
+class _Splicer:
+    def __init__(self, document: Document, place: Placer | None) -> None:
+        self.document, self.text, self.place = document, document.text, place
+        ends = _LINE_END.search(self.text)
+        self.newline = (ends and ends[0]) or "\n"
+        self.changes: list[tuple[int, int, str]] = []
+
+    def text_of(self, data: dict[str, Any]) -> str:
+        self._update(self.document.root, data, None)
+        pieces, done = [], 0
+        for start, end, text in sorted(self.changes, key=lambda change: change[:2]):
+            pieces += [self.text[done:start], text]
+            done = max(done, end)
+        return "".join(pieces) + self.text[done:]
+
+    def _update(self, node: Node, new: Any, key: Node | None, *, in_flow: bool = False) -> None:
+        if node.data == new or essence(node.data) == essence(new):
+            return
+        if not node.alias and node.data and type(node.data) is type(new) is dict:
+            self._update_mapping(node, new)
+        elif not node.alias and node.data and type(node.data) is type(new) is list:
+            self._update_list(node, new, key)
+        elif key and not in_flow and not node.data and len(lines := emit_block(key.data, new, self._indent(key))) > 1:
+            self._open_block(node, key, new, lines[1:])
+        else:
+            self._replace(node, new, key)
+
+    def _replace(self, node: Node, new: Any, key: Node | None) -> None:
+        if key and (node.start == node.end or (node.children and not node.flow)):
+            self.changes.append((key.end, max(node.end, key.end), f": {emit(new)}"))
+        else:
+            self.changes.append((node.start, node.end, " " * (node.start == node.end) + emit(new)))
+
+    def _open_block(self, node: Node, key: Node, new: Any, lines: list[str]) -> None:
+        """Give an empty `key:` its first items, on lines of their own."""
+        if node.start < node.end:
+            self.changes.append((key.end, node.end, ":"))
+        below = self._next_line(node.end)
+        placed = self._places(key, new, [below] * len(lines))
+        for index, offset in placed:
+            self._insert_lines(offset, [lines[index]])
+
+    def _update_mapping(self, node: Node, new: dict[str, Any]) -> None:
+        spans = [(key.start, max(child.end, key.end)) for key, child in zip(node.keys, node.children, strict=True)]
+        for key, child in zip(node.keys, node.children, strict=True):
+            if key.data in new:
+                self._update(child, new[key.data], key, in_flow=node.flow)
+        kept = [key.data in new for key in node.keys]
+        added = {name: value for name, value in new.items() if name not in node.data}
+        if node.flow:
+            self._rewrite_flow(spans, kept, [(len(spans), f"{emit(k)}: {emit(v)}") for k, v in added.items()])
+            return
+        indent = self._indent(node.keys[0])
+        lines = [line for name, value in added.items() for line in emit_block(name, value, indent)]
+        # The comments that close the file belong to its last section.
+        self._insert_lines(len(self.text) if node is self.document.root else self._next_line(node.end), lines)
+        for (start, end), keep in zip(spans, kept, strict=True):
+            if not keep:
+                self._remove_lines(start, end)
+
+    def _update_list(self, node: Node, new: list[Any], key: Node | None) -> None:
+        origins = _match(node.data, new)
+        for item, origin in zip(new, origins, strict=True):
+            if origin is not None:
+                self._update(node.children[origin], item, None)
+        used, added, previous = set(origins), [], -1
+        for item, origin in zip(new, origins, strict=True):
+            if origin is None:
+                added.append((previous + 1, item))
+            previous = previous if origin is None else origin
+        kept = [index in used for index in range(len(node.children))]
+        if node.flow:
+            spans = [(child.start, child.end) for child in node.children]
+            self._rewrite_flow(spans, kept, [(gap, emit(item)) for gap, item in added])
+            return
+        dashes = [self._dash(child) for child in node.children]
+        gaps = [self._line_start(dashes[0]), *(self._next_line(child.end) for child in node.children)]
+        indent = re.sub(r"\S", " ", self.text[gaps[0] : dashes[0]])
+        for index, offset in self._places(key, [item for _, item in added], [gaps[gap] for gap, _ in added]):
+            self._insert_lines(offset, [f"{indent}- {emit(added[index][1])}"])
+        for dash, child, keep in zip(dashes, node.children, kept, strict=True):
+            if not keep:
+                self._remove_lines(dash, child.end)
+
+    def _places(self, key: Node | None, items: Iterable[Any], defaults: list[int]) -> list[tuple[int, int]]:
+        """The index and offset of each new item, in the order to write them."""
+        if not (self.place and key and key.data == "edits"):
+            return list(enumerate(defaults))
+        chosen = [self.place(self.document, item) or (at, ()) for item, at in zip(items, defaults, strict=True)]
+        return [(index, chosen[index][0]) for index in sorted(range(len(chosen)), key=chosen.__getitem__)]
+
+    def _rewrite_flow(self, spans: list[tuple[int, int]], kept: list[bool], added: list[tuple[int, str]]) -> None:
+        """Drop and add the items of `{...}` or `[...]`. `added` pairs the index to insert before with the text."""
+        last_kept = max((index for index, keep in enumerate(kept) if keep), default=-1)
+        for index, (start, end) in enumerate(spans):
+            for gap, text in added:
+                if gap == index <= last_kept:
+                    self.changes.append((start, start, f"{text}, "))
+            if not kept[index]:
+                self.changes.append((start, end, ""))
+                # The comma that goes is the one after the item, or the one before it at the end of the list.
+                if index < last_kept:
+                    self._remove_comma(end)
+                elif index:
+                    self._remove_comma(spans[index - 1][1])
+        if tail := [text for gap, text in added if gap > last_kept]:
+            at = spans[last_kept][1] if last_kept >= 0 else spans[0][0]
+            self.changes.append((at, at, ", " * (last_kept >= 0) + ", ".join(tail)))
+        elif last_kept < 0:
+            self._remove_comma(spans[-1][1])
+
+    def _remove_comma(self, after: int) -> None:
+        if comma := re.compile(r"(?:\s|#.*\n)*(,(?: +(?![ #]))?)").match(self.text, after):
+            self.changes.append((*comma.span(1), ""))
+
+    def _insert_lines(self, offset: int, lines: Sequence[str]) -> None:
+        unfinished = offset == len(self.text) and not self.text.endswith(("\n", "\r"))
+        text = "".join(self.newline + line if unfinished else line + self.newline for line in lines)
+        self.changes.append((offset, offset, text))
+
+    def _remove_lines(self, start: int, end: int) -> None:
+        """Remove an item of a block, but none of the comments among or after its values."""
+        first, last = self._line_start(start), self._next_line(end)
+        lead = self.text[first:start]
+        comments = re.findall(r"""(?:^|[ \t])(#[^\r\n]*)|"(?:\\.|[^"\\])*"|'[^'\r\n]*'""", self.text[start:last], re.M)
+        indent = re.sub(r"\S", " ", lead)
+        lines = [lead.rstrip()] * bool(lead.strip()) + [indent + comment for comment in comments if comment]
+        ending = self.newline if self.text[last - 1] in "\r\n" else ""
+        self.changes.append((first, last, self.newline.join(lines) + ending if lines else ""))
+
+    def _dash(self, item: Node) -> int:
+        """The offset of the `-` that opens a block list's item, which may stand on a line above it."""
+        end = item.start
+        while not (dash := re.match(r"[^#]*?(-)\s*(?:#.*)?$", self.text[(start := self._line_start(end)) : end])):
+            if not start:
+                return item.start
+            end = start - 1
+        return start + dash.start(1)
+
+    def _indent(self, key: Node) -> str:
+        return re.sub(r"\S", " ", self.text[self._line_start(key.start) : key.start])
+
+    def _line_start(self, offset: int) -> int:
+        return self.text.rfind(self.newline[-1], 0, offset) + 1
+
+    def _next_line(self, offset: int) -> int:
+        return next_line(self.text, offset)
+
+
+def next_line(text: str, offset: int) -> int:
+    """The offset of the line after the one that holds `offset`."""
+    end = _LINE_END.search(text, offset)
+    return end.end() if end else len(text)
+
+
+def _identity(item: Any) -> Hashable:
+    return tuple(essence(item.get(key)) for key in _IDENTITY_KEYS) if isinstance(item, dict) else None
+
+
+def _match(old: list[Any], new: list[Any]) -> list[int | None]:
+    """For each new item, the index of the old one that it continues."""
+    if not all(isinstance(item, dict) and ("id" in item or "select" in item) for item in (*old, *new)):
+        return _match_in_order(old, new)
+    origins: list[int | None] = [None] * len(new)
+    free = set(range(len(old)))
+    for sign in (essence, _identity, lambda item: essence({**item, "select": None} if "select" in item else item)):
+        waiting: dict[Hashable, deque[int]] = defaultdict(deque)
+        for index in sorted(free):
+            waiting[sign(old[index])].append(index)
+        for position, item in enumerate(new):
+            if origins[position] is None and (same := waiting.get(sign(item))):
+                origins[position] = origin = same.popleft()
+                free.remove(origin)
+    return origins
+
+
+def _match_in_order(old: list[Any], new: list[Any]) -> list[int | None]:
+    origins: list[int | None] = []
+    matcher = SequenceMatcher(None, list(map(essence, old)), list(map(essence, new)), autojunk=False)
+    for _, old_start, old_end, new_start, new_end in matcher.get_opcodes():
+        paired = list(range(old_start, old_end))[: new_end - new_start]
+        origins += [*paired, *[None] * (new_end - new_start - len(paired))]
+    return origins
