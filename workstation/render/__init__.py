@@ -1,0 +1,1 @@
+"""From edits to sound: the plan, the analysis behind it, the mix, and the cache."""

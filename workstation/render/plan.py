@@ -1,0 +1,181 @@
+"""From a remix to a plan: each edited note's final state, the faders and the clock. No audio is touched."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from workstation.errors import Problems, RemixError
+from workstation.limits import MAX_NOTES, MAX_SECONDS
+from workstation.music import RESIDUAL, Note
+from workstation.project.changes import Target
+from workstation.project.document import KeyPath
+from workstation.project.performance import Performance
+from workstation.project.remix import Remix
+from workstation.project.selectors import Measurements, select
+from workstation.project.settings import Edit
+from workstation.render import timing
+from workstation.render.faders import Fader, make_faders
+from workstation.render.placement import Placement, combine
+from workstation.render.warp import Warp, WarpError, make_warp
+
+Sources = Callable[[str | None], tuple[Performance, Measurements]]
+"""The notes of the project that an edit's `from` names; of this one for None."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    remix: Remix
+    placements: Mapping[Target, Placement]
+    """Every note that an edit selects, and every copy."""
+    selections: tuple[frozenset[str], ...]
+    """The ids that each edit selects; none for one that is switched off."""
+    stems: tuple[str, ...]
+    """Recorded stems, those made by copies, and the residual."""
+    faders: Mapping[str, Fader]
+    warp: Warp
+
+    def placement(self, target: Target) -> Placement:
+        if target in self.placements:
+            return self.placements[target]
+        note = self.remix.performance.note(target.id)
+        return Placement(note, note.stem, ())
+
+    @cached_property
+    def edited(self) -> list[Placement]:
+        """In an order that the order of the file's lines cannot change, since sums are rounded."""
+        changed = [placement for placement in self.placements.values() if placement.edited]
+        return sorted(changed, key=lambda one: (one.start, one.note.id, one.stem, one.copy, one.pitch, one.gain))
+
+    def everything(self) -> list[Placement]:
+        """Every recorded note, edited or not, and every copy."""
+        copies = [placement for placement in self.placements.values() if placement.copy]
+        return [self.placement(Target(note.id)) for note in self.remix.performance.notes] + copies
+
+
+def make_plan(remix: Remix, sources: Sources, earlier: Plan | None = None) -> Plan:
+    """Raises `Problems` with every fault. What an `earlier` plan of the same notes worked out is reused."""
+    return _Planner(remix, sources, earlier).plan()
+
+
+class _Planner:
+    def __init__(self, remix: Remix, sources: Sources, earlier: Plan | None) -> None:
+        self.remix, self.sources, self.performance = remix, sources, remix.performance
+        self.edits = remix.settings.edits
+        self.problems: dict[str, RemixError] = {}
+        same = earlier and earlier.remix.heard is remix.heard and earlier.remix.tracks is remix.tracks
+        self.earlier = earlier if same and earlier and earlier.remix.settings.tuning == remix.settings.tuning else None
+
+    def report(self, key: KeyPath, message: str) -> None:
+        """One problem for each key is enough: a faulty edit may select thousands of notes."""
+        self.problems.setdefault(str(key), self.remix.locate(key, message))
+
+    def plan(self) -> Plan:
+        selections = self._selections()
+        placements = self._recorded(selections)
+        for index, edit in enumerate(self.edits):
+            if edit.copy_ and selections[index] and len(placements) <= 2 * MAX_NOTES:
+                placements |= self._copies(index, selections[index])
+        if len(placements) > 2 * MAX_NOTES:
+            self.report(["edits"], f"more than {MAX_NOTES:,} copies")
+        copied = sorted({edit.copy_ for edit in self.edits if edit.copy_} - {RESIDUAL})
+        stems = tuple(dict.fromkeys([*self.performance.instruments, *copied, RESIDUAL]))
+        faders = make_faders(stems, self.remix.settings.stems, self.performance, self.report)
+        try:
+            warp = make_warp(self.remix.settings.mix, self.performance)
+        except WarpError as error:
+            self.report(["mix", error.key], str(error))
+        if self.problems:
+            raise Problems(sorted(self.problems.values(), key=lambda problem: problem.line or 0))
+        return Plan(self.remix, placements, selections, stems, faders, warp)
+
+    def _selections(self) -> tuple[frozenset[str], ...]:
+        known = {}
+        if self.earlier:
+            known = dict(zip(map(id, self.earlier.remix.settings.edits), self.earlier.selections, strict=True))
+        return tuple(
+            known[id(edit)] if id(edit) in known else self._select(i, edit) for i, edit in enumerate(self.edits)
+        )
+
+    def _select(self, index: int, edit: Edit) -> frozenset[str]:
+        if not edit.enabled:
+            return frozenset()
+        try:
+            return frozenset(note.id for note in select(edit.select, *self.sources(edit.from_)))
+        except ValueError as error:
+            self.report(["edits", index, "select"], str(error))
+        except RemixError as error:
+            if not edit.from_:
+                raise
+            self.report(["edits", index, "from"], str(error))
+        return frozenset()
+
+    def _recorded(self, selections: Sequence[frozenset[str]]) -> dict[Target, Placement]:
+        lines: dict[str, list[int]] = defaultdict(list)
+        for index, ids in enumerate(selections):
+            for name in ids if not self.edits[index].copy_ else ():
+                lines[name].append(index)
+        return self._place(lines, selections, self.performance)
+
+    def _copies(self, index: int, ids: frozenset[str]) -> dict[Target, Placement]:
+        source = self.sources(self.edits[index].from_)[0]
+        return self._place({name: [index] for name in ids}, {index: ids}, source)
+
+    def _place(
+        self,
+        lines: Mapping[str, list[int]],
+        selections: Sequence[frozenset[str]] | Mapping[int, frozenset[str]],
+        source: Performance,
+    ) -> dict[Target, Placement]:
+        used = {index for indices in lines.values() for index in indices}
+        times = self._times(lines, used, source)
+        phrases = {
+            index: timing.phrase_starts(_in_order(selections[index], source))
+            for index in used
+            if self.edits[index].stretch != 1 and self.edits[index].legato
+        }
+        placements = {}
+        for name, indices in lines.items():
+            edits = [self.edits[index] for index in indices]
+            target = Target(name, indices[0] if edits[0].copy_ else None)
+            try:
+                placements[target] = (name not in times and self._known(target, indices)) or combine(
+                    source.note(name),
+                    tuple(indices),
+                    edits,
+                    times=times.get(name),
+                    phrases=[phrases[index][name] if index in phrases else None for index in indices],
+                    source=source,
+                    target=self.performance,
+                )
+                if placements[target].end > 2 * MAX_SECONDS:
+                    raise ValueError(f"{name} would end past the limit of {2 * MAX_SECONDS // 3600} hours")
+            except ValueError as error:
+                self.report(["edits", indices[-1]], str(error))
+        return placements
+
+    def _known(self, target: Target, indices: list[int]) -> Placement | None:
+        """The earlier placement, if the very same lines made it."""
+        known = self.earlier.placements.get(target) if self.earlier else None
+        if self.earlier is None or known is None or list(known.lines) != indices:
+            return None
+        before = self.earlier.remix.settings.edits
+        return known if all(before[index] is self.edits[index] for index in indices) else None
+
+    def _times(self, lines: Mapping[str, list[int]], used: set[int], source: Performance) -> dict[str, timing.Times]:
+        grooving = {index for index in used if self.edits[index].quantize or self.edits[index].swing != 0.5}
+        relocating = [index for index in used if self.edits[index].at or self.edits[index].from_]
+        edits = {name: [self.edits[i] for i in indices if i in grooving] for name, indices in lines.items() if grooving}
+        try:
+            times = timing.grooved({name: own for name, own in edits.items() if own}, source)
+            for index in relocating:
+                played = {note.id: times.get(note.id, (note.start, note.end)) for note in map(source.note, lines)}
+                times = timing.relocated(played, self.edits[index], source, self.performance)
+        except ValueError as error:
+            self.report(["edits", min([*grooving, *relocating])], str(error))
+            return {}
+        return times
+
+
+def _in_order(ids: frozenset[str], performance: Performance) -> list[Note]:
+    return [performance.notes[index] for index in sorted(performance.index[name] for name in ids)]
