@@ -1,0 +1,134 @@
+"""Making a project from a recording."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from workstation.api.hearing import Hearing, hear_melody, hear_score
+from workstation.api.project import Project
+from workstation.api.rendering import RENDER_FOLDER
+from workstation.errors import RemixError
+from workstation.formats.atomic import replacing, write_bytes
+from workstation.formats.audio import probe
+from workstation.music import Progress, no_progress
+from workstation.project.layout import write_remix
+from workstation.project.notes_file import write_notes
+from workstation.project.remix import NOTES_FILE, REMIX_FILE, find_file, read_file
+from workstation.render.cache import CACHE_FOLDER
+from workstation.render.recording import fingerprint
+from workstation.render.workers import job_count
+from workstation.separate import DEFAULT_FOR_MELODY, DEFAULT_WITH_SCORE, METHODS, separator
+
+UNSAVED_FOLDER = ".unsaved"
+MOST_VOICES = 8
+_GIT_FILES = {
+    ".gitignore": [f"{name}/" for name in (CACHE_FOLDER, RENDER_FOLDER, UNSAVED_FOLDER)],
+    ".gitattributes": ["*.yaml diff=remix merge=remix"],
+}
+
+
+def create(
+    recording: Path | str,
+    folder: Path | str,
+    *,
+    score: Path | str | None = None,
+    aligned: bool = False,
+    f0: Path | str | None = None,
+    method: str | None = None,
+    voices: int = 1,
+    form: str | None = None,
+    link: bool = False,
+    jobs: int | None = None,
+    progress: Progress = no_progress,
+) -> Project:
+    """Find the notes, write the project into `folder`, and separate them. The options are those of `remix new`."""
+    audio, folder = Path(recording), Path(folder)
+    score_file, f0_file = (Path(file) if file else None for file in (score, f0))
+    _check_options(folder, score=score_file, aligned=aligned, f0=f0_file, voices=voices, form=form)
+    job_count(jobs)
+    if method is not None:
+        separator(method := method.lower())
+    probe(audio)
+    if score_file:
+        lifting = method is not None and METHODS[method].melody_only
+        hearing = hear_score(audio, score_file, aligned=aligned, f0=f0_file, lifting=lifting, progress=progress)
+    else:
+        hearing = hear_melody(audio, f0=f0_file, voices=voices, form=form, progress=progress)
+    method = method or (DEFAULT_FOR_MELODY if hearing.performance.backing else DEFAULT_WITH_SCORE)
+    performance = replace(
+        hearing.performance, method=method, revision=METHODS[method].revision, fingerprint=fingerprint(audio)
+    )
+    _write(folder, hearing._replace(performance=performance), audio, score_file, link=link)
+    project = Project(folder / REMIX_FILE, jobs=jobs, progress=progress)
+    project.messages = list(hearing.findings)
+    project._studio.analysis(project._plan.remix).prepare(progress=progress)
+    return project
+
+
+def _check_options(
+    folder: Path, *, score: Path | None, aligned: bool, f0: Path | None, voices: int, form: str | None
+) -> None:
+    if aligned and not score:
+        raise RemixError("'aligned' says to trust a score's times, and there is no score")
+    if not 1 <= voices <= MOST_VOICES:
+        raise RemixError(f"{voices} voices is out of range. Allowed: 1 to {MOST_VOICES}")
+    if (voices > 1 or form) and (score or f0):
+        raise RemixError("'voices' and 'form' are for finding notes without a score or a pitch track")
+    if os.path.lexists(folder) and not folder.is_dir():
+        raise RemixError("is a file. Name a folder for the project", folder)
+    if os.path.lexists(find_file(folder, REMIX_FILE)):
+        raise RemixError("holds a project already, and is left as it is. Choose another folder", folder)
+
+
+def _write(folder: Path, hearing: Hearing, recording: Path, score: Path | None, *, link: bool) -> None:
+    """remix.yaml comes last, so a folder without it is no project, and making it again carries on from there."""
+    files: dict[str, bytes | Path] = {**hearing.files, NOTES_FILE: write_notes(hearing.performance).encode()}
+    names = []
+    for given, keep_outside in ((recording, link), (score, False)):
+        name = given and (_relative(given, folder) if keep_outside else _free_name(given, files))
+        if given and name and not keep_outside:
+            files[name] = given
+        names.append(name)
+    text = write_remix(hearing.performance, recording=names[0] or "", score=names[1], notes=NOTES_FILE)
+    missing = {folder / name: content for name, content in files.items() if not _is_there(folder / name, content)}
+    for path, content in missing.items():
+        if isinstance(content, bytes):
+            write_bytes(path, content)
+        else:
+            with replacing(path) as draft:
+                shutil.copyfile(content, draft)
+    for name, lines in _GIT_FILES.items():
+        add_lines(folder / name, lines)
+    write_bytes(folder / REMIX_FILE, text.encode())
+
+
+def _free_name(path: Path, taken: Mapping[str, object]) -> str:
+    """The file's own name, unless the project needs that or YAML could not hold it."""
+    name = "".join(char if char.isprintable() and char != "\\" else "_" for char in path.name)
+    return f"source-{name}" if name.lower() in (*map(str.lower, taken), REMIX_FILE, *_GIT_FILES) else name
+
+
+def _relative(path: Path, folder: Path) -> str:
+    with suppress(ValueError):  # Windows has no path from one drive to another
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    return path.resolve().as_posix()
+
+
+def _is_there(path: Path, content: bytes | Path) -> bool:
+    if not os.path.lexists(path):
+        return False
+    if (read_file(path) == content) if isinstance(content, bytes) else (fingerprint(path) == fingerprint(content)):
+        return True
+    raise RemixError("exists already with other contents, and is left as it is. Choose another folder", path)
+
+
+def add_lines(path: Path, lines: list[str]) -> None:
+    """Append those of `lines` that the file lacks."""
+    if path.is_symlink():
+        return
+    old = read_file(path) if path.exists() else b""
+    if new := b"".join(f"{line}\n".encode() for line in lines if line.encode() not in old.splitlines()):
+        write_bytes(path, old + b"\n" * (bool(old) and not old.endswith(b"\n")) + new)

@@ -1,0 +1,144 @@
+"""Exports other than the mix: pitch tracks, MIDI, pictures, minus-one tracks and single notes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from workstation.api.rendering import refuse_overwriting, write_signal
+from workstation.dsp.audio import Audio
+from workstation.dsp.heatmap import Heatmap
+from workstation.errors import RemixError, suggest
+from workstation.formats.audio import read_mono
+from workstation.formats.audio_out import write_audio
+from workstation.music import MELODY, Grid, Instrument, Note, PitchCurve, Progress, no_progress, pitch_name
+from workstation.render.cache import code_version, digest
+from workstation.render.master import Master
+from workstation.render.plan import Plan
+from workstation.render.studio import Studio
+from workstation.render.warp import Warp
+
+BACKDROPS = ("residual", "f0gram", "none")
+_CURVE_STEP_SECONDS = 0.01
+
+
+def stem_curve(studio: Studio, plan: Plan, stem: str | None, progress: Progress = no_progress) -> PitchCurve:
+    """A stem's pitch as recorded; of notes that overlap, the highest. By default the melody, or the first stem."""
+    remix, performance = plan.remix, plan.remix.performance
+    pitched = [name for name, one in performance.instruments.items() if not one.drums and name != performance.backing]
+    stem = stem or (MELODY if MELODY in pitched or not pitched else pitched[0])
+    if stem not in pitched:
+        raise RemixError(f"no stem '{stem}' with pitched notes. {suggest(stem, pitched)}")
+    if stem in remix.tracks:
+        return remix.tracks[stem].curve
+    analysis = studio.analysis(remix)
+    analysis.prepare(progress=progress)
+    times = np.arange(0, analysis.recording.seconds, _CURVE_STEP_SECONDS)
+    pitches = np.full(len(times), np.nan)
+    for note in (note for note in performance.notes if note.stem == stem):
+        during = slice(*np.searchsorted(times, [note.start, note.end]))
+        if (curve := analysis.curve(note)) is not None and len(curve.times):
+            pitches[during] = np.fmax(pitches[during], np.interp(times[during], curve.times, curve.pitches))
+    return PitchCurve(times, pitches)
+
+
+def export_f0(studio: Studio, plan: Plan, path: Path, stem: str | None, progress: Progress) -> None:
+    from workstation.formats.pitch_csv import write_pitch_csv
+
+    write_pitch_csv(path, stem_curve(studio, plan, stem, progress))
+
+
+def export_midi(plan: Plan, path: Path) -> None:
+    """The edited notes, on the clock of the rendered mix."""
+    from workstation.formats.midi_out import write_midi
+
+    performance, warp = plan.remix.performance, plan.warp
+    audible = {fader.stem for fader in plan.faders.values() if not fader.silent}
+    instruments, notes = dict(performance.instruments), []
+    for one in plan.everything():
+        if one.mute or one.stem not in audible or one.end <= warp.start or one.start >= warp.end - 0.05:
+            continue
+        recorded = Instrument() if one.origin else performance.instruments[one.note.stem]
+        instrument, note = instruments.setdefault(one.stem, recorded), one.as_note()
+        notes.append(
+            replace(
+                note,
+                pitch=note.pitch + plan.remix.settings.mix.transpose if not instrument.drums else one.note.pitch,
+                start=warp(note.start),
+                end=warp(min(note.end, warp.end)),
+                release=note.release and warp(min(note.release, warp.end)),
+                # General MIDI's loudness is 40 log10 of the velocity.
+                velocity=min(max(round(note.velocity * 10 ** (one.gain / 40)), 1), 127),
+            )
+        )
+    write_midi(path, notes, performance.grid and _warped(performance.grid, warp), instruments)
+
+
+def _warped(grid: Grid, warp: Warp) -> Grid:
+    first, last = grid.quarter_at(warp.start) + 1e-3, grid.quarter_at(min(warp.end, 1e9)) - 1e-3
+    bars = tuple(bar for bar in grid.bars if bar.quarter + bar.quarters > first and bar.quarter < last)
+    quarters = sorted({*grid.quarters, *(round(grid.quarter_at(time), 3) for time, _ in warp.points)})
+    return Grid(bars or grid.bars, tuple(quarters), tuple(warp(grid.time_at(quarter)) for quarter in quarters))
+
+
+def backdrop(studio: Studio, plan: Plan, kind: str | None, progress: Progress = no_progress) -> Heatmap | None:
+    """By default the F0gram where notes were found without a score, and the residual's energy elsewhere."""
+    kind = kind or ("f0gram" if plan.remix.tracks else "residual")
+    if kind not in BACKDROPS:
+        raise RemixError(f"no backdrop '{kind}'. {suggest(kind, BACKDROPS)}")
+    if kind != "f0gram":
+        return studio.measures(plan.remix).residual_energy(progress) if kind == "residual" else None
+    from workstation.melody.f0gram import f0gram
+    from workstation.melody.transcribe import RATE
+
+    recording = studio.recording(plan.remix)
+    key = digest("f0gram", recording.key, code_version("melody", "dsp"))
+    entry = studio.cache.fetch(key, lambda: f0gram(read_mono(recording.path, RATE), progress=progress)._asdict())
+    return Heatmap(**entry)
+
+
+def export_picture(studio: Studio, plan: Plan, path: Path, kind: str | None, progress: Progress) -> None:
+    """The notes as recorded, over the part of the recording that is rendered."""
+    from workstation.formats.picture import draw_roll
+
+    remix, seconds = plan.remix, studio.recording(plan.remix).seconds
+    draw_roll(
+        path,
+        remix.performance.notes,
+        grid=remix.performance.grid,
+        backdrop=backdrop(studio, plan, kind, progress),
+        curves={stem: track.curve for stem, track in remix.tracks.items()},
+        title=remix.recording_path.name,
+        span=(plan.warp.start, min(plan.warp.end, seconds)) if plan.warp.start < seconds else None,
+    )
+
+
+def export_minus_one(studio: Studio, plan: Plan, folder: Path, progress: Progress) -> tuple[list[Path], list[str]]:
+    """For each stem, the mix without it. Returns the files, and what the user must know of them."""
+    files = {stem: folder / f"minus-{stem}.wav" for stem in plan.stems[:-1]}
+    refuse_overwriting(files.values(), studio, plan, within=folder)
+    mixer = studio.mixer(plan)
+    mixer.prepare(0, mixer.recording.frames, layers=True, progress=progress)
+    master, messages = Master(mixer, progress), []
+    for stem, path in files.items():
+
+        def without(start: int, stop: int, stem: str = stem) -> Audio:
+            own = (name for name, fader in plan.faders.items() if fader.stem == stem)
+            return mixer.mix(start, stop) - sum(mixer.faded(name, start, stop) for name in own)
+
+        messages += write_signal(master, without, path, None)
+    return list(files.values()), messages + master.messages
+
+
+def export_samples(studio: Studio, plan: Plan, folder: Path, notes: Sequence[Note], progress: Progress) -> list[Path]:
+    """Each note's event as recorded, in float, so that nothing is rounded or clipped."""
+    analysis = studio.analysis(plan.remix)
+    files = [folder / f"{note.id}_{pitch_name(note.pitch)}.wav" for note in notes]
+    refuse_overwriting(files, studio, plan, within=folder)
+    analysis.prepare([index for note in notes for index in analysis.blocks_of(note)], progress)
+    rate, channels = analysis.recording.rate, analysis.recording.channels
+    for done, (note, path) in enumerate(zip(notes, files, strict=True), 1):
+        write_audio(path, [analysis.event(note).audio], rate=rate, channels=channels, bits="float")
+        progress("Writing samples", done / len(notes))
+    return files

@@ -1,0 +1,122 @@
+"""Finding a recording's notes: from its score, from a pitch track, or from the sound alone."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from workstation.errors import RemixError
+from workstation.formats.audio import read_mono
+from workstation.formats.pitch_csv import format_pitch_csv, read_pitch_csv
+from workstation.music import ACCOMPANIMENT, MELODY, Instrument, Note, PitchCurve, Progress, Score
+from workstation.project.baseline import BASELINE_FILE, write_baseline
+from workstation.project.performance import Anchor, Performance
+from workstation.scales import guess_key
+
+MISMATCH = "This score does not seem to be the piece that is played. The notes are probably wrong."
+
+
+class Hearing(NamedTuple):
+    performance: Performance
+    files: Mapping[str, bytes]
+    """What the notes file names, by name."""
+    findings: Sequence[str]
+
+
+def hear_score(
+    recording: Path,
+    score_file: Path,
+    *,
+    aligned: bool = False,
+    f0: Path | None = None,
+    lifting: bool = False,
+    anchors: Sequence[Anchor] = (),
+    progress: Progress,
+) -> Hearing:
+    """A score of one line, or any score if the method is `lifting`, leaves the rest of the sound as accompaniment."""
+    from workstation.align import performance as aligner
+    from workstation.formats.score import read_score
+
+    score = read_score(score_file)
+    given = read_pitch_csv(f0) if f0 else None
+    lines = [stem for stem in score.instruments if _is_line(score, stem)]
+    melody_alone = len(score.instruments) == len(lines) == 1
+    if given and not melody_alone:
+        raise RemixError("a pitch track goes with a score of one line, and this one has more", score_file)
+    progress("Reading", 0.0)
+    mono = read_mono(recording, aligner.RATE)
+    progress("Reading", 1.0)
+    held = [aligner.Anchor(*anchor) for anchor in anchors]
+    result = aligner.trust(mono, score) if aligned else aligner.align(mono, score, anchors=held, progress=progress)
+    del mono
+    performance = Performance(
+        notes=result.notes,
+        instruments=score.instruments,
+        method="",
+        grid=result.grid,
+        tuning=round(result.tuning, 1),
+        key=guess_key(note for note in result.notes if not score.instruments[note.stem].drums),
+        alignment_file=BASELINE_FILE,
+        doubtful=not result.matches,
+    )
+    findings = [*score.warnings, *result.findings] if result.matches else [MISMATCH]
+    curves = {}
+    if melody_alone or lifting:
+        curves = {lines[0]: given} if given else _follow(recording, performance, lines)
+        performance = _accompanied(performance, curves)
+    return Hearing(performance, {BASELINE_FILE: write_baseline(result.notes), **_curve_files(curves)}, findings)
+
+
+def hear_melody(recording: Path, *, f0: Path | None, voices: int, form: str | None, progress: Progress) -> Hearing:
+    from workstation.melody import transcribe
+    from workstation.melody.beats import find_grid
+
+    given = read_pitch_csv(f0) if f0 else None
+    mono = read_mono(recording, transcribe.RATE)
+    if given:
+        found = transcribe.transcribe_curve(mono, given)
+    else:
+        found = transcribe.find_melody(mono, voices=voices, progress=progress, **({"form": form} if form else {}))
+    performance = Performance(
+        notes=tuple(found.notes),
+        instruments={MELODY: Instrument()} | dict(found.instruments),
+        method="",
+        grid=find_grid(mono, transcribe.RATE) if found.notes else None,
+        tuning=round(found.tuning, 1),
+        key=guess_key(found.notes),
+    )
+    findings = [] if found.notes else ["No notes were found: all of the sound is in the accompaniment."]
+    return Hearing(_accompanied(performance, found.curves), _curve_files(found.curves), findings)
+
+
+def _is_line(score: Score, stem: str) -> bool:
+    """Whether the stem plays one note at a time. A sequencer's legato lets them overlap a little."""
+    own = [note for note in score.notes if note.stem == stem]
+    chords = sum(after.start < (before.start + before.end) / 2 for before, after in pairwise(own))
+    return not score.instruments[stem].drums and chords <= 0.01 * len(own)
+
+
+def _follow(recording: Path, performance: Performance, stems: Sequence[str]) -> dict[str, PitchCurve]:
+    from workstation.melody.transcribe import RATE, follow_notes
+
+    mono = read_mono(recording, RATE)
+    lines: dict[str, list[Note]] = {stem: [note for note in performance.notes if note.stem == stem] for stem in stems}
+    return {stem: follow_notes(mono, notes, tuning=performance.tuning) for stem, notes in lines.items()}
+
+
+def _accompanied(performance: Performance, curves: Mapping[str, PitchCurve]) -> Performance:
+    return replace(
+        performance,
+        instruments={**performance.instruments, ACCOMPANIMENT: Instrument()},
+        backing=ACCOMPANIMENT,
+        pitch_files={stem: curve_file(stem) for stem in curves},
+    )
+
+
+def curve_file(stem: str) -> str:
+    return f"{stem}.f0.csv"
+
+
+def _curve_files(curves: Mapping[str, PitchCurve]) -> dict[str, bytes]:
+    return {curve_file(stem): format_pitch_csv(curve).encode() for stem, curve in curves.items()}

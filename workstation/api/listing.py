@@ -1,0 +1,122 @@
+"""Listing the notes of a project or a score."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from workstation.errors import RemixError
+from workstation.music import Note, Progress, no_progress, pitch_name
+from workstation.project.changes import as_text
+from workstation.project.document import Document
+from workstation.project.fields import validate
+from workstation.project.performance import Performance
+from workstation.project.remix import remix_path
+from workstation.project.selectors import Measurements, Selection, select
+from workstation.render.measures import Measures
+from workstation.render.studio import Studio
+
+
+@dataclass(frozen=True)
+class NoteInfo:
+    """A note as it was recorded. Times are seconds, and a value that is unknown or was not asked for is None."""
+
+    id: str
+    stem: str
+    pitch: float
+    """The MIDI number."""
+    start: float
+    end: float
+    quarter: float | None
+    """Quarter notes from the score's start."""
+    bar: int | None
+    beat: float | None
+    name: str
+    voice: bool
+    cents: float | None = None
+    """How far the note's centre is from `pitch`."""
+    vibrato_rate: float | None = None
+    vibrato_extent: float | None = None
+
+
+def list_notes(
+    source: Path | str,
+    select: Any = "all",
+    *,
+    cents: bool = False,
+    vibrato: bool = False,
+    jobs: int | None = None,
+    progress: Progress = no_progress,
+) -> list[NoteInfo]:
+    """The notes of a project, even one with faulty edits, or of a score file. `cents` and `vibrato` measure audio."""
+    path = remix_path(source)
+    if path.suffix.lower() in (".yaml", ".yml"):
+        studio = Studio(path.parent, jobs)
+        remix = studio.loader().load(path, problems=[])
+        measures = studio.measures(remix)
+        notes = selected(select, remix.performance, measures)
+        return describe(notes, remix.performance, measures, cents=cents, vibrato=vibrato, progress=progress)
+    from workstation.formats.score import read_score
+
+    score = read_score(path)
+    performance = Performance(score.notes, score.instruments, method="", grid=score.grid)
+    return describe(selected(select, performance, Measures(_no_audio, 0.0)), performance)
+
+
+def _no_audio() -> Any:
+    raise ValueError("tuning and vibrato are measured in a recording, and this is a score")
+
+
+def parse_selector(written: Any) -> Any:
+    """Selector data from Python values, or from one line of YAML in which the outer braces are optional."""
+    if not isinstance(written, str):
+        return as_text(written)
+    braced = f"{{{written}}}" if ":" in written and not written.lstrip().startswith(("{", "[")) else written
+    try:
+        return Document(f"select: {braced}", Path("select")).data["select"]
+    except RemixError as error:
+        raise RemixError(error.message, key="select") from None
+
+
+def selected(written: Any, performance: Performance, measurements: Measurements) -> list[Note]:
+    if written == "all":
+        return list(performance.notes)
+    selection = validate(Selection, {"select": parse_selector(written)}, lambda _, why: RemixError(why, key="select"))
+    try:
+        return select(selection.select, performance, measurements)
+    except ValueError as error:
+        raise RemixError(str(error), key="select") from None
+
+
+def describe(
+    notes: Sequence[Note],
+    performance: Performance,
+    measures: Measures | None = None,
+    *,
+    cents: bool = False,
+    vibrato: bool = False,
+    progress: Progress = no_progress,
+) -> list[NoteInfo]:
+    if measures and notes and (cents or vibrato):
+        measures.prepare(notes, vibrato=vibrato, progress=progress)
+
+    def row(note: Note) -> NoteInfo:
+        bar, beat = performance.position(note) if performance.grid else (None, None)
+        rate, extent = (measures.vibrato(note) if measures and vibrato else None) or (None, None)
+        return NoteInfo(
+            id=note.id,
+            stem=note.stem,
+            pitch=note.pitch,
+            start=note.start,
+            end=note.end,
+            quarter=note.quarter,
+            bar=bar.number if bar else None,
+            beat=beat,
+            name=f"drum {note.pitch:g}" if performance.is_drum(note) else pitch_name(note.pitch),
+            voice=performance.is_sung(note),
+            cents=measures.cents_off(note) if measures and cents else None,
+            vibrato_rate=rate,
+            vibrato_extent=extent,
+        )
+
+    return [row(note) for note in notes]

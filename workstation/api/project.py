@@ -1,0 +1,173 @@
+"""An open project."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from workstation.api import rendering
+from workstation.api.listing import NoteInfo, describe, parse_selector, selected
+from workstation.api.rendering import Rendered
+from workstation.dsp.audio import Audio, join
+from workstation.errors import RemixError, suggest
+from workstation.formats.atomic import write_bytes
+from workstation.music import Progress, no_progress
+from workstation.project.changes import as_text, with_section
+from workstation.project.remix import Remix, Source, read_file, remix_path
+from workstation.project.store import Store
+from workstation.render.master import Master
+from workstation.render.plan import Plan
+from workstation.render.studio import Studio
+
+
+class Project:
+    """A remix of a recording. Get one from `open` or `create`.
+
+    Changes are checked at once, and one that is refused leaves the project as it was. They last once `save` is called.
+    """
+
+    def __init__(self, path: Path | str, *, jobs: int | None = None, progress: Progress = no_progress) -> None:
+        file = remix_path(path)
+        self._studio, self._progress = Studio(file.parent, jobs), progress
+        self._plan, self._store = self._load(file)
+        self.messages: list[str] = []
+        """What `create` noticed about the recording, or the last export about its files."""
+
+    def __repr__(self) -> str:
+        return f"Project({str(self.path)!r})"
+
+    @property
+    def path(self) -> Path:
+        """The remix's YAML file."""
+        return self._plan.remix.path
+
+    @property
+    def stems(self) -> list[str]:
+        """The names that have a fader."""
+        return list(self._plan.faders)
+
+    @property
+    def rate(self) -> int:
+        return self._studio.recording(self._plan.remix).rate
+
+    def notes(self, select: Any = "all", *, cents: bool = False, vibrato: bool = False) -> list[NoteInfo]:
+        """The notes as recorded. `cents` and `vibrato` add what must be measured in the audio."""
+        remix = self._plan.remix
+        measures = self._studio.measures(remix)
+        notes = selected(select, remix.performance, measures)
+        return describe(notes, remix.performance, measures, cents=cents, vibrato=vibrato, progress=self._progress)
+
+    def edit(self, select: Any, **changes: Any) -> None:
+        """Add a line to `edits`, with the keys and values of the YAML. Write `from` as `from_`."""
+        line = {"select": parse_selector(select)} | as_text({key.rstrip("_"): value for key, value in changes.items()})
+        remix = self._plan.remix
+        self._become(remix.with_settings({**remix.data, "edits": [*(remix.data.get("edits") or ()), line]}))
+
+    def set_stem(self, name: str, **settings: Any) -> None:
+        """Set keys of a stem's fader. None removes a key."""
+        remix = self._plan.remix
+        self._become(remix.with_settings(with_section(remix.data, ["stems", name.lower()], settings)))
+
+    def set_mix(self, **settings: Any) -> None:
+        """Set keys of `mix`. None removes a key."""
+        remix = self._plan.remix
+        self._become(remix.with_settings(with_section(remix.data, ["mix"], settings)))
+
+    def save(self, name: str | None = None) -> None:
+        """Write the lines that changed. With a `name`, become a new remix of the same notes, beside this one."""
+        if name is not None:
+            self._branch(self.path.with_name(Path(name).name if name.endswith(".yaml") else f"{Path(name).name}.yaml"))
+        self._store.save(self._plan.remix)
+
+    def audio(self, stem: str | None = None) -> Audio:
+        """The mix, or one stem's part in it, shaped (frames, channels)."""
+        if stem is not None and stem not in self._plan.faders:
+            raise RemixError(f"no stem '{stem}'. {suggest(stem, self._plan.faders)}")
+        mixer = self._studio.mixer(self._plan)
+        mixer.prepare(0, mixer.recording.frames, layers=stem is not None, progress=self._progress)
+        return Master(mixer, self._progress).audio(None if stem is None else partial(mixer.faded, stem))
+
+    def note_audio(self, select: Any) -> tuple[Audio, int]:
+        """The selected notes alone, as recorded, and the frame of the recording at which that audio begins."""
+        remix = self._plan.remix
+        analysis = self._studio.analysis(remix)
+        notes = selected(select, remix.performance, self._studio.measures(remix))
+        clip = join(map(analysis.event, notes), analysis.recording.channels)
+        return clip.audio, clip.start
+
+    def render(
+        self,
+        output: Path | str | None = None,
+        *,
+        stems: Path | str | None = None,
+        bits: int | str | None = None,
+        force: bool = False,
+    ) -> Rendered:
+        """Write the mix, by default into the project's `renders` folder, and with `stems` a folder of float WAVs."""
+        return rendering.render(
+            self._studio,
+            self._plan,
+            Path(output) if output else rendering.default_output(self.path),
+            stems=Path(stems) if stems else None,
+            bits=bits,
+            force=force,
+            progress=self._progress,
+        )
+
+    def export(
+        self,
+        *,
+        f0: Path | str | None = None,
+        midi: Path | str | None = None,
+        picture: Path | str | None = None,
+        minus_one: Path | str | None = None,
+        samples: Path | str | None = None,
+        stem: str | None = None,
+        select: Any = "all",
+        backdrop: str | None = None,
+    ) -> list[Path]:
+        """Write what `remix export` does, and return the files. `stem`, `select` and `backdrop` are its options too."""
+        from workstation.api import exporting
+
+        studio, plan, progress = self._studio, self._plan, self._progress
+        notes = selected(select, plan.remix.performance, studio.measures(plan.remix))
+        files, self.messages = [Path(file) for file in (f0, midi, picture) if file], []
+        rendering.refuse_overwriting(files, studio, plan)
+        if f0:
+            exporting.export_f0(studio, plan, Path(f0), stem, progress)
+        if midi:
+            exporting.export_midi(plan, Path(midi))
+        if picture:
+            exporting.export_picture(studio, plan, Path(picture), backdrop, progress)
+        if minus_one:
+            tracks, self.messages = exporting.export_minus_one(studio, plan, Path(minus_one), progress)
+            files += tracks
+        if samples:
+            files += exporting.export_samples(studio, plan, Path(samples), notes, progress)
+        studio.cache.trim()
+        return files
+
+    def _load(self, path: Path, read: Callable[[Path], bytes] = read_file) -> tuple[Plan, Store]:
+        loader = self._studio.loader(read)
+        remix = loader.load(path)
+        return self._studio.plan(remix), Store(remix, loader.sources)
+
+    def _become(self, remix: Remix) -> None:
+        self._plan = self._studio.plan(remix, self._plan)
+
+    def _branch(self, path: Path) -> None:
+        if path == self.path:
+            return
+        if os.path.lexists(path):
+            raise RemixError("exists already. Choose another name", path)
+        sources = self._store.sources
+        write_bytes(path, sources[self.path].raw)
+        sources[path] = Source(path, sources.pop(self.path).raw)
+        self._become(replace(self._plan.remix, path=path))
+
+
+def open(path: Path | str = ".", *, jobs: int | None = None, progress: Progress = no_progress) -> Project:
+    """Open a project's folder or one of its YAML files. `progress` is called with a stage and the fraction done."""
+    return Project(path, jobs=jobs, progress=progress)

@@ -1,0 +1,190 @@
+"""Writing a mix and its stems to files: never over an input, and not again if nothing has changed."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from workstation.errors import RemixError, suggest
+from workstation.formats.audio_out import SUFFIXES, AudioWriter, Bits
+from workstation.music import Progress, no_progress
+from workstation.project.remix import Remix, inside
+from workstation.render.cache import code_version, digest
+from workstation.render.effects import Reader
+from workstation.render.master import Master
+from workstation.render.plan import Plan
+from workstation.render.recording import fingerprint
+from workstation.render.studio import Studio
+from workstation.separate import METHODS
+
+RENDER_FOLDER = "renders"
+_BITS: dict[str, Bits] = {"16": "16", "24": "24", "float": "float"}
+_PRECISION = {"8": 8, "16": 16, "24": 24, "float": 25, "32": 32, "double": 53}
+
+
+@dataclass(frozen=True)
+class Rendered:
+    """What a render wrote. `messages` say whatever was clipped, rescaled or otherwise worth knowing."""
+
+    output: Path
+    stems: tuple[Path, ...]
+    seconds: float
+    up_to_date: bool
+    """Whether the files were right already, and so left alone."""
+    messages: tuple[str, ...]
+
+
+def default_output(project: Path, suffix: str = ".wav") -> Path:
+    output = project.parent / RENDER_FOLDER / (project.stem + suffix)
+    if not inside(project.parent, output):
+        raise RemixError("is a link that leads out of the project's folder. Name the output yourself, with -o", output)
+    return output
+
+
+def render(
+    studio: Studio,
+    plan: Plan,
+    output: Path,
+    *,
+    stems: Path | None = None,
+    bits: int | str | None = None,
+    force: bool = False,
+    progress: Progress = no_progress,
+) -> Rendered:
+    if bits is not None and str(bits).lower() not in _BITS:
+        raise RemixError(f"cannot write '{bits}' bits. Choose from: {', '.join(_BITS)}")
+    if output.suffix.lower() not in SUFFIXES:
+        raise RemixError(f"its ending names no audio format. {suggest(output.suffix, SUFFIXES)}", output)
+    layers = {name: stems / f"{name}.wav" for name in plan.faders} if stems else {}
+    files = [output, *layers.values()]
+    refuse_overwriting(files, studio, plan, within=stems)
+    mixer = studio.mixer(plan)
+    stamp = digest("render", _inputs_digest(studio, plan), str(bits), [os.path.realpath(file) for file in files])
+    if not force and (entry := studio.cache.get(stamp)):
+        states, seconds, messages = json.loads(entry["json"].tobytes())
+        if states == _states(files):
+            return Rendered(output, tuple(layers.values()), seconds, True, tuple(messages))
+    start, stop = round(plan.warp.start * mixer.rate), round(min(plan.warp.end * mixer.rate, 2**62))
+    mixer.prepare(start, stop, layers=bool(stems), progress=progress)
+    master = Master(mixer, progress)
+    messages = warnings(studio, plan)
+    messages += write_signal(master, None, output, _BITS[str(bits).lower()] if bits else None)
+    for name, path in layers.items():
+        messages += write_signal(master, partial(mixer.faded, name), path, "float")
+    messages += master.messages
+    seconds = master.frames / master.rate
+    studio.cache.put(stamp, {"json": np.frombuffer(json.dumps([_states(files), seconds, messages]).encode(), np.uint8)})
+    studio.cache.trim()
+    return Rendered(output, tuple(layers.values()), seconds, False, tuple(messages))
+
+
+def write_signal(master: Master, read: Reader | None, path: Path, bits: Bits | None) -> list[str]:
+    """Write the mix, or another signal, with the recording's `bits` by default. Returns what the user must know."""
+    recorded = master.mixer.recording.info.bits
+    wanted = bits or recorded
+    held = "24" if path.suffix.lower() == ".flac" and _PRECISION[wanted] > 24 else wanted
+    dither = master.mixer.plan.remix.settings.mix.dither and held.isdigit() and _PRECISION[held] < _PRECISION[recorded]
+    with AudioWriter(path, rate=master.rate, channels=master.channels, bits=wanted, dither=dither) as writer:
+        for chunk in master.chunks(read, f"Writing {path.name}"):
+            writer.write(chunk)
+    written, messages = writer.written, []
+    if written.peak > 1 and (read is None or written.clipped):
+        fate = f"{written.clipped:,} samples were clipped" if written.clipped else "a player may clip it"
+        advice = "Lower a gain, or add  mix: {ceiling: -1}"
+        messages.append(f"{path.name} peaks {20 * math.log10(written.peak):.1f} dB over full scale: {fate}. {advice}")
+    if written.rate != master.rate:
+        messages.append(f"{path.name} was resampled to {written.rate} Hz, as its format cannot hold {master.rate} Hz.")
+    if held != wanted:
+        messages.append(f"{path.name} has 24 bits, the most that FLAC holds here.")
+    return messages
+
+
+def warnings(studio: Studio, plan: Plan) -> list[str]:
+    """What may surprise the user about this remix, though it can be rendered."""
+    remix, found = plan.remix, []
+    performance, notes = remix.performance, remix.heard.path.name
+    revision = METHODS[performance.method].revision
+    if performance.revision not in (None, revision):
+        found.append(
+            f"This release separates by revision {revision} of '{performance.method}', and the project was made with "
+            f"revision {performance.revision}, so edits and stems may sound different. To accept that, set "
+            f"'revision: {revision}' in {notes}."
+        )
+    if performance.doubtful:
+        found.append(f"The score did not seem to fit this recording, so the notes in {notes} are probably wrong.")
+    panned = any(one.pan for one in (*plan.faders.values(), *plan.edited))
+    if panned and studio.recording(remix).channels == 1 and not remix.settings.mix.stereo:
+        found.append("The recording is mono, so pan has no effect. Add  mix: {stereo: true}  to hear it.")
+    return found
+
+
+def mosaic_files(remix: Remix) -> dict[tuple[str | int, ...], Path]:
+    """The recordings that mosaics use, by the key that names each."""
+    settings = remix.settings
+    named: dict[tuple[str | int, ...], str | None] = {("stems", name): s.mosaic for name, s in settings.stems.items()}
+    named |= {("edits", index): edit.mosaic for index, edit in enumerate(settings.edits) if edit.enabled}
+    return {(*key, "mosaic"): remix.file(name) for key, name in named.items() if name}
+
+
+def input_files(studio: Studio, plan: Plan) -> list[Path]:
+    """Every file that the project is made of, or takes sound from."""
+    files = list(mosaic_files(plan.remix).values())
+    for remix in _remixes(studio, plan):
+        files += [remix.path, remix.heard.path, remix.recording_path, *(t.source.path for t in remix.tracks.values())]
+        files += [remix.file(remix.settings.score)] if remix.settings.score else []
+        files += [remix.heard.path.parent / name for name in [remix.performance.alignment_file] if name]
+    return files
+
+
+def refuse_overwriting(outputs: Iterable[Path], studio: Studio, plan: Plan, *, within: Path | None = None) -> None:
+    """`within` is a folder whose files the project names, not the user."""
+    inputs, seen = {_identity(path) for path in input_files(studio, plan)}, set()
+    for path in outputs:
+        if _identity(path) in inputs:
+            raise RemixError("is one of the project's own files, so it is not overwritten. Choose another name", path)
+        if _identity(path) in seen:
+            raise RemixError("two outputs would have this name", path)
+        if within and path.parent == within and not inside(within, path):
+            raise RemixError("is a link that leads out of its folder, so it is not written", path)
+        seen.add(_identity(path))
+
+
+def _identity(path: Path) -> object:
+    with suppress(OSError, ValueError):
+        status = path.stat()
+        return status.st_dev, status.st_ino
+    return os.path.realpath(path)
+
+
+def _remixes(studio: Studio, plan: Plan) -> list[Remix]:
+    origins = {edit.from_ for edit in plan.remix.settings.edits if edit.from_ and edit.enabled}
+    return [plan.remix, *(studio.origin(plan.remix, name) for name in sorted(origins))]
+
+
+def _inputs_digest(studio: Studio, plan: Plan) -> str:
+    parts: list[object] = [code_version("."), plan.remix.data]
+    for key, path in mosaic_files(plan.remix).items():
+        try:
+            parts.append(fingerprint(path))
+        except RemixError as error:
+            raise plan.remix.locate(key, str(error)) from None
+    for remix in _remixes(studio, plan):
+        tracks: Mapping[str, bytes] = {stem: track.source.raw for stem, track in remix.tracks.items()}
+        parts += [studio.recording(remix).key, remix.settings.tuning, remix.heard.content(), *tracks.values()]
+    return digest(*parts)
+
+
+def _states(files: Iterable[Path]) -> list[list[int] | None]:
+    def state(path: Path) -> list[int] | None:
+        with suppress(OSError):
+            status = path.stat()
+            return [status.st_size, status.st_mtime_ns, status.st_ino]
+        return None
+
+    return [state(path) for path in files]

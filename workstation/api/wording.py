@@ -1,0 +1,177 @@
+"""Edits and corrections in a musician's words."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from workstation.music import Note, pitch_name
+from workstation.project import units
+from workstation.project.performance import Performance
+from workstation.project.splice import emit
+from workstation.render.placement import Placement
+from workstation.render.plan import Plan
+
+_MOST_NAMED = 3
+_SOUND_WORDS = {
+    "formant": ("formant", "{:+g} semitones"),
+    "drift": ("drift", "×{:g}"),
+    "vibrato": ("vibrato", "×{:g}"),
+    "fade_in": ("fade in", "{:g} s"),
+    "fade_out": ("fade out", "{:g} s"),
+    "tune": ("tuned", "{:.0%}"),
+    "tune_to": ("tuned to", "{}"),
+}
+
+
+def interval(semitones: float) -> str:
+    size, direction = round(abs(semitones), 4), "up" if semitones > 0 else "down"
+    amount, unit = (
+        (size / 12, "octave") if size % 12 == 0 else (size, "semitone") if size >= 1 else (100 * size, "cent")
+    )
+    return f"{direction} {amount:g} {unit}{'s' * (amount != 1)}"
+
+
+def _time(seconds: float) -> str:
+    return f"{abs(seconds) * 1000:.3g} ms" if abs(seconds) < 0.9995 else f"{abs(seconds):.3g} s"
+
+
+def change_of(before: Placement, after: Placement) -> str:
+    """How `after` sounds different from `before`; nothing if it does not."""
+    was, now, words = before.sound, after.sound, []
+    if before.mute != after.mute:
+        words.append("muted" if after.mute else "unmuted")
+    if abs(now.semitones - was.semitones) > 1e-6:
+        words.append(interval(now.semitones - was.semitones))
+    if abs(moved := after.move - before.move) > 1e-5:
+        words.append(f"{_time(moved)} {'later' if moved > 0 else 'earlier'}")
+    if abs((ratio := now.stretch / was.stretch) - 1) > 1e-5:
+        words.append(f"{100 * abs(ratio - 1):.3g}% {'longer' if ratio > 1 else 'shorter'}")
+    if louder := round(after.gain - before.gain, 6):
+        words.append(f"{abs(louder):g} dB {'louder' if louder > 0 else 'softer'}")
+    if panned := round(after.pan - before.pan, 6):
+        words.append(f"panned {abs(panned):g} to the {'right' if panned > 0 else 'left'}")
+    for key, (name, shape) in _SOUND_WORDS.items():
+        if (value := getattr(now, key)) != getattr(was, key):
+            words.append(f"{name} {shape.format('the semitone' if value is None else value)}")
+    if was.bend != now.bend:
+        words.append(f"bent by {', '.join(f'{amount:+g}' for _, amount in now.bend)}" if now.bend else "no longer bent")
+    if before.mosaic != after.mosaic:
+        words.append(f"replayed with {after.mosaic}" if after.mosaic else "in its own sound again")
+    if was.stretcher != now.stretcher and (now.stretcher != "auto" or not words):
+        words.append(f"processed by {now.stretcher}")
+    if was.keep_formants != now.keep_formants and not words:
+        words.append("formants kept" if now.keep_formants else "formants free")
+    return ", ".join(words)
+
+
+def differences(before: Plan, after: Plan) -> list[str]:
+    old, new = before.remix, after.remix
+    files = ("recording", "score", "tuning")
+    lines = list(_keys("", {key: old.data.get(key) for key in files}, {key: new.data.get(key) for key in files}))
+    lines += note_differences(old.performance, new.performance)
+    for name in dict.fromkeys([*new.settings.stems, *old.settings.stems]):
+        lines += _section(
+            f"{name}: ", *((r.settings.stems.get(name), (r.data.get("stems") or {}).get(name)) for r in (old, new))
+        )
+    lines += _grouped(list(_note_changes(before, after)), new.performance)
+    return [
+        *lines,
+        *_section("mix: ", (old.settings.mix, old.data.get("mix")), (new.settings.mix, new.data.get("mix"))),
+    ]
+
+
+def _section(label: str, old: tuple[Any, Any], new: tuple[Any, Any]) -> Iterator[str]:
+    """Each side is a model and its data: the model says whether a key changed, and the data how it is written."""
+    fields = type(old[0] or new[0]).model_fields
+    same = {k for k, field in fields.items() if getattr(old[0], k, field.default) == getattr(new[0], k, field.default)}
+    return _keys(label, *({key: v for key, v in (data or {}).items() if key not in same} for _, data in (old, new)))
+
+
+def _keys(label: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    for key in dict.fromkeys([*new, *old]):
+        was, now = (value if isinstance(value, str | None) else emit(value) for value in (old.get(key), new.get(key)))
+        if was == now:
+            continue
+        if key in ("mute", "solo"):
+            done = {"mute": "muted", "solo": "soloed"}[key]
+            yield f"{label}{done}" if now and units.switch(now) else f"{label}no longer {done}"
+        else:
+            unit = " dB" if key == "gain" and (now or was or "")[-1].isdigit() else ""
+            change = f"{was} → {now}{unit}" if was and now else f"{now}{unit}" if now else f"no longer {was}{unit}"
+            yield f"{label}{key} {change}"
+
+
+def _note_changes(before: Plan, after: Plan) -> Iterator[tuple[Placement, str]]:
+    kept = before.remix.performance.index.keys() & after.remix.performance.index.keys()
+    for target in {*before.placements, *after.placements}:
+        recorded = target.line is None and target.id in kept
+        if recorded and (words := change_of(before.placement(target), after.placement(target))):
+            yield after.placement(target), words
+    copies: dict[tuple[object, ...], tuple[list[Placement], list[Placement]]] = defaultdict(lambda: ([], []))
+    for side, plan in enumerate((before, after)):
+        for one in plan.edited:
+            if one.copy:
+                copies[one.note.id, one.stem, one.origin][side].append(one)
+    for old, new in copies.values():
+        for one in list(new):
+            if twin := next((other for other in old if not change_of(other, one)), None):
+                old.remove(twin)
+                new.remove(one)
+        yield from ((now, f"copy in {now.stem}: {change_of(was, now)}") for was, now in zip(old, new, strict=False))
+        yield from ((one, f"no longer copied to {one.stem}") for one in old[len(new) :])
+        for one in new[len(old) :]:
+            changed = change_of(Placement(one.note, one.stem, ()), one)
+            yield one, f"copied{f' from {one.origin}' * bool(one.origin)} to {one.stem}{', ' * bool(changed)}{changed}"
+
+
+def _grouped(changes: list[tuple[Placement, str]], performance: Performance) -> list[str]:
+    """The same change to many notes of a stem is one line."""
+    groups: dict[tuple[str, str], list[Note]] = defaultdict(list)
+    for one, words in sorted(changes, key=lambda change: (change[0].note.start, change[0].note.id, change[1])):
+        groups[one.note.stem, words].append(one.note)
+    lines = []
+    for (stem, words), notes in groups.items():
+        for part in [notes] if len(notes) > _MOST_NAMED else [[note] for note in notes]:
+            names = list(dict.fromkeys(pitch_name(note.pitch) for note in sorted(part, key=lambda note: note.pitch)))
+            listed = f" ({', '.join(names)})" * (len(names) <= 6)
+            what = names[0] if len(part) == 1 else f"{len(part)} notes{listed}"
+            lines.append((part[0].start, f"{stem}, {where(part, performance)}: {what} {words}"))
+    return [line for _, line in sorted(lines)]
+
+
+def where(notes: list[Note], performance: Performance) -> str:
+    if performance.grid is None or notes[0].id not in performance.index:
+        return "-".join(dict.fromkeys(units.write_clock(note.start) for note in (notes[0], notes[-1])))
+    numbers = [performance.position(note)[0].number for note in notes]
+    return f"bar {numbers[0]}" if min(numbers) == max(numbers) else f"bars {min(numbers)}-{max(numbers)}"
+
+
+def note_differences(old: Performance, new: Performance) -> list[str]:
+    """What was corrected in the notes file."""
+    facts = [
+        {key: str(getattr(p, key) or "") or None for key in ("method", "revision", "tuning", "key")} for p in (old, new)
+    ]
+    lines = list(_keys("notes: ", *facts))
+    if old.fingerprint != new.fingerprint:
+        lines.append("notes: of another recording")
+    for word, anchors in (
+        ("set", set(new.anchors) - set(old.anchors)),
+        ("removed", set(old.anchors) - set(new.anchors)),
+    ):
+        lines += (f"bar {anchor.bar}: anchor at {units.write_clock(anchor.time)} {word}" for anchor in sorted(anchors))
+    if old.grid != new.grid:
+        lines.append("notes: the bars lie differently")
+    changes = [(note, "added to the notes") for note in new.notes if note.id not in old.index]
+    retimed = []
+    for was, now in ((old.note(note.id), note) for note in new.notes if note.id in old.index):
+        if was.pitch != now.pitch:
+            changes.append((was, f"is now heard as {pitch_name(now.pitch)}"))
+        if was.stem != now.stem:
+            changes.append((was, f"now belongs to {now.stem}"))
+        if (was.start, was.end) != (now.start, now.end):
+            retimed.append((was, f"is now heard from {now.start:g} to {now.end:g} s, not {was.start:g} to {was.end:g}"))
+    changes += retimed if len(retimed) <= 12 else [(note, "realigned") for note, _ in retimed]
+    gone = [
+        (Placement(note, note.stem, ()), "deleted from the notes") for note in old.notes if note.id not in new.index
+    ]
+    return lines + _grouped([(Placement(n, n.stem, ()), words) for n, words in changes], new) + _grouped(gone, old)

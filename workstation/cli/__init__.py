@@ -1,0 +1,13 @@
+"""The `remix` command. Modules import what is heavy inside their commands, so that help is instant."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # Work is spread over the cores by block; BLAS threads would only slow start-up and fight those.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[name] = "1"
+    from workstation.cli.app import run
+
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,76 @@
+"""The commands, and the one place where a failure becomes a message and an exit status."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from workstation.cli import creating, inspecting, rendering, versioning
+from workstation.cli.output import data, say
+from workstation.errors import RemixError, unpack
+
+app = typer.Typer(
+    help="Edit single notes of a recording, in a terminal or in plain text.",
+    epilog="Start with:  remix new song.flac --score song.mid -o song",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    creating.new,
+    creating.edit,
+    rendering.render,
+    inspecting.notes,
+    inspecting.check,
+    creating.align,
+    rendering.export,
+    inspecting.find,
+    versioning.diff,
+    versioning.git_setup,
+    versioning.merge,
+    inspecting.schema,
+):
+    app.command(hidden=command is versioning.merge)(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        data(f"remix-workstation {version('remix-workstation')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def run(arguments: Sequence[str]) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):  # a console that cannot show ♭ or → must not end the command
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Unwinding removes unfinished files; the default action would leave them.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        app(list(arguments), prog_name="remix")
+    except SystemExit as done:
+        return done.code if isinstance(done.code, int) else int(done.code is not None)
+    except RemixError as error:
+        for one in unpack(error):
+            say(str(one))
+    except MemoryError:
+        say("remix: out of memory. Try --jobs 1, or render fewer bars at a time")
+    except Exception as error:
+        if os.environ.get("REMIX_DEBUG"):
+            raise
+        is_system = isinstance(error, OSError)
+        say(f"remix: {error}" if is_system else f"remix: internal error, {error!r}. REMIX_DEBUG=1 shows where")
+    return 1

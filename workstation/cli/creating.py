@@ -1,0 +1,71 @@
+"""Commands that make or change a project: new, align and edit."""
+
+import shlex
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import workstation
+from workstation.cli.output import Jobs, ProjectArgument, progress_bar, say
+from workstation.errors import RemixError
+
+METHOD_HELP = (
+    "How to separate. With a score: harmonic (the default), gaussian, nmf. "
+    "For a melody: learned (the default), tones, frames, chirp, cascade, cqt."
+)
+
+
+def new(
+    recording: Annotated[Path, Argument(help="An audio file.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The project's folder.")],
+    score: Annotated[
+        Path | None, Option(metavar="FILE", help="MIDI or MusicXML. Without it, the melody is found.")
+    ] = None,
+    aligned: Annotated[bool, Option("--aligned", help="Trust the score's times.")] = False,
+    f0: Annotated[Path | None, Option("--f0", metavar="CSV", help="The melody's pitch: seconds and hertz.")] = None,
+    method: Annotated[str | None, Option(metavar="NAME", help=METHOD_HELP)] = None,
+    voices: Annotated[int, Option(metavar="N", help="Without a score: lines to find at once.")] = 1,
+    form: Annotated[str | None, Option(metavar="NAME", help="Without a score: the form of the F0gram.")] = None,
+    link: Annotated[bool, Option("--link", help="Refer to the recording instead of copying it.")] = False,
+    jobs: Jobs = None,
+) -> None:
+    """Align a recording with its score, or find its melody, and write a project."""
+    with progress_bar() as progress:
+        project = workstation.create(
+            recording,
+            output,
+            score=score,
+            aligned=aligned,
+            f0=f0,
+            method=method,
+            voices=voices,
+            form=form,
+            link=link,
+            jobs=jobs,
+            progress=progress,
+        )
+    for message in project.messages:
+        say(message)
+    counts = Counter(note.stem for note in project.notes())
+    stems = f" ({', '.join(f'{stem} {count}' for stem, count in counts.items())})" * (len(counts) > 1)
+    say(f"Made {project.path} with {counts.total():,} notes{stems}. Next: remix edit {shlex.quote(str(output))}")
+
+
+def align(project: ProjectArgument = Path(), jobs: Jobs = None) -> None:
+    """Align the score again, keeping ids, anchors and corrections."""
+    with progress_bar() as progress:
+        messages = workstation.realign(project, jobs=jobs, progress=progress)
+    for message in messages:
+        say(message)
+
+
+def edit(project: Annotated[Path | None, Argument(help="A project; without one, a start screen.")] = None) -> None:
+    """Open the terminal editor."""
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise RemixError("the editor needs a terminal. In a script, edit the YAML and use 'remix render'")
+    from workstation.tui import run_editor
+
+    run_editor(project)
