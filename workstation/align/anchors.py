@@ -46,11 +46,11 @@ def check_anchors(anchors: Sequence[Anchor], score: Score, duration: float) -> l
             raise _error(f"{anchor}: beats count from 1, and the bar has {beats:g}")
     ordered = sorted(set(anchors), key=lambda anchor: (anchor.time, anchor.take, anchor.bar, anchor.beat))
     written = [(anchor, quarter) for anchor in ordered if (quarter := find_quarter(bars, anchor)) is not None]
-    check_order([anchor for anchor, _ in written], [quarter for _, quarter in written])
+    _check_order([anchor for anchor, _ in written], [quarter for _, quarter in written])
     return ordered
 
 
-def check_order(anchors: Sequence[Anchor], places: Sequence[float]) -> None:
+def _check_order(anchors: Sequence[Anchor], places: Sequence[float]) -> None:
     for (first, first_place), (second, second_place) in pairwise(zip(anchors, places, strict=True)):
         if second_place <= first_place or second.time <= first.time:
             raise _error(f"{first} and {second} contradict each other: later music needs a later time")

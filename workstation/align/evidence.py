@@ -1,38 +1,69 @@
-"""How well each event of the score fits each frame of the recording, judged by typical spectra."""
+"""How well each event of the score fits each frame of the recording."""
+
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.events import Events
-from workstation.align.features import Features, fold, normalise_chroma, unit
+from workstation.align.features import FRAME_RATE, TINY, Features, fold, normalise_chroma, unit
 
-SUSTAIN_WEIGHT = 1.0
 ONSET_WEIGHT = 3.0
-CHROMA_SHARE = 0.5
+CHROMA_SHARE = 0.2
 BASELINE = 0.25
-ONSET_BASE = 0.3
+"""A fit worse than this loses to leaving the frame outside the music."""
+ONSET_BASELINE = 0.3
+LEARNED_SHARE = 0.6
+RIDGE = 3.0
+"""A sound's typical spectrum counts as much as this many of its notes in the recording."""
 
 
-class TypicalEvidence:
+class Evidence:
     """Chroma, which forgives a wrong octave, with spectral peaks and onsets, which tell close chords apart."""
 
     def __init__(self, features: Features, events: Events) -> None:
-        self._features, self._rests = features, events.rests
+        self._features, self._events = features, events
         self._peaks = unit(events.peaks(features.peak_bands))
         self._chroma = unit(normalise_chroma(fold(self._peaks, features.peak_bands)))
         self._onsets = events.onsets(features.onset_bands)
         self._starts = events.starting.any(axis=1)
         self._heard_chroma = normalise_chroma(features.chroma)
         norms = np.sqrt(np.einsum("ij,ij->i", features.peaks, features.peaks))
-        self._scale = np.linalg.norm(self._heard_chroma, axis=1) / (norms + 1e-9)
+        self._scale = np.linalg.norm(self._heard_chroma, axis=1) / (norms + TINY)
 
     def onset(self, event: int, frames: slice) -> NDArray:
-        return ONSET_WEIGHT * (
-            np.log1p(self._features.onsets[frames] @ self._onsets[event]) - ONSET_BASE * self._starts[event]
-        )
+        """What the event earns by beginning at each of `frames`."""
+        strength = np.log1p(self._features.onsets[frames] @ self._onsets[event])
+        return ONSET_WEIGHT * (strength - ONSET_BASELINE * self._starts[event])
 
     def sustain(self, event: int, frames: slice) -> NDArray:
+        """What it earns by lasting through each of them. Frames before and after the music earn nothing."""
         by_chroma = self._heard_chroma[frames] @ self._chroma[event]
         by_peaks = self._features.peaks[frames] @ self._peaks[event] * self._scale[frames]
         fit = CHROMA_SHARE * by_chroma + (1 - CHROMA_SHARE) * by_peaks - BASELINE
-        return SUSTAIN_WEIGHT * (np.maximum(fit, 0) if self._rests[event] else fit)
+        return np.maximum(fit, 0) if self._events.rests[event] else fit
+
+    def learn(self, kept: range, heard: NDArray) -> None:
+        """Move the typical spectra towards those of this recording, in which the events `kept` are at `heard`."""
+        features, events = self._features, self._events
+        frames = np.clip(np.round(heard * FRAME_RATE).astype(int), 0, len(features.peaks) - 1)
+        known = slice(kept.start, kept.stop - 1)
+        onsets = np.array([features.onsets[max(frame - 1, 0) : frame + 2].sum(axis=0) for frame in frames[:-1]])
+        self._onsets = _adapt(self._onsets, events.starting, known, unit(onsets))
+        peaks = np.array([features.peaks[a : max(b, a + 1)].sum(axis=0) for a, b in pairwise(frames)])
+        self._peaks = _adapt(self._peaks, events.sounding, known, unit(peaks))
+
+
+def _adapt(expected: NDArray, sounds: NDArray, known: slice, observed: NDArray) -> NDArray[np.float32]:
+    """Correct `expected` (events, bands) by a ridge regression of its errors on the `sounds` of each event.
+
+    A correction is shared by all notes of a sound, so one misplaced event cannot teach itself to stay where it is.
+    """
+    mix = unit(sounds[:, sounds.any(axis=0)])
+    seen = mix[known]
+    errors = observed - expected[known]
+    inverse = np.linalg.inv(seen.T @ seen + RIDGE * np.eye(seen.shape[1], dtype=np.float32))
+    correction = mix @ (inverse @ (seen.T @ errors))
+    leverage = np.sum(seen @ inverse * seen, axis=1, keepdims=True)
+    correction[known] = (correction[known] - leverage * errors) / (1 - leverage)
+    return unit(np.maximum(expected + LEARNED_SHARE * correction, 0))

@@ -11,6 +11,7 @@ from workstation.music import Progress, no_progress
 
 HOP = 320
 FRAME_RATE = RATE / HOP
+SEMITONES = np.arange(36, 108)
 FLOOR_BANDS = 5.0
 """Peaks are measured against the mean of about this many bands on either side."""
 NOISE_CHROMA = 0.25
@@ -54,11 +55,19 @@ def find_peaks(magnitudes: NDArray) -> NDArray[np.float32]:
     return np.maximum(compressed - compressed @ _smoother(magnitudes.shape[1]), 0)
 
 
+def to_semitones(values: NDArray, bands: Bands) -> NDArray[np.float32]:
+    """Add (frames, bands) up by the nearest of `SEMITONES`."""
+    return values @ _semitone_weights(bands)
+
+
 def fold(values: NDArray, bands: Bands) -> NDArray[np.float32]:
     """Add (frames, bands) up by pitch class, to (frames, 12)."""
-    distance = np.abs((bands.pitches[:, None] - np.arange(12) + 6) % 12 - 6)
+    return values @ _semitone_weights(bands).reshape(len(bands.hertz), -1, 12).sum(axis=1)
+
+
+def _semitone_weights(bands: Bands) -> NDArray[np.float32]:
     resolved = np.minimum(bands.hertz / 200, 1)[:, None]
-    return values @ (np.maximum(1 - distance / 0.67, 0) * resolved).astype(np.float32)
+    return (np.maximum(1 - np.abs(bands.pitches[:, None] - SEMITONES) / 0.67, 0) * resolved).astype(np.float32)
 
 
 def normalise_chroma(chroma: NDArray, *, quiet: float = QUIET) -> NDArray[np.float32]:

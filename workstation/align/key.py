@@ -1,16 +1,21 @@
 """The first look: in which key and at what tempo the score fits the recording, and how well."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.events import Events
-from workstation.align.features import FRAME_RATE, Features, fold, normalise_chroma, unit
+from workstation.align.features import FRAME_RATE, Features, fold, normalise_chroma, to_semitones, unit
 
 POOL = 10
+CHROMA_SHARE = 0.3
+COMMON_SHARE = 0.7
+SHIFTS = range(-6, 6)
+TIE = 0.03
 COARSE_RATE = FRAME_RATE / POOL
-STEP_COSTS = (0.06, 0.0, 0.08, 0.25)
+STEP_COSTS = (0.1, 0.0, 0.13, 0.35)
 """What the coarse path pays for advancing by 0, 1, 2 or 3 frames of the score in one frame of the recording."""
 EXCERPT_FRAMES = 75
 FEWEST_EXCERPTS, MOST_CELLS = 4, 1_500_000
@@ -19,7 +24,7 @@ STRETCHES = (0.35, 0.5, 0.71, 1.0, 1.41, 2.0, 2.83)
 
 @dataclass(frozen=True)
 class Fit:
-    """The recording sounds `semitones` (0 to 11) above the score and takes `stretch` times as long.
+    """The recording sounds `semitones` above the score and takes `stretch` times as long.
 
     `agreement` is the mean chroma correlation of excerpts with their best places, and `chance` the same with the score
     played backwards.
@@ -32,25 +37,40 @@ class Fit:
 
 
 class Sketch:
-    """Recording and score as chroma at `COARSE_RATE`."""
+    """Recording and score at `COARSE_RATE`, as chroma followed by semitones."""
 
     def __init__(self, features: Features, events: Events) -> None:
-        chroma = features.chroma
-        self.heard = normalise_chroma(np.add.reduceat(chroma, np.arange(0, len(chroma), POOL)))
-        self.blank = np.clip(1 - np.sum(self.heard**2, axis=1) / 0.6, 0, 1)
-        """For each frame, from 0 to 1, how much it is like silence or noise."""
+        bands = features.peak_bands
+        peaks = np.add.reduceat(features.peaks, np.arange(0, len(features.peaks), POOL))
+        chroma = normalise_chroma(fold(peaks, bands))
+        tonal = np.linalg.norm(chroma, axis=1, keepdims=True)
+        self.pitched = not events.rests.all()
+        level = peaks.sum(axis=1)
+        quiet = (level <= 0.15 * np.percentile(level, 95)).astype(np.float32)
+        self.blank = np.clip(1 - tonal[:, 0] ** 2 / 0.6, 0, 1) if self.pitched else quiet
+        """For each frame, from 0 to 1, how much it is like silence, or like noise unless the score is all drums."""
+        # What sounds all the time, such as the tonic in an accompaniment, says little about the place.
+        semitones = unit(to_semitones(peaks, bands))
+        semitones = unit(semitones - COMMON_SHARE * semitones.mean(axis=0)) * tonal
+        self.heard = np.hstack([CHROMA_SHARE * chroma, (1 - CHROMA_SHARE) * semitones])
         self.start, self.end = float(events.times[0]), float(events.times[-1])
         self._times = events.times
-        written = np.column_stack([unit(fold(events.peaks(features.peak_bands), features.peak_bands)), events.rests])
+        written = np.column_stack([unit(to_semitones(events.peaks(bands), bands)), events.rests])
         self._totals = np.cumsum(np.vstack([0 * written[0], written[:-1] * np.diff(events.times)[:, None]]), axis=0)
 
-    def written(self, stretch: float) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        """The score's chroma (frames, 12) at a tempo, and the share of each frame that is a rest."""
+    def written(self, stretch: float, shifts: Sequence[int]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """The score at a tempo, shaped (shifts, frames, features), and the share of each frame that is a rest."""
         step = 1 / (COARSE_RATE * stretch)
         edges = self.start + step * np.arange(np.ceil((self.end - self.start) / step) + 1)
         means = np.diff([np.interp(edges, self._times, total) for total in self._totals.T]).T / step
-        rests = means[:, 12].astype(np.float32)
-        return unit(normalise_chroma(means[:, :12])) * (1 - rests[:, None]), rests
+        semitones, rests = means[:, :-1], means[:, -1:].astype(np.float32)
+        chroma = unit(normalise_chroma(semitones.reshape(len(means), -1, 12).sum(axis=1))) * (1 - rests)
+        padded = np.pad(unit(semitones) * (1 - rests), ((0, 0), (12, 12)))
+        shifted = [
+            np.hstack([np.roll(chroma, shift, axis=1), padded[:, 12 - shift :][:, : semitones.shape[1]]])
+            for shift in shifts
+        ]
+        return np.stack(shifted), rests[:, 0]
 
 
 def find_fit(sketch: Sketch) -> Fit:
@@ -60,24 +80,26 @@ def find_fit(sketch: Sketch) -> Fit:
         return Fit(0, 1.0, 0.0, 0.0)
     whole = len(music) / COARSE_RATE / (sketch.end - sketch.start)
     whole = float(np.clip(whole, STRETCHES[0] / 2, STRETCHES[-1] * 2))
-    by_key = np.max([_agreement(music, sketch, stretch, range(12)) for stretch in (whole, 1.0)], axis=0)
-    # The written key wins a near tie, as in a scale or a sequence that fits equally well elsewhere.
-    key = int(np.argmax(by_key + 0.03 * (np.arange(12) == 0)))
+    if not sketch.pitched:
+        return Fit(0, whole, 0.0, 0.0)
+    by_key = np.max([_agreement(music, sketch, stretch, SHIFTS) for stretch in (whole, 1.0)], axis=0)
+    # The written key and the tempo of a complete performance win near ties.
+    shift = SHIFTS[int(np.argmax(by_key + TIE * (np.array(SHIFTS) == 0)))]
     stretches = (whole, *STRETCHES)
-    by_tempo = np.array([_agreement(music, sketch, stretch, range(key, key + 1))[0] for stretch in stretches])
-    best = int(np.argmax(by_tempo + 0.02 * (np.arange(len(stretches)) == 0)))
-    chance = _agreement(music[::-1], sketch, stretches[best], range(key, key + 1))[0]
-    return Fit(key, stretches[best], float(by_tempo[best]), float(chance))
+    by_tempo = np.array([_agreement(music, sketch, stretch, [shift])[0] for stretch in stretches])
+    best = int(np.argmax(by_tempo + TIE * (np.arange(len(stretches)) == 0)))
+    chance = _agreement(music[::-1], sketch, stretches[best], [shift])[0]
+    return Fit(shift, stretches[best], float(by_tempo[best]), float(chance))
 
 
-def _agreement(music: NDArray, sketch: Sketch, stretch: float, keys: range) -> NDArray:
+def _agreement(music: NDArray, sketch: Sketch, stretch: float, shifts: Sequence[int]) -> NDArray:
     """Subsequence DTW: for each key, the mean correlation along the best path of each excerpt."""
-    written, rests = sketch.written(stretch)
-    length = min(EXCERPT_FRAMES, len(music), max(len(written) // 2, 15))
-    count = min(-(-len(music) // length), max(FEWEST_EXCERPTS, MOST_CELLS // (length * len(written))))
+    written, rests = sketch.written(stretch, shifts)
+    length = min(EXCERPT_FRAMES, len(music), max(len(rests) // 2, 15))
+    count = min(-(-len(music) // length), max(FEWEST_EXCERPTS, MOST_CELLS // (length * len(rests))))
     firsts = np.linspace(0, len(music) - length, count).astype(int)
-    rolled = np.stack([np.roll(written, key, axis=1).T for key in keys])
-    totals = np.zeros((len(keys), count, len(written)), np.float32)
+    rolled = np.ascontiguousarray(written.transpose(0, 2, 1))
+    totals = np.zeros((len(shifts), count, len(rests)), np.float32)
     for frame in range(length):
         best = totals - np.float32(STEP_COSTS[0])
         for step in (1, 2, 3):

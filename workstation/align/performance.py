@@ -1,4 +1,8 @@
-"""Align a score with a recording of it."""
+"""Align a score with a recording of it.
+
+The stages run from coarse to fine: key and tempo (`key`), the bars that are played (`route`), a time for each chord
+(`follow`), and each note's own start and end (`refine`).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,68 +10,130 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.anchors import Anchor
+from workstation.align import findings
+from workstation.align.anchors import Anchor, check_anchors
+from workstation.align.attempt import Attempt, attempt
 from workstation.align.bands import RATE
 from workstation.align.events import find_events
-from workstation.align.evidence import TypicalEvidence
-from workstation.align.features import FRAME_RATE, analyse
+from workstation.align.features import analyse
+from workstation.align.follow import is_played_in
 from workstation.align.key import Sketch, find_fit
-from workstation.align.played import count_bar_takes, count_note_takes, splice
-from workstation.align.route import find_route
-from workstation.align.timing import guess_pace, place_events
+from workstation.align.loudness import measure_loudness
+from workstation.align.placing import confine, keep_good_times, place_grid, place_notes
+from workstation.align.refine import refine
+from workstation.align.route import bar_line_times
 from workstation.dsp.tuning import estimate_tuning
+from workstation.errors import RemixError
 from workstation.music import Grid, Note, Progress, Score, no_progress
 
 __all__ = ["RATE", "Alignment", "Anchor", "align", "trust"]
 
+SHORTEST_RECORDING_SECONDS = 0.1
+WIDEST_TUNING = 65
+"""A recording about a quarter tone off is taken as mistuned by up to so many cents, rather than in another key."""
+PLAYED_IN_CAUTION = 3.0
+
 
 @dataclass(frozen=True)
 class Alignment:
+    """The notes and bars that were played, in the recording's seconds and at their sounding pitch."""
+
     notes: tuple[Note, ...]
     grid: Grid
     tuning: float
+    """Cents from A = 440 Hz."""
     findings: tuple[str, ...]
     confidence: float
+    """From 0 to 1."""
     matches: bool
-
-
-def trust(mono: NDArray, score: Score) -> Alignment:
-    return Alignment(score.notes, score.grid, estimate_tuning(mono, RATE), (), 1.0, True)
+    """False if the score is probably of another piece."""
 
 
 def align(
-    mono: NDArray, score: Score, *, anchors: Sequence[Anchor] = (), progress: Progress = no_progress
+    mono: NDArray[np.floating], score: Score, *, anchors: Sequence[Anchor] = (), progress: Progress = no_progress
 ) -> Alignment:
+    """Find the notes of `score` in `mono`, shaped (frames,) at `RATE`. Each anchor is met exactly."""
+    duration = _check(mono, score)
+    anchors = check_anchors(anchors, score, duration)
+    mono = np.asarray(mono, np.float32)
     tuning = estimate_tuning(mono, RATE)
     features = analyse(mono, tuning, progress=progress)
+    progress("Following the score", 0.0)
     sketch = Sketch(features, find_events(score))
     fit = find_fit(sketch)
-    played = splice(score, find_route(sketch, fit, score.grid))
-    shift = (fit.semitones + 6) % 12 - 6
-    notes = [replace(n, pitch=n.pitch + shift) for n in played.score.notes]
-    events = find_events(replace(played.score, notes=tuple(notes)))
+    if fit.semitones and abs(tuning + 100 * fit.semitones) <= WIDEST_TUNING:
+        tuning, fit = tuning + 100 * fit.semitones, replace(fit, semitones=0)
+        features = analyse(mono, tuning)
+        sketch = Sketch(features, find_events(score))
+    progress("Following the score", 0.3)
+    found = attempt(features, sketch, fit, score, anchors)
+    placed = place_notes(found.played.score, found.timing, duration)
+    matches = found.confidence >= 0.5
+    notes = _own_times(mono, placed, found, score, tuning, progress) if matches else placed.notes
+    notes = sorted((confine(note, duration) for note in notes), key=lambda note: note.start)
 
-    def frame(delay: float) -> NDArray:
-        seconds = np.interp(events.times + delay / 2, played.written, played.heard) + delay
-        return np.clip(np.round(seconds * FRAME_RATE), 0, len(features.peaks) - 1).astype(int)
-
-    pace = guess_pace(events.times, frame(0) / FRAME_RATE, events.rests, trust=False)
-    found = place_events(TypicalEvidence(features, events), pace, frame(-1), frame(1), frame_rate=FRAME_RATE)[1]
-    times = np.maximum(found / FRAME_RATE - 0.02, 0) + 1e-4 * np.arange(len(found))
-
-    def heard(second: float) -> float:
-        return float(np.interp(second, events.times, times))
-
-    notes = [
-        replace(
-            n,
-            start=heard(n.start),
-            end=max(heard(n.end), heard(n.start) + 0.02),
-            release=n.release and heard(n.release),
+    grid = found.played.score.grid
+    bars = _bars_heard(found)
+    said = [findings.OTHER_PIECE]
+    if matches:
+        heard, sources = found.played.sources[bars], found.played.sources
+        lines = bar_line_times(score.grid)
+        partial = (
+            len(notes) < len(found.played.score.notes)
+            or score.notes[0].start < lines[sources[0]] - 1e-3
+            or score.notes[-1].start >= lines[max(sources) + 1]
         )
-        for n in count_note_takes(notes)
-    ]
-    grid = played.score.grid
-    bars = count_bar_takes(grid.bars, played.sources, score.grid)
-    quarters = tuple(float(grid.quarter_at(second)) for second in events.times)
-    return Alignment(tuple(notes), Grid(bars, quarters, tuple(times.tolist())), tuning, (), fit.agreement, True)
+        said = [
+            *findings.describe_pitch(tuning, found.semitones, found.octaves),
+            *findings.describe_form(score.grid, heard, partial=partial),
+            *findings.describe_edges(mono, features, notes[0].start, max(note.sounding_end for note in notes)),
+            *findings.describe_pauses(found.timing, grid),
+        ]
+    progress("Placing notes", 1.0)
+    grid = place_grid(replace(grid, bars=grid.bars[bars]), found.timing, found.marks)
+    return Alignment(tuple(notes), grid, tuning, tuple(dict.fromkeys(said)), found.confidence, matches)
+
+
+def trust(mono: NDArray[np.floating], score: Score) -> Alignment:
+    """Take the score's own times for those of `mono`, shaped (frames,) at `RATE`."""
+    duration = _check(mono, score)
+    notes = tuple(confine(note, duration) for note in score.notes if note.start < duration)
+    if not notes:
+        raise RemixError(
+            f"the score's first note is at {score.notes[0].start:.2f} s, but the recording ends at {duration:.2f} s: "
+            "they are not aligned"
+        )
+    tuning = estimate_tuning(mono, RATE)
+    said = list(findings.describe_pitch(tuning, 0, {}))
+    if late := len(score.notes) - len(notes):
+        said.append(f"The recording ends before the last {late} of the score's notes; they were left out.")
+    return Alignment(notes, score.grid, tuning, tuple(said), 1.0, True)
+
+
+def _check(mono: NDArray, score: Score) -> float:
+    """The recording's length in seconds."""
+    duration = len(mono) / RATE
+    if not score.notes:
+        raise RemixError("the score has no notes")
+    if duration < SHORTEST_RECORDING_SECONDS:
+        raise RemixError(f"the recording lasts {duration:.3f} s; a score needs at least {SHORTEST_RECORDING_SECONDS} s")
+    if not np.isfinite([mono.min(), mono.max()]).all():
+        raise RemixError("the recording holds samples that are not numbers")
+    return duration
+
+
+def _own_times(
+    mono: NDArray, placed: Score, found: Attempt, score: Score, tuning: float, progress: Progress
+) -> Sequence[Note]:
+    anchored = np.array(list(found.marks.values()))
+    fixed = {index for index, note in enumerate(placed.notes) if np.any(np.abs(anchored - note.start) < 1e-4)}
+    curves = measure_loudness(mono, placed, tuning, progress=progress)
+    notes = refine(placed, curves, fixed=fixed, caution=PLAYED_IN_CAUTION if is_played_in(score) else 0.0)
+    return keep_good_times(notes, score, fixed)
+
+
+def _bars_heard(found: Attempt) -> slice:
+    """The bars of the played score without those that a partial recording does not reach."""
+    grid, written = found.played.score.grid, found.timing.written
+    first, last = (grid.bars.index(grid.bar_at(grid.quarter_at(second))) for second in (written[0], written[-2]))
+    return slice(first if found.route.late_start else 0, last + 1 if found.route.early_end else len(grid.bars))

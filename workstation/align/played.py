@@ -50,16 +50,19 @@ def splice(score: Score, route: Route) -> Played:
         limit = np.inf if passage is route.passages[-1] else lines[stop]
         written.append(np.clip(passage.written, lines[first], limit) + delay)
         second, quarter = lines[stop] + delay, quarters[stop] + offset
-    spliced = Grid(tuple(bars), tuple(tempo), tuple(tempo.values()))
+    sources = tuple(index for passage in route.passages for index in passage.bars)
+    notes.sort(key=lambda note: note.start)
+    if len(route.passages) > 1:
+        notes, bars = _count_note_takes(notes), _count_bar_takes(bars, sources, grid)
     return Played(
-        replace(score, notes=tuple(sorted(notes, key=lambda note: note.start)), grid=spliced),
-        tuple(index for passage in route.passages for index in passage.bars),
+        replace(score, notes=tuple(notes), grid=Grid(tuple(bars), tuple(tempo), tuple(tempo.values()))),
+        sources,
         np.maximum.accumulate(np.concatenate(written)),
         np.concatenate([passage.heard for passage in route.passages]),
     )
 
 
-def count_bar_takes(bars: Sequence[Bar], sources: Sequence[int], original: Grid) -> tuple[Bar, ...]:
+def _count_bar_takes(bars: Sequence[Bar], sources: Sequence[int], original: Grid) -> list[Bar]:
     """Number each bar's takes in playing order: of a repeat that is not played, the first take remains."""
     names = written_bars(original.bars)
     seen: Counter[tuple[int, int]] = Counter()
@@ -67,10 +70,10 @@ def count_bar_takes(bars: Sequence[Bar], sources: Sequence[int], original: Grid)
     for bar, source in zip(bars, sources, strict=True):
         seen[names[source]] += 1
         counted.append(replace(bar, take=seen[names[source]]))
-    return tuple(counted)
+    return counted
 
 
-def count_note_takes(notes: Sequence[Note]) -> list[Note]:
+def _count_note_takes(notes: Sequence[Note]) -> list[Note]:
     """The same for the ids of notes in playing order."""
     seen: Counter[str] = Counter()
     counted = []

@@ -33,6 +33,12 @@ class Route:
     passages: tuple[Passage, ...]
     late_start: bool = False
     early_end: bool = False
+    rough: bool = False
+    """Whether the times are only a guess from the lengths of score and recording."""
+
+    @property
+    def partial(self) -> bool:
+        return self.late_start or self.early_end
 
 
 def bar_line_times(grid: Grid) -> NDArray[np.float64]:
@@ -58,6 +64,8 @@ def find_route(
 
     With `whole`, it is the score as written, from beginning to end.
     """
+    if not sketch.pitched:
+        return _even_route(sketch, grid)
     step = 1 / (COARSE_RATE * fit.stretch)
     lines = bar_line_times(grid)
     maze, line_places = _build_maze(sketch, fit, grid, (lines - sketch.start) / step)
@@ -73,14 +81,14 @@ def find_route(
         return _even_route(sketch, grid)
     passages = _join_needless_jumps(_cut_at_jumps(path, sketch.start, step, line_places), fit.stretch)
     route = _settle_edges(passages, sketch, fit.stretch, lines)
-    return _even_route(sketch, grid) if whole and (route.late_start or route.early_end) else route
+    return _even_route(sketch, grid) if whole and route.partial else route
 
 
 def _even_route(sketch: Sketch, grid: Grid) -> Route:
     """The whole score, spread evenly over the part of the recording that sounds."""
     first, last = _music_span(sketch)
     passage = Passage(range(len(grid.bars)), np.array([sketch.start, sketch.end]), np.array([first, last]))
-    return Route((passage,))
+    return Route((passage,), rough=True)
 
 
 def _music_span(sketch: Sketch) -> tuple[float, float]:
@@ -90,11 +98,11 @@ def _music_span(sketch: Sketch) -> tuple[float, float]:
 
 
 def _build_maze(sketch: Sketch, fit: Fit, grid: Grid, lines: NDArray) -> tuple[Maze, NDArray[np.intp]]:
-    chroma, rests = sketch.written(fit.stretch)
+    written, rests = sketch.written(fit.stretch, [fit.semitones])
     # Music that agrees no better than it would by chance is better waited through.
     unscored = min(fit.chance, 0.7 * fit.agreement)
     waiting = np.maximum(unscored, BLANK_REWARD * sketch.blank).astype(np.float32)
-    places = np.clip(np.round(lines), 0, len(chroma) - 1).astype(np.intp)
+    places = np.clip(np.round(lines), 0, len(rests) - 1).astype(np.intp)
     latest: dict[tuple[int, int], int] = {}
     skips = []
     for name, place in zip(written_bars(grid.bars), places, strict=False):
@@ -103,7 +111,7 @@ def _build_maze(sketch: Sketch, fit: Fit, grid: Grid, lines: NDArray) -> tuple[M
         latest[name] = place
     maze = Maze(
         heard=np.column_stack([sketch.heard, waiting]),
-        written=np.column_stack([np.roll(chroma, fit.semitones, axis=1), rests]),
+        written=np.column_stack([written[0], rests]),
         waiting=waiting,
         bar_lines=np.unique(places),
         skips=np.array(skips, np.intp).reshape(-1, 2).T,

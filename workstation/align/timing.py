@@ -4,28 +4,18 @@ This is DTW over events rather than score frames, which lets it weigh each event
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from workstation.align.evidence import Evidence
+
 SHORT_SECONDS = 0.08
 """Added to lengths before they are compared, as very short ones vary the most."""
-TEMPO_WEIGHT = 1.0
 TEMPO_REACH = 8
-LOOSEST, TIGHTEST = 0.25, 0.03
+LOOSEST, TIGHTEST = 0.25, 0.12
 REST_LOOSENESS = 2.0
-
-
-class Evidence(Protocol):
-    """What the recording says for an event at each of a run of frames."""
-
-    def onset(self, event: int, frames: slice) -> NDArray:
-        """What the event earns by beginning there."""
-
-    def sustain(self, event: int, frames: slice) -> NDArray:
-        """What it earns by lasting through that frame. Frames before and after the music earn nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +60,14 @@ def place_events(
     latest: NDArray[np.intp],
     *,
     frame_rate: float,
+    firmness: float = 1.0,
     first_by: int = 0,
     last_from: int | None = None,
 ) -> tuple[range, NDArray[np.intp]]:
     """The events that are played, and the best frame of each, from `earliest` to `latest`, which never fall.
 
     Any event up to `first_by` may be the first, and any from `last_from` may be the last, which is not itself played
-    but ends the one before.
+    but ends the one before. `firmness` weighs the pace against the evidence.
     """
     count = len(earliest)
     last_from = count - 1 if last_from is None else last_from
@@ -91,7 +82,7 @@ def place_events(
             origin = earliest[event - 1]
             held = np.concatenate([[0], np.cumsum(evidence.sustain(event - 1, slice(origin, high - 1)))])
             lengths = np.arange(low - latest[event - 1], high - origin) / frame_rate
-            costs = _length_costs(lengths, pace.lengths[event - 1], pace.spreads[event - 1])
+            costs = firmness * _length_costs(lengths, pace.lengths[event - 1], pace.spreads[event - 1])
             options = (best - held[: len(best)]) - sliding_window_view(costs, len(best))[:, ::-1]
             source = np.argmax(options, axis=1)
             best = options[np.arange(len(source)), source] + held[low - origin :]
@@ -113,4 +104,4 @@ def place_events(
 def _length_costs(lengths: NDArray, expected: float, spread: float) -> NDArray:
     """Heavy-tailed, so that one fermata costs little more than a hesitation."""
     miss = np.log((np.maximum(lengths, 0) + SHORT_SECONDS) / (expected + SHORT_SECONDS)) / spread
-    return np.where(lengths < 0, np.inf, TEMPO_WEIGHT * np.log1p(miss**2))
+    return np.where(lengths < 0, np.inf, np.log1p(miss**2))

@@ -1,0 +1,130 @@
+"""What alignment found out, in sentences for the user. An ordinary recording of its score gives few or none."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.align.bands import RATE
+from workstation.align.features import FRAME_RATE, Features, fold, normalise_chroma
+from workstation.align.follow import Timing
+from workstation.align.route import written_bars
+from workstation.music import Bar, Grid
+
+NOTABLE_CENTS = 20
+NOTABLE_LEAD_SECONDS, NOTABLE_TAIL_SECONDS, NOTABLE_GAP_SECONDS = 3.0, 5.0, 8.0
+HELD_RATIO, HELD_SECONDS = 2.0, 1.0
+MOST_LISTED = 8
+
+OTHER_PIECE = (
+    "The score does not seem to match the recording: it may be of another piece. "
+    "The notes were placed as well as they could be, but edits are unlikely to sound right."
+)
+
+
+def describe_pitch(tuning: float, semitones: int, octaves: Mapping[str, int]) -> Iterator[str]:
+    if abs(tuning) >= NOTABLE_CENTS:
+        side = "sharp" if tuning > 0 else "flat"
+        yield f"The recording is tuned {abs(tuning):.0f} cents {side} (A = {440 * 2 ** (tuning / 1200):.0f} Hz)."
+    if semitones:
+        yield f"The recording is {_interval(semitones)} the score; the notes were transposed to match."
+    for stem, shift in octaves.items():
+        yield f"'{stem}' sounds {_interval(shift)} where it is written; its notes were moved there."
+
+
+def describe_form(grid: Grid, sources: Sequence[int], *, partial: bool) -> Iterator[str]:
+    """Repeats, cuts and partial recordings. `sources` index the bars of `grid` in the order they were played."""
+    bars, names = grid.bars, written_bars(grid.bars)
+    if partial:
+        whole = _span(bars[0].number, bars[-1].number)
+        yield (
+            f"The recording holds only {_span(bars[sources[0]].number, bars[sources[-1]].number)} "
+            f"of the score's {whole}; the other notes were left out."
+        )
+    played = {names[source] for source in sources}
+    seen = set()
+    again = []
+    for source in sources:
+        again.append(names[source] in seen)
+        seen.add(names[source])
+    for repeated, group in groupby(zip(again, sources, strict=True), key=lambda pair: pair[0]):
+        if repeated:
+            for run in _runs([bars[source] for _, source in group]):
+                span = _span(run[0].number, run[-1].number)
+                if run[0].take > 1:
+                    yield f"The repeat of {span} is played."
+                else:
+                    yield f"The recording plays {span} again, though the score does not; the notes were repeated."
+    heard = set(sources)
+    for before, after in pairwise(sources):
+        skipped = [index for index in range(before + 1, after) if index not in heard]
+        repeats = sorted(bars[index].number for index in skipped if names[index] in played)
+        if repeats:
+            yield f"The repeat of {_span(repeats[0], repeats[-1])} is not played."
+        elif skipped:
+            span = _span(bars[skipped[0]].number, bars[skipped[-1]].number)
+            yield f"The recording skips {span}; those notes were left out."
+
+
+def describe_edges(mono: NDArray, features: Features, start: float, end: float) -> Iterator[str]:
+    """What surrounds music that lasts from `start` to `end` seconds."""
+    loudness = _loudness(mono, start, end)
+    if start > NOTABLE_LEAD_SECONDS:
+        yield f"The music begins at {_clock(start)}, after {_filling(mono, features, 0, start - 0.3, loudness)}."
+    if features.duration - end > NOTABLE_TAIL_SECONDS:
+        filling = _filling(mono, features, end + 2, features.duration, loudness)
+        yield f"The music ends at {_clock(end)}, and {filling} follows."
+
+
+def describe_pauses(timing: Timing, grid: Grid) -> Iterator[str]:
+    """Fermatas, and longer gaps. `grid` is that of the score which `timing` follows."""
+    lengths, expected = np.diff(timing.heard)[:-1], timing.expected[:-1]
+    held: dict[int, None] = {}
+    for event in np.flatnonzero((lengths > HELD_RATIO * expected) & (lengths > expected + HELD_SECONDS)):
+        bar = grid.bar_at(grid.quarter_at(timing.written[event])).number
+        if lengths[event] > expected[event] + NOTABLE_GAP_SECONDS:
+            start, end = timing.heard[event] + expected[event], timing.heard[event + 1]
+            yield f"In bar {bar} the score waits from {_clock(start)} to {_clock(end)}: a break, or other music."
+        else:
+            held[bar] = None
+    if held:
+        numbers = ", ".join(map(str, list(held)[:MOST_LISTED]))
+        more = f" and {len(held) - MOST_LISTED} more" if len(held) > MOST_LISTED else ""
+        yield f"Fermatas or pauses were followed in bar{'s' * (len(held) > 1)} {numbers}{more}."
+
+
+def _runs(bars: Sequence[Bar]) -> Iterator[Sequence[Bar]]:
+    """Split where the numbers fall back."""
+    cuts = [index for index in range(1, len(bars)) if bars[index].number < bars[index - 1].number]
+    return (bars[first:stop] for first, stop in pairwise([0, *cuts, len(bars)]))
+
+
+def _filling(mono: NDArray, features: Features, start: float, end: float, music_loudness: float) -> str:
+    if _loudness(mono, start, end) < 0.05 * music_loudness:
+        return "silence"
+    peaks = features.peaks[int(start * FRAME_RATE) : int(end * FRAME_RATE)]
+    chroma = normalise_chroma(fold(np.add.reduceat(peaks, np.arange(0, len(peaks), 10)), features.peak_bands))
+    tonal = np.mean(np.linalg.norm(chroma, axis=1) > 0.7) > 0.5
+    return "sound that is not in the score" if tonal else "applause or other noise"
+
+
+def _loudness(mono: NDArray, start: float, end: float) -> float:
+    part = mono[int(start * RATE) : int(end * RATE)]
+    return float(np.sqrt(part @ part / max(len(part), 1)))
+
+
+def _interval(semitones: int) -> str:
+    size, side = abs(semitones), "above" if semitones > 0 else "below"
+    if size % 12:
+        return f"{size} semitone{'s' * (size > 1)} {side}"
+    return f"an octave {side}" if size == 12 else f"{size // 12} octaves {side}"
+
+
+def _span(first: int, last: int) -> str:
+    return f"bar {first}" if first == last else f"bars {first}-{last}"
+
+
+def _clock(seconds: float) -> str:
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    return f"{minutes}:{tenths / 10:04.1f}"

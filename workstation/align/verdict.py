@@ -1,0 +1,44 @@
+"""Whether score and recording are the same piece.
+
+DTW finds a path through anything, so its cost says little. The right piece shows in three other ways: the spectrum
+changes as the score says it will, the tempo is steady, and the score fits better forwards than backwards.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from workstation.align.features import FRAME_RATE, TINY, Features, unit
+from workstation.align.follow import Timing
+from workstation.align.key import Fit
+from workstation.align.timing import SHORT_SECONDS
+
+THRESHOLD = 0.2
+LUCK = 1.2
+"""A path over n changes of harmony can reach a correlation of about `LUCK / sqrt(n)` by chance."""
+PARTIAL_DOUBT = 0.08
+FEWEST_CHANGES = 6
+
+
+def judge(features: Features, timing: Timing, fit: Fit, *, partial: bool) -> float:
+    """Confidence from 0 to 1; under 0.5, the score is probably of another piece."""
+    frames = np.clip(np.round(timing.heard * FRAME_RATE).astype(int), 0, len(features.peaks) - 1)
+    heard = unit(
+        np.array([features.peaks[first : max(stop, first + 1)].sum(axis=0) for first, stop in pairwise(frames)])
+    )
+    if not heard.any():
+        return 0.0
+    written = unit(timing.events.peaks(features.peak_bands)[timing.kept][:-1])
+    unsteady = np.mean(np.abs(np.log((np.diff(timing.heard) + SHORT_SECONDS) / (timing.expected + SHORT_SECONDS))))
+    heard_changes, written_changes = np.diff(heard, axis=0), np.diff(written, axis=0)
+    changes = np.count_nonzero(np.linalg.norm(written_changes, axis=1) > 0.2)
+    if timing.events.rests.all():
+        merit = 0.5 - 2 * unsteady
+    elif changes < FEWEST_CHANGES and not partial:
+        merit = np.mean(np.sum(heard * written, axis=1)) - 0.25
+    else:
+        together = np.sum(heard_changes * written_changes)
+        correlation = together / (np.linalg.norm(heard_changes) * np.linalg.norm(written_changes) + TINY)
+        luck = LUCK / np.sqrt(max(changes, 1)) + PARTIAL_DOUBT * partial
+        merit = correlation - luck - unsteady / 2 + fit.agreement - fit.chance
+    return float(np.clip(0.5 + merit - THRESHOLD, 0, 1))
