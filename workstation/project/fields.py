@@ -102,10 +102,8 @@ Key = Annotated[Scale, PlainValidator(lambda text: Scale.named(units.plain(text)
 
 _MISPLACED = {
     "anchors": "Anchors say what was heard, so they go in notes.yaml; to warp the sound, use mix.time_map.",
-    "volume": "Did you mean 'gain'?",
-    "pitch": "Did you mean 'transpose'?",
-    "speed": "Did you mean 'tempo'?",
 }
+_OTHER_WORDS = {"volume": "gain", "pitch": "transpose", "speed": "tempo", "measures": "bars", "track": "stem"}
 
 
 def validate(model: type[Section_], data: Any, locate: Locator) -> Section_:
@@ -126,7 +124,8 @@ def _explain(model: type[Section], error: Any) -> str:
         known = _section_at(model, error["loc"][:-1]).key_names()
         if error["input"] is None and ":" in key:
             return f"no key '{key}'. Put a space after the colon"
-        return f"no key '{key}'. {_MISPLACED.get(key) or suggest(key, known)}"
+        meant = _OTHER_WORDS.get(key)
+        return f"no key '{key}'. {_MISPLACED.get(key) or suggest(meant if meant in known else key, known)}"
     if kind in ("tuple_type", "list_type"):
         return "expected a list, each item on a line that starts with '- '"
     return "expected keys and values, such as {key: value}" if kind in ("model_type", "dict_type") else error["msg"]

@@ -12,12 +12,13 @@ from workstation.formats.atomic import read_bytes
 from workstation.formats.text import TextFile, decode_text
 from workstation.limits import MAX_TEXT_BYTES
 from workstation.music import PitchCurve
+from workstation.project import units
 from workstation.project.document import Document, KeyPath, key_name
 from workstation.project.fields import Locator, validate
 from workstation.project.notes_file import read_performance
 from workstation.project.performance import Performance
 from workstation.project.settings import Settings
-from workstation.project.versions import VERSION, Data, Upgrade, steps_for
+from workstation.project.versions import Data, Upgrade, steps_for
 
 REMIX_FILE, NOTES_FILE = "remix.yaml", "notes.yaml"
 
@@ -148,7 +149,7 @@ class Loader:
         document = self._source(path).document
         steps, data = steps_for(document.data, document.error), document.data
         for step in steps:
-            data = step.settings(data) | {"version": str(VERSION)}
+            data = step.settings(data) | {"version": str(units.whole(data["version"]) + 1)}
         try:
             settings = validate(Settings, data, document.error)
         except Problems as error:

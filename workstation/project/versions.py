@@ -1,6 +1,6 @@
 """Format versions. Older projects are upgraded in memory, one step at a time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from workstation.project import units
@@ -21,19 +21,18 @@ UPGRADES: dict[int, Upgrade] = {}
 VERSION = 1
 
 
-def steps_for(settings: Data, locate: Locator, upgrades: Mapping[int, Upgrade] = UPGRADES) -> list[Upgrade]:
+def steps_for(settings: Data, locate: Locator) -> list[Upgrade]:
     """The upgrades that bring a project with these settings to the current version."""
-    current = max(upgrades, default=VERSION - 1) + 1
     if "version" not in settings:
         if "method" in settings:
             raise locate([], "this is a notes file. Give the remix beside it, or the folder")
-        raise locate([], f"'version' is missing. A remix starts with the line  version: {current}")
+        raise locate([], f"'version' is missing. A remix starts with the line  version: {VERSION}")
     try:
         version = units.whole(settings["version"])
     except ValueError as error:
         raise locate(["version"], str(error)) from None
-    if version > current:
-        raise locate(["version"], f"version {version} is from a newer release; this one reads up to {current}. Upgrade")
+    if version > VERSION:
+        raise locate(["version"], f"version {version} is from a newer release; this one reads up to {VERSION}. Upgrade")
     if version < 1:
-        raise locate(["version"], f"there is no version {version}. Write {current}")
-    return [upgrades[step] for step in range(version, current)]
+        raise locate(["version"], f"there is no version {version}. Write {VERSION}")
+    return [UPGRADES[step] for step in range(version, VERSION)]
