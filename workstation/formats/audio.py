@@ -178,8 +178,8 @@ def read_range(path: Path, start: int, stop: int) -> Audio:
     """Frames `start` to `stop` of a seekable file, with zeros where it has none. Safe to call from many threads."""
     try:
         with _opened(path) as file:
-            wide = file.subtype in ("PCM_32", "DOUBLE")
-            audio = np.zeros((max(stop - start, 0), file.channels), np.float64 if wide else np.float32)
+            dtype = "float64" if file.subtype in ("PCM_32", "DOUBLE") else "float32"
+            audio: Audio = np.zeros((max(stop - start, 0), file.channels), dtype)
             first, last = max(start, 0), min(stop, file.frames)
             if first < last:
                 file.seek(first)

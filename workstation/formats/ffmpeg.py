@@ -53,7 +53,7 @@ def describe(path: Path) -> Stream:
     if done.returncode:
         raise RemixError("is not audio, or is damaged. WAV, FLAC, AIFF, OGG, MP3, M4A, AAC and WebM can be read", path)
     report = json.loads(done.stdout)
-    stream = next(iter(report.get("streams", [])), {})
+    stream = (report.get("streams") or [{}])[0]
     if not int(stream.get("sample_rate", 0)) or not stream.get("channels"):
         raise RemixError("holds no sound", path)
     seconds = float(stream.get("duration") or report.get("format", {}).get("duration") or 0)

@@ -64,7 +64,7 @@ def _plain(name: str) -> str:
 def guess_program(name: str) -> int | None:
     """The program that a part called `name` most likely plays."""
     plain = _plain(name)
-    if plain in PROGRAM_NAMES:
+    if plain in PROGRAM_NAMES and plain not in ("bass", "lead"):  # either may be a singer
         return PROGRAM_NAMES.index(plain)
     return next((program for program, spelling in _SPELLINGS if re.search(f"(^|_)({spelling})", plain)), None)
 

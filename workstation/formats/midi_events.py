@@ -5,8 +5,10 @@ Repairing those for it would take the same walk through the bytes as reading the
 """
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from workstation import limits
 from workstation.errors import RemixError
 
 NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, BEND, SYSEX = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xE0, 0xF0
@@ -15,6 +17,7 @@ TEXT, TRACK_NAME, INSTRUMENT_NAME, LYRIC, PORT = 0xFF01, 0xFF03, 0xFF04, 0xFF05,
 END_OF_TRACK, TEMPO, METER = 0xFF2F, 0xFF51, 0xFF58
 
 _SYSTEM_LENGTHS = {0xF1: 1, 0xF2: 2, 0xF3: 1}
+_MOST_EVENTS = 8 * limits.MAX_NOTES
 _HEADER = re.compile(rb"MThd\0\0\0")
 
 
@@ -51,11 +54,12 @@ def parse_midi(data: bytes) -> MidiFile:
     if not division:
         raise RemixError("is damaged: its header gives 0 ticks to a beat")
     midi = MidiFile(data[start + 9], division, smpte, [], [])
-    position = start + 14
+    position, room = start + 14, _MOST_EVENTS
     while position + 8 <= len(data):  # the header's count of tracks is often wrong
         size = int.from_bytes(data[position + 4 : position + 8])
         if data.startswith(b"MTrk", position):
-            position = _read_track(data, position + 8, size, midi)
+            position = _read_track(data, position + 8, size, midi, room)
+            room -= len(midi.tracks[-1]) + 1
         elif data[position : position + 4].isalnum() and position + 8 + size <= len(data):
             position += 8 + size
         elif (position := data.find(b"MTrk", position + 1)) < 0:
@@ -63,7 +67,7 @@ def parse_midi(data: bytes) -> MidiFile:
     return midi
 
 
-def _read_track(data: bytes, start: int, size: int, midi: MidiFile) -> int:
+def _read_track(data: bytes, start: int, size: int, midi: MidiFile, room: int) -> int:
     """Add the track at `start` to `midi`, and say where it ends."""
     stop = start + size
     if not (data.startswith(b"MTrk", stop) or data[stop - 3 : stop] == b"\xff\x2f\0"):  # the stated length is suspect
@@ -72,13 +76,16 @@ def _read_track(data: bytes, start: int, size: int, midi: MidiFile) -> int:
     events: list[Event] = []
     midi.tracks.append(events)
     try:
-        _read_events(data[start:stop], events, midi.warnings)
+        for event in _events(data[start:stop], midi.warnings):
+            events.append(event)
+            if len(events) > room:
+                raise RemixError(f"has more than {_MOST_EVENTS:,} MIDI events, which is the limit")
     except (IndexError, ValueError):
         midi.warnings.append(f"Track {len(midi.tracks)} is damaged or cut short, and was read as far as possible.")
     return stop
 
 
-def _read_events(track: bytes, events: list[Event], warnings: list[str]) -> None:
+def _events(track: bytes, warnings: list[str]) -> Iterator[Event]:
     position = tick = running = 0
     while position < len(track):
         delta, position = _number(track, position)
@@ -94,15 +101,15 @@ def _read_events(track: bytes, events: list[Event], warnings: list[str]) -> None
             if not body.isascii():
                 warnings.append("Some MIDI values are over 127, and were read as 127.")
                 body = bytes(min(value, 127) for value in body)
-            events.append(Event(tick, kind, status & 0x0F, body))
+            yield Event(tick, kind, status & 0x0F, body)
         elif status in (SYSEX, 0xF7, 0xFF):
             kind = 0xFF00 | track[position] if status == 0xFF else SYSEX
             if kind == END_OF_TRACK:
-                events.append(Event(tick, kind, 0, b""))
+                yield Event(tick, kind, 0, b"")
                 return
             size, position = _number(track, position + (status == 0xFF))
             body, position = _take(track, position, size)
-            events.append(Event(tick, kind, 0, body))
+            yield Event(tick, kind, 0, body)
         else:  # a clock or another live message, recorded by mistake
             position += _SYSTEM_LENGTHS.get(status, 0)
 

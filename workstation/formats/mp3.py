@@ -27,10 +27,10 @@ class Frame(NamedTuple):
 
 
 class Mp3(NamedTuple):
-    """`runs` are the byte ranges of unbroken frames. `count` leaves out the Xing header, which lies at `xing`."""
+    """`runs` are the byte ranges of unbroken frames. `length` counts all but the Xing header, found at `xing`."""
 
     runs: list[range]
-    count: int
+    length: int
     first: Frame
     xing: int | None
     is_tidy: bool
@@ -38,7 +38,7 @@ class Mp3(NamedTuple):
     @property
     def frames(self) -> int:
         """Samples to a channel, before the encoder's delay and padding are dropped."""
-        return self.count * self.first.sound[2]
+        return self.length * self.first.sound[2]
 
 
 @lru_cache(maxsize=1024)
@@ -110,7 +110,7 @@ def write_tidy(path: Path, mp3: Mp3, target: BinaryIO) -> None:
     if mp3.xing is not None:
         target.seek(mp3.xing + 7)
         flags = target.read(1)[0]
-        target.write(b"".join(value.to_bytes(4) for bit, value in ((1, mp3.count), (2, size)) if flags & bit))
+        target.write(b"".join(value.to_bytes(4) for bit, value in ((1, mp3.length), (2, size)) if flags & bit))
     if mp3.xing is None or not flags & 1:  # the length is guessed from the size, and the padding is never reached
-        target.truncate(max(size, (mp3.count + 2) * (mp3.first.size + 1)))
+        target.truncate(max(size, (mp3.length + 2) * (mp3.first.size + 1)))
     target.seek(0)

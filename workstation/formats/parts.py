@@ -155,7 +155,6 @@ def with_bass_singers(parts: Sequence[Part]) -> list[Part]:
         above = result[index - 1]
         follows = above.instrument.voice and stem_name(above.name).startswith(("tenor", "bariton", "bass"))
         if follows and re.fullmatch(r"bass(o|e|es|i)?(_\w{1,2})?", stem_name(part.name)):
-            program = part.instrument.program
-            if program is None or program == above.instrument.program:
-                result[index] = replace(part, instrument=replace(part.instrument, voice=True))
+            if part.instrument.program in (None, 0, above.instrument.program):
+                result[index] = replace(part, instrument=above.instrument)
     return result

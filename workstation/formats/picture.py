@@ -4,11 +4,12 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import cycle
+from itertools import cycle, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from matplotlib import rc_context, rcParamsDefault
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
@@ -30,9 +31,11 @@ _KEYS = "#b9bfcc"
 # Cool colours first, to stand out from the warm heatmap.
 _STEM_COLOURS = ("#4cc9f0", "#7be495", "#c3a0ff", "#ff9ecf", "#f5ec7a", "#5b8cff", "#2fd6b5", "#c9d1d9", "#b5e024")
 _HEAT = LinearSegmentedColormap.from_list("heat", [_PANEL, "#3a1a1c", "#8a2f18", "#dd6b12", "#ffb84d", "#fff3d1"])
-_STYLE = {
+_STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a stem may be called `$x_1$`
     "svg.hashsalt": "remix",
+    "image.interpolation": "bilinear",
+    "image.interpolation_stage": "data",
     "font.size": 9,
     "text.color": _INK,
     "axes.facecolor": _PANEL,
@@ -75,8 +78,7 @@ def draw_roll(
     colours = dict(zip(stems, cycle(_STEM_COLOURS)))
     low, high = _pitch_range(shown, [curve.between(start, end) for curve in curves.values()])
     edges = np.linspace(start, end, min(math.ceil((end - start) / _ROW_SECONDS), _MOST_ROWS) + 1)
-    defaults = {key: value for key, value in rcParamsDefault.items() if key != "backend"}
-    with rc_context({**defaults, **_STYLE}), warnings.catch_warnings():  # type: ignore[arg-type]
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, rows = _page(title, _legend(colours, shown, curves, bool(marks)), len(edges) - 1, high - low)
         brightest = _brightest(backdrop) if backdrop else 1.0
@@ -122,8 +124,9 @@ def _legend(
     colours: Mapping[str, str], notes: Sequence[Note], curves: Mapping[str, PitchCurve], has_marks: bool
 ) -> list[tuple[Patch | Line2D, str]]:
     entries: list[tuple[Patch | Line2D, str]] = [
-        (Patch(facecolor=to_rgba(colour, 0.6), edgecolor=colour), _label(stem, 28)) for stem, colour in colours.items()
-    ][:_MOST_IN_LEGEND]
+        (Patch(facecolor=to_rgba(colour, 0.6), edgecolor=colour), _label(stem, 28))
+        for stem, colour in islice(colours.items(), _MOST_IN_LEGEND)
+    ]
     if any(note.sounding_end > note.end for note in notes):
         entries.append((Line2D([], [], color=_FAINT, linewidth=0.8, linestyle=":"), "held by the pedal"))
     if curves:
@@ -211,8 +214,7 @@ def _draw_heat(axes: Axes, heatmap: Heatmap, brightest: float) -> None:
     hop, rise = (axis[1] - axis[0] if len(axis) > 1 else 1 for axis in (heatmap.times, pitches))
     start = times[0] - hop / 2
     extent = (start, start + len(pooled) * group * hop, pitches[0] - rise / 2, pitches[-1] + rise / 2)
-    smoothing = {"interpolation": "bilinear", "interpolation_stage": "data"}
-    axes.imshow(pooled.T, _HEAT, vmin=0, vmax=brightest, aspect="auto", origin="lower", extent=extent, **smoothing)
+    axes.imshow(pooled.T, _HEAT, vmin=0, vmax=brightest, aspect="auto", origin="lower", extent=extent)
 
 
 def _draw_bars(axes: Axes, grid: Grid) -> None:

@@ -17,10 +17,11 @@ from workstation.formats.atomic import write_bytes
 from workstation.formats.text import read_text
 from workstation.music import PitchCurve, to_hertz, to_pitch
 
-_DELIMITERS = "\t;|, "
+_DELIMITERS = "\t;| ,"
 _TYPOGRAPHY = str.maketrans("−–—‐“”", '----""', "\u200b\ufeff\x1a")
-_NUMBER = re.compile(r"'?([-+]?(?:\d+:)*[.,]?\d[\d.,' ]*?(?:e[-+]?\d+)?) ?(hz|s|sec)?")
+_NUMBER = re.compile(r"'?([-+]?(?:\d+:)*\.?\d[\d.,' ]*?(?<!,)(?:e[-+]?\d+)?) ?(hz|s|sec)?")
 _OWN_FORM = re.compile(r"(?:[0-9]{1,5}\.[0-9]+,[0-9]{1,5}(?:\.[0-9]+)?\r?\n)++")
+_COMMENT = re.compile(r"\s*(#(?!n/a|[\w/]+[!?][,;\t])|%|//|```)")  # but not a spreadsheet's #REF!
 _PLAIN = re.compile(r"-?\d+(\.\d*)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ]\d{3})+")
 _SILENT = frozenset(["", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none", "--undefined--", "undefined"])
@@ -97,7 +98,7 @@ def _table(text: str, path: Path) -> tuple[list[str], list[_Row]]:
     for number, line in lines:
         if line.startswith(("<<<<<<<", ">>>>>>>")):
             raise RemixError("holds a git conflict. Keep one side, and delete the marker lines", path, number)
-    lines = [(number, line) for number, line in lines if not line.lstrip().startswith(("#", "%", "//"))]
+    lines = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     sample = [line for _, line in lines[:: len(lines) // 200 + 1]]
     delimiter = max(_DELIMITERS, key=lambda one: sum(_numbers_in(_split(line, one)) >= 2 for line in sample))
     rows = [_Row(number, cells) for number, line in lines if any(cells := _split(line, delimiter))]
@@ -107,15 +108,26 @@ def _table(text: str, path: Path) -> tuple[list[str], list[_Row]]:
     above = [row.cells for row in rows[:start]]
     header = next((cells for cells in reversed(above) if any(map(_HERTZ.search, cells))), [])
     rows = [row for row in rows[start:] if row.cells not in above]
+    rows = _without_empty_columns(header, rows)
     if delimiter == ",":
         _refuse_split_decimals(header, rows, path)
     return header, rows
 
 
+def _without_empty_columns(header: Sequence[str], rows: list[_Row]) -> list[_Row]:
+    """With no header to go by, columns are told by their places, which a spreadsheet's spacer would shift."""
+    if header:
+        return rows
+    used = sorted({at for row in rows for at, cell in enumerate(row.cells) if cell})
+    return [_Row(row.line, [row.cells[at] for at in used if at < len(row.cells)]) for row in rows]
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if '"' in line:
         return [cell.strip() for cell in next(csv.reader([line[:4096]], delimiter=delimiter, skipinitialspace=True))]
-    return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+    if delimiter == " ":
+        return [cell for cell in line.split() if cell != ","]
+    return [cell.strip() for cell in line.split(delimiter)]
 
 
 def _numbers_in(cells: Sequence[str]) -> int:
@@ -123,8 +135,11 @@ def _numbers_in(cells: Sequence[str]) -> int:
 
 
 def _is_data(cells: Sequence[str]) -> bool:
-    numbers = _numbers_in(cells)
-    return numbers >= 2 or (numbers == 1 and len(cells) > 1 and _numbers_in(cells[:1]) == 1 and cells[1] in _SILENT)
+    """A row with a damaged time still counts, so that it is reported and not passed over as a title."""
+    if _numbers_in(cells) != 1 or len(cells) < 2:
+        return _numbers_in(cells) >= 2
+    has_time = _numbers_in(cells[:1]) and cells[1] in _SILENT
+    return bool(has_time or (len(cells) == 2 and re.fullmatch(r"-?\d+[.,]\d+", cells[1])))
 
 
 def _refuse_split_decimals(header: Sequence[str], rows: Sequence[_Row], path: Path) -> None:
@@ -148,7 +163,7 @@ def _columns(header: Sequence[str], rows: Sequence[_Row], path: Path) -> tuple[i
     if time is not None and named and (len(header) >= width or (time, named[0]) == (0, 1)):
         return time, named[0], 1000 if re.search(r"(\b|_)ms\b|millis", header[time]) else 1
     # Sonic Annotator starts with the name of the audio file, and pandas with the number of the row.
-    first = next(at for at, cell in enumerate(rows[0].cells) if _numbers_in([cell]))
+    first = int(width > 2 and not any(_numbers_in(row.cells[:1]) for row in rows))
     counts = [row.cells[0] for row in rows] in ([str(at + start) for at in range(len(rows))] for start in (0, 1))
     first += counts and len(rows) > 2 and _numbers_in(rows[0].cells) > 2
     return first, first + 1, 1

@@ -48,8 +48,8 @@ def playing_order(bars: Sequence[Signs]) -> list[int]:
         order.append(index)
         check_size(bars=len(order))
         if passage and bar.times and passage.current < passage.passes:
-            for inner in passages.values():
-                if passage.start < inner.start <= index:
+            for inner in filter(None, map(passages.get, range(passage.start, index))):
+                if inner.start > passage.start:
                     inner.current = 1
             passage.current += 1
             index = passage.start

@@ -1,0 +1,15 @@
+import pytest
+
+from workstation.formats.score import read_score
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """Read bytes or text as a score file whose name gives nothing away."""
+    path = tmp_path_factory.mktemp("scores") / "score.dat"
+
+    def read(data):
+        path.write_bytes(data.encode() if isinstance(data, str) else data)
+        return read_score(path)
+
+    return read
