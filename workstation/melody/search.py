@@ -1,0 +1,224 @@
+"""Finding a hummed phrase among lines of notes, in any key and tempo.
+
+After Cancela, "Audio Source Separation Techniques Including Novel Time-Frequency Representation Tools", chapter 8:
+an edit distance over intervals and duration ratios proposes places, and time warping of the pitch contours ranks
+them. The costs here are graded, not all or nothing, and a match may step over a note that only one side has, because
+no two transcriptions of a sung phrase divide it alike.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.music import Note, PitchCurve
+
+CHORD_SECONDS = 0.03
+STEPS = ((1, 1), (1, 2), (2, 1), (2, 2), (1, 3), (3, 1))
+"""How many notes of the query and of the line one match may advance."""
+SKIP_COST, RHYTHM_WEIGHT = 0.55, 0.5
+TEMPO_RANGE = 3.0
+"""A place may be this many times slower or faster than the query."""
+CANDIDATES = 120
+FRAME_SECONDS, MOST_FRAMES = 0.04, 240
+MARGIN = 0.15
+"""The share of a place's length by which the contour match may reach past each end."""
+WORST_SEMITONES, REST_COST, WARP_COST = 2.0, 0.5, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """The notes of one stem, and its pitch curve if it was measured. Of a chord, the top note counts."""
+
+    name: str
+    notes: Sequence[Note]
+    curve: PitchCurve | None = None
+
+
+class Hit(NamedTuple):
+    """A place in `lines[line]`, from the note with the id `first` to that with `last`. `score` is 0 to 100."""
+
+    line: int
+    first: str
+    last: str
+    start: float
+    end: float
+    score: float
+
+
+class _Tune:
+    """A line as arrays, one note at a time, with each note's pitch as it was measured."""
+
+    def __init__(self, line: Line) -> None:
+        self.notes = _top_notes(line.notes)
+        self.starts = np.array([note.start for note in self.notes])
+        self.ends = np.array([note.end for note in self.notes])
+        self.pitches = np.array([_measured_pitch(note, line.curve) for note in self.notes])
+        self.curve = line.curve if line.curve is not None and len(line.curve.times) else None
+
+    def contour(self, times: NDArray) -> NDArray:
+        """The pitch at `times`, held through rests, and whether a note sounds: two rows."""
+        index = np.maximum(np.searchsorted(self.starts, times, side="right") - 1, 0)
+        pitches = self.pitches[index]
+        if self.curve is not None:
+            measured = self.curve.pitches.take(np.searchsorted(self.curve.times, times), mode="clip")
+            pitches = np.where(np.abs(measured - pitches) < 1.5, measured, pitches)
+        return np.array([pitches, (times >= self.starts[0]) & (times < self.ends[index] + 0.1)])
+
+
+class _Place(NamedTuple):
+    similarity: float
+    line: int
+    start: float
+    end: float
+    transposition: float
+
+
+def search(query: Line, lines: Sequence[Line], *, top: int = 10) -> list[Hit]:
+    """The `top` places that sound most like `query`, best first. A query needs two notes to match anything."""
+    hum, tunes = _Tune(query), [_Tune(line) for line in lines]
+    if len(hum.notes) < 2 or top < 1:
+        return []
+    wanted = max(CANDIDATES, 3 * top)
+    places = [place for index, tune in enumerate(tunes) for place in _match_notes(hum, tune, index, wanted)]
+    places = sorted(places, key=lambda place: -place.similarity)[:wanted]
+    hits: list[Hit] = []
+    for hit in sorted(_match_contours(hum, tunes, places), key=lambda hit: (-hit.score, hit.line, hit.start)):
+        if not any(hit.line == other.line and _overlap(hit, other) > 0.5 for other in hits):
+            hits.append(hit)
+    return hits[:top]
+
+
+def _overlap(one: Hit | _Place, other: Hit | _Place) -> float:
+    """As a share of the shorter."""
+    shared = min(one.end, other.end) - max(one.start, other.start)
+    return shared / max(min(one.end - one.start, other.end - other.start), 1e-9)
+
+
+def _top_notes(notes: Sequence[Note]) -> list[Note]:
+    """Leave out every note that starts with, or under, a higher one."""
+    kept: list[Note] = []
+    for note in sorted(notes, key=lambda note: (note.start, -note.pitch)):
+        if kept and note.start - kept[-1].start < CHORD_SECONDS:
+            kept[-1] = max(kept[-1], note, key=lambda each: each.pitch)
+        elif not kept or note.pitch >= kept[-1].pitch - 2 or kept[-1].end < (note.start + 3 * note.end) / 4:
+            kept.append(note)
+    return kept
+
+
+def _measured_pitch(note: Note, curve: PitchCurve | None) -> float:
+    """Singers land between semitones, where rounding would change an interval with the key."""
+    if curve is None:
+        return note.pitch
+    pitches = curve.between(note.start, note.end).pitches
+    near = np.sort(pitches[np.abs(pitches - note.pitch) < 1])
+    return float(near[len(near) // 2]) if len(near) else note.pitch
+
+
+def _octave_tolerant(semitones: NDArray) -> NDArray:
+    """The size of a pitch error. Trackers and singers both slip by octaves, so those cost little."""
+    size = np.abs(semitones)
+    return np.minimum(size, np.abs(size - 12) + 0.6)
+
+
+def _match_notes(hum: _Tune, tune: _Tune, line: int, most: int) -> list[_Place]:
+    """The best places by edit distance, free to start and end anywhere in the tune.
+
+    Each cell carries the first pair of notes on its path, so a step's length is judged against the tempo so far.
+    """
+    count, length = len(hum.notes), len(tune.notes)
+    if length < 2:
+        return []
+    columns = np.arange(length)
+    gain = np.zeros((count, length))
+    first_hum, first_tune = np.zeros((2, count, length), int)
+    offset = np.zeros((count, length))
+    for row in range(count):
+        first_hum[row], first_tune[row], offset[row] = row, columns, tune.pitches - hum.pitches[row]
+        for back, left in ((back, left) for back, left in STEPS if back <= row and left < length):
+            before = row - back, slice(0, -left)
+            shift = tune.pitches[left:] - hum.pitches[row]
+            error = _octave_tolerant(shift - offset[before])
+            so_far = np.maximum(hum.starts[row] - hum.starts[first_hum[before]], 1e-3)
+            tempo = (tune.starts[left:] - tune.starts[first_tune[before]]) / so_far
+            step = (tune.starts[left:] - tune.starts[:-left]) / (hum.starts[row] - hum.starts[row - back])
+            rhythm = np.minimum(np.abs(np.log2(step / tempo)), 2) + 2 * (np.abs(np.log(tempo)) > np.log(TEMPO_RANGE))
+            total = gain[before] + np.maximum(1.1 - 0.8 * error, -0.7) - RHYTHM_WEIGHT * rhythm
+            total -= SKIP_COST * (back + left - 2) / 2
+            better = np.flatnonzero(total > gain[row, left:])
+            cells = row, better + left
+            gain[cells] = total[better]
+            first_hum[cells], first_tune[cells] = first_hum[before][better], first_tune[before][better]
+            # The key follows the singer's drift, but not a single wrong note.
+            drift = (shift - offset[before])[better]
+            offset[cells] = offset[before][better] + np.where(np.abs(drift) < 1.5, drift / 2, 0)
+
+    places: list[_Place] = []
+    rows, best = gain.argmax(axis=0), gain.max(axis=0)
+    for column in np.argsort(-best, kind="stable")[: min(8 * most, np.count_nonzero(best))]:
+        cell = rows[column], column
+        hum_from, tune_from = hum.starts[first_hum[cell]], tune.starts[first_tune[cell]]
+        tempo = (tune.starts[column] - tune_from) / (hum.starts[cell[0]] - hum_from)
+        start = tune_from - tempo * (hum_from - hum.starts[0])
+        place = _Place(best[column], line, start, start + tempo * (hum.ends[-1] - hum.starts[0]), offset[cell])
+        if len(places) < most and not any(_is_same(place, other) for other in places):
+            places.append(place)
+    return places
+
+
+def _is_same(one: _Place, other: _Place) -> bool:
+    slack = MARGIN * (other.end - other.start)
+    near = abs(one.start - other.start) < slack and abs(one.end - other.end) < slack
+    return near and abs(one.transposition - other.transposition) < 1
+
+
+def _match_contours(hum: _Tune, tunes: Sequence[_Tune], places: Sequence[_Place]) -> list[Hit]:
+    """Each place brought to the query's length and key, and scored by local time warping."""
+    if not places:
+        return []
+    frames = int(np.clip((hum.ends[-1] - hum.starts[0]) / FRAME_SECONDS, 8, MOST_FRAMES))
+    margin = round(MARGIN * frames)
+    positions = (np.arange(-margin, frames + margin) + 0.5) / frames
+    asked = hum.contour(hum.starts[0] + positions[margin:-margin] * (hum.ends[-1] - hum.starts[0]))
+    times = np.array([place.start + positions * (place.end - place.start) for place in places])
+    offered = np.array([tunes[place.line].contour(row) for place, row in zip(places, times, strict=True)])
+    keys = np.array([place.transposition for place in places])
+    for _ in range(2):
+        costs, paths = _warp(asked, offered[:, 0] - keys[:, None], offered[:, 1])
+        errors = np.take_along_axis(offered[:, 0], paths, axis=1) - keys[:, None] - asked[0]
+        trusted = asked[1] * np.exp(-(errors**2))
+        keys += (trusted * errors).sum(axis=1) / (trusted.sum(axis=1) + 1e-9)
+    hits = []
+    for place, row, path, cost in zip(places, times, paths, costs, strict=True):
+        tune = tunes[place.line]
+        # A note that the match barely touches is not part of it.
+        middles = (tune.starts + np.minimum(tune.ends, tune.starts + (place.end - place.start) / 8)) / 2
+        first = min(int(np.searchsorted((tune.starts + tune.ends) / 2, row[path[0]])), len(middles) - 1)
+        last = max(int(np.searchsorted(middles, row[path[-1]])) - 1, first)
+        notes = tune.notes[first], tune.notes[last]
+        score = round(100 * max(1 - cost, 0), 1)
+        hits.append(Hit(place.line, notes[0].id, notes[1].id, notes[0].start, notes[1].end, float(score)))
+    return hits
+
+
+def _warp(asked: NDArray, pitches: NDArray, sounding: NDArray) -> tuple[NDArray, NDArray]:
+    """For each row of `pitches`: the mean cost of its best path, and the column that each asked frame meets.
+
+    A path advances by 0, 1 or 2 columns a frame, so each frame of the query counts exactly once.
+    """
+    places, columns = pitches.shape
+    total = np.zeros((places, columns))
+    moves = np.zeros((asked.shape[1], places, columns), np.int8)
+    for frame, (pitch, sounds) in enumerate(asked.T):
+        error = np.minimum(_octave_tolerant(pitches - pitch) / WORST_SEMITONES, 1)
+        cost = np.where(sounding, error, np.maximum(error, REST_COST)) if sounds else sounding * REST_COST / 2
+        padded = np.pad(total, ((0, 0), (2, 0)), constant_values=np.inf)
+        options = np.array([total + WARP_COST, padded[:, 1:-1], padded[:, :-2] + WARP_COST])
+        moves[frame], total = options.argmin(axis=0), options.min(axis=0) + cost
+    paths = np.zeros((places, asked.shape[1]), int)
+    paths[:, -1] = total.argmin(axis=1)
+    for frame in range(asked.shape[1] - 1, 0, -1):
+        paths[:, frame - 1] = paths[:, frame] - moves[frame, np.arange(places), paths[:, frame]]
+    return total.min(axis=1) / asked.shape[1], paths
