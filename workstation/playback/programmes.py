@@ -1,0 +1,160 @@
+"""What can be played: the remix, the recording, some notes alone, the finished mix, and a pitch curve as a tone."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.dsp.audio import Audio, Clip, silence
+from workstation.music import PitchCurve, Progress, no_progress, to_hertz
+from workstation.render.master import Master
+from workstation.render.mixer import Mixer
+from workstation.render.placement import Placement
+from workstation.separate.base import REACH_AFTER, REACH_BEFORE
+
+_WHOLE, _TONE = "(whole)", "(tone)"
+_TONE_PARTIALS = (0.12, 0.05, 0.025)
+_UNDER_TONE = 0.4
+"""The gain of the music while the tone plays over it."""
+_RING_SECONDS = 0.3
+
+
+class Programme:
+    """Audio on demand, in layers that are named after their faders. A layer without a fader passes as it is.
+
+    `frames` and `layers` may be slow, and only the reading thread asks for them.
+    """
+
+    rate: int
+    key: object
+    """Programmes with equal keys have the same layers."""
+
+    @property
+    def frames(self) -> int:
+        raise NotImplementedError
+
+    def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
+        raise NotImplementedError
+
+    def time_at(self, frame: int) -> float:
+        """The time in the recording that sounds at `frame`."""
+        return frame / self.rate
+
+    def frame_at(self, time: float) -> int:
+        return round(time * self.rate)
+
+
+class Plain(Programme):
+    """One signal of a known length, such as the recording."""
+
+    def __init__(self, read: Callable[[int, int], Audio], frames: int, rate: int) -> None:
+        self._read, self._frames, self.rate, self.key = read, frames, rate, read
+
+    @property
+    def frames(self) -> int:
+        return self._frames
+
+    def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
+        return {_WHOLE: self._read(start, stop)}
+
+
+def reader(audio: Audio) -> Callable[[int, int], Audio]:
+    """Reads any stretch of `audio`, with silence past its end."""
+
+    def read(start: int, stop: int) -> Audio:
+        Clip(0, audio).add_to(window := silence(start, stop, audio.shape[1]))
+        return window.audio
+
+    return read
+
+
+class Live(Programme):
+    """The remix before its faders and before `mix:`."""
+
+    def __init__(self, mixer: Mixer) -> None:
+        remix, settings = mixer.plan.remix, mixer.plan.remix.settings
+        mosaics = {name: stem.mosaic for name, stem in settings.stems.items() if stem.mosaic}
+        splits = {name: stem.split for name, stem in settings.stems.items() if stem.split}
+        self._mixer, self.rate = mixer, mixer.rate
+        self.key = (mixer.recording, remix.heard, settings.edits, settings.tuning, mixer.channels, mosaics, splits)
+
+    @property
+    def frames(self) -> int:
+        return self._mixer.frames
+
+    def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
+        return {name: self._mixer.layer(name, start, stop) for name in self._mixer.plan.faders}
+
+
+class Alone(Programme):
+    """Some notes as edited, and nothing else. `longest` cuts it short, in seconds."""
+
+    def __init__(self, mixer: Mixer, placements: Sequence[Placement], *, longest: float = np.inf) -> None:
+        self._mixer, self._placements, self.rate, self.key = mixer, placements, mixer.rate, object()
+        spans = [(one.start, one.end + one.note.sounding_end - one.note.end) for one in placements]
+        self._starts, self._ends = np.array(spans).T
+        self.start = max(float(self._starts.min()) - 0.02, 0.0)
+        self._end = min(float(self._ends.max()) + _RING_SECONDS, self.start + longest)
+
+    @property
+    def frames(self) -> int:
+        return self.frame_at(self._end)
+
+    def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
+        window = silence(start, stop, self._mixer.channels)
+        near = (self._starts - REACH_BEFORE < stop / self.rate) & (self._ends + REACH_AFTER > start / self.rate)
+        for index in np.flatnonzero(near) if start < self.frames else ():
+            self._mixer.voices.placed(self._placements[index]).add_to(window)
+        return {_WHOLE: window.audio}
+
+
+class Finished(Plain):
+    """The mix as it would be exported, on its own clock. Making one renders all of it."""
+
+    def __init__(self, mixer: Mixer, progress: Progress = no_progress) -> None:
+        master, warp = Master(mixer, progress), mixer.plan.warp
+        mixer.prepare(master.start, master.stop, progress=progress)
+        audio = master.audio()
+        super().__init__(reader(audio), len(audio), mixer.rate)
+        first, last = master.start / self.rate, master.stop / self.rate
+        self._times = [first, *(time for time, _ in warp.points if first < time < last), last]
+        self._places = [warp(time) * self.rate for time in self._times]
+
+    def time_at(self, frame: int) -> float:
+        return float(np.interp(frame, self._places, self._times))
+
+    def frame_at(self, time: float) -> int:
+        return round(np.interp(time, self._times, self._places))
+
+
+class Toned(Programme):
+    """A programme on the recording's clock, turned down under a tone that follows `curve`."""
+
+    def __init__(self, under: Programme, curve: PitchCurve) -> None:
+        self._under, self._curve, self.rate, self.key = under, curve, under.rate, (under.key, curve)
+
+    @property
+    def frames(self) -> int:
+        return self._under.frames
+
+    def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
+        music = {name: _UNDER_TONE * audio for name, audio in self._under.layers(start, stop).items()}
+        return music | {_TONE: self._tone(np.arange(start, stop) / self.rate)[:, None]}
+
+    @cached_property
+    def _course(self) -> tuple[NDArray, NDArray, NDArray]:
+        """Hertz, the cycles so far and 0 or 1 for sounding, at each point. Any stretch then joins its neighbours."""
+        times, voiced = self._curve.times, np.isfinite(self._curve.pitches)
+        hertz = np.interp(times, times[voiced], to_hertz(self._curve.pitches[voiced]))
+        return hertz, np.concatenate([[0], np.cumsum(np.diff(times) * (hertz[1:] + hertz[:-1]) / 2)]), 1.0 * voiced
+
+    def _tone(self, times: NDArray) -> NDArray[np.float32]:
+        if not np.isfinite(self._curve.between(times[0] - 1, times[-1] + 1).pitches).any():
+            return np.zeros(len(times), np.float32)
+        hertz, cycles, level = (np.interp(times, self._curve.times, row, left=0, right=0) for row in self._course)
+        partials = (
+            size * np.sin(2 * np.pi * number * cycles) * (number * hertz < self.rate / 2)
+            for number, size in enumerate(_TONE_PARTIALS, 1)
+        )
+        return (level * sum(partials)).astype(np.float32)
