@@ -6,6 +6,7 @@ them. The costs here are graded, not all or nothing, and a match may step over a
 no two transcriptions of a sung phrase divide it alike.
 """
 
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,10 +19,10 @@ from workstation.music import Note, PitchCurve
 CHORD_SECONDS = 0.03
 STEPS = ((1, 1), (1, 2), (2, 1), (2, 2), (1, 3), (3, 1))
 """How many notes of the query and of the line one match may advance."""
-SKIP_COST, RHYTHM_WEIGHT = 0.55, 0.5
+SKIP_COST, RHYTHM_WEIGHT = 0.28, 0.5
 TEMPO_RANGE = 3.0
 """A place may be this many times slower or faster than the query."""
-CANDIDATES = 120
+CANDIDATES = 80
 FRAME_SECONDS, MOST_FRAMES = 0.04, 240
 MARGIN = 0.15
 """The share of a place's length by which the contour match may reach past each end."""
@@ -69,7 +70,6 @@ class _Tune:
 
 
 class _Place(NamedTuple):
-    similarity: float
     line: int
     start: float
     end: float
@@ -79,11 +79,9 @@ class _Place(NamedTuple):
 def search(query: Line, lines: Sequence[Line], *, top: int = 10) -> list[Hit]:
     """The `top` places that sound most like `query`, best first. A query needs two notes to match anything."""
     hum, tunes = _Tune(query), [_Tune(line) for line in lines]
-    if len(hum.notes) < 2 or top < 1:
+    if len(hum.notes) < 2 or top < 1 or not tunes:
         return []
-    wanted = max(CANDIDATES, 3 * top)
-    places = [place for index, tune in enumerate(tunes) for place in _match_notes(hum, tune, index, wanted)]
-    places = sorted(places, key=lambda place: -place.similarity)[:wanted]
+    places = _match_notes(hum, tunes, max(CANDIDATES, 4 * top))
     hits: list[Hit] = []
     for hit in sorted(_match_contours(hum, tunes, places), key=lambda hit: (-hit.score, hit.line, hit.start)):
         if not any(hit.line == other.line and _overlap(hit, other) > 0.5 for other in hits):
@@ -91,7 +89,7 @@ def search(query: Line, lines: Sequence[Line], *, top: int = 10) -> list[Hit]:
     return hits[:top]
 
 
-def _overlap(one: Hit | _Place, other: Hit | _Place) -> float:
+def _overlap(one: Hit, other: Hit) -> float:
     """As a share of the shorter."""
     shared = min(one.end, other.end) - max(one.start, other.start)
     return shared / max(min(one.end - one.start, other.end - other.start), 1e-9)
@@ -123,49 +121,57 @@ def _octave_tolerant(semitones: NDArray) -> NDArray:
     return np.minimum(size, np.abs(size - 12) + 0.6)
 
 
-def _match_notes(hum: _Tune, tune: _Tune, line: int, most: int) -> list[_Place]:
-    """The best places by edit distance, free to start and end anywhere in the tune.
+def _best_paths(hum: _Tune, starts: NDArray, pitches: NDArray, lines: NDArray) -> NDArray:
+    """The edit distance, free to start and end anywhere, over the notes of all lines laid end to end.
 
-    Each cell carries the first pair of notes on its path, so a step's length is judged against the tempo so far.
+    A path is five numbers: its gain, its transposition, the times of its first notes in the query and in the line,
+    and the time of its last note in the query. Returns the best one that ends on each note, shaped (5, notes).
     """
-    count, length = len(hum.notes), len(tune.notes)
-    if length < 2:
-        return []
-    columns = np.arange(length)
-    gain = np.zeros((count, length))
-    first_hum, first_tune = np.zeros((2, count, length), int)
-    offset = np.zeros((count, length))
-    for row in range(count):
-        first_hum[row], first_tune[row], offset[row] = row, columns, tune.pitches - hum.pitches[row]
-        for back, left in ((back, left) for back, left in STEPS if back <= row and left < length):
-            before = row - back, slice(0, -left)
-            shift = tune.pitches[left:] - hum.pitches[row]
-            error = _octave_tolerant(shift - offset[before])
-            so_far = np.maximum(hum.starts[row] - hum.starts[first_hum[before]], 1e-3)
-            tempo = (tune.starts[left:] - tune.starts[first_tune[before]]) / so_far
-            step = (tune.starts[left:] - tune.starts[:-left]) / (hum.starts[row] - hum.starts[row - back])
-            rhythm = np.minimum(np.abs(np.log2(step / tempo)), 2) + 2 * (np.abs(np.log(tempo)) > np.log(TEMPO_RANGE))
-            total = gain[before] + np.maximum(1.1 - 0.8 * error, -0.7) - RHYTHM_WEIGHT * rhythm
-            total -= SKIP_COST * (back + left - 2) / 2
-            better = np.flatnonzero(total > gain[row, left:])
-            cells = row, better + left
-            gain[cells] = total[better]
-            first_hum[cells], first_tune[cells] = first_hum[before][better], first_tune[before][better]
+    rows: deque[NDArray] = deque(maxlen=max(back for back, _ in STEPS))
+    best = np.zeros((5, len(starts)), np.float32)
+    for index, (time, pitch) in enumerate(zip(hum.starts.tolist(), hum.pitches.tolist(), strict=True)):
+        row = np.array(np.broadcast_arrays(0, pitches - pitch, time, starts, time), np.float32)
+        for back, left in STEPS:
+            if back > index or left >= len(starts):
+                continue
+            before = rows[-back][:, :-left]
+            gain, key, hum_from, line_from, _ = before
+            drift = pitches[left:] - pitch - key
+            # A step's length is judged against the tempo of the path so far.
+            tempo = (starts[left:] - line_from) / (time - hum_from)
+            step = (starts[left:] - starts[:-left]) / (time - float(hum.starts[index - back]))
+            allowed = (lines[left:] == lines[:-left]) & (tempo < TEMPO_RANGE) & (tempo > 1 / TEMPO_RANGE)
+            rhythm = np.abs(np.log2(np.clip(step / np.maximum(tempo, 1e-3), 0.25, 4)))
+            total = gain + np.maximum(1.1 - 0.8 * _octave_tolerant(drift), -0.7) - RHYTHM_WEIGHT * rhythm
+            total -= SKIP_COST * (back + left - 2)
+            better = np.flatnonzero(allowed & (total > row[0, left:]))
+            extended = before[:, better]
+            extended[0], extended[4] = total[better], time
             # The key follows the singer's drift, but not a single wrong note.
-            drift = (shift - offset[before])[better]
-            offset[cells] = offset[before][better] + np.where(np.abs(drift) < 1.5, drift / 2, 0)
+            extended[1] += np.where(np.abs(drift[better]) < 1.5, drift[better] / 2, 0)
+            row[:, better + left] = extended
+        rows.append(row)
+        np.copyto(best, row, where=row[0] > best[0])
+    return best
 
-    places: list[_Place] = []
-    rows, best = gain.argmax(axis=0), gain.max(axis=0)
-    for column in np.argsort(-best, kind="stable")[: min(8 * most, np.count_nonzero(best))]:
-        cell = rows[column], column
-        hum_from, tune_from = hum.starts[first_hum[cell]], tune.starts[first_tune[cell]]
-        tempo = (tune.starts[column] - tune_from) / (hum.starts[cell[0]] - hum_from)
-        start = tune_from - tempo * (hum_from - hum.starts[0])
-        place = _Place(best[column], line, start, start + tempo * (hum.ends[-1] - hum.starts[0]), offset[cell])
-        if len(places) < most and not any(_is_same(place, other) for other in places):
-            places.append(place)
-    return places
+
+def _match_notes(hum: _Tune, tunes: Sequence[_Tune], most: int) -> list[_Place]:
+    """The `most` distinct places whose notes match best, each extended to the whole of the query."""
+    starts = np.concatenate([tune.starts for tune in tunes]).astype(np.float32)
+    pitches = np.concatenate([tune.pitches for tune in tunes]).astype(np.float32)
+    lines = np.repeat(np.arange(len(tunes)), [len(tune.notes) for tune in tunes])
+    paths = _best_paths(hum, starts, pitches, lines)
+    places: dict[int, list[_Place]] = defaultdict(list)
+    for last in np.argsort(-paths[0], kind="stable")[: np.count_nonzero(paths[0])]:
+        _, key, hum_from, line_from, hum_to = paths[:, last].tolist()
+        tempo = (float(starts[last]) - line_from) / (hum_to - hum_from)
+        start = line_from - tempo * (hum_from - hum.starts[0])
+        place = _Place(int(lines[last]), start, start + tempo * (hum.ends[-1] - hum.starts[0]), key)
+        if not any(_is_same(place, other) for other in places[place.line]):
+            places[place.line].append(place)
+            if not (most := most - 1):
+                break
+    return [place for found in places.values() for place in found]
 
 
 def _is_same(one: _Place, other: _Place) -> bool:
@@ -214,9 +220,11 @@ def _warp(asked: NDArray, pitches: NDArray, sounding: NDArray) -> tuple[NDArray,
     for frame, (pitch, sounds) in enumerate(asked.T):
         error = np.minimum(_octave_tolerant(pitches - pitch) / WORST_SEMITONES, 1)
         cost = np.where(sounding, error, np.maximum(error, REST_COST)) if sounds else sounding * REST_COST / 2
-        padded = np.pad(total, ((0, 0), (2, 0)), constant_values=np.inf)
-        options = np.array([total + WARP_COST, padded[:, 1:-1], padded[:, :-2] + WARP_COST])
-        moves[frame], total = options.argmin(axis=0), options.min(axis=0) + cost
+        best = total + WARP_COST
+        for move, option in ((1, total[:, :-1]), (2, best[:, :-2].copy())):
+            moves[frame, :, move:][option < best[:, move:]] = move
+            np.minimum(best[:, move:], option, out=best[:, move:])
+        total = best + cost
     paths = np.zeros((places, asked.shape[1]), int)
     paths[:, -1] = total.argmin(axis=1)
     for frame in range(asked.shape[1] - 1, 0, -1):
