@@ -1,0 +1,53 @@
+#!/usr/bin/env python3
+"""Run the project from a clone, setting up `.venv` first if need be.
+
+python3 run.py render projects/chorale    any `remix` command
+python3 run.py test                       the tests; further words go to pytest
+python3 run.py lint                       ruff, mypy and the import rules
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+HOME = ROOT / ".venv"
+BIN = HOME / ("Scripts" if os.name == "nt" else "bin")
+LINTERS = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"])
+
+
+def install(extra: str) -> None:
+    """Install the package with `extra`, unless that was done for this very pyproject.toml in this very folder."""
+    state = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = HOME / f"installed-{extra or 'base'}"
+    if stamp.exists() and stamp.read_text() == state:
+        return
+    print(f"Installing into {HOME}. This takes a minute, once.", file=sys.stderr)
+    if not any(BIN.glob("pip*")):
+        venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
+    pip = [str(BIN / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*pip, "--editable", f".[{extra}]" if extra else "."], cwd=ROOT, stdout=sys.stderr):
+        sys.exit("The installation failed; pip's message is above.")
+    stamp.write_text(state)
+
+
+def main(words: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 - this script is the first thing that an old Python meets
+        sys.exit("remix-workstation needs Python 3.11 or newer.")
+    task = words[0] if words and words[0] in ("test", "lint") else ""
+    install(task)
+    if task == "test":
+        return subprocess.call([str(BIN / "python"), "-m", "pytest", "-n", "auto", *words[1:]], cwd=ROOT)
+    if task == "lint":
+        return max(subprocess.call([str(BIN / tool), *options], cwd=ROOT) for tool, *options in LINTERS)
+    command = [str(BIN / "python"), "-m", "workstation", *words]
+    if os.name != "nt":
+        os.execv(command[0], command)  # so that Ctrl-C reaches only the command
+    return subprocess.call(command)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
