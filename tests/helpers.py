@@ -72,7 +72,9 @@ def play(parts=PARTS, *, repeats=1, rate=RATE, beat=BEAT, styles=None):
     return stems
 
 
-def write_inputs(folder, parts=PARTS, *, name="duet.wav", repeats=1, channels=2, rate=RATE, subtype="PCM_16", **options):
+def write_inputs(
+    folder, parts=PARTS, *, name="duet.wav", repeats=1, channels=2, rate=RATE, subtype="PCM_16", **options
+):
     """A recording and its score."""
     folder.mkdir(parents=True, exist_ok=True)
     mix = sum(play(parts, repeats=repeats, rate=rate, **options).values())
@@ -104,7 +106,7 @@ def write_variant(remix, text, name="variant.yaml"):
 
 
 def decibels(signal, reference):
-    return 10 * np.log10((np.sum(np.square(signal)) + 1e-30) / np.sum(np.square(reference)))
+    return 10 * np.log10((np.sum(np.square(signal)) + 1e-30) / (np.sum(np.square(reference)) + 1e-30))
 
 
 def during(audio, start, end, rate=RATE):

@@ -86,13 +86,13 @@ def _check_options(
 def _write(folder: Path, hearing: Hearing, recording: Path, score: Path | None, *, link: bool) -> None:
     """remix.yaml comes last, so a folder without it is no project, and making it again carries on from there."""
     files: dict[str, bytes | Path] = {**hearing.files, NOTES_FILE: write_notes(hearing.performance).encode()}
-    names = []
-    for given, keep_outside in ((recording, link), (score, False)):
-        name = given and (_relative(given, folder) if keep_outside else _free_name(given, files))
-        if given and name and not keep_outside:
-            files[name] = given
-        names.append(name)
-    text = write_remix(hearing.performance, recording=names[0] or "", score=names[1], notes=NOTES_FILE)
+
+    def copied(path: Path) -> str:
+        files[name := _free_name(path, files)] = path
+        return name
+
+    audio = _relative(recording, folder) if link else copied(recording)
+    text = write_remix(hearing.performance, recording=audio, score=copied(score) if score else None, notes=NOTES_FILE)
     missing = {folder / name: content for name, content in files.items() if not _is_there(folder / name, content)}
     for path, content in missing.items():
         if isinstance(content, bytes):

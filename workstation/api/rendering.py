@@ -118,7 +118,7 @@ def warnings(studio: Studio, plan: Plan) -> list[str]:
         )
     if performance.doubtful:
         found.append(f"The score did not seem to fit this recording, so the notes in {notes} are probably wrong.")
-    panned = any(one.pan for one in (*plan.faders.values(), *plan.edited))
+    panned = any(fader.pan for fader in plan.faders.values()) or any(one.pan for one in plan.edited)
     if panned and studio.recording(remix).channels == 1 and not remix.settings.mix.stereo:
         found.append("The recording is mono, so pan has no effect. Add  mix: {stereo: true}  to hear it.")
     return found

@@ -1,6 +1,7 @@
 """The `remix` command. Modules import what is heavy inside their commands, so that help is instant."""
 
 import os
+import signal
 import sys
 
 
@@ -8,6 +9,8 @@ def main() -> None:
     # Work is spread over the cores by block; BLAS threads would only slow start-up and fight those.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"
+    # Unwinding removes unfinished files; the default action would leave them.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     from workstation.cli.app import run
 
     sys.exit(run(sys.argv[1:]))

@@ -1,7 +1,6 @@
 """The commands, and the one place where a failure becomes a message and an exit status."""
 
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -57,8 +56,6 @@ def run(arguments: Sequence[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):  # a console that cannot show ♭ or → must not end the command
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    # Unwinding removes unfinished files; the default action would leave them.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
         app(list(arguments), prog_name="remix")
     except SystemExit as done:

@@ -110,7 +110,7 @@ class _Reader:
     def _node(self, event: Any, depth: int) -> Node:
         node = Node(None, self._offset(event.start_mark), self._offset(event.end_mark), event.start_mark.line + 1)
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor, node)
+            return self._alias(str(event.anchor), node)
         if event.tag:
             raise RemixError(f"YAML tags such as '{event.tag}' are not allowed in a project", self.file, node.line)
         if isinstance(event, yaml.ScalarEvent):

@@ -27,7 +27,7 @@ def merge_texts(base: str, ours: str, theirs: str, file: Path) -> str:
         done = change.stop
     text = "".join(merged + lines[done:])
     if file.suffix.lower() in (".yaml", ".yml"):
-        _check_edits(*(Document(version, file).data.get("edits") or [] for version in (base, ours, theirs)), file)
+        _check_edits(file, *(Document(version, file).data.get("edits") or [] for version in (base, ours, theirs)))
         Document(text, file)
     return text
 
@@ -48,7 +48,7 @@ def _changes(base: list[str], side: list[str]) -> Iterator[_Change]:
             yield _Change(stop, stop, tuple(side[first + paired : last]))
 
 
-def _check_edits(base: Any, ours: Any, theirs: Any, file: Path) -> None:
+def _check_edits(file: Path, base: Any, ours: Any, theirs: Any) -> None:
     """Two new lines for the same notes and key would add up to what neither side chose."""
     known = {essence(line) for line in base}
 

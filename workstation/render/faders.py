@@ -11,8 +11,7 @@ from workstation.errors import suggest
 from workstation.project.document import KeyPath
 from workstation.project.performance import Performance
 from workstation.project.settings import SPLIT_PARTS, StemSettings
-
-Points = tuple[tuple[float, float], ...]
+from workstation.render.points import Points, along
 
 
 class Fader(NamedTuple):
@@ -34,7 +33,7 @@ class Fader(NamedTuple):
         if self.silent:
             return np.zeros_like(audio)
         for points in self.envelopes:
-            decibels = np.interp(np.arange(start, start + len(audio)) / rate, *zip(*points, strict=True))
+            decibels = along(points, np.arange(start, start + len(audio)) / rate)
             audio = audio * (10 ** (decibels / 20)).astype(np.float32)[:, None]
         return at_level(audio, self.gain, self.pan)
 

@@ -1,6 +1,7 @@
 """Any stretch of a remix, on demand: mix = recording + Σ (edited event − event), over the edited notes only."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -144,7 +145,13 @@ class Mixer:
 
     @cached_property
     def _spans(self) -> list[Span]:
-        return plan_spans(self.frames, self.rate)
+        """The recording's own, whatever sounds past its end: lengthening the mix must not move the others."""
+        end = self.recording.frames
+        past = (
+            replace(span, start=span.start + end, stop=span.stop + end, first=span.first + end, last=span.last + end)
+            for span in plan_spans(self.frames - end, self.rate)
+        )
+        return [*self.analysis.spans, *past]
 
     @cached_property
     def _bounds(self) -> np.ndarray:

@@ -5,14 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from workstation.music import Note
 from workstation.project import units
 from workstation.project.changes import Target
 from workstation.project.fields import within
 from workstation.project.performance import Performance
 from workstation.project.settings import LIMITS, Edit
+from workstation.render.points import Points, along
 from workstation.render.timing import Times
 from workstation.scales import Scale
 
@@ -27,7 +26,7 @@ class Sound(NamedTuple):
     formant: float = 0.0
     drift: float = 1.0
     vibrato: float = 1.0
-    bend: tuple[tuple[float, float], ...] = ()
+    bend: Points = ()
     fade_in: float = 0.0
     fade_out: float = 0.0
     tune: float = 0.0
@@ -185,7 +184,7 @@ def _scale_shift(note: Note, edits: Sequence[Edit], source: Performance, target:
     return pitch - round(note.pitch) + retuning
 
 
-def _bends(bends: Sequence[tuple[tuple[float, float], ...]]) -> tuple[tuple[float, float], ...]:
+def _bends(bends: Sequence[Points]) -> Points:
     places = sorted({at for bend in bends for at, _ in bend})
-    points = tuple((at, _sum(float(np.interp(at, *zip(*bend, strict=True))) for bend in bends)) for at in places)
+    points = tuple((at, _sum(float(along(bend, at)) for bend in bends)) for at in places)
     return points if any(semitones for _, semitones in points) else ()

@@ -9,8 +9,7 @@ import numpy as np
 from workstation.project.performance import Performance
 from workstation.project.settings import SPEEDS, MixSettings
 from workstation.project.units import Range
-
-Points = tuple[tuple[float, float], ...]
+from workstation.render.points import Points
 
 
 class WarpError(ValueError):

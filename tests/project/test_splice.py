@@ -1,0 +1,133 @@
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from workstation.errors import RemixError
+from workstation.project.document import Document
+from workstation.project.splice import emit, essence, splice
+
+TEXT = """\
+# My remix ♪ 𝄞
+version: 1
+
+stems:
+  violin:   {gain: +2,   pan: -0.3}   # to the left
+  cello:
+    gain: -1     # a little
+    pan: 0.5
+
+edits:
+  # first
+  - {select: violin-1, transpose: +2}      # up
+
+  - select: violin-2
+    gain: -3
+# the end
+"""
+
+
+def read(text):
+    return Document(text, Path("remix.yaml"))
+
+
+def changed(text, change):
+    data = read(text).data
+    change(data)
+    return splice(read(text), data).text
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    ("change", "old", "new"),
+    [
+        (lambda d: d["stems"]["violin"].update(gain="+3"), "+2,   pan", "+3,   pan"),
+        (lambda d: d["stems"]["violin"].update(mute="true"), "-0.3}", "-0.3, mute: true}"),
+        (lambda d: d["stems"]["violin"].pop("gain"), "gain: +2,   ", ""),
+        (lambda d: d["stems"]["violin"].pop("pan"), ",   pan: -0.3", ""),
+        (lambda d: d["stems"]["cello"].update(mute="true"), "0.5\n", "0.5\n    mute: true\n"),
+        (lambda d: d["stems"]["cello"].pop("gain"), "gain: -1     #", "#"),
+        (lambda d: d["stems"].update(no={"solo": "true"}), "0.5\n", '0.5\n  "no": {solo: true}\n'),
+        (lambda d: d["edits"].pop(0), "- {select: violin-1, transpose: +2}      # up", "# up"),
+        (lambda d: d["edits"].pop(1), "  - select: violin-2\n    gain: -3\n", ""),
+        (lambda d: d["edits"][1].update(gain="-4"), "gain: -3", "gain: -4"),
+        (lambda d: d["edits"].append({"select": "all"}), "-3\n", "-3\n  - {select: all}\n"),
+        (lambda d: d.update(mix={"tempo": "70%"}), "end\n", "end\nmix: {tempo: 70%}\n"),
+    ],
+)
+def test_only_the_change_is_written(change, old, new, newline):
+    assert changed(TEXT.replace("\n", newline), change) == TEXT.replace(old, new).replace("\n", newline)
+
+
+@pytest.mark.parametrize("text", ["edits:", "edits: []", "edits: null\n", "edits:  # none\n"])
+def test_an_empty_list_opens_into_lines(text):
+    result = changed(text, lambda d: d.update(edits=[{"select": "a"}]))
+    assert result.splitlines()[1] == "  - {select: a}"
+    assert ("# none" in result) == ("# none" in text)
+
+
+def test_changing_an_anchored_value_leaves_its_aliases_as_they_were():
+    result = changed("a: &soft {gain: -6}\nb: *soft\n", lambda d: d.update(a={"gain": "-3"}))
+    assert yaml.safe_load(result) == {"a": {"gain": -3}, "b": {"gain": -6}}
+
+
+def test_a_save_that_would_break_the_file_is_refused():
+    with pytest.raises(RemixError, match="nothing was written"):
+        changed("a: &soft {gain: -6}\nb: *soft\n", lambda d: d.pop("a"))
+
+
+def test_tabs_and_decimal_commas_survive_a_save():
+    text = "edits:\n\t- {select: a, gain: -1,5, pan: 0,25}\n"
+    assert read(text).data["edits"] == [{"select": "a", "gain": "-1,5", "pan": "0,25"}]
+    assert changed(text, lambda d: d["edits"][0].update(gain="-2")) == text.replace("-1,5", "-2")
+
+
+words = st.text("abc019 -+#:,{}[]'\"\\é♯\n\t\x85%&*!", max_size=6) | st.sampled_from(["no", "null", "1:30", "-", "~"])
+keys = st.sampled_from(["select", "gain", "id", "a", "no", "bar 9"])
+values = st.recursive(words, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=3))
+files = st.dictionaries(keys, values, min_size=1, max_size=4)
+
+
+@given(values)
+def test_any_value_reads_back(value):
+    assert read(f"key: {emit(value)}").data["key"] == value
+
+
+@settings(max_examples=400)
+@given(files, files, st.sampled_from([True, False, None]), st.sampled_from(["\n", "\r\n"]))
+def test_any_data_can_be_spliced_into_any_layout_and_comments_stay(old, new, flow, newline):
+    text = yaml.safe_dump(old, default_flow_style=flow, allow_unicode=True, width=30, line_break=newline)
+    result = splice(read(f"# top{newline}{text}# bottom{newline}"), new)
+    assert essence(result.data) == essence(new)
+    assert result.text.startswith("# top") and "# bottom" in result.text
+    assert newline == "\n" or "\n" not in result.text.replace("\r\n", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a: 1\nA: 2\n", r":2: 'a' is given twice"),
+        ("a: 1\n<<<<<<< HEAD\n", r":2: git left a merge conflict"),
+        ("a: !!python/object/apply:os.getcwd []", r":1: YAML tags"),
+        ("a: 1\nb: {c: 1\nd: 2\n", r":2: not valid YAML.*Close the \{"),
+        ("a: {b: 1; c: 2}", "not semicolons"),
+        ('a: "C:\\songs\\x.wav"', "Write paths with /"),
+        ("a: 1\n---\nb: 2", ":3: a second document"),
+        ("a: &a [*a]", "has no '&a' before it"),
+        ("", "empty"),
+        ("- 1", "key: value"),
+        ("a: \x07", "not a YAML text file"),
+        ("a: " + "[" * 32 + "]" * 32, "more than 32 levels"),
+        ("a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40)), "aliases expand"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_bad_yaml_names_its_line_and_cause(text, message):
+    with pytest.raises(RemixError, match=message):
+        read(text)
+
+
+def test_nesting_up_to_the_limit_is_read():
+    assert read("a: " + "[" * 31 + "]" * 31).root.size == 33
