@@ -4,48 +4,46 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from workstation.dsp.stft import Stft, window_size
-from workstation.transform.source import BLOCK, Source, power
+from workstation.dsp.stft import hann, window_size
+from workstation.transform.source import BLOCK, Source, cut, power, transform
 
 _WINDOW_SECONDS = 0.012
 _BAND_EDGES_HERTZ = (0, 250, 500, 800, 1200, 1700, 2400, 3400, 4800, 6800, 9600, 16000)
-_MEMORY = 7
+_MEMORY = 4
 """Frames that a rise is measured against: over a period of the lowest voice, whose pulses are no attacks."""
-_SPACING = 8
+_SPACING = 4
 _LEAST_RISE_DB = 2.0
 
 
 def find_attacks(source: Source, rate: int) -> NDArray[np.int64]:
     """The frames at which the guide's level jumps in many bands at once."""
-    size = window_size(_WINDOW_SECONDS, rate)
-    stft = Stft(size, size // 3 if size % 3 == 0 else size // 4)
-    step = BLOCK // stft.hop
-    count = source.length // stft.hop + 1
+    hop = window_size(_WINDOW_SECONDS, rate) // 2
+    step, count = BLOCK // hop, source.length // hop + 1
     found = []
     for first in range(0, count, step):
         frames = range(first - _SPACING, min(first + step, count) + _SPACING)
-        rise = _rise(source, stft, frames, rate)
+        rise = _rise(source, hop, frames, rate)
         around = sliding_window_view(rise, 2 * _SPACING + 1)
         peaks = np.flatnonzero((around.argmax(axis=1) == _SPACING) & (rise[_SPACING:-_SPACING] > _LEAST_RISE_DB))
-        found += [_sharpen(source, (first + peak) * stft.hop, size) for peak in peaks]
+        found += [_sharpen(source, (first + peak) * hop, 2 * hop) for peak in peaks.tolist()]
     return np.unique(np.clip(np.array(found, np.int64), 0, source.length))
 
 
-def _rise(source: Source, stft: Stft, frames: range, rate: int) -> NDArray:
+def _rise(source: Source, hop: int, frames: range, rate: int) -> NDArray:
     """How far each frame exceeds the loudest of those that ended before it, in dB averaged over bands."""
-    lag = stft.size // stft.hop - 1
-    spectrum = power(source.spectra(stft, range(frames.start - lag - _MEMORY + 1, frames.stop))[source.guide])
-    edges = np.unique(np.minimum(np.array(_BAND_EDGES_HERTZ) * stft.size // rate, stft.bins - 1))
+    samples = source.read((frames.start - _MEMORY - 2) * hop, frames.stop * hop)[source.guide]
+    spectrum = power(transform(cut(samples, slice(None, None, hop), 2 * hop), hann(2 * hop)))
+    edges = np.unique(np.minimum(np.array(_BAND_EDGES_HERTZ) * 2 * hop // rate, hop))
     bands = np.add.reduceat(spectrum, edges, axis=1)[:, :-1]
     now = bands[-len(frames) :]
-    before = sliding_window_view(bands[:-lag], _MEMORY, axis=0).max(axis=2)
+    before = sliding_window_view(bands[:-2], _MEMORY, axis=0).max(axis=2)
     floor = 1e-5 * np.maximum(now, before).sum(axis=1, keepdims=True) + 1e-9
     return np.maximum(10 * np.log10((now + floor) / (before + floor)) - 3, 0).mean(axis=1)
 
 
 def _sharpen(source: Source, centre: int, size: int) -> int:
     """The first frame near `centre` at which the waveform's slope is well on its way to its peak."""
-    start = centre - size * 3 // 4
+    start = centre - size
     slope = np.square(np.diff(source.read(start - 1, centre + size // 2)[source.guide])).sum(axis=0)
     earlier = slope[: size // 8].max()
     return start + int(np.argmax(slope >= earlier + 0.2 * (slope.max() - earlier)))

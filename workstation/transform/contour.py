@@ -65,7 +65,7 @@ def _refine(source: Source, frames: NDArray, rough: NDArray, size: int, rate: in
     samples = source.read(frames[0] - size // 2, frames[-1] + size // 2)[source.guide]
     pieces = cut(samples, frames - frames[0], size)
     spectra = transform(pieces, hann(size))
-    slopes = transform(pieces, np.sin(2 * np.pi * np.arange(size, dtype=np.float32) / size) / 2)
+    slopes = transform(pieces, (np.sin(2 * np.pi * np.arange(size) / size) / 2).astype(np.float32))
     energy = power(spectra)
     moment = energy * np.arange(energy.shape[1]) - (slopes * spectra.conj()).imag.sum(axis=0)
     spacing = expected = to_hertz(rough) * size / rate

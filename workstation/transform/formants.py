@@ -69,16 +69,13 @@ def _gains(spectrum: NDArray, spacing: NDArray, ratio: NDArray) -> NDArray[np.fl
     return _linear(gain.astype(np.float32), below + np.clip(2 * (place - below) - 0.5, 0, 1))
 
 
-def _at(rows: NDArray, columns: NDArray) -> NDArray:
-    return rows.take(np.clip(columns, 0, rows.shape[1] - 1) + rows.shape[1] * np.arange(len(rows))[:, None])
-
-
 def _linear(rows: NDArray, places: NDArray) -> NDArray:
     """Each row at its own fractional `places`, held level past its ends."""
+    places = np.clip(places, 0, rows.shape[1] - 1)
     below = np.floor(places)
-    index = below.astype(np.intp)
-    left = _at(rows, index)
-    return left + (_at(rows, index + 1) - left) * (places - below)
+    index = below.astype(np.intp) + rows.shape[1] * np.arange(len(rows))[:, None]
+    left = rows.take(index)
+    return left + (rows.take(index + 1, mode="clip") - left) * (places - below)
 
 
 def _smooth(rows: NDArray, places: NDArray) -> NDArray:
@@ -86,5 +83,7 @@ def _smooth(rows: NDArray, places: NDArray) -> NDArray:
     places = np.maximum(places, 0)
     index = places.astype(np.intp)
     at = places - index
-    a, b, c, d = (_at(rows, index + step) for step in range(-1, 3))
+    a, b, c, d = (
+        np.take_along_axis(rows, np.clip(index + step, 0, rows.shape[1] - 1), axis=1) for step in range(-1, 3)
+    )
     return b + at / 2 * (c - a + at * (2 * a - 5 * b + 4 * c - d + at * (3 * (b - c) + d - a)))

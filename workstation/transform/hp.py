@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Clip
 from workstation.dsp.hpr import hpr_masks
-from workstation.dsp.stft import Stft, window_size
+from workstation.dsp.stft import Stft
 from workstation.transform import ola, vocoder
 from workstation.transform.job import Job
 from workstation.transform.source import Samples, Source, frames_over, power, samples_of
 
-_WINDOW_SECONDS = 0.046
+_WINDOW_SECONDS = 0.035
 _FILTER_LENGTH = 11
 _GATE_SECONDS = (-0.003, -0.001, 0.012, 0.025)
 """From an attack: when the gate begins to open, is open, begins to close and is shut."""
@@ -33,8 +33,8 @@ def stretch(job: Job) -> Iterator[Clip]:
 
 
 def _percussive(job: Job) -> Source:
-    size = window_size(min(_WINDOW_SECONDS, max(job.material.seconds / 6, 0.001)), job.rate)
-    stft, reach = Stft(size, size // 4), _FILTER_LENGTH // 2
+    hop = 1 << round(np.log2(min(_WINDOW_SECONDS, max(job.material.seconds / 6, 0.001)) * job.rate / 3))
+    stft, reach = Stft(3 * hop, hop), _FILTER_LENGTH // 2
 
     def compute(start: int, stop: int) -> Samples:
         gate = _gate(job, start, stop)

@@ -10,17 +10,10 @@ import numpy as np
 from workstation.dsp.audio import Audio
 from workstation.transform.resample import along
 from workstation.transform.source import TINY, Source, cut
-from workstation.transform.timemap import TimeMap
 
-_JOIN_SECONDS = 0.04
 _EASE_SECONDS = 0.15
 _SETTLED_SECONDS = 0.015
 """The easing is over this long before the offset, where the next note begins to sound."""
-
-
-def hold_join(time_map: TimeMap, end: int, rate: int) -> TimeMap:
-    """Leave the cross-fade around source frame `end` unstretched, as the next note's attack is."""
-    return time_map.holding(np.array([end]), before=_JOIN_SECONDS * rate, after=_JOIN_SECONDS * rate)
 
 
 def rejoin(output: Audio, span: tuple[int, int], source: Source, end: int, *, period: float, rate: int) -> None:
@@ -30,7 +23,7 @@ def rejoin(output: Audio, span: tuple[int, int], source: Source, end: int, *, pe
     start = settled - round(min(_EASE_SECONDS * rate, (offset - onset) / 2))
     if settled - start < 3 * period:
         return
-    made, half, reach = Source.of(output), round(max(period, 0.005 * rate)), round(0.55 * period) + 1
+    made, half, reach = Source.of(output), round(max(period, 0.005 * rate)), round(0.6 * period) + 1
     wanted = source.read(end - half, end + half)
     choices = cut(made.read(offset - half - reach, offset + half + reach), slice(None), 2 * half)
     likeness = np.einsum("cln,cn->l", choices, wanted) / np.sqrt(np.einsum("cln,cln->l", choices, choices) + TINY)

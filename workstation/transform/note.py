@@ -12,7 +12,7 @@ from workstation.transform.attacks import find_attacks
 from workstation.transform.contour import measure_contour, pitches_at
 from workstation.transform.formants import move_formants
 from workstation.transform.job import Job
-from workstation.transform.legato import hold_join, rejoin
+from workstation.transform.legato import rejoin
 from workstation.transform.material import Material, survey
 from workstation.transform.pitch import MAX_SEMITONES, check_interval, level_gain
 from workstation.transform.resample import repitch
@@ -22,6 +22,7 @@ from workstation.transform.timemap import TimeMap
 
 _ATTACK_SECONDS = 0.05
 """So much of a note's start is never stretched, and a sharp attack is looked for this far from the onset."""
+_ROOM_SECONDS, _EDGE_SECONDS = 0.1, 0.003
 _STEP_SECONDS = 0.002
 _LARGEST_CORRECTION = 2.0
 
@@ -102,7 +103,13 @@ def reshape_note(
     onset, offset = (int(frame) for frame in np.clip([onset, max(onset, offset)], 0, len(event)))
     output = event
     if not change.only_fades:
-        output = _resynthesise(_Note(event, rate, onset, offset, curve, voice, drum, joined), change)
+        # Room on both sides lets the onset and the offset be held where the event has no lead-in or tail.
+        before, after = (max(round(_ROOM_SECONDS * rate) - has, 0) for has in (onset, len(event) - offset))
+        roomy, curve = np.pad(event, ((before, after), (0, 0))), curve and curve.shifted(before / rate)
+        output = _resynthesise(_Note(roomy, rate, onset + before, offset + before, curve, voice, drum, joined), change)
+        output = output[before : len(output) - after]
+        _soften(output[: min(onset, round(_EDGE_SECONDS * rate)) * bool(before)])
+        _soften(output[::-1][: min(len(event) - offset, round(_EDGE_SECONDS * rate)) * bool(after)])
     return _fade(output, onset, offset + len(output) - len(event), change.fade_in * rate, change.fade_out * rate)
 
 
@@ -120,30 +127,32 @@ def _resynthesise(note: _Note, change: Reshape) -> Audio:
     # From here on, the source's frames are those of the resampled event.
     time_map = TimeMap.through(places, timing.to_target(frames))
     attacks = np.unique(np.round(np.interp(attacks, frames, places)).astype(np.int64))
-    end = round(np.interp(note.offset, frames, places))
-    if note.joined[1]:
-        time_map = hold_join(time_map, end, rate)
     output = silence(0, timing.frames_out, source.channels)
     if time_map.is_identity:
         output.audio[:] = source.read(0, timing.frames_out).T
     else:
         material = _material(note, frames, shift)
+        if note.length:
+            material = replace(material, seconds=min(material.seconds, change.stretch * note.length / rate))
         for clip in stretcher(change.stretcher)(Job(source, time_map, rate, material, attacks)):
             clip.add_to(output)
         if note.joined[1] and material.hertz:
             span = note.onset, note.offset + timing.frames_out - len(note.event)
-            rejoin(output.audio, span, source, end, period=rate / material.hertz, rate=rate)
+            rejoin(output.audio, span, source, attacks[-1], period=rate / material.hertz, rate=rate)
     return output.audio * level_gain(original, timing, energy(output.audio), most=_LARGEST_CORRECTION)
 
 
 def _attacks(note: _Note, source: Source) -> NDArray[np.int64]:
-    """The note's own attack first, which is its onset unless a sharp one is near, and then any later ones."""
+    """The note's own attack first, which is its onset unless a sharp one is near, and then any later ones.
+
+    A join at the end counts as the last, as it is where the next note's attack is held.
+    """
     found, reach = find_attacks(source, note.rate), _ATTACK_SECONDS * note.rate
     near = found[np.abs(found - note.onset) <= min(reach, note.length / 2)]
     first = near[0] if len(near) and not note.joined[0] else note.onset
     later = found[found > first + reach]
     if note.joined[1]:
-        later = later[later < note.offset - 2 * reach]
+        later = np.append(later[later < note.offset - 2 * reach], note.offset)
     return np.concatenate([[first], later]).astype(np.int64)
 
 
@@ -188,6 +197,11 @@ def _material(note: _Note, frames: NDArray, shift: NDArray) -> Material:
     heard = survey(Source.of(note.event[note.onset :] if note.length else note.event), note.rate)
     hertz = None if note.drum else heard.hertz
     return Material(hertz, sung and hertz is not None, heard.seconds).resampled(float(speeds.mean()))
+
+
+def _soften(edge: Audio) -> None:
+    """Ramp up, in place, what may have been cut."""
+    edge *= np.linspace(0, 1, len(edge), dtype=np.float32)[:, None]
 
 
 def _fade(audio: Audio, onset: int, offset: int, rise: float, fall: float) -> Audio:

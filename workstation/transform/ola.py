@@ -21,7 +21,9 @@ def stretch(job: Job) -> Iterator[Clip]:
     for batch in batches(centres, hop):
         start = centres[batch.start] - hop
         samples = job.source.read(start, centres[batch.stop - 1] + hop)
-        yield Clip(batch.start * hop, splice(cut(samples, centres[batch] - hop - start, 2 * hop), job.source.guide).T)
+        if samples.any():
+            pieces = cut(samples, centres[batch] - hop - start, 2 * hop)
+            yield Clip(batch.start * hop, splice(pieces, job.source.guide).T)
 
 
 def splice(pieces: NDArray[np.float32], guide: slice) -> Samples:

@@ -69,7 +69,8 @@ def level_gain(source: Source, time_map: TimeMap, made: float, *, most: float) -
     for start in range(0, source.length, BLOCK):
         squares = np.square(source.read(start, min(start + BLOCK, source.length))[source.guide]).sum(axis=0)
         edges = np.append(np.arange(0, len(squares), _ENERGY_STEP), len(squares))
-        wanted += np.add.reduceat(squares, edges[:-1]) @ (np.diff(time_map.to_target(start + edges)) / np.diff(edges))
+        slopes = np.diff(time_map.to_target(start + edges)) / np.diff(edges)
+        wanted += float(np.add.reduceat(squares, edges[:-1]) @ slopes)
     return np.float32(np.clip(np.sqrt((wanted + TINY) / (made + TINY)), 1 / most, most))
 
 

@@ -26,7 +26,7 @@ def at_speed(source: Source, speed: Fraction) -> Source:
 
     def compute(start: int, stop: int) -> Samples:
         first = start // given - margin
-        begin, end = first * taken, int(stop * speed) + int(_MARGIN * max(speed, 1))
+        begin, end = first * taken, stop * taken // given + _MARGIN * -(-taken // given)
         return _resample(source.read(begin, end), taken, given)[:, start - first * given : stop - first * given]
 
     return source.derive(compute, max(round(source.length / speed), 1), block=given * (BLOCK // given))

@@ -38,12 +38,15 @@ class Source:
         channels = sum(part.shape[1] for part in parts)
 
         def fetch(start: int, stop: int) -> Samples:
-            return np.concatenate([part[start:stop].T for part in parts], dtype=np.float32)
+            samples = np.empty((channels, stop - start), np.float32)
+            return np.concatenate([part[start:stop].T for part in parts], out=samples)
 
         return cls(fetch, len(audio), channels, slice(channels - parts[-1].shape[1], channels))
 
     def read(self, start: int, stop: int) -> Samples:
         """Silent past both ends."""
+        if 0 <= start < stop <= self.length:
+            return self.fetch(start, stop)
         samples = np.zeros((self.channels, stop - start), np.float32)
         first, last = max(start, 0), min(stop, self.length)
         if first < last:
@@ -76,12 +79,13 @@ def cut(samples: Samples, starts: NDArray | slice, size: int) -> NDArray[np.floa
 
 def transform(pieces: NDArray[np.float32], window: NDArray[np.float32]) -> Spectra:
     """Scaled as `Stft.forward` scales, and in single precision for the same reason."""
-    return np.fft.rfft(pieces * (window * np.float32(len(window))), norm="forward")
+    return np.fft.rfft(pieces * (window * np.float32(len(window))), norm="forward").astype(np.complex64, copy=False)
 
 
 def power(spectra: Spectra) -> NDArray[np.float32]:
     """Summed over channels, so that channels in opposite phase do not cancel."""
-    return np.square(np.abs(spectra)).sum(axis=0)
+    magnitudes = np.abs(spectra)
+    return np.einsum("c...,c...->...", magnitudes, magnitudes)
 
 
 def frames_over(stft: Stft, start: int, stop: int) -> range:

@@ -17,7 +17,7 @@ from workstation.transform.timemap import TimeMap
 
 _BRIEF_SECONDS = 0.1
 """A sound this short has too few periods for the vocoder's window."""
-_LONGEST_SPLICED = 3.0
+_LONGEST_SPLICED = 2.5
 """Past this factor, the periods that WSOLA repeats are heard as steps."""
 
 

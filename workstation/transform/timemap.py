@@ -55,10 +55,12 @@ class TimeMap:
 
     def to_target(self, frames: ArrayLike) -> NDArray[np.float64]:
         """Past both ends, time runs at its own speed."""
-        return frames + np.interp(frames, self.source, self.target - self.source)  # type: ignore[arg-type]
+        at = np.asarray(frames, float)
+        return at + np.interp(at, self.source, self.target - self.source)
 
     def to_source(self, frames: ArrayLike) -> NDArray[np.float64]:
-        return frames + np.interp(frames, self.target, self.source - self.target)  # type: ignore[arg-type]
+        at = np.asarray(frames, float)
+        return at + np.interp(at, self.target, self.source - self.target)
 
     def holding(self, moments: NDArray, *, before: float, after: float) -> "TimeMap":
         """This map with time at its own speed around both ends and each of the rising source `moments`.

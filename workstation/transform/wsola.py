@@ -36,13 +36,16 @@ def stretch(job: Job) -> Iterator[Clip]:
     search = _Search(hop, tolerance, extra, material.voice, np.random.default_rng(0))
     frames = range(job.time_map.frames_out // hop + 2)
     centres = job.centres(hop, frames, before=2.5 * hop, after=2.5 * hop)
-    fixed = job.nearing_attack(centres, 2 * hop)
+    attacked = job.nearing_attack(centres, 2 * hop)
+    # A voice often sounds right through a later attack, and putting that exactly in place would break a period.
+    fixed = attacked & (centres <= job.attacks[:1].sum()) if material.voice else attacked
+    nudged = attacked & ~np.roll(attacked, 1)
     margin, slid = 3 * hop + 2 * tolerance + extra + _TAPS, 0.0
     for batch in batches(centres, hop):
         start = centres[batch.start] - margin
         samples = job.source.read(start, centres[batch.stop - 1] + margin)
         planned = centres[batch] - start
-        slides = search.slides(samples[job.source.guide], planned, fixed[batch], slid)
+        slides = search.slides(samples[job.source.guide], planned, fixed[batch], nudged[batch], slid)
         slid = slides[-1]
         yield Clip(
             batch.start * hop, splice(_cut_between(samples, planned + slides - hop, 2 * hop), job.source.guide).T
@@ -67,36 +70,37 @@ class _Search:
     voice: bool
     random: np.random.Generator
 
-    def slides(self, guide: Samples, centres: NDArray, fixed: NDArray, first: float) -> NDArray:
-        """How far to slide each piece, given the `first` one's slide and that `fixed` ones do not move."""
-        hop, tolerance, extra = self.hop, self.tolerance, self.extra
-        length, choices = hop + 2 * extra, 2 * tolerance + 1
-        size = 1 << (length + choices).bit_length()
-        regions = cut(guide, centres - hop - extra - tolerance, length + choices - 1)
-        spectra = np.fft.rfft(regions, size, norm="ortho")
-        running = np.pad(np.cumsum(np.square(regions).sum(axis=0), axis=1, dtype=float), ((0, 0), (1, 0)))
-        scales = size / np.sqrt(running[:, length:] - running[:, :-length] + 1e-4 * running[:, -1:] + TINY)
-        # Among equally good periods the nearest wins, which keeps time.
-        preference = 1 - 0.02 * np.linspace(-1, 1, choices)[1:-1] ** 2
+    def slides(self, guide: Samples, centres: NDArray, fixed: NDArray, nudged: NDArray, first: float) -> NDArray:
+        """How far to slide each piece after the `first`. `fixed` ones stay, and `nudged` ones move the least."""
         slides = np.zeros(len(centres))
         slides[0] = first
         for index in np.flatnonzero(~fixed[1:]) + 1:
             slid = slides[index - 1]
-            if centres[index] - centres[index - 1] == hop:
-                slides[index] = slid
-                continue
-            start = centres[index - 1] + round(slid) - extra
-            wanted = guide[:, start : start + length]
-            product = (spectra[:, index] * np.fft.rfft(wanted, size, norm="ortho").conj()).sum(axis=0)
-            likeness = np.fft.irfft(product, size)[:choices] * scales[index]
-            inner = likeness[1:-1]
-            peaks = np.where((inner > likeness[:-2]) & (inner >= likeness[2:]), inner * preference, 0)
-            best = int(peaks.argmax())
-            if self.voice and peaks[best] < _UNVOICED * np.linalg.norm(wanted):
-                # Noise that is repeated at even steps turns into a tone.
-                slides[index] = self.random.uniform(-hop, hop)
-            elif peaks[best] > 0:
-                left, top, right = likeness[best : best + 3]
-                fraction = (right - left) / (2 * (2 * top - left - right))
-                slides[index] = best + 1 - tolerance + fraction + slid - round(slid)
+            unbroken = slid + centres[index - 1] + self.hop - centres[index]
+            if not nudged[index] and abs(unbroken) <= max(self.tolerance - 1, abs(slid)):
+                slides[index] = unbroken
+            else:
+                leaving, coming = centres[index - 1] + round(slid), centres[index] - self.hop
+                slides[index] = self._best(guide, leaving, coming, nudged[index]) + slid - round(slid)
         return slides
+
+    def _best(self, guide: Samples, leaving: int, coming: int, nudged: bool) -> float:
+        """The slide that makes the hop from frame `coming` most like the hop from frame `leaving`."""
+        wanted = guide[:, leaving - self.extra : leaving + self.hop + self.extra]
+        reach, length = self.extra + self.tolerance, wanted.shape[1]
+        region = guide[:, coming - reach : coming + self.hop + reach]
+        running = np.concatenate([[0], np.cumsum(np.square(region).sum(axis=0), dtype=float)])
+        energy = running[length:] - running[:-length] + 1e-4 * running[-1]
+        likeness = sum(map(np.correlate, region, wanted)) / np.sqrt(energy * np.vdot(wanted, wanted) + TINY)
+        inner = likeness[1:-1]
+        peaks = inner * ((inner > likeness[:-2]) & (inner >= likeness[2:]))
+        # Among equally good periods the nearest wins, which keeps time.
+        distance = np.arange(1, len(inner) + 1) / self.tolerance - 1
+        best = int(np.argmax(peaks * (1 - (0.3 if nudged else 0.02) * distance**2)))
+        if self.voice and peaks[best] < _UNVOICED:
+            # Noise that is repeated at even steps turns into a tone.
+            return 0.0 if nudged else self.random.uniform(-self.hop, self.hop)
+        if peaks[best] <= 0:
+            return 0.0
+        left, top, right = likeness[best : best + 3]
+        return best + 1 - self.tolerance + (right - left) / (2 * (2 * top - left - right))
