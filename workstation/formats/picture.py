@@ -180,7 +180,7 @@ def _draw_keyboard(axes: Axes, low: float, high: float) -> None:
     axes.set_yticks(named, [pitch_name(key) for key in named])
     axes.tick_params("y", length=0, pad=_KEYBOARD * 72 + 4)
     across, edge = axes.get_yaxis_transform(), -_KEYBOARD / _ROW_WIDTH
-    black = [_box(edge, 0.4 * edge, key, 0.5) for key in keys if key % 12 in (1, 3, 6, 8, 10)]
+    black = [_box(0.92 * edge, 0.35 * edge, key, 0.45) for key in keys if key % 12 in (1, 3, 6, 8, 10)]
     seams = [_box(edge, 0, key - 0.5, 0.03) for key in keys if key % 12 in (0, 5)]
     shapes = [_box(edge, 0, (low + high) / 2, (high - low) / 2), *black, *seams]
     fills = [_KEYS, *[_PAPER] * (len(shapes) - 1)]
