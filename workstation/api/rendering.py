@@ -24,6 +24,17 @@ from workstation.render.studio import Studio
 from workstation.separate import METHODS
 
 RENDER_FOLDER = "renders"
+_SOUND_CODE = (
+    "api/rendering.py",
+    "render",
+    "project",
+    "separate",
+    "melody",
+    "transform",
+    "formats",
+    "dsp",
+    "scales.py",
+)
 _BITS: dict[str, Bits] = {"16": "16", "24": "24", "float": "float"}
 _PRECISION = {"8": 8, "16": 16, "24": 24, "float": 25, "32": 32, "double": 53}
 
@@ -168,7 +179,7 @@ def _remixes(studio: Studio, plan: Plan) -> list[Remix]:
 
 
 def _inputs_digest(studio: Studio, plan: Plan) -> str:
-    parts: list[object] = [code_version("."), plan.remix.data]
+    parts: list[object] = [code_version(*_SOUND_CODE), plan.remix.data]
     for key, path in mosaic_files(plan.remix).items():
         try:
             parts.append(fingerprint(path))

@@ -38,6 +38,7 @@ class Analysis:
         self._answers = np.array([(span.first, span.last) for span in self.spans]).reshape(-1, 2) / recording.rate
         self.notes_in = lru_cache(maxsize=None)(self._notes_in)
         self.key = lru_cache(maxsize=None)(self._key)
+        self.event_key = lru_cache(maxsize=4096)(self._event_key)
         self.opened = lru_cache(maxsize=jobs + 3)(self._opened)
 
     def blocks_of(self, note: Note) -> list[int]:
@@ -55,9 +56,6 @@ class Analysis:
     def prepare(self, blocks: Iterable[int] | None = None, progress: Progress = no_progress) -> None:
         """Fit these blocks, or all, on every core."""
         run_all(self._model, self.unfitted(blocks), jobs=self.jobs, stage="Separating", progress=progress)
-
-    def event_key(self, note: Note) -> str:
-        return digest("event", [(self.key(index), self.notes_in(index)[note.id]) for index in self.blocks_of(note)])
 
     def event(self, note: Note) -> Clip:
         """The note's own audio, within the recording's length."""
@@ -139,6 +137,9 @@ class Analysis:
         setting = (self.performance.method, block.tuning, block.accompanied, block.instruments, list(block.guides))
         curves = [array for curve in block.guides.values() for array in (curve.times, curve.pitches)]
         return digest("block", code, self.recording.key, self.spans[index], setting, notes, *curves)
+
+    def _event_key(self, note: Note) -> str:
+        return digest("event", [(self.key(index), self.notes_in(index)[note.id]) for index in self.blocks_of(note)])
 
     def _model(self, index: int) -> Model:
         return self.cache.fetch(self.key(index), partial(self._fit, index), slow=True)

@@ -43,9 +43,15 @@ def digest(*parts: object) -> str:
 @cache
 def code_version(*names: str) -> str:
     """A digest of these modules and packages, so that nothing made by other code is reused."""
-    paths = [_PACKAGE / name for name in names]
-    files = [file for path in paths for file in (sorted(path.rglob("*.*")) if path.is_dir() else [path])]
-    return digest(np.__version__, *(file.read_bytes() for file in files if "__pycache__" not in file.parts))
+    return digest(np.__version__, *(_source_digest(_PACKAGE / name) for name in names))
+
+
+@cache
+def _source_digest(path: Path) -> str:
+    if not path.is_dir():
+        return digest(path.read_bytes())
+    names = sorted(name for name in os.listdir(path) if name != "__pycache__")  # noqa: PTH208 - several times faster
+    return digest(*(_source_digest(path / name) for name in names))
 
 
 class Cache:
