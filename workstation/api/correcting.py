@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from workstation.api.exporting import stem_curve
 from workstation.api.hearing import curve_file
 from workstation.api.session import Session
 from workstation.errors import RemixError
 from workstation.formats.pitch_csv import format_pitch_csv, parse_pitch_csv
-from workstation.music import Note, PitchCurve
+from workstation.music import Instrument, Note, PitchCurve
 from workstation.project import corrections
+from workstation.project.fields import stem_name
 from workstation.project.remix import Remix, Source, Track
 from workstation.render.plan import Plan
 from workstation.render.studio import Studio
 from workstation.render.voices import conform
+from workstation.separate import METHODS, separator
 
 _TRACE_CONTEXT_SECONDS = 1.0
 _CURVE_STEP_SECONDS = 0.01
@@ -23,8 +27,10 @@ _CURVE_STEP_SECONDS = 0.01
 
 def add_note(session: Session, *, stem: str, pitch: float, start: float, end: float) -> str:
     """Returns the new note's id. A stem that does not exist yet is made."""
-    name = corrections.new_id(stem, session.plan.remix.performance.index)
-    _apply(session, "add note", [Note(name, stem, pitch, start, end)])
+    with session.step("add note"):
+        stem = stem_name(stem)
+        name = corrections.new_id(stem, session.plan.remix.performance.index)
+        _apply(session, "add note", [Note(name, stem, pitch, start, end)])
     return name
 
 
@@ -38,7 +44,9 @@ def change_notes(
 ) -> None:
     """Repitch, and shift the start and the end by seconds."""
     notes = map(session.plan.remix.performance.note, ids)
-    changed = [replace(n, pitch=n.pitch + semitones, start=max(n.start + start, 0), end=n.end + end) for n in notes]
+    changed = [replace(n, pitch=n.pitch + semitones, start=n.start + start, end=n.end + end) for n in notes]
+    if any(note.start < 0 for note in changed):
+        raise RemixError("a note cannot start before the recording")
     if any(note.end - note.start < corrections.SHORTEST_SECONDS for note in changed):
         raise RemixError(f"a note must last {1000 * corrections.SHORTEST_SECONDS:g} ms or more")
     _apply(session, "correct notes", changed)
@@ -46,7 +54,19 @@ def change_notes(
 
 def set_notes(session: Session, ids: Sequence[str], **values: Any) -> None:
     """Set fields of `Note` outright, such as `stem` or `voice`."""
-    _apply(session, "correct notes", [replace(session.plan.remix.performance.note(name), **values) for name in ids])
+    with session.step("correct notes"):
+        values |= {"stem": stem_name(values["stem"])} if "stem" in values else {}
+        notes = map(session.plan.remix.performance.note, ids)
+        _apply(session, "correct notes", [replace(note, **values) for note in notes])
+
+
+def set_method(session: Session, method: str) -> None:
+    """Have every note separated by another method."""
+    separator(method)
+    remix = session.plan.remix
+    data = corrections.with_keys(remix.heard.data(), {"method": method, "revision": str(METHODS[method].revision)})
+    with session.lines("method", remix.with_notes(data)):
+        pass
 
 
 def split_note(session: Session, name: str, time: float) -> str:
@@ -91,7 +111,10 @@ def set_curve(session: Session, stem: str, curve: PitchCurve) -> list[str]:
     if len(curve.times) < 2:
         raise RemixError("the curve is too short")
     remix, (start, end) = session.plan.remix, curve.times[[0, -1]].tolist()
-    performance, track = remix.performance, _patched(remix, stem, curve, session.mixer().recording.seconds)
+    performance = remix.performance
+    if not is_one_line(remix, stem):
+        raise RemixError(f"'{stem}' is not a single line of pitched notes, so it cannot have a pitch curve")
+    track = _patched(session, stem, curve)
     taken, changed, removed = set(performance.index), [], []
     for note in performance.notes:
         if note.stem == stem and note.start < end and note.end > start:
@@ -114,14 +137,27 @@ def set_curve(session: Session, stem: str, curve: PitchCurve) -> list[str]:
     return added
 
 
-def _patched(remix: Remix, stem: str, curve: PitchCurve, seconds: float) -> Track:
+def is_one_line(remix: Remix, stem: str) -> bool:
+    """Whether the stem, which need not exist yet, plays one pitch at a time."""
+    performance = remix.performance
+    if stem == performance.rest or performance.instruments.get(stem, Instrument()).drums:
+        return False
+    own = [note for note in performance.notes if note.stem == stem]
+    chords = sum(after.start < (before.start + before.end) / 2 for before, after in pairwise(own))
+    return stem in remix.tracks or chords <= len(own) / 50
+
+
+def _patched(session: Session, stem: str, curve: PitchCurve) -> Track:
+    """The stem's whole curve, with `curve` laid over it."""
+    remix = session.plan.remix
     old = remix.tracks.get(stem)
-    if old and len(old.curve.times) > 1:
-        step = float(np.median(np.diff(old.curve.times)))
-        times = np.concatenate([old.curve.times, np.arange(old.curve.times[-1] + step, curve.times[-1], step)])
-        pitches = np.pad(old.curve.pitches, (0, len(times) - len(old.curve.times)), constant_values=np.nan)
+    whole = stem_curve(session.studio, session.plan, stem) if stem in remix.performance.instruments else None
+    if whole and len(whole.times) > 1:
+        step = float(np.median(np.diff(whole.times)))
+        times = np.concatenate([whole.times, np.arange(whole.times[-1] + step, curve.times[-1], step)])
+        pitches = np.pad(whole.pitches, (0, len(times) - len(whole.times)), constant_values=np.nan)
     else:
-        times = np.arange(0, seconds, _CURVE_STEP_SECONDS)
+        times = np.arange(0, session.studio.recording(remix).seconds, _CURVE_STEP_SECONDS)
         pitches = np.full(len(times), np.nan)
     during = (times >= curve.times[0]) & (times <= curve.times[-1])
     pitches[during] = np.interp(times[during], curve.times, curve.pitches)
@@ -134,6 +170,5 @@ def _patched(remix: Remix, stem: str, curve: PitchCurve, seconds: float) -> Trac
 def _apply(session: Session, label: str, changed: Sequence[Note], removed: Sequence[str] = ()) -> None:
     remix = session.plan.remix
     with session.step(label):
-        corrected = remix.with_notes(corrections.with_notes(remix, changed, removed))
-        with session.lines(label, corrected) as lines:
+        with session.lines(label, corrections.corrected(remix, changed, frozenset(removed))) as lines:
             lines.forget(frozenset(removed))

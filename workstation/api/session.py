@@ -1,8 +1,10 @@
 """A project in the editor: changes by gesture, undo, and files that change underneath. Not public."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,15 +14,20 @@ from workstation.api.rendering import warnings
 from workstation.errors import RemixError
 from workstation.formats.text import decode_text
 from workstation.music import Progress, no_progress
-from workstation.project.changes import Lines, Target, listed, short_selector
+from workstation.project.changes import Lines, Target, as_text, selector_of
 from workstation.project.merging import merge_texts
+from workstation.project.performance import Performance
 from workstation.project.remix import Remix, read_file
+from workstation.project.store import Store
 from workstation.project.suggestions import Suggestion, suggest_shifts
 from workstation.render.measures import Measures
 from workstation.render.mixer import Mixer
-from workstation.render.placement import Placement
+from workstation.render.placement import UNCHANGED, Placement
 from workstation.render.plan import Plan
 from workstation.render.studio import Studio
+
+Unsaved = Mapping[Path, tuple[bytes, bytes]]
+"""For each changed file, its bytes as last read and as they would be saved."""
 
 
 class _Step(NamedTuple):
@@ -53,6 +60,12 @@ class Session(Project):
 
     def mixer(self) -> Mixer:
         return self._studio.mixer(self._plan)
+
+    def snapshot(self, progress: Progress) -> Project:
+        """This state, for another thread to render and export while changes go on."""
+        frozen = copy(self)
+        frozen._progress = progress
+        return frozen
 
     def warnings(self) -> list[str]:
         return warnings(self._studio, self._plan)
@@ -87,23 +100,37 @@ class Session(Project):
             lines.reset(targets)
         return lines.follow(targets)
 
-    def paste(self, targets: Sequence[Target], *, stem: str | None = None, move: Any = 0) -> list[Target]:
-        """Copy notes as they now sound, `move` later, into `stem` or each into its own. Returns the copies."""
-        plan, groups = self._plan, dict[tuple[Any, ...], list[str]]()
-        for one in map(plan.placement, targets):
+    def paste(self, notes: Sequence[Placement], *, stem: str | None = None, move: Any = 0) -> list[Target]:
+        """Copy notes as they sounded, `move` later, into `stem` or each into its own. Returns the copies."""
+        performance, groups = self._plan.remix.performance, dict[tuple[Any, ...], list[str]]()
+        for one in notes:
             if one.origin:
                 raise RemixError("notes from another project are copied by adding another line with 'from'")
-            groups.setdefault((stem or one.stem, tuple(_as_edit(one).items())), []).append(one.note.id)
+            if one.note.id not in performance.index:
+                raise RemixError(f"{one.note.id} has been deleted since it was copied")
+            groups.setdefault((stem or one.stem, tuple(_as_edit(one, performance).items())), []).append(one.note.id)
         copies = []
         with self.lines("paste") as lines:
             for (name, changes), ids in groups.items():
-                performance = plan.remix.performance
-                select = short_selector(frozenset(ids), performance) or listed(ids, performance)
-                index = lines.append({"select": select, "copy": name}, ids)
+                index = lines.append({"select": selector_of(ids, performance), "copy": name}, ids)
                 lines.update(index, {key: dict(value) if key == "bend" else value for key, value in changes})
                 copies += [Target(name, index) for name in ids]
             lines.nudge(copies, {"move": move})
         return copies
+
+    def add_line(self, **values: Any) -> list[Target]:
+        """Add an edit with the keys of the YAML. Returns the notes that it changes, or the copies that it makes."""
+        with self.lines("add edit") as lines:
+            line = as_text({key: value for key, value in values.items() if value is not None})
+            if line.keys() <= {"select"}:
+                raise RemixError("the edit changes nothing. Give a value, such as transpose: +2")
+            index = lines.append(line)
+        return self.targets_of(index)
+
+    def targets_of(self, index: int) -> list[Target]:
+        """The notes that an edit changes, or the copies that it makes."""
+        line = index if self._plan.remix.settings.edits[index].copy_ else None
+        return [Target(name, line) for name in sorted(self._plan.selections[index])]
 
     def update_line(self, index: int, **values: Any) -> None:
         """Change keys of one edit; `enabled=False` switches it off."""
@@ -120,7 +147,7 @@ class Session(Project):
         with self.step(label):
             remix = remix or self._plan.remix
             yield (lines := Lines(remix, self._plan.selections))
-            self._become(remix.with_settings(_without_orphan_faders(lines.data(), self._plan)))
+            self._become(remix.with_settings(_without_orphan_faders(lines.data(), self._plan, remix.performance)))
 
     @contextmanager
     def step(self, label: str) -> Iterator[None]:
@@ -151,14 +178,14 @@ class Session(Project):
         self._plan = plan
         return source.pop().label
 
+    def _load(self, path: Path, read: Callable[[Path], bytes] = read_file) -> tuple[Plan, Store]:
+        plan, store = super()._load(path, read)
+        self._studio.recording(plan.remix)  # a state that cannot be heard is not a good one
+        return plan, store
+
     def _become(self, remix: Remix) -> None:
         before = self._plan.remix
-        if (remix.data, remix.heard, remix.tracks, remix.path) == (
-            before.data,
-            before.heard,
-            before.tracks,
-            before.path,
-        ):
+        if all(getattr(remix, part) == getattr(before, part) for part in ("data", "heard", "tracks", "path")):
             return
         super()._become(remix)
         self._undo.append(_Step(before, "change"))
@@ -187,21 +214,34 @@ class Session(Project):
             self._become(plan.remix)
         self._store = store
 
-    def unsaved(self) -> dict[Path, tuple[bytes, bytes]]:
-        """For each changed file, its bytes as last read and as they would be saved."""
-        sources = self._store.sources
-        files = self._store.unsaved(self._plan.remix)
-        return {path: (sources[path].raw if path in sources else b"", raw) for path, raw in files.items()}
+    def check_disk(self) -> None:
+        """Raise if what is on disk could not be loaded."""
+        self._load(self.path)
 
-    def restore(self, unsaved: Mapping[Path, tuple[bytes, bytes]]) -> None:
-        """Reload, and put `unsaved` changes on top of what is on disk now. Raises if both changed the same line."""
+    def unsaved(self) -> Unsaved:
+        return self.unsaved_later()()
+
+    def unsaved_later(self) -> Callable[[], Unsaved]:
+        """Gives what is unsaved at this moment. Splicing thousands of notes is slow, so any thread may call it."""
+        return partial(_unsaved, Store(self._store.saved, self._store.sources), self._plan.remix)
+
+    def restore(self, unsaved: Unsaved, *, merge: bool = True) -> None:
+        """Reload, and put `unsaved` changes on top of what is on disk now. Raises if both changed the same line.
+
+        Without `merge`, the unsaved files take the place of those on disk.
+        """
         self._studio.forget_files()
         _, store = self._load(self.path)
-        merged = {path: _merged(path, base, ours) for path, (base, ours) in unsaved.items()}
+        merged = {path: _merged(path, base, ours) if merge else ours for path, (base, ours) in unsaved.items()}
         plan, _ = self._load(self.path, lambda path: merged[path] if path in merged else read_file(path))
         with self.step("restore"):
             self._become(plan.remix)
         self._store = store
+
+
+def _unsaved(store: Store, remix: Remix) -> Unsaved:
+    files, sources = store.unsaved(remix), store.sources
+    return {path: (sources[path].raw if path in sources else b"", raw) for path, raw in files.items()}
 
 
 def _merged(path: Path, base: bytes, ours: bytes) -> bytes:
@@ -212,24 +252,24 @@ def _merged(path: Path, base: bytes, ours: bytes) -> bytes:
     return texts[2].encode(merge_texts(texts[0].text, texts[1].text, texts[2].text, path))
 
 
-def _as_edit(one: Placement) -> dict[str, Any]:
+def _as_edit(one: Placement, performance: Performance) -> dict[str, Any]:
     """The keys of one edit that give a note this placement."""
     sound = one.sound
     keys = {key: getattr(sound, key) for key in ("stretch", "formant", "drift", "vibrato", "fade_in", "fade_out")}
     keys |= {"transpose": sound.semitones, "move": round(one.move, 4), "gain": one.gain, "pan": one.pan}
     keys |= {"tune": f"{100 * sound.tune:g}%", "scale": sound.tune_to and str(sound.tune_to), "mosaic": one.mosaic}
     keys |= {"legato": sound.stretch == 1, "bend": tuple((f"{100 * at:g}%", amount) for at, amount in sound.bend)}
+    keys |= {"stretcher": sound.stretcher} if sound.stretcher != "auto" else {}
+    if sound != UNCHANGED and sound.keep_formants != performance.is_sung(one.note):
+        keys["keep_formants"] = sound.keep_formants
     return {key: value for key, value in keys.items() if value is not None and value != ()}
 
 
-def _without_orphan_faders(data: dict[str, Any], plan: Plan) -> dict[str, Any]:
+def _without_orphan_faders(data: dict[str, Any], plan: Plan, performance: Performance) -> dict[str, Any]:
     """A stem that only copies made goes with its last copy."""
     copied = {str(line.get("copy")).lower() for line in data.get("edits") or ()}
-    gone = set(plan.stems[:-1]) - set(plan.remix.performance.instruments) - copied
+    gone = set(plan.stems[:-1]) - set(performance.instruments) - copied
     faders = {name for name, fader in plan.faders.items() if fader.stem in gone} | gone
     stems = data.get("stems") or {}
-    return (
-        {**data, "stems": {name: line for name, line in stems.items() if name not in faders}}
-        if faders & stems.keys()
-        else data
-    )
+    kept = {name: line for name, line in stems.items() if name not in faders}
+    return data if len(kept) == len(stems) else {**data, "stems": kept}

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -25,7 +26,9 @@ _ADDED: dict[str, Callable[[object], float]] = {
     "pan": units.pan,
 }
 _MULTIPLIED = frozenset(("stretch", "drift", "vibrato"))
-_QUALIFIERS = frozenset(("select", "enabled", "legato", "strength"))
+_QUALIFIERS = frozenset(("select", "enabled", "legato"))
+_MOST_OWN_LINES = 16
+"""Up to this many notes get a line each, which git merges best. More share one line that lists them."""
 
 
 class Target(NamedTuple):
@@ -104,13 +107,16 @@ class Lines:
         return len(self._lines) - 1
 
     def update(self, index: int, values: Mapping[str, Any]) -> None:
+        """A key that only qualified a removed one goes with it, and so does a line that is left with no effect."""
         line = _set(self._line(index), values, Edit)
-        if "strength" in line and "quantize" not in line:
-            del line["strength"]
-        changes_scale = " to " in str(line.get("scale"))
-        self._lines[index] = line if set(line) - _QUALIFIERS - (set() if changes_scale else {"scale"}) else None
-        if self._lines[index] and not changes_scale and "scale" in line and not {"steps", "tune"} & set(line):
-            del line["scale"]
+        leaning = {"strength": {"quantize"}, "fit": {"from"}}
+        if not re.search(" to |->|→", str(line.get("scale")).lower()):
+            leaning["scale"] = {"steps", "tune"}
+        for key, needed in leaning.items():
+            if key in line and key not in values and not needed & line.keys():
+                del line[key]
+        idle = line.keys() <= _QUALIFIERS
+        self._lines[index] = None if idle else line
 
     def remove(self, index: int) -> None:
         self._lines[index] = None
@@ -123,14 +129,13 @@ class Lines:
 
     def assign(self, targets: Sequence[Target], values: Mapping[str, Any]) -> None:
         """Make these the targets' only values for these keys, whichever lines gave them others."""
-        for index in self._take_over(targets, lambda line: bool(line.keys() & values.keys())):
-            self.update(index, dict.fromkeys(values))
-        if any(value is not None for value in values.values()):
-            for index in self._own_lines(targets, together=bool({"stretch", "mosaic"} & values.keys())):
-                self.update(index, values)
-        else:
-            for index in self._own_lines([target for target in targets if target.line is not None], together=False):
-                self.update(index, values)
+        taken = self._take_over(targets, lambda line: bool(line.keys() & values.keys()))
+        own = self._own_lines(targets, together=bool({"stretch", "mosaic"} & values.keys()))
+        for index in taken:
+            if index not in own:
+                self.update(index, dict.fromkeys(values))
+        for index in own:
+            self.update(index, values)
 
     def reset(self, targets: Sequence[Target]) -> None:
         """Put recorded notes back as they were, and delete copies."""
@@ -174,8 +179,8 @@ class Lines:
         existing = {self._selections[index]: index for index in self._plain_lines()}
         if recorded in existing:
             return [*lines, existing[recorded]]
-        selector = short_selector(recorded, self._remix.performance) if recorded else None
-        if selector or (together and recorded):
+        selector = short_selector(recorded, self._remix.performance)
+        if selector or (together and recorded) or len(recorded) > _MOST_OWN_LINES:
             return [*lines, self.append({"select": selector or self._listed(recorded)}, recorded)]
         for name in sorted(recorded, key=self._remix.performance.index.__getitem__):
             own = existing.get(frozenset([name]))
@@ -202,6 +207,12 @@ class Lines:
 def listed(ids: Iterable[str], performance: Performance) -> str | list[str]:
     names = sorted(ids, key=performance.index.__getitem__)
     return names[0] if len(names) == 1 else names
+
+
+def selector_of(ids: Iterable[str], performance: Performance) -> str | list[str] | Line:
+    """The tidiest selector of just these notes."""
+    names = frozenset(ids)
+    return short_selector(names, performance) or listed(names, performance)
 
 
 def short_selector(ids: frozenset[str], performance: Performance) -> str | Line | None:
@@ -271,6 +282,6 @@ def _unnamed(selector: Any, ids: frozenset[str]) -> Any:
             parts = {key: _unnamed(part, ids) if key in ("id", "except") else part for key, part in item.items()}
             if parts.get("id", True):
                 kept.append({key: part for key, part in parts.items() if part is not None} or "all")
-        elif units.plain(item) not in ids:
-            kept.append(item)
+        elif names := [name for name in item.split(",") if units.plain(name) not in ids]:
+            kept.append(",".join(names).strip())
     return (kept if isinstance(selector, list) else kept[0]) if kept else None

@@ -11,7 +11,7 @@ from workstation.project.changes import as_text
 from workstation.project.fields import stem_name
 from workstation.project.notes_file import note_line, write_time
 from workstation.project.performance import Anchor, Performance
-from workstation.project.remix import Remix
+from workstation.project.remix import Heard, Remix
 from workstation.project.versions import Data
 
 SHORTEST_SECONDS = 0.02
@@ -31,17 +31,29 @@ def with_notes(remix: Remix, changed: Iterable[Note], removed: Collection[str] =
         stems.setdefault(stem_name(note.stem), {})
     lines = []
     for line in data.get("notes") or ():
-        name = units.plain(line["id"])
+        name = line["id"] if line["id"] in performance.index else units.plain(line["id"])
         if name in waiting:
             old, new = _line(performance.note(name), performance), _line(waiting.pop(name), performance)
             kept = {key: value for key, value in line.items() if key in new or key not in old}
             lines.append(kept | {key: value for key, value in new.items() if old.get(key) != value})
         elif name not in removed:
             lines.append(line)
+    starts = {note.id: note.start for note in (*performance.notes, *waiting.values())}
     for note in waiting.values():
-        later = (index for index, line in enumerate(lines) if units.seconds(line["start"]) > note.start)
+        later = (index for index, line in enumerate(lines) if starts[units.plain(line["id"])] > note.start)
         lines.insert(next(later, len(lines)), _line(note, performance))
     return {**data, "stems": stems, "notes": lines}
+
+
+def corrected(remix: Remix, changed: Collection[Note], removed: Collection[str] = ()) -> Remix:
+    """`remix` with the data of `with_notes`. Only the changed lines are checked again, which keeps a gesture quick."""
+    data, old = with_notes(remix, changed, removed), remix.performance
+    known = {id(line) for line in remix.heard.data().get("notes") or ()}
+    part = remix.with_notes({**data, "bars": [], "notes": [line for line in data["notes"] if id(line) not in known]})
+    fresh = part.performance
+    notes = [*(note for note in old.notes if note.id not in fresh.index and note.id not in removed), *fresh.notes]
+    performance = replace(fresh, grid=old.grid, notes=tuple(sorted(notes, key=lambda note: (note.start, note.id))))
+    return replace(remix, heard=Heard(remix.heard.path, performance, lambda: data))
 
 
 def _line(note: Note, performance: Performance) -> dict[str, str]:
