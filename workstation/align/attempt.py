@@ -55,12 +55,18 @@ def _attempt(
     if octaves:
         played = replace(played, score=transpose(played.score, octaves))
         timing = follow(features, played, route, stretch=fit.stretch, marks=marks)
-    semitones = fit.semitones
-    pitched = {note.stem for note in played.score.notes if not instrument_of(score, note).drums}
-    if octaves.keys() == pitched and len(set(octaves.values())) == 1 and (semitones or len(pitched) > 1):
-        semitones, octaves = semitones + octaves[pitched.pop()], {}
+    semitones, octaves = _simplest(played.score, fit.semitones, octaves)
     confidence = judge(features, timing, fit, partial=route.partial or len(route.passages) > 1)
     return Attempt(route, played, timing, marks, semitones, octaves, confidence)
+
+
+def _simplest(score: Score, semitones: int, octaves: dict[str, int]) -> tuple[int, dict[str, int]]:
+    """The same transposition as a musician would put it: of the whole piece, or of a part by octaves."""
+    totals = {n.stem: semitones + octaves.get(n.stem, 0) for n in score.notes if not instrument_of(score, n).drums}
+    if len(set(totals.values())) != 1:
+        return semitones, octaves
+    total = next(iter(totals.values()))
+    return (0, totals) if len(totals) == 1 and total and total % 12 == 0 else (total, {})
 
 
 def _choose_route(

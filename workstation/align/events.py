@@ -16,6 +16,7 @@ REST_SECONDS = 0.15
 DECAY_SECONDS, ECHO_SECONDS = 1.0, 0.12
 # General MIDI programs that are struck or plucked: keyboards, mallets, guitars, basses, pizzicato, harp, timpani, ...
 _STRUCK = {*range(16), *range(24, 38), 45, 46, 47, *range(104, 109), *range(112, 120)}
+_UNKNOWN = Instrument()
 
 
 def is_struck(instrument: Instrument) -> bool:
@@ -24,7 +25,7 @@ def is_struck(instrument: Instrument) -> bool:
 
 
 def instrument_of(score: Score, note: Note) -> Instrument:
-    return score.instruments.get(note.stem, Instrument())
+    return score.instruments.get(note.stem, _UNKNOWN)
 
 
 def sound_of(score: Score, note: Note) -> int:
@@ -45,6 +46,11 @@ class Events:
     """Whether nothing pitched is held during each event."""
     of_note: NDArray[np.intp]
     """The event that begins each note."""
+
+    @property
+    def is_line(self) -> bool:
+        """Whether this is a single melody, which may well be accompanied on the recording."""
+        return bool(np.mean(np.count_nonzero(self.sounding[:, :KEYS] > 0.9, axis=1) > 1) < 0.1)
 
     def peaks(self, bands: Bands) -> NDArray[np.float32]:
         """The expected `Features.peaks`, shaped (events, bands)."""

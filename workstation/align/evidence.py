@@ -1,5 +1,6 @@
 """How well each event of the score fits each frame of the recording."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ CHROMA_SHARE = 0.2
 BASELINE = 0.25
 """A fit worse than this loses to leaving the frame outside the music."""
 ONSET_BASELINE = 0.3
+BREAK_COST = 30.0
 LEARNED_SHARE = 0.6
 RIDGE = 3.0
 """A sound's typical spectrum counts as much as this many of its notes in the recording."""
@@ -21,7 +23,11 @@ RIDGE = 3.0
 class Evidence:
     """Chroma, which forgives a wrong octave, with spectral peaks and onsets, which tell close chords apart."""
 
-    def __init__(self, features: Features, events: Events) -> None:
+    def __init__(self, features: Features, events: Events, breaks: Iterable[tuple[float, float]]) -> None:
+        """No event is to begin in `breaks`, which are spans of seconds."""
+        self._barred = np.zeros(len(features.peaks), np.float32)
+        for start, end in breaks:
+            self._barred[round(start * FRAME_RATE) : round(end * FRAME_RATE)] = BREAK_COST
         self._features, self._events = features, events
         self._peaks = unit(events.peaks(features.peak_bands))
         self._chroma = unit(normalise_chroma(fold(self._peaks, features.peak_bands)))
@@ -34,7 +40,7 @@ class Evidence:
     def onset(self, event: int, frames: slice) -> NDArray:
         """What the event earns by beginning at each of `frames`."""
         strength = np.log1p(self._features.onsets[frames] @ self._onsets[event])
-        return ONSET_WEIGHT * (strength - ONSET_BASELINE * self._starts[event])
+        return ONSET_WEIGHT * (strength - ONSET_BASELINE * self._starts[event]) - self._barred[frames]
 
     def sustain(self, event: int, frames: slice) -> NDArray:
         """What it earns by lasting through each of them. Frames before and after the music earn nothing."""

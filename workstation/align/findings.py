@@ -39,7 +39,7 @@ def describe_form(grid: Grid, sources: Sequence[int], *, partial: bool) -> Itera
     if partial:
         whole = _span(bars[0].number, bars[-1].number)
         yield (
-            f"The recording holds only {_span(bars[sources[0]].number, bars[sources[-1]].number)} "
+            f"The recording holds only {_span(bars[min(sources)].number, bars[max(sources)].number)} "
             f"of the score's {whole}; the other notes were left out."
         )
     played = {names[source] for source in sources}

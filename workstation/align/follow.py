@@ -17,6 +17,7 @@ from workstation.music import Score
 
 BAND_SECONDS, WIDEST_SECONDS = 1.3, 10.0
 SECOND_BAND_SECONDS = 0.7
+BREAK_SECONDS = 6.0
 PLAYED_IN_FIRMNESS = 1.7
 """A score with a performer's timing foretells lengths better than notation does."""
 LATENCY = 0.018
@@ -67,7 +68,7 @@ def follow(features: Features, played: Played, route: Route, *, stretch: float, 
     last_from = min(max(last_from, 1, *(event + 1 for event in fixed)), len(events.times) - 1)
     first_by = min(first_by, last_from - 1, *fixed)
 
-    evidence = Evidence(features, events)
+    evidence = Evidence(features, events, _breaks(played, stretch))
     firmness = PLAYED_IN_FIRMNESS if is_played_in(played.score) else 1.0
     band = BAND_SECONDS * (4 if route.rough else 1)
 
@@ -106,6 +107,12 @@ def is_played_in(score: Score) -> bool:
     quarters = np.array([score.grid.quarter_of(note) for note in score.notes])
     on_grid = [np.abs(quarters * parts - np.round(quarters * parts)) < 0.005 * parts for parts in (8, 12)]
     return bool(np.mean(np.any(on_grid, axis=0)) < 0.5)
+
+
+def _breaks(played: Played, stretch: float) -> list[tuple[float, float]]:
+    """Where the coarse path stood still for long: whatever sounds there is not in the score."""
+    still = (np.diff(played.heard) > BREAK_SECONDS) & (np.diff(played.written) * stretch < EDGE_SECONDS)
+    return [(played.heard[at] + EDGE_SECONDS, played.heard[at + 1] - EDGE_SECONDS) for at in np.flatnonzero(still)]
 
 
 def _spread(heard: NDArray, fixed: Mapping[int, float]) -> NDArray[np.float64]:

@@ -12,8 +12,10 @@ from workstation.align.features import FRAME_RATE, Features, fold, normalise_chr
 POOL = 10
 CHROMA_SHARE = 0.3
 COMMON_SHARE = 0.7
-SHIFTS = range(-6, 6)
-TIE = 0.03
+SHIFTS, LINE_SHIFTS = range(-6, 6), range(-18, 6)
+"""A melody alone has too little harmony to be found in the wrong octave, and men sing it an octave down."""
+TIE, LUCK = 0.03, 0.2
+"""Agreements this close are a tie; over n frames, a wrong key may gain `LUCK / sqrt(n)` more by chance."""
 COARSE_RATE = FRAME_RATE / POOL
 STEP_COSTS = (0.1, 0.0, 0.13, 0.35)
 """What the coarse path pays for advancing by 0, 1, 2 or 3 frames of the score in one frame of the recording."""
@@ -27,13 +29,14 @@ class Fit:
     """The recording sounds `semitones` above the score and takes `stretch` times as long.
 
     `agreement` is the mean chroma correlation of excerpts with their best places, and `chance` the same with the score
-    played backwards.
+    played backwards. `best` is the agreement of the better excerpts, which other music on the recording spares.
     """
 
     semitones: int
     stretch: float
     agreement: float
     chance: float
+    best: float = 0.0
 
 
 class Sketch:
@@ -44,6 +47,7 @@ class Sketch:
         peaks = np.add.reduceat(features.peaks, np.arange(0, len(features.peaks), POOL))
         chroma = normalise_chroma(fold(peaks, bands))
         tonal = np.linalg.norm(chroma, axis=1, keepdims=True)
+        self.shifts = LINE_SHIFTS if events.is_line else SHIFTS
         self.pitched = not events.rests.all()
         level = peaks.sum(axis=1)
         quiet = (level <= 0.15 * np.percentile(level, 95)).astype(np.float32)
@@ -65,9 +69,9 @@ class Sketch:
         means = np.diff([np.interp(edges, self._times, total) for total in self._totals.T]).T / step
         semitones, rests = means[:, :-1], means[:, -1:].astype(np.float32)
         chroma = unit(normalise_chroma(semitones.reshape(len(means), -1, 12).sum(axis=1))) * (1 - rests)
-        padded = np.pad(unit(semitones) * (1 - rests), ((0, 0), (12, 12)))
+        padded = np.pad(unit(semitones) * (1 - rests), ((0, 0), (24, 24)))
         shifted = [
-            np.hstack([np.roll(chroma, shift, axis=1), padded[:, 12 - shift :][:, : semitones.shape[1]]])
+            np.hstack([np.roll(chroma, shift, axis=1), padded[:, 24 - shift :][:, : semitones.shape[1]]])
             for shift in shifts
         ]
         return np.stack(shifted), rests[:, 0]
@@ -82,18 +86,22 @@ def find_fit(sketch: Sketch) -> Fit:
     whole = float(np.clip(whole, STRETCHES[0] / 2, STRETCHES[-1] * 2))
     if not sketch.pitched:
         return Fit(0, whole, 0.0, 0.0)
-    by_key = np.max([_agreement(music, sketch, stretch, SHIFTS) for stretch in (whole, 1.0)], axis=0)
+    by_key = np.max(
+        [_agreement(music, sketch, stretch, sketch.shifts).mean(axis=1) for stretch in (whole, 1.0)], axis=0
+    )
     # The written key and the tempo of a complete performance win near ties.
-    shift = SHIFTS[int(np.argmax(by_key + TIE * (np.array(SHIFTS) == 0)))]
+    as_written = (TIE + LUCK / np.sqrt(len(music))) * (np.array(sketch.shifts) % 12 == 0)
+    shift = sketch.shifts[int(np.argmax(by_key + as_written))]
     stretches = (whole, *STRETCHES)
-    by_tempo = np.array([_agreement(music, sketch, stretch, [shift])[0] for stretch in stretches])
+    excerpts = [_agreement(music, sketch, stretch, [shift])[0] for stretch in stretches]
+    by_tempo = np.array([scores.mean() for scores in excerpts])
     best = int(np.argmax(by_tempo + TIE * (np.arange(len(stretches)) == 0)))
-    chance = _agreement(music[::-1], sketch, stretches[best], [shift])[0]
-    return Fit(shift, stretches[best], float(by_tempo[best]), float(chance))
+    chance = _agreement(music[::-1], sketch, stretches[best], [shift]).mean()
+    return Fit(shift, stretches[best], float(by_tempo[best]), float(chance), float(np.percentile(excerpts[best], 75)))
 
 
 def _agreement(music: NDArray, sketch: Sketch, stretch: float, shifts: Sequence[int]) -> NDArray:
-    """Subsequence DTW: for each key, the mean correlation along the best path of each excerpt."""
+    """Subsequence DTW: the mean correlation along each excerpt's best path, shaped (shifts, excerpts)."""
     written, rests = sketch.written(stretch, shifts)
     length = min(EXCERPT_FRAMES, len(music), max(len(rests) // 2, 15))
     count = min(-(-len(music) // length), max(FEWEST_EXCERPTS, MOST_CELLS // (length * len(rests))))
@@ -107,4 +115,4 @@ def _agreement(music: NDArray, sketch: Sketch, stretch: float, shifts: Sequence[
         totals = best + music[firsts + frame] @ rolled + 0.3 * rests
     # A score of only part of the recording can explain only so many of the excerpts.
     covered = int(np.clip(count * 1.5 * (sketch.end - sketch.start) * COARSE_RATE / len(music), 1, count))
-    return np.sort(totals.max(axis=2), axis=1)[:, -covered:].mean(axis=1) / length
+    return np.sort(totals.max(axis=2), axis=1)[:, -covered:] / length

@@ -49,20 +49,21 @@ def transpose(score: Score, shifts: dict[str, int]) -> Score:
 
 
 def _players(score: Score) -> list[list[str]]:
-    """Stems that move together, as the two hands of a piano do."""
+    """Sets of stems that may move: those of one instrument, such as the two hands of a piano, and each alone."""
     players: dict[object, list[str]] = defaultdict(list)
     for note in {note.stem: note for note in score.notes}.values():
         instrument = instrument_of(score, note)
         if not instrument.drums:
             players[instrument.program if is_struck(instrument) else note.stem].append(note.stem)
-    return list(players.values())
+    together = [stems for stems in players.values() if len(stems) > 1]
+    return together + [[stem] for stems in players.values() for stem in stems]
 
 
 def _judge(features: Features, score: Score, stems: Sequence[str]) -> tuple[float, int]:
     """How strongly the stems ask to be moved, and by how many semitones."""
     below, written, above = _odd_partials(features, score, stems)
     # An accompaniment that the score lacks doubles some notes below, but not as strongly as they sound themselves.
-    if below > PRESENT and not below < 0.7 * written:
+    if below > PRESENT and not below < 0.55 * written:
         return below, -12
     if above > PRESENT and written < 0.25 * above:
         return above, 12

@@ -61,8 +61,9 @@ def align(
     progress("Following the score", 0.0)
     sketch = Sketch(features, find_events(score))
     fit = find_fit(sketch)
-    if fit.semitones and abs(tuning + 100 * fit.semitones) <= WIDEST_TUNING:
-        tuning, fit = tuning + 100 * fit.semitones, replace(fit, semitones=0)
+    step = (fit.semitones + 6) % 12 - 6
+    if step and abs(tuning + 100 * step) <= WIDEST_TUNING:
+        tuning, fit = tuning + 100 * step, replace(fit, semitones=fit.semitones - step)
         features = analyse(mono, tuning)
         sketch = Sketch(features, find_events(score))
     progress("Following the score", 0.3)

@@ -42,6 +42,8 @@ def confine(note: Note, duration: float) -> Note:
     start = min(max(note.start, 0.0), duration - SHORTEST_SECONDS)
     end = min(max(note.end, start + SHORTEST_SECONDS), duration)
     release = min(note.sounding_end, duration)
+    if (start, end, release) == (note.start, note.end, note.sounding_end) and note.release is None:
+        return note
     return replace(note, start=start, end=end, release=release if release > end else None)
 
 

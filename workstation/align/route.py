@@ -100,7 +100,7 @@ def _music_span(sketch: Sketch) -> tuple[float, float]:
 def _build_maze(sketch: Sketch, fit: Fit, grid: Grid, lines: NDArray) -> tuple[Maze, NDArray[np.intp]]:
     written, rests = sketch.written(fit.stretch, [fit.semitones])
     # Music that agrees no better than it would by chance is better waited through.
-    unscored = min(fit.chance, 0.7 * fit.agreement)
+    unscored = min(fit.chance + 0.03, 0.73 * fit.best)
     waiting = np.maximum(unscored, BLANK_REWARD * sketch.blank).astype(np.float32)
     places = np.clip(np.round(lines), 0, len(rests) - 1).astype(np.intp)
     latest: dict[tuple[int, int], int] = {}
