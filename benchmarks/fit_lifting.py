@@ -49,7 +49,7 @@ def sample_cells(rng: np.random.Generator, scene: Scene, lead: np.ndarray, step:
     chosen = rng.choice(len(odds), CELLS_PER_MIX, p=odds)
     cells = np.unravel_index(chosen, mix.shape)
     scale = ((size[chosen] ** COMPRESSION * odds[chosen] * difficulty) ** -0.5).astype(np.float32)
-    cues = np.array([np.broadcast_to(cue, mix.shape)[cells] for cue in evidence.cues], np.float32)
+    cues = np.vstack([evidence.of_frames[:, cells[0]], evidence.cell_cues(cells)])
     return cues.T, np.array([each[cells] for each in evidence.candidates]).T * scale[:, None], truth[cells] * scale
 
 
@@ -68,10 +68,12 @@ def gradients(layers: Layers, cues: np.ndarray, candidates: np.ndarray, truth: n
 
 
 def train(rng: np.random.Generator, cues: np.ndarray, candidates: np.ndarray, truth: np.ndarray, epochs: int) -> Layers:
-    """AdamW with a rate that falls to zero. The cues' standardisation is folded into the first layer."""
+    """AdamW with a rate that falls to zero. The cues' whitening is folded into the first layer."""
     mean, deviation = cues[::16].mean(axis=0), cues[::16].std(axis=0) + 1e-3
-    cues -= mean
-    cues /= deviation
+    variances, axes = np.linalg.eigh(np.cov(cues[::16] / deviation, rowvar=False))
+    whitening = ((axes / np.sqrt(variances + 0.1)) @ axes.T / deviation).astype(np.float32)
+    for part in np.array_split(cues, 64):
+        part[:] = (part - mean) @ whitening.T
     layers = [
         (rng.normal(0, inputs**-0.5, (outputs, inputs)).astype(np.float32), np.zeros((outputs, 1), np.float32))
         for inputs, outputs in pairwise((cues.shape[1], *HIDDEN, candidates.shape[1]))
@@ -89,7 +91,7 @@ def train(rng: np.random.Generator, cues: np.ndarray, candidates: np.ndarray, tr
             power += 0.01 * (slope**2 + 1e-20 - power)
             array -= rate * (momentum / (np.sqrt(power) + 1e-8) + 0.03 * array)
     weights, biases = layers[0]
-    return [(weights / deviation, biases - (weights / deviation) @ mean[:, None]), *layers[1:]]
+    return [(weights @ whitening, biases - weights @ whitening @ mean[:, None]), *layers[1:]]
 
 
 def fit(stock: Stock, cases: list[Path], *, mixes: int, epochs: int) -> dict[str, np.ndarray]:

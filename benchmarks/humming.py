@@ -20,6 +20,7 @@ from workstation.music import MELODY
 from workstation.transform.pitch import transpose
 from workstation.transform.timemap import TimeMap
 
+SCORES = ("ensemble/*/score.mid", "piano/*/score.mid", "wild/*/*.mid")
 EXCERPT_SECONDS = (None, 4.0, 2.5)
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
 
-PADDING_SECONDS = 0.75
+PADDING_SECONDS = 0.5
 """Silence added to the signal, so that its end does not wrap round to its start."""
 
 
@@ -88,16 +88,19 @@ def shift(event: Audio, semitones: float, *, rate: int) -> Audio:
     if not semitones or not np.any(event):
         return event
     ratio = 2 ** (semitones / 12)
-    source = Cqt(len(event), rate)
+    # Silence on both sides holds the bands' ringing. A short note gets wider bands, which ring less than it lasts.
+    margin = round(PADDING_SECONDS * rate / 2)
+    per_octave = 48 if len(event) > 0.3 * rate else 24 if len(event) > 0.1 * rate else 12
+    source = Cqt(margin + len(event), rate, per_octave)
     # Whole bands are moved, and the remaining fraction retunes the bands that are inverted.
     moved = round(semitones / 12 * source.per_octave)
     target = replace(source, lowest=source.lowest * ratio / 2 ** (moved / source.per_octave))
-    coefficients = source.forward(event)
+    coefficients = source.forward(np.pad(event, ((margin, 0), (0, 0))))
     coefficients *= np.exp(1j * _locked_turns(coefficients, source, ratio))
     shifted = np.zeros((*coefficients.shape[:2], target.bands), np.complex64)
     kept = np.arange(max(-moved, 0), min(source.bands, target.bands - moved))
     shifted[:, :, kept + moved] = coefficients[:, :, kept]
-    output = target.inverse(shifted)
+    output = target.inverse(shifted)[margin:]
     # Moving down narrows each band, which sheds some of a noise or a fast vibrato.
     wanted = 2 * np.sum(np.abs(shifted) ** 2, dtype=np.float64) * source.size / source.frames
     return output * np.float32(min(np.sqrt(wanted / max(np.sum(output**2, dtype=np.float64), 1e-30)), 2))
@@ -115,6 +118,10 @@ def _locked_turns(coefficients: NDArray, cqt: Cqt, ratio: float) -> NDArray[np.f
     peak_below = np.maximum.accumulate(np.where(falling, 0, bands), axis=1)
     peaks = np.where(rising, peak_above, peak_below)
     turns = np.zeros(extra.shape, np.float32)
-    for frame in range(1, cqt.frames):
+    # Working outwards from the loudest frame keeps the faint ringing before a note from setting its phases.
+    loudest = int(magnitude.sum(axis=1).argmax())
+    for frame in range(loudest + 1, cqt.frames):
         turns[frame] = (turns[frame - 1] + extra[frame])[peaks[frame]] % (2 * np.pi)
+    for frame in range(loudest - 1, -1, -1):
+        turns[frame] = (turns[frame + 1] - extra[frame + 1])[peaks[frame]] % (2 * np.pi)
     return turns

@@ -17,7 +17,7 @@ Layers = Sequence[tuple[NDArray, NDArray]]
 """The weights, shaped (outputs, inputs), and the biases, shaped (outputs, 1), of each layer of a network."""
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
-FRAMES_AT_ONCE = 8
+CELLS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,14 @@ class Pass:
 
     @property
     def stft(self) -> Stft:
-        return Stft(self.size, self.size // 4)
+        return Stft(self.size, self.size // 3)
 
     @property
     def bins(self) -> int:
         return int(self.highest_hertz * self.size / RATE) + 1
 
 
-PASSES = (Pass(1024, 4000), Pass(2048, 2500), Pass(1024, 8000))
+PASSES = (Pass(1152, 3000), Pass(768, 2500), Pass(2304, 1600), Pass(960, 8000))
 """Windows alternate, since a long one resolves the accompaniment's partials and a short one follows the line."""
 
 
@@ -67,26 +67,34 @@ def activations(layers: Layers, cues: NDArray) -> list[NDArray]:
     return values
 
 
-def blend(outputs: NDArray, candidates: NDArray) -> tuple[NDArray, NDArray]:
+def blend(outputs: NDArray, candidates: Sequence[NDArray]) -> tuple[NDArray, NDArray]:
     """A gate from 0 to 1, and the mix corrected by the other candidates. Their product is the line."""
-    return 0.5 + 0.5 * np.tanh(outputs[0]), candidates[0] + (outputs[1:] * candidates[1:]).sum(axis=0)
+    corrected = candidates[0].copy()
+    for weight, candidate in zip(outputs[1:], candidates[1:], strict=True):
+        corrected += weight * candidate
+    return 0.5 + 0.5 * np.tanh(outputs[0]), corrected
 
 
 def decide(evidence: Evidence, layers: Layers) -> NDArray[np.complex64]:
     """The line's spectrum. A few frames are taken at a time, so that the work stays in the processor's cache."""
     frames, bins = evidence.candidates[0].shape
-    cues = [np.broadcast_to(cue, (frames, bins)) for cue in evidence.cues]
+    (weights, biases), count = layers[0], len(evidence.of_frames)
+    # Cues that a whole frame shares go through the first layer once, not once for each cell.
+    shared, weights = weights[:, :count] @ evidence.of_frames + biases, np.ascontiguousarray(weights[:, count:])
     outputs = np.empty((len(evidence.candidates), frames, bins), np.float32)
-    for first in range(0, frames, FRAMES_AT_ONCE):
-        part = slice(first, first + FRAMES_AT_ONCE)
-        batch = np.array([cue[part] for cue in cues], np.float32).reshape(len(cues), -1)
-        outputs[:, part] = activations(layers, batch)[-1].reshape(len(outputs), -1, bins)
-    gate, corrected = blend(outputs, np.array(evidence.candidates))
+    at_once = CELLS_AT_ONCE // bins
+    for first in range(0, frames, at_once):
+        part = slice(first, first + at_once)
+        hidden = (weights @ evidence.cell_cues(part).reshape(weights.shape[1], -1)).reshape(len(weights), -1, bins)
+        hidden += shared[:, part, None]
+        hidden = np.maximum(hidden, 0, out=hidden).reshape(len(weights), -1)
+        outputs[:, part] = activations(layers[1:], hidden)[-1].reshape(len(outputs), -1, bins)
+    gate, corrected = blend(outputs, evidence.candidates)
     return gate * corrected
 
 
 def run_pass(scene: Scene, step: Pass, layers: Layers) -> Scene:
-    """The scene with a better estimate of the line, and with its carriers retuned to that."""
+    """The scene with a better estimate of the line, and with its carriers retuned to that for the next pass."""
     stft = step.stft
     lifted = decide(gather(scene, stft, step.bins), layers) * np.float32(stft.size / 4)
     if scene.estimate is None:
@@ -95,7 +103,8 @@ def run_pass(scene: Scene, step: Pass, layers: Layers) -> Scene:
         spectra = stft.forward(scene.estimate[:, None])
     spectra[0, :, : step.bins] = lifted
     estimate = stft.restore(spectra, len(scene.mix))[:, 0]
-    return replace(scene, estimate=estimate, carriers=scene.carriers.retuned(estimate, count=12, seconds=0.008))
+    carriers = scene.carriers if step is PASSES[-1] else scene.carriers.retuned(estimate, count=10, seconds=0.008)
+    return replace(scene, estimate=estimate, carriers=carriers)
 
 
 def lift_mono(mono: NDArray, line: Line) -> NDArray[np.float32]:

@@ -27,7 +27,7 @@ TRANSIENT_SECONDS, TRANSIENT_RISE, TRANSIENT_PARTIALS = 0.15, 1.6, 6
 LOW_PARTIALS = 9
 """These are loud enough to hide a hit, and are left alone."""
 REFERENCE_PARTIALS, MODULATION_SLACK = 5, 1.5
-CONSONANT_HERTZ, CONSONANT_SHARE, CONSONANT_GAIN = 3000.0, 0.2, 0.5
+CONSONANT_HERTZ, CONSONANT_SHARE, CONSONANT_GAIN = 3000.0, 0.5, 0.5
 """The paper fills the band with random gains from 0 to 1; their mean takes as much and adds no noise."""
 TINY = 1e-9
 
@@ -96,7 +96,8 @@ def impose_common_modulation(envelopes: NDArray) -> NDArray:
 
 
 def find_consonants(offsets: NDArray, bins: NDArray, treble: int) -> NDArray[np.bool_]:
-    """The frames in which the partials above bin `treble` advance in phase like neither their bin nor a neighbour."""
-    high = (bins >= treble) & (bins < offsets.shape[1])
-    stray = np.abs(np.take_along_axis(offsets, np.where(high, bins, 0), axis=1)) > 1
+    """The frames in which the partials above bin `treble` do not advance in phase as one peak across three bins."""
+    high = (bins >= treble) & (bins < offsets.shape[1] - 1)
+    measured = [np.take_along_axis(offsets, np.where(high, bins + side, 0), axis=1) + side for side in (-1, 0, 1)]
+    stray = np.ptp(measured, axis=0) > 0.5
     return (stray & high).sum(axis=1) >= np.maximum(CONSONANT_SHARE * high.sum(axis=1), 2)
