@@ -111,9 +111,10 @@ def test_mono_is_resampled_in_time_and_survives_opposite_phase(tmp_path, gains):
     assert np.abs(gains[0] * mono - sweep(32000, 1, 16000)[:, 0]).max() < 1e-3
 
 
-def test_a_file_of_no_length_is_read(tmp_path):
-    path = saved(tmp_path / "a.wav", np.zeros((0, 2)))
-    assert (read_audio(path)[0].shape, read_mono(path, 8000).shape) == ((0, 2), (0,))
+def test_one_sample_is_read_and_none_is_refused(tmp_path):
+    assert read_mono(saved(tmp_path / "a.wav", np.full((1, 2), 0.5)), RATE).tolist() == pytest.approx([0.5])
+    with pytest.raises(RemixError, match="holds no sound"):
+        probe(saved(tmp_path / "a.wav", np.zeros((0, 2))))
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows forbids these names")

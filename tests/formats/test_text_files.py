@@ -49,6 +49,14 @@ def test_a_pipe_is_neither_read_nor_replaced(tmp_path):
         write_bytes(pipe, b"new")
 
 
+def test_a_read_only_file_is_not_replaced(tmp_path, monkeypatch):
+    (path := tmp_path / "a").write_bytes(b"old")
+    monkeypatch.setattr(os, "access", lambda *_: False)  # chmod would not stop root
+    with pytest.raises(RemixError, match="is read-only"):
+        write_bytes(path, b"new")
+    assert path.read_bytes() == b"old"
+
+
 def test_the_size_limit_is_exact(tmp_path):
     (path := tmp_path / "a").write_bytes(b"four")
     assert read_bytes(path, limit=4) == b"four"

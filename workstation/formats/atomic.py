@@ -45,6 +45,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         if target.exists() and not target.is_file():
             raise RemixError("is a folder, not a file" if target.is_dir() else "is not an ordinary file", path)
+        if target.exists() and not os.access(target, os.W_OK):  # a rename would not ask
+            raise RemixError("is read-only", path)
         target.parent.mkdir(parents=True, exist_ok=True)
         draft.touch(exist_ok=False)
         yield draft

@@ -24,6 +24,7 @@ __all__ = ["AudioInfo", "Bits", "decode_to", "probe", "read_audio", "read_blocks
 
 _BLOCK = 2**16
 _MIN_RATE = 1000
+_NO_LENGTH = "holds no sound: its length is 0"
 _UNKNOWN_LENGTH = 2**63 - 1  # as in a FLAC written to a pipe
 _SEEKABLE: dict[str, Bits] = {
     "PCM_S8": "8",
@@ -86,6 +87,8 @@ def probe(path: Path) -> AudioInfo:
     if not _MIN_RATE <= info.rate <= limits.MAX_RATE:
         allowed = f"{_MIN_RATE:,} to {limits.MAX_RATE:,}"
         raise RemixError(f"has a sample rate of {info.rate:,} Hz, and the range is {allowed}", path)
+    if not info.frames and info.decoder != "ffmpeg":  # to ffmpeg, 0 may mean unknown
+        raise RemixError(_NO_LENGTH, path)
     _check_length(info.frames, info, path)
     return info
 
@@ -136,6 +139,8 @@ def read_blocks(path: Path, info: AudioInfo) -> Iterator[Audio]:
         done += len(block)
         _check_length(done, info, path)
         yield block
+    if not done:
+        raise RemixError(_NO_LENGTH, path)
 
 
 def _decode(path: Path, info: AudioInfo) -> Iterator[Audio]:
@@ -162,7 +167,7 @@ def _damaged(error: soundfile.LibsndfileError, path: Path) -> RemixError:
 def read_audio(path: Path) -> tuple[Audio, int]:
     """All samples, shaped (frames, channels), and their rate."""
     info = probe(path)
-    return np.concatenate([np.zeros((0, info.channels), info.dtype), *read_blocks(path, info)]), info.rate
+    return np.concatenate(list(read_blocks(path, info))), info.rate
 
 
 def decode_to(path: Path, target: Path) -> None:
