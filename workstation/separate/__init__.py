@@ -19,6 +19,7 @@ class Method(NamedTuple):
 
 METHODS = {
     "harmonic": Method("harmonic", 1, "follows each note's pitch and phase, and solves the partials that notes share"),
+    "gaussian": Method("gaussian", 1, "combs under Gaussian spectral envelopes, fitted by MAP-EM (Cancela)"),
     "nmf": Method("nmf", 1, "score-informed NMF with onset templates (Driedger et al.)"),
     **{name: Method(*row, melody_only=True) for name, row in melody_methods.MELODY_METHODS.items()},
 }
