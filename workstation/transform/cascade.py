@@ -55,7 +55,7 @@ def integer_vocoder(source: Source, factor: int, size: int) -> Source:
         turn = (lead + np.float32(TINY)) / np.abs(lead + np.float32(TINY))
         for _ in range(factor - 1):
             spectra *= turn
-        moved = np.fft.irfft(spectra, padded, norm="ortho")[:, :, :size]
+        moved = np.fft.irfft(spectra, padded, norm="ortho")[:, :, :size].astype(np.float32, copy=False)
         # Noise spreads into the padding too, and would come out quieter.
         whole, kept = (np.square(part[source.guide]).sum(axis=(0, 2)) + TINY for part in (pieces, moved))
         moved *= np.minimum(np.sqrt(whole / kept), _LARGEST_LIFT)[:, None]

@@ -12,7 +12,7 @@ _LOWEST_HERTZ, _HIGHEST_HERTZ = 55.0, 2000.0
 _PARTIALS_HERTZ = (800, 4000)
 """Where a voice's partials are strong and move the most."""
 _PROBES, _PROBE_SECONDS = 200, 0.046
-_SHORT_SECONDS = 2.0
+_SHORT_SECONDS = 10.0
 _CLEAR, _LINE_SHARE, _STEADY = 0.75, 0.55, 0.78
 
 

@@ -16,11 +16,12 @@ from workstation.transform.source import TINY, Source, energy, power
 
 _WINDOW_SECONDS = 0.093
 _ROUNDS, _PHASE_ROUNDS = 12, 8
-_REPETITION, _POLYPHONY, _CONTINUITY = 6, 10, 6
-"""The paper's r, p and c. Frames here are twice as dense as there, so r and c are doubled."""
+_REPETITION, _POLYPHONY, _CONTINUITY = 6, 4, 4
+"""The paper's r, p and c, for frames twice as dense as there. Its p of 10 buries a tune in a cluster."""
 _SEMITONES = (0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5, -6, 6, -12, 12)
 _MOST_TEMPLATES, _EXCERPT_FRAMES = 4500, 50
 _HIGHEST_HERTZ = 5000
+_QUIETEST = 0.05
 _CHUNK_FRAMES, _OVERLAP_FRAMES = 400, 24
 
 
@@ -35,7 +36,7 @@ def mosaic(target: Audio, source: Audio, *, rate: int, progress: Progress = no_p
         return output.audio
     sounds = _sounds(source, stft)
     compared = min(_HIGHEST_HERTZ * size // rate, stft.bins)
-    templates = np.abs(sounds[:, :compared])
+    templates = _untilted(np.abs(sounds[:, :compared]))
     frames = stft.frames(len(target))
     for first in range(frames.start, frames.stop, _CHUNK_FRAMES):
         progress("Building the mosaic", (first - frames.start) / len(frames))
@@ -43,7 +44,7 @@ def mosaic(target: Audio, source: Audio, *, rate: int, progress: Progress = no_p
         spectra = stft.forward(target, chunk)
         if not spectra.any():
             continue
-        activations = learn_activations(np.sqrt(power(spectra[:, :, :compared])), templates)
+        activations = learn_activations(_untilted(np.sqrt(power(spectra[:, :, :compared]))), templates)
         used = np.flatnonzero(activations.any(axis=0))
         built = _consistent(activations[:, used].astype(np.complex64) @ sounds[used], stft)
         placed = built * (_levels(spectra, built) * _fade(chunk, frames))[:, :, None]
@@ -100,9 +101,20 @@ def _sounds(source: Audio, stft: Stft) -> Spectra:
     excerpts = excerpts / np.abs(excerpts).max()
     copies = (at_speed(Source.of(excerpts), speed_of(semitones)) for semitones in _SEMITONES)
     spectra = np.concatenate([copy.spectra(stft, stft.frames(copy.length))[0] for copy in copies])
-    # Near-silent frames would be turned up until their noise is heard.
+    # Quiet frames need large activations and would win the contest for the top places, so all are made equally loud.
+    # The quietest are left out, as they hold mostly noise and room.
     level = np.linalg.norm(spectra, axis=1)
-    return spectra[level >= 0.01 * level.max()] / level.max()
+    kept = level >= _QUIETEST * level.max()
+    return spectra[kept] / level[kept, None]
+
+
+def _untilted(magnitudes: NDArray) -> NDArray:
+    """With half of the long-term tilt taken out, so that sounds are matched by pitch and not by how dark they are."""
+    bins = np.arange(magnitudes.shape[1])
+    running = np.concatenate([[0], np.cumsum(magnitudes.mean(axis=0), dtype=float)])
+    low, high = np.maximum(bins * 2 // 3 - 8, 0), np.minimum(bins * 3 // 2 + 8, len(bins))
+    tilt = (running[high] - running[low]) / (high - low)
+    return magnitudes / np.sqrt(tilt / (tilt.max() + TINY) + 0.01).astype(np.float32)
 
 
 def _consistent(spectra: Spectra, stft: Stft) -> Spectra:

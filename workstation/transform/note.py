@@ -13,7 +13,7 @@ from workstation.transform.contour import measure_contour, pitches_at
 from workstation.transform.formants import move_formants
 from workstation.transform.job import Job
 from workstation.transform.legato import rejoin
-from workstation.transform.material import Material, survey
+from workstation.transform.material import Material, sounding, survey
 from workstation.transform.pitch import MAX_SEMITONES, check_interval, level_gain
 from workstation.transform.resample import repitch
 from workstation.transform.source import Source, energy
@@ -131,9 +131,7 @@ def _resynthesise(note: _Note, change: Reshape) -> Audio:
     if time_map.is_identity:
         output.audio[:] = source.read(0, timing.frames_out).T
     else:
-        material = _material(note, frames, shift)
-        if note.length:
-            material = replace(material, seconds=min(material.seconds, change.stretch * note.length / rate))
+        material = _material(note, frames, shift, timing)
         for clip in stretcher(change.stretcher)(Job(source, time_map, rate, material, attacks)):
             clip.add_to(output)
         if note.joined[1] and material.hertz:
@@ -186,17 +184,20 @@ def _shift(note: _Note, change: Reshape, timing: TimeMap) -> tuple[NDArray, NDAr
     return frames, np.clip(shift, -MAX_SEMITONES, MAX_SEMITONES)
 
 
-def _material(note: _Note, frames: NDArray, shift: NDArray) -> Material:
+def _material(note: _Note, frames: NDArray, shift: NDArray, timing: TimeMap) -> Material:
     """What the note is like once it is resampled. What the caller knows counts for more than what is heard."""
     within = np.linspace(note.onset, note.offset, 64)
     speeds = np.exp2(np.interp(within, frames, shift) / 12)
-    sung = note.voice or any(note.joined)
+    source = Source.of(note.event[note.onset :] if note.length else note.event)
+    # A short note may ring on for long, as under the pedal.
+    ends = np.add(sounding(source, note.rate), len(note.event) - source.length)
+    seconds = float(min(np.ptp(ends) / speeds.mean(), np.ptp(timing.to_target(ends)))) / note.rate
+    hertz = None
     if note.curve:
-        lowest = float(np.percentile(note.hertz(within) * speeds, 10))
-        return Material(lowest, sung, max(note.length, 1) / note.rate / speeds.mean())
-    heard = survey(Source.of(note.event[note.onset :] if note.length else note.event), note.rate)
-    hertz = None if note.drum else heard.hertz
-    return Material(hertz, sung and hertz is not None, heard.seconds).resampled(float(speeds.mean()))
+        hertz = float(np.percentile(note.hertz(within) * speeds, 10))
+    elif not note.drum:
+        hertz = survey(source, note.rate).resampled(float(speeds.mean())).hertz
+    return Material(hertz, hertz is not None and (note.voice or any(note.joined)), seconds)
 
 
 def _soften(edge: Audio) -> None:
