@@ -6,7 +6,7 @@ from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from workstation.api.listing import selected
 from workstation.api.project import Project
@@ -14,7 +14,7 @@ from workstation.api.rendering import warnings
 from workstation.errors import RemixError
 from workstation.formats.text import decode_text
 from workstation.music import Progress, no_progress
-from workstation.project.changes import Lines, Target, as_text, selector_of
+from workstation.project.changes import Lines, Target, as_text, selector_of, with_section
 from workstation.project.merging import merge_texts
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix, read_file
@@ -61,11 +61,12 @@ class Session(Project):
     def mixer(self) -> Mixer:
         return self._studio.mixer(self._plan)
 
-    def snapshot(self, progress: Progress) -> Project:
+    def snapshot(self) -> Self:
         """This state, for another thread to render and export while changes go on."""
-        frozen = copy(self)
-        frozen._progress = progress
-        return frozen
+        return copy(self)
+
+    def report_to(self, progress: Progress) -> None:
+        self._progress = progress
 
     def warnings(self) -> list[str]:
         return warnings(self._studio, self._plan)
@@ -117,6 +118,17 @@ class Session(Project):
                 copies += [Target(name, index) for name in ids]
             lines.nudge(copies, {"move": move})
         return copies
+
+    def set_fader(self, name: str, **values: Any) -> None:
+        """`set_stem`, leaving no empty line that the file did not have, nor the faders of a split that is undone."""
+        remix, saved = self._plan.remix, self._store.saved.data.get("stems") or {}
+        data = with_section(remix.data, ["stems", name], values)
+        joined = name in self._plan.stems and not ((data.get("stems") or {}).get(name) or {}).get("split")
+        parts = {part for part, fader in self._plan.faders.items() if joined and fader.stem == name and fader.part}
+        lines = (data.get("stems") or {}).items()
+        stems = {stem: line for stem, line in lines if stem not in parts and (line or stem in saved)}
+        with self.step(f"{', '.join(values)} of {name}"):
+            self._become(remix.with_settings({**data, "stems": stems} if "stems" in data else data))
 
     def add_line(self, **values: Any) -> list[Target]:
         """Add an edit with the keys of the YAML. Returns the notes that it changes, or the copies that it makes."""

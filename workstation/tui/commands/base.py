@@ -1,0 +1,60 @@
+"""What a command is."""
+
+import re
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from workstation.project.changes import Target
+
+if TYPE_CHECKING:
+    from workstation.tui.editor import Editor
+
+Action = Callable[["Editor"], Awaitable[None] | None]
+Place = Literal["anywhere", "roll", "mixer", "edits"]
+
+_EITHER = re.compile(r"\{(.*?)\|(.*?)\}")
+
+
+class Hint(Exception):
+    """A command could not start, for a reason that fits on the status line."""
+
+
+class Command(NamedTuple):
+    name: str
+    keys: str
+    """Separated by spaces; none for a command that only the palette has."""
+    title: str
+    action: Action
+    place: Place = "anywhere"
+    """The panel that must have the focus for the keys to work."""
+    mode: Literal["edit", "correct", "both"] = "both"
+    instant: bool = False
+    """Runs at once. Other commands wait for their turn, so that keys act in order however slow a change is."""
+    pair: str = ""
+    """The title that it shares with its opposite."""
+
+
+def pair(
+    name: str, keys: tuple[str, str], title: str, action: Callable[..., Awaitable[None] | None], **options: Any
+) -> list[Command]:
+    """Two opposite commands, whose action gets a `sign` of -1 or 1. `name` and `title` hold a choice: {down|up}."""
+    shared = _EITHER.sub(r"\1 or \2", title)
+    return [
+        Command(
+            _EITHER.sub(side, name), key, _EITHER.sub(side, title), partial(action, sign=sign), pair=shared, **options
+        )
+        for side, key, sign in ((r"\1", keys[0], -1), (r"\2", keys[1], 1))
+    ]
+
+
+def selection(editor: "Editor") -> list[Target]:
+    if not len(editor.state.chosen):
+        raise Hint("Select a note first, with the arrow keys or the mouse.")
+    return editor.state.targets
+
+
+def lead(editor: "Editor") -> int:
+    selection(editor)
+    assert editor.state.lead is not None
+    return editor.state.lead

@@ -1,0 +1,1 @@
+"""Questions, menus and forms that open over a screen."""

@@ -1,0 +1,53 @@
+"""What all dialogs share."""
+
+from typing import ClassVar, TypeVar
+
+from textual.binding import Binding, BindingType
+from textual.containers import Vertical
+from textual.content import Content
+from textual.screen import ModalScreen
+
+from workstation.errors import RemixError, unpack
+from workstation.formats.text import printable
+
+Answer = TypeVar("Answer")
+
+_MOST_ERRORS = 3
+
+
+class Dialog(ModalScreen[Answer | None]):
+    """Escape gives None."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "cancel")]
+
+    def action_cancel(self) -> None:
+        self.answer(None)
+
+    def answer(self, result: Answer | None) -> None:
+        if self.is_active:  # a second key or click may already be on its way
+            self.dismiss(result)
+
+
+def frame(title: str, keys: str = "") -> Vertical:
+    box = Vertical(classes="frame")
+    box.border_title, box.border_subtitle = literal(title), literal(keys)
+    return box
+
+
+def safely(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def literal(text: str) -> Content:
+    """Text that is shown as typed: neither markup nor terminal escapes act."""
+    return Content(safely(text))
+
+
+def error_text(error: Exception) -> str:
+    """A change that was refused is in no file yet, so its message leaves out the file and the path to its key."""
+    errors, lines = unpack(error) if isinstance(error, RemixError) else [RemixError(str(error))], []
+    for one in errors[:_MOST_ERRORS]:
+        key = one.key.rpartition(".")[2]
+        brief = f"{key}: {one.message}" if key.isidentifier() else one.message
+        lines.append(brief if one.key and not one.line else str(one))
+    return safely("\n".join(lines + [f"and {len(errors) - _MOST_ERRORS} more"] * (len(errors) > _MOST_ERRORS)))

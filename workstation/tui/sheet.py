@@ -1,0 +1,120 @@
+"""The notes of one state of a project as arrays, so that drawing and picking cost little however many there are."""
+
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.music import pitch_name
+from workstation.project.changes import Target
+from workstation.project.performance import Performance
+from workstation.render.placement import Placement
+from workstation.render.plan import Plan
+from workstation.tui.colours import stem_colours
+
+Rows = NDArray[np.intp]
+"""Indices into a sheet's arrays."""
+
+_TOGETHER_SECONDS = 0.05
+_SHARP_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+
+
+class Lines(NamedTuple):
+    """When the bars and the other beats fall."""
+
+    bars: NDArray
+    numbers: list[int]
+    beats: NDArray
+
+
+@lru_cache(maxsize=2)
+def _recorded(performance: Performance) -> tuple[list[Target], NDArray]:
+    stems = {stem: index for index, stem in enumerate(performance.instruments)}
+    table = [(note.start, note.end, note.pitch, stems[note.stem], 0, 0) for note in performance.notes]
+    return [Target(note.id) for note in performance.notes], np.array(table, float).reshape(-1, 6)
+
+
+@lru_cache(maxsize=2)
+def _lines(performance: Performance) -> Lines:
+    if (grid := performance.grid) is None:
+        return Lines(np.zeros(0), [], np.zeros(0))
+    quarters = (
+        quarter for bar in grid.bars for quarter in np.arange(bar.beat, bar.quarters - 1e-3, bar.beat) + bar.quarter
+    )
+    bars = [grid.time_at(bar.quarter) for bar in grid.bars]
+    return Lines(np.array(bars), [bar.number for bar in grid.bars], np.array([*map(grid.time_at, quarters)]))
+
+
+class Sheet:
+    """Recorded notes come first, in the performance's order, and then copies. `as_recorded` leaves all edits out."""
+
+    def __init__(self, plan: Plan, *, as_recorded: bool = False) -> None:
+        self.plan, self.performance, self.as_recorded = plan, plan.remix.performance, as_recorded
+        self.colours = stem_colours(plan.stems, self.performance.rest)
+        self.lines = _lines(self.performance)
+        targets, self.recorded = _recorded(self.performance)
+        placements = {} if as_recorded else plan.placements
+        copies = [target for target in placements if target.line is not None]
+        self._copies = {target: len(targets) + index for index, target in enumerate(copies)}
+        self.targets = targets + copies
+        stems, table = {stem: index for index, stem in enumerate(plan.stems)}, np.zeros((len(self.targets), 6))
+        table[: len(targets)] = self.recorded
+        changed = [(p.start, p.end, p.pitch, stems[p.stem], p.edited, p.mute) for p in placements.values()]
+        table[self.rows_of(placements)] = np.array(changed, float).reshape(-1, 6)
+        self.start, self.end, self.pitch = table.T[:3]
+        self.stem, self.edited, self.muted = table[:, 3].astype(int), table[:, 4] > 0, table[:, 5] > 0
+        audible = {fader.stem for fader in plan.faders.values() if not fader.silent or as_recorded}
+        self.silent = np.array([stem not in audible for stem in plan.stems])[self.stem]
+        self.colour = np.array(list(self.colours.values()))[self.stem]
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def rows_of(self, targets: Iterable[Target]) -> Rows:
+        """Those that no longer exist are left out."""
+        index = self.performance.index
+        rows = (index.get(one.id) if one.line is None else self._copies.get(one) for one in targets)
+        return np.array([row for row in rows if row is not None], np.intp)
+
+    def placement(self, row: int) -> Placement:
+        if self.as_recorded:
+            return Placement(note := self.performance.notes[row], note.stem, ())
+        return self.plan.placement(self.targets[row])
+
+    def name(self, pitch: float) -> str:
+        """Spelled with sharps in a key that has them."""
+        return f"{_SHARP_NAMES[round(pitch) % 12]}{round(pitch) // 12 - 1}" if self._has_sharps else pitch_name(pitch)
+
+    @cached_property
+    def _has_sharps(self) -> bool:
+        key = self.performance.key
+        return key is not None and (key.tonic + 3 * ("minor" in key.mode)) % 12 in (7, 2, 9, 4, 11, 6)
+
+    def within(self, start: float, end: float, low: float = -np.inf, high: float = np.inf) -> Rows:
+        lanes = np.rint(self.pitch)
+        return np.flatnonzero((self.start < end) & (self.end > start) & (lanes >= low) & (lanes <= high))
+
+    def first_from(self, time: float) -> int:
+        """The highest of the first notes at or after `time`, or of the last ones."""
+        ahead = self.start >= min(time, self.start.max()) - _TOGETHER_SECONDS
+        chord = np.flatnonzero(ahead & (self.start <= self.start[ahead].min() + _TOGETHER_SECONDS))
+        return int(chord[np.argmax(self.pitch[chord])])
+
+    def beside(self, row: int, direction: int) -> int:
+        """The next or the previous note of the same stem; of a chord, the nearest in pitch."""
+        away = direction * (self.start - self.start[row])
+        ahead = (self.stem == self.stem[row]) & (away > _TOGETHER_SECONDS)
+        if not ahead.any():
+            return row
+        chord = np.flatnonzero(ahead & (away <= away[ahead].min() + _TOGETHER_SECONDS))
+        return int(chord[np.argmin(np.abs(self.pitch[chord] - self.pitch[row]))])
+
+    def above(self, row: int, direction: int) -> int:
+        """The next note up or down in any stem: one that sounds at the same time, or else the nearest in time."""
+        height = direction * (self.pitch - self.pitch[row] + 1e-9 * (np.arange(len(self)) - row))
+        moment = min(self.start[row] + _TOGETHER_SECONDS, (self.start[row] + self.end[row]) / 2)
+        gap = np.maximum(np.maximum(self.start - moment, moment - self.end), 0)
+        rows = np.flatnonzero((height > 0) & (gap < 2))
+        return int(rows[np.lexsort((height[rows], gap[rows]))[0]]) if len(rows) else row

@@ -1,0 +1,197 @@
+"""The start screen: open a project, or make one and watch it being analysed."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Grid, Horizontal, Vertical
+from textual.content import Content
+from textual.screen import Screen
+from textual.widgets import Button, Input, Label, OptionList, Static
+
+import workstation
+from workstation.api.session import Session
+from workstation.errors import RemixError
+from workstation.formats.text import printable
+from workstation.music import Progress
+from workstation.project.remix import NOTES_FILE, REMIX_FILE
+from workstation.tui.dialogs.base import error_text, frame, literal
+from workstation.tui.dialogs.picker import Picker
+from workstation.tui.jobs import Jobs
+
+_KINDS = {
+    "project": (".yaml", ".yml"),
+    "recording": (".wav", ".flac", ".mp3", ".ogg", ".opus", ".m4a", ".aac", ".webm", ".mp4", ".aif", ".aiff", ".caf"),
+    "score": (".mid", ".midi", ".kar", ".rmi", ".musicxml", ".mxl", ".xml"),
+}
+_HINTS = {
+    "project": "A project's folder or YAML file",
+    "recording": "An audio file",
+    "score": "MIDI or MusicXML; without one, the melody is found",
+    "folder": "For the project; by default named after the recording",
+}
+_DEPTH, _MOST_FOLDERS, _MOST_PROJECTS = 3, 2000, 200
+_BAR_CELLS = 24
+
+
+class Opened(NamedTuple):
+    session: Session
+    news: list[str]
+
+
+def find_projects(folder: Path) -> Iterator[Path]:
+    """The remixes in the folders nearest to this one."""
+    waiting = [(folder, 0)]
+    for here, depth in islice(waiting, _MOST_FOLDERS):
+        with suppress(OSError):
+            entries = sorted(entry for entry in here.iterdir() if not entry.name.startswith("."))
+            if here / REMIX_FILE in entries:
+                others = (
+                    file for file in entries if file.suffix == ".yaml" and file.name not in (REMIX_FILE, NOTES_FILE)
+                )
+                yield from (here / REMIX_FILE, *others)
+            elif depth < _DEPTH:
+                waiting += [(entry, depth + 1) for entry in entries if entry.is_dir()]
+
+
+class Working(Screen[Opened | RemixError | None]):
+    """Runs the opening or the making of a project, and shows its stages. Escape gives None."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
+
+    def __init__(self, title: str, work: Callable[[Progress], Opened]) -> None:
+        super().__init__()
+        self.heading, self._work, self._stages = title, work, dict[str, float]()
+        self._jobs, self._lines = Jobs(self, self._finish), Static()
+
+    def compose(self) -> ComposeResult:
+        with frame(self.heading, "esc stops"):
+            yield self._lines
+
+    def on_mount(self) -> None:
+        self._jobs.start("open", self._watched, self._finish)
+        self.set_interval(0.1, self._draw)
+
+    def _watched(self, progress: Progress) -> Opened:
+        def report(stage: str, fraction: float) -> None:
+            progress(stage, fraction)
+            self._stages = dict.fromkeys(self._stages, 1.0) | {stage: fraction}
+
+        return self._work(report)
+
+    def _finish(self, result: Opened | RemixError) -> None:
+        self.dismiss(result)
+
+    def _draw(self) -> None:
+        lines = []
+        for stage, fraction in self._stages.items():
+            done = round(_BAR_CELLS * fraction)
+            bar = ("━" * done, "$success" if fraction >= 1 else "$primary"), ("─" * (_BAR_CELLS - done), "dim")
+            lines.append(Content.assemble(f"{stage:<28}", *bar, f"{fraction:5.0%}"))
+        self._lines.update(Content("\n").join(lines))
+
+
+def opening(path: Path) -> Working:
+    return Working(f"Opening {path}", lambda progress: Opened(Session(path), []))
+
+
+def making(recording: Path, score: Path | None, folder: Path) -> Working:
+    def work(progress: Progress) -> Opened:
+        project = workstation.create(recording, folder, score=score, progress=progress)
+        return Opened(Session(project.path), project.messages)
+
+    return Working(f"Analysing {recording.name}", work)
+
+
+class Start(Screen[Opened]):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("up", "app.focus_previous"),
+        Binding("down", "app.focus_next"),
+        Binding("escape", "app.quit"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._found = list(islice(find_projects(Path()), _MOST_PROJECTS))
+        self.inputs = {name: Input(placeholder=hint, name=name, compact=True) for name, hint in _HINTS.items()}
+        self.note = Static(classes="note -error")
+
+    def compose(self) -> ComposeResult:
+        with Vertical(id="welcome"):
+            yield Static(Content.assemble(("remix", "bold $primary"), "  Edit single notes of a recording"), id="name")
+            with frame("Open a project"):
+                if self._found:
+                    yield OptionList(*(literal(printable(str(path))) for path in self._found), compact=True)
+                yield self._fields("project")
+            with frame("Make a new one"):
+                yield self._fields("recording", "score", "folder")
+                yield Horizontal(Button("Analyse", name="make", compact=True), classes="buttons")
+            yield self.note
+        yield Static(
+            Content.from_markup(" [b $accent]tab[/] next  [b $accent]enter[/] go  [b $accent]esc[/] quit"), id="keys"
+        )
+
+    def _fields(self, *names: str) -> Grid:
+        cells: list[Label | Input | Button] = []
+        for name in names:
+            browse = Button("Browse", name=name, compact=True) if name in _KINDS else Label()
+            cells += [Label(name), self.inputs[name], browse]
+        return Grid(*cells)
+
+    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        self._run(opening(self._found[event.option_index]))
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        name = event.input.name or ""
+        if name in ("project", "recording") and not self._path(name):
+            self._browse(name)
+        elif name == "project":
+            self._run(opening(self._path(name) or Path()))
+        elif name == "recording":
+            self.inputs["score"].focus()
+        else:
+            self._make()
+
+    def on_button_pressed(self, event: Button.Pressed) -> None:
+        if event.button.name == "make":
+            self._make()
+        else:
+            self._browse(event.button.name or "")
+
+    def _path(self, name: str) -> Path | None:
+        """A file that is dragged onto a terminal arrives in quotes, or with backslashes before its spaces."""
+        text = self.inputs[name].value.strip()
+        spellings = [os.path.expanduser(one) for one in (text, text.strip("'\""), text.replace("\\ ", " "))]  # noqa: PTH111
+        return Path(next(filter(os.path.lexists, spellings), spellings[0])) if text else None
+
+    def _browse(self, name: str) -> None:
+        def picked(path: Path | None) -> None:
+            if path and name == "project":
+                self._run(opening(path))
+            elif path:
+                self.inputs[name].value = str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+                self.inputs["score" if name == "recording" else "folder"].focus()
+
+        near = self._path(name) or self._path("recording")
+        self.app.push_screen(Picker(f"Choose the {name}", near.parent if near else Path(), _KINDS[name]), picked)
+
+    def _make(self) -> None:
+        if recording := self._path("recording"):
+            self._run(making(recording, self._path("score"), self._path("folder") or Path(recording.stem)))
+        else:
+            self.note.update("Choose a recording first.")
+            self.inputs["recording"].focus()
+
+    def _run(self, working: Working) -> None:
+        def finished(result: Opened | RemixError | None) -> None:
+            if isinstance(result, Opened):
+                self.dismiss(result)
+            else:
+                self.note.update(literal(error_text(result) if result else ""))
+
+        self.app.push_screen(working, finished)

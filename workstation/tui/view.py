@@ -1,0 +1,91 @@
+"""Which stretch of time and pitch the roll shows, and how cells map to it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+SCALES = (1, 2, 4, 8)
+"""Half rows to a semitone."""
+_FINEST_STEP = 0.002
+_PITCHES = (-24, 151)
+
+
+@dataclass
+class View:
+    seconds: float
+    """How far there is anything to see."""
+    start: float = 0.0
+    step: float = 0.1
+    """Seconds to a column."""
+    top: int = 84
+    """The pitch of the highest lane."""
+    scale: int = 2
+    columns: int = 80
+    rows: int = 20
+
+    @property
+    def end(self) -> float:
+        return self.time_at(self.columns)
+
+    @property
+    def lanes(self) -> int:
+        return max(2 * self.rows // self.scale, 1)
+
+    def time_at(self, column: float) -> float:
+        return self.start + column * self.step
+
+    def column_of(self, time: float) -> int:
+        return math.floor((time - self.start) / self.step + 0.5)
+
+    def columns_of(self, times: NDArray) -> NDArray[np.int64]:
+        return np.floor((times - self.start) / self.step + 0.5).astype(np.int64)
+
+    def pitch_at(self, row: float) -> float:
+        """The pitch at the middle of a row."""
+        return self.top + 0.5 - (2 * row + 1) / self.scale
+
+    def scroll_to(self, time: float) -> None:
+        """By whole columns, so that notes keep their shape as they pass."""
+        latest = max(self.seconds - 0.9 * self.columns * self.step, 0) * (self.seconds > self.columns * self.step)
+        self.start = round(min(max(time, 0), latest) / self.step) * self.step
+
+    def lift_to(self, top: float) -> None:
+        self.top = min(max(round(top), _PITCHES[0] + self.lanes - 1), _PITCHES[1])
+
+    def centre_on(self, pitch: float) -> None:
+        self.lift_to(pitch + (self.lanes - 1) / 2)
+
+    def zoom(self, factor: float, around: float) -> None:
+        """Show `factor` times as much, keeping the time `around` where it is."""
+        column = (around - self.start) / self.step
+        self.step = max(min(self.step * factor, 1.01 * self.seconds / self.columns), _FINEST_STEP)
+        self.scroll_to(around - column * self.step)
+
+    def show(self, start: float, end: float) -> None:
+        self.zoom(1.1 * (end - start) / self.columns / self.step, start)
+        self.scroll_to((start + end - self.columns * self.step) / 2)
+
+    def reveal_time(self, start: float, end: float) -> None:
+        span = self.columns * self.step
+        if start < self.start:
+            self.scroll_to(start - 0.25 * span)
+        elif min(end, start + 0.5 * span) > self.end - self.step:
+            self.scroll_to(start - (0.1 if start == end else 0.4) * span)
+
+    def reveal_pitch(self, pitch: float) -> None:
+        margin, lane = min(2, self.lanes // 4), round(pitch)
+        if lane > self.top:
+            self.lift_to(lane + margin)
+        elif lane <= self.top - self.lanes:
+            self.lift_to(lane + self.lanes - 1 - margin)
+
+    def frame_pitches(self, pitches: NDArray) -> None:
+        """Show as many of these as fit; of equally good places, the middle one."""
+        if len(pitches):
+            lanes = np.sort(np.rint(pitches))
+            tops = np.arange(lanes[0], lanes[-1] + self.lanes)
+            seen = np.searchsorted(lanes, tops, "right") - np.searchsorted(lanes, tops - self.lanes, "right")
+            best = tops[seen == seen.max()]
+            self.lift_to(best[len(best) // 2])

@@ -1,0 +1,136 @@
+"""The one-line bars: the header with the transport, the status line, and the footer of keys."""
+
+from workstation.project.units import write_clock
+from workstation.tui import colours
+from workstation.tui.describing import place_of, summary
+from workstation.tui.widgets.base import Lines, Row, Span, spread, width_of
+
+_PROGRESS_CELLS = 10
+_SOURCES = {"remix": "remix", "original": "ORIGINAL", "finished": "finished mix"}
+_HINTS = {
+    "edit": (
+        ("play", "play"),
+        ("select", "select_previous", "select_next"),
+        ("pitch", "semitone_up", "semitone_down"),
+        ("move", "move_earlier", "move_later"),
+        ("undo", "undo"),
+        ("save", "save"),
+        ("mixer", "next_panel"),
+        ("mute", "mute"),
+        ("tools", "tools"),
+        ("original", "original"),
+        ("zoom", "zoom_in", "zoom_out"),
+        ("length", "length_shorter", "length_longer"),
+        ("loop", "loop"),
+        ("correct", "correct"),
+        ("export", "export"),
+    ),
+    "correct": (
+        ("done", "correct"),
+        ("pitch", "semitone_up", "semitone_down"),
+        ("add", "add_note"),
+        ("delete", "delete"),
+        ("split", "split"),
+        ("merge", "merge"),
+        ("undo", "undo"),
+        ("move", "move_earlier", "move_later"),
+        ("end", "length_shorter", "length_longer"),
+        ("stem", "note_details"),
+        ("anchor", "anchor"),
+        ("trace/draw", "mouse_tool"),
+        ("save", "save"),
+    ),
+    "mixer": (
+        ("gain", "fader_down", "fader_up"),
+        ("pan", "pan_left", "pan_right"),
+        ("mute", "stem_mute"),
+        ("solo", "stem_solo"),
+        ("more", "stem_settings"),
+        ("edits", "next_panel"),
+        ("notes", "back"),
+        ("stem", "stem_previous", "stem_next"),
+        ("reset", "stem_reset"),
+        ("play", "play"),
+    ),
+    "edits": (
+        ("on/off", "line_switch"),
+        ("remove", "line_remove"),
+        ("change", "line_change"),
+        ("notes", "next_panel"),
+        ("edit", "line_previous", "line_next"),
+        ("undo", "undo"),
+        ("play", "play"),
+    ),
+}
+
+
+class Header(Lines):
+    PAPER = colours.BAR
+
+    def rows(self) -> list[Row]:
+        state, listener, path = self.state, self.editor.listener, self.state.sheet.plan.remix.path
+        mode = ("CORRECT", colours.CORRECTING) if state.correcting else ("EDIT", colours.ACCENT)
+        left = [
+            Span(f" {mode[0]} ", colours.BLACK_LANE, mode[1], bold=True, command="correct"),
+            Span(f" {path.absolute().parent.name}/{path.name}", bold=True),
+        ]
+        symbol = "…" if listener.player.waiting else "▶" if listener.player.playing else "■"
+        bar = f"  {place_of(state.sheet.performance, state.playhead)}" if state.sheet.performance.grid else ""
+        source = _SOURCES[listener.source] + " + tone" * listener.tone
+        right = [
+            Span(" unsaved" * state.dirty, colours.EDITED, command="save"),
+            Span(
+                f"  {symbol} {write_clock(state.playhead)}",
+                colours.GOOD if symbol == "▶" else colours.TEXT,
+                command="play",
+            ),
+            Span(f"{bar:<14}" if bar else "", colours.QUIET, command="go_to"),
+            Span(f"  {source}", colours.TEXT if listener.source == "remix" else colours.EDITED, command="original"),
+            Span("  loop" * bool(state.loop), colours.ACCENT, command="loop"),
+            Span("  no sound" * listener.silent, colours.FAINT),
+        ]
+        extras = [
+            Span(f"  mouse: {state.tool}" * (state.tool != "select"), colours.CORRECTING, command="mouse_tool"),
+            Span(f"  step {state.step_name}", colours.QUIET, command="step"),
+        ]
+        for extra in extras:
+            right += [extra] * (width_of([*left, *right, extra]) < self.size.width)
+        return [spread(left, [*right, Span(" ")], self.size.width)]
+
+
+class Status(Lines):
+    """The last command's message or else the selection, and the progress of background work."""
+
+    def rows(self) -> list[Row]:
+        left, right = [Span(self.state.message)] if self.state.message else summary(self.state), []
+        if doing := self.editor.jobs.doing:
+            done = round(_PROGRESS_CELLS * doing.fraction)
+            right = [
+                Span(f"  {doing.stage} ", colours.QUIET),
+                Span("━" * done, colours.ACCENT),
+                Span("─" * (_PROGRESS_CELLS - done), colours.FAINT),
+                Span(f"{doing.fraction:5.0%} ", colours.QUIET),
+            ]
+        return [spread([Span(" "), *left], right, self.size.width)]
+
+
+class Footer(Lines):
+    """As many of the main keys as fit, for the panel and the mode in use."""
+
+    PAPER = colours.BAR
+
+    def rows(self) -> list[Row]:
+        place, width = self.editor.place, self.size.width
+        right, left = self._hint("help", "help"), [Span(" ")]
+        if width >= 110:
+            right = self._hint("commands", "palette") + right + self._hint("quit", "quit")
+        for hint in _HINTS[place if place != "roll" else "correct" if self.state.correcting else "edit"]:
+            spans = self._hint(*hint)
+            if width_of([*left, *spans, *right]) > width:
+                break
+            left += spans
+        return [spread(left, right, width)]
+
+    def _hint(self, label: str, *names: str) -> Row:
+        keys = [Span(self.editor.keymap.label(name), colours.EDITED, bold=True, command=name) for name in names]
+        return [*keys, Span(f" {label}  ", colours.QUIET, command=names[0])] if keys[0].text else []

@@ -1,0 +1,163 @@
+"""Widgets that work out their whole content at once, and send the terminal only what changed."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from rich.cells import cell_len, set_cell_size
+from rich.segment import Segment
+from textual import events
+from textual.geometry import Region
+from textual.strip import Strip
+from textual.widget import Widget
+
+from workstation.formats.text import printable
+from workstation.tui import colours
+from workstation.tui.canvas import Cells
+
+if TYPE_CHECKING:
+    from workstation.tui.editor import Editor
+
+
+class Part(Widget):
+    ALLOW_SELECT = False
+
+    def __init__(self, editor: "Editor") -> None:
+        super().__init__()
+        self.editor, self.state = editor, editor.state
+        self.auto_links = False
+
+    def redraw(self) -> None:
+        raise NotImplementedError
+
+    def on_resize(self) -> None:
+        self.redraw()
+
+
+class Picture(Part):
+    _cells: Cells | None = None
+
+    def paint(self) -> Cells:
+        raise NotImplementedError
+
+    def redraw(self) -> None:
+        if not self.size.area:
+            return
+        old, self._cells = self._cells, (new := self.paint())
+        if old is None or old.glyphs.shape != new.glyphs.shape:
+            self.refresh()
+            return
+        changed = (old.glyphs != new.glyphs) | (old.inks != new.inks) | (old.papers != new.papers)
+        regions = []
+        for row in np.flatnonzero(changed.any(axis=1)).tolist():
+            first, last = np.flatnonzero(changed[row])[[0, -1]].tolist()
+            regions.append(Region(first, row, last - first + 1, 1))
+        if regions:
+            self.refresh(*regions)
+
+    def render_line(self, y: int) -> Strip:
+        if self._cells is None or y >= len(self._cells.glyphs):
+            return Strip.blank(self.size.width, colours.style(colours.TEXT, colours.PANEL))
+        return self._cells.strip(y)
+
+
+class Span(NamedTuple):
+    """Text that is shown as it is. A click on it runs `command`."""
+
+    text: str
+    ink: int = colours.TEXT
+    paper: int | None = None
+    bold: bool = False
+    command: str | None = None
+    slider: tuple[str, int] | None = None
+    """The key that this part of a slider sets, and the slider's cell at which it begins."""
+
+
+Row = list[Span]
+
+
+def width_of(spans: Sequence[Span]) -> int:
+    return sum(cell_len(printable(span.text)) for span in spans)
+
+
+def fitted(text: str, width: int) -> str:
+    """Exactly `width` cells of `text`, padded, or cut with an ellipsis."""
+    text, width = printable(text), max(width, 0)
+    return set_cell_size(text, width - 1) + "…" if cell_len(text) > width > 0 else set_cell_size(text, width)
+
+
+def spread(left: Sequence[Span], right: Sequence[Span], width: int, paper: int | None = None) -> Row:
+    """`right` at the right edge, and as much of `left` as fits before it."""
+    room, row = width - width_of(right), []
+    for span in left:
+        size = min(width_of([span]), room)
+        row.append(span._replace(text=fitted(span.text, size)))
+        room -= size
+    row += [Span(" " * room), *right]
+    return [span._replace(paper=paper) if span.paper is None else span for span in row]
+
+
+class Lines(Part):
+    PAPER = colours.PANEL
+    _rows: Sequence[Row] = ()
+
+    def rows(self) -> list[Row]:
+        raise NotImplementedError
+
+    def redraw(self) -> None:
+        if self.size.area and (rows := self.rows()) != self._rows:
+            self._rows = rows
+            self.refresh()
+
+    def render_line(self, y: int) -> Strip:
+        segments = [
+            Segment(printable(span.text), colours.style(span.ink, span.paper or self.PAPER, span.bold))
+            for span in (self._rows[y] if y < len(self._rows) else ())
+            if span.text
+        ]
+        return Strip(segments).adjust_cell_length(self.size.width, colours.style(colours.TEXT, self.PAPER))
+
+    def span_at(self, event: events.MouseEvent) -> tuple[Span, int] | None:
+        """The span under the pointer, and how far into it the pointer is."""
+        if (place := event.get_content_offset(self)) and place.y < len(self._rows):
+            x = place.x
+            for span in self._rows[place.y]:
+                if x < (size := width_of([span])):
+                    return span, x
+                x -= size
+        return None
+
+    def on_click(self, event: events.Click) -> None:
+        if (found := self.span_at(event)) and found[0].command:
+            self.editor.run(found[0].command)
+
+
+class Listing(Lines, can_focus=True):
+    """A panel of items, one of which has the cursor."""
+
+    ITEM_HEIGHT = 1
+    cursor = first = 0
+
+    def count(self) -> int:
+        raise NotImplementedError
+
+    def visible_items(self, rows: int) -> range:
+        """The items to draw in that many rows, scrolled to the cursor."""
+        room, count = max(rows // self.ITEM_HEIGHT, 1), self.count()
+        self.cursor = max(min(self.cursor, count - 1), 0)
+        self.first = max(min(self.first, self.cursor, count - room), self.cursor - room + 1, 0)
+        return range(self.first, min(self.first + room, count))
+
+    def step(self, direction: int) -> None:
+        self.cursor = max(min(self.cursor + direction, self.count() - 1), 0)
+        self.redraw()
+
+    def on_mouse_down(self, event: events.MouseDown) -> None:
+        if place := event.get_content_offset(self):
+            self.step(self.first + place.y // self.ITEM_HEIGHT - self.cursor)
+
+    def on_mouse_scroll_down(self) -> None:
+        self.step(1)
+
+    def on_mouse_scroll_up(self) -> None:
+        self.step(-1)

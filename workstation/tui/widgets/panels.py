@@ -1,0 +1,110 @@
+"""The inspector of the selection, and the list of edits."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from workstation.project.splice import emit
+from workstation.project.units import write_clock
+from workstation.tui import colours
+from workstation.tui.describing import changes_of, counted, pitch_of, place_of
+from workstation.tui.widgets.base import Lines, Listing, Row, Span, spread
+
+_LABEL_WIDTH = 9
+
+
+class Inspector(Lines):
+    BORDER_TITLE = "Selection"
+
+    def rows(self) -> list[Row]:
+        count = len(self.state.chosen)
+        facts = self._project() if not count else self._note() if count == 1 else self._notes()
+        room, rows = max(self.size.width - _LABEL_WIDTH - 1, 1), []
+        for label, text, ink in facts:
+            for index, line in enumerate(textwrap.wrap(text, room, max_lines=3, placeholder="…")):
+                name = Span(f" {label * (index == 0):<{_LABEL_WIDTH - 1}}", colours.FAINT)
+                rows.append(spread([name, Span(line, ink)], [], self.size.width))
+        return rows
+
+    def _project(self) -> list[tuple[str, str, int]]:
+        remix = self.state.sheet.plan.remix
+        performance = remix.performance
+        return [
+            ("", "Nothing is selected.", colours.QUIET),
+            ("audio", remix.recording_path.name, colours.TEXT),
+            ("length", f"{write_clock(self.state.recording_seconds)}, {counted(len(performance.notes))}", colours.TEXT),
+            ("key", str(performance.key or ""), colours.TEXT),
+            ("tuning", f"{performance.tuning:+g} cents", colours.TEXT),
+            ("mix", _plainly(remix.data.get("mix") or {}), colours.EDITED),
+        ]
+
+    def _note(self) -> list[tuple[str, str, int]]:
+        state, sheet = self.state, self.state.sheet
+        one = sheet.placement(int(state.chosen[0]))
+        off = f", played {state.measured[1]:+.0f} cents" if state.measured and state.measured[0] == one.note.id else ""
+        bar = f", {place_of(sheet.performance, one.start)}" if sheet.performance.grid else ""
+        stem = f" in {one.stem}" * (not one.note.id.startswith(f"{one.stem}-"))
+        doubts = (mismatch.detail for mismatch in state.mismatches if mismatch.note == one.note)
+        return [
+            ("note", one.note.id + stem, sheet.colours[one.stem]),
+            ("pitch", pitch_of(sheet, one) + off, colours.TEXT),
+            ("start", write_clock(one.start) + bar, colours.TEXT),
+            ("length", f"{one.end - one.start:.2f} s", colours.TEXT),
+            ("edits", changes_of(one), colours.EDITED),
+            ("check", "; ".join(doubts), colours.BAD),
+        ]
+
+    def _notes(self) -> list[tuple[str, str, int]]:
+        sheet, chosen = self.state.sheet, self.state.chosen
+        pitches, edited = sheet.pitch[chosen], int(sheet.edited[chosen].sum())
+        return [
+            ("notes", f"{len(chosen):,} of {len(sheet):,}", colours.TEXT),
+            ("stems", ", ".join(sheet.plan.stems[index] for index in np.unique(sheet.stem[chosen])), colours.TEXT),
+            ("pitch", " to ".join(dict.fromkeys(map(sheet.name, (pitches.min(), pitches.max())))), colours.TEXT),
+            ("time", " to ".join(map(write_clock, self.state.span)), colours.TEXT),
+            ("edits", f"{counted(edited)} changed" * bool(edited), colours.EDITED),
+        ]
+
+
+class Edits(Listing):
+    """The lines under `edits:`. Those that change the leading note stand out."""
+
+    ITEM_HEIGHT = 2
+    BORDER_TITLE = "Edits"
+
+    def count(self) -> int:
+        return len(self.state.sheet.plan.remix.settings.edits)
+
+    def rows(self) -> list[Row]:
+        state, remix = self.state, self.state.sheet.plan.remix
+        if not self.count():
+            return [[Span(" None yet: the mix is the recording.", colours.FAINT)]]
+        involved = () if state.lead is None else state.sheet.placement(state.lead).lines
+        if involved and not self.has_focus:
+            self.cursor = involved[-1]
+        shown, rows = self.visible_items(self.size.height), []
+        for index in shown:
+            line, enabled = dict(remix.data["edits"][index]), remix.settings.edits[index].enabled
+            current, width = index == self.cursor and self.has_focus, self.size.width
+            line.pop("enabled", None)
+            title = [
+                Span("›" if current else " ", colours.WHITE, bold=True),
+                Span("● " if enabled else "○ ", colours.EDITED if enabled else colours.FAINT, command="line_switch"),
+                Span(_plainly(line.pop("select")), colours.TEXT if enabled else colours.FAINT, bold=index in involved),
+            ]
+            size = len(state.sheet.plan.selections[index])
+            count = Span(" off " if not enabled else f" {counted(size)} " * (size > 1), colours.FAINT)
+            changes = [Span(f"   {_plainly(line)}", colours.EDITED if index in involved else colours.QUIET)]
+            remove = Span(" × ", colours.QUIET if current else colours.FAINT, command="line_remove")
+            paper = colours.BAR if current else None
+            rows += [spread(title, [count, remove], width, paper), spread(changes, [], width, paper)]
+        self.border_title = f"Edits {self.cursor + 1} of {self.count()}" if len(shown) < self.count() else "Edits"
+        return rows
+
+
+def _plainly(value: Any) -> str:
+    """YAML data without its outer brackets. A list is cut to what a panel could show."""
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {item if isinstance(item, str) else emit(item)}" for key, item in value.items())
+    return ", ".join(map(_plainly, value[:12])) if isinstance(value, list) else str(value)

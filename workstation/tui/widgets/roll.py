@@ -1,0 +1,119 @@
+"""The piano roll, and what the mouse does on it."""
+
+from functools import partial
+
+import numpy as np
+from textual import events
+from textual.geometry import Offset
+
+from workstation.tui.canvas import Cells, side_by_side
+from workstation.tui.commands import correcting
+from workstation.tui.dragging import Drag, begin_drag, note_at
+from workstation.tui.painting import KEYBOARD_WIDTH, paint_keyboard, paint_roll
+from workstation.tui.view import View
+from workstation.tui.widgets.base import Picture
+
+_NOTE_COLUMNS = 4
+"""How wide a typical note is when the editor opens."""
+_WHEEL_LANES, _WHEEL_COLUMNS = 2, 6
+
+
+class Roll(Picture, can_focus=True):
+    _drag: Drag | None = None
+    _framed = False
+
+    def paint(self) -> Cells:
+        view = self.state.view
+        middle = view.pitch_at((view.rows - 1) / 2)
+        view.columns, rows = max(self.size.width - KEYBOARD_WIDTH, 1), self.size.height
+        if rows != view.rows:
+            view.rows = rows
+            view.centre_on(middle)
+        if not self._framed:
+            self._framed = True
+            self._frame(view)
+        keyboard = paint_keyboard(self.state, playing=self.editor.listener.player.playing)
+        return side_by_side(keyboard.cells(), paint_roll(self.state).cells())
+
+    def on_resize(self) -> None:
+        self.call_later(self.editor.redraw)
+
+    def _frame(self, view: View) -> None:
+        """Open on the first notes, wide enough to grab, and in half rows if whole ones would show too few."""
+        sheet = self.state.sheet
+        typical = float(np.median(sheet.end - sheet.start)) if len(sheet) else view.seconds
+        view.zoom(typical / _NOTE_COLUMNS / view.step, 0)
+        if not len(sheet):
+            view.centre_on(64)
+            return
+        if (first := sheet.start.min()) > view.end / 2:
+            view.scroll_to(first - 0.1 * view.end)
+        pitches = sheet.pitch[sheet.within(view.start, view.end)]
+        view.scale = 1 if len(pitches) and np.ptp(pitches) >= view.rows and not self.state.plain else 2
+        view.frame_pitches(pitches)
+
+    def on_mouse_down(self, event: events.MouseDown) -> None:
+        place, state = _cell(event), self.state
+        state.message = ""
+        if place.x < 0:
+            lane = state.view.pitch_at(place.y)
+            state.select(state.sheet.within(0, np.inf, lane - 0.5, lane + 0.5))
+        else:
+            self.capture_mouse()
+            self._drag = begin_drag(self.editor, place, adding=event.ctrl or event.shift)
+        self.editor.redraw()
+
+    def on_mouse_move(self, event: events.MouseMove) -> None:
+        if self._drag:
+            self._drag.move(_cell(event), free=event.ctrl or event.meta)
+            self.editor.redraw()
+
+    def on_mouse_up(self, event: events.MouseUp) -> None:
+        self.release_mouse()
+        drag, self._drag = self._drag, None
+        if drag:
+            drag.move(_cell(event), free=event.ctrl or event.meta)
+            drag.drop()
+            self.editor.redraw()
+
+    def on_click(self, event: events.Click) -> None:
+        place, state = _cell(event), self.state
+        if event.chain != 2 or place.x < 0 or state.tool != "select":
+            return
+        if note_at(state, place) is not None:
+            self.editor.run("note_details" if state.correcting else "tools")
+        elif state.correcting:
+            pitch, start = round(state.view.pitch_at(place.y)), state.view.time_at(place.x)
+            self.editor.perform(partial(correcting.add_note_at, pitch=pitch, start=start))
+
+    def cancel_drag(self) -> bool:
+        """Returns whether there was one."""
+        drag, self._drag = self._drag, None
+        self.state.shift = self.state.box = self.state.stroke = None
+        return drag is not None
+
+    def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
+        self._wheel(event, -1, across=event.shift)
+
+    def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
+        self._wheel(event, 1, across=event.shift)
+
+    def on_mouse_scroll_left(self, event: events.MouseScrollLeft) -> None:
+        self._wheel(event, -1, across=True)
+
+    def on_mouse_scroll_right(self, event: events.MouseScrollRight) -> None:
+        self._wheel(event, 1, across=True)
+
+    def _wheel(self, event: events.MouseEvent, direction: int, *, across: bool) -> None:
+        view = self.state.view
+        if event.ctrl:
+            view.zoom(1.25**direction, view.time_at(_cell(event).x))
+        elif across:
+            view.scroll_to(view.time_at(direction * _WHEEL_COLUMNS))
+        else:
+            view.lift_to(view.top - direction * _WHEEL_LANES)
+        self.editor.redraw()
+
+
+def _cell(event: events.MouseEvent) -> Offset:
+    return Offset(event.x - KEYBOARD_WIDTH, event.y)

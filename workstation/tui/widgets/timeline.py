@@ -1,0 +1,117 @@
+"""Above the roll: the waveform of the whole recording, and the rulers of bars and time."""
+
+import numpy as np
+from textual import events
+
+from workstation.tui import colours
+from workstation.tui.canvas import Canvas, Cells, side_by_side
+from workstation.tui.painting import KEYBOARD_WIDTH
+from workstation.tui.widgets.base import Picture
+
+_EIGHTHS = np.array([*map(ord, " ▁▂▃▄▅▆▇█")])
+_TICK_SECONDS = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600)
+_TICK_COLUMNS = 10
+
+
+class Overview(Picture):
+    """The stretch that the roll shows is lit. A click or a drag goes there."""
+
+    def paint(self) -> Cells:
+        state, view, (width, height) = self.state, self.state.view, self.size
+        canvas, edges = Canvas(height, width, colours.PANEL), np.linspace(0, view.seconds, width + 1)
+        shown = (edges[1:] > view.start) & (edges[:-1] < view.end)
+        canvas.pixels[:, shown] = colours.RAISED if state.plain else colours.BAR
+        inks, sheet = np.where(shown, colours.ACCENT, colours.FAINT), state.sheet
+        edited = np.minimum(sheet.start[sheet.edited] / edges[1], width - 1).astype(int)
+        inks[edited] = np.where(shown, colours.EDITED, colours.blend(colours.FAINT, colours.EDITED, 0.3))[edited]
+        playhead = min(int(state.playhead / edges[1]), width - 1)
+        inks[playhead] = colours.WHITE
+        heights = np.zeros(width)
+        if state.outline is not None and state.outline.any():
+            cuts = (edges[:-1] / state.recording_seconds * len(state.outline)).astype(int)
+            peaks = np.maximum.reduceat(np.append(state.outline, 0), np.minimum(cuts, len(state.outline)))
+            heights = (peaks / peaks.max()) ** 0.75
+        eighths = np.maximum(np.rint(heights * 8 * height), 1).astype(int)
+        eighths[playhead] = 8 * height
+        for row in range(height):
+            canvas.put(row, slice(None), _EIGHTHS[np.clip(eighths - 8 * (height - 1 - row), 0, 8)], inks)
+        return canvas.cells()
+
+    def on_mouse_down(self, event: events.MouseDown) -> None:
+        self.capture_mouse()
+        self._go(event.x)
+
+    def on_mouse_move(self, event: events.MouseMove) -> None:
+        if self.app.mouse_captured is self:
+            self._go(event.x)
+
+    def on_mouse_up(self) -> None:
+        self.release_mouse()
+
+    def _go(self, x: int) -> None:
+        view = self.state.view
+        time = view.seconds * x / self.size.width
+        view.scroll_to(time - view.columns * view.step / 2)
+        self.editor.listener.seek(time)
+        self.editor.redraw()
+
+
+class Ruler(Picture):
+    """A click moves the playhead, and a drag sets the loop."""
+
+    _pressed = 0
+
+    def paint(self) -> Cells:
+        state, view = self.state, self.state.view
+        heading, canvas = Canvas(2, KEYBOARD_WIDTH, colours.PANEL), Canvas(2, view.columns, colours.PANEL)
+        heading.write(0, 0, "time", colours.FAINT)
+        heading.write(1, 0, "bar" * len(state.sheet.lines.bars[:1]), colours.FAINT)
+        canvas.pixels[2:] = colours.BAR
+        if state.loop:
+            looped = slice(*np.clip(view.columns_of(np.array(state.loop)), 0, view.columns))
+            canvas.put(1, looped, "━", colours.ACCENT)
+        self._times(canvas)
+        self._bars(canvas)
+        marks = [(one.time, "!", colours.BAD) for one in state.mismatches]
+        marks += [(anchor.time, "@", colours.CORRECTING) for anchor in state.sheet.performance.anchors]
+        for time, glyph, ink in marks:
+            canvas.write(1, view.column_of(time), glyph, ink)
+        canvas.write(0, view.column_of(state.playhead), "▼", colours.WHITE)
+        return side_by_side(heading.cells(), canvas.cells())
+
+    def _times(self, canvas: Canvas) -> None:
+        view = self.state.view
+        tick = next((tick for tick in _TICK_SECONDS if tick / view.step >= _TICK_COLUMNS), 3600)
+        digits = 0 if tick >= 1 else 1 if tick >= 0.1 else 2
+        for count in range(int(view.start / tick), int(view.end / tick) + 1):
+            minutes, seconds = divmod(round(count * tick, 2), 60)
+            label = f"▏{minutes:.0f}:{seconds:0{2 + digits + bool(digits)}.{digits}f}"
+            if (column := view.column_of(count * tick)) + len(label) <= view.columns:
+                canvas.write(0, column, label, colours.FAINT)
+
+    def _bars(self, canvas: Canvas) -> None:
+        view, lines, free = self.state.view, self.state.sheet.lines, 0
+        columns = view.columns_of(lines.bars)
+        for index in np.flatnonzero((columns >= 0) & (columns < view.columns)):
+            label = f"▏{lines.numbers[index]}"
+            if free <= columns[index] <= view.columns - len(label):
+                canvas.write(1, columns[index], label, colours.TEXT)
+                free = columns[index] + len(label) + 1
+
+    def on_mouse_down(self, event: events.MouseDown) -> None:
+        self.capture_mouse()
+        self._pressed = event.x
+        self.editor.listener.seek(self._time_at(event.x))
+        self.editor.redraw()
+
+    def on_mouse_move(self, event: events.MouseMove) -> None:
+        if self.app.mouse_captured is self and abs(event.x - self._pressed) > 1:
+            start, end = sorted(map(self._time_at, (self._pressed, event.x)))
+            self.editor.listener.set_loop((start, end))
+            self.editor.redraw()
+
+    def on_mouse_up(self) -> None:
+        self.release_mouse()
+
+    def _time_at(self, x: int) -> float:
+        return min(max(self.state.view.time_at(x - KEYBOARD_WIDTH), 0), self.state.view.seconds)
