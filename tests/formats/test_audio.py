@@ -173,5 +173,5 @@ def test_limits_hold_on_both_sides(tmp_path, monkeypatch, limit, most):
     monkeypatch.setattr(limits, limit, most)
     assert probe(path).frames == 16000
     monkeypatch.setattr(limits, limit, most - 1)
-    with pytest.raises(RemixError, match="and the (limit|range) is"):
+    with pytest.raises(RemixError, match=r"and the (limit|range) is"):
         probe(path)

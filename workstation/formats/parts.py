@@ -154,7 +154,7 @@ def with_bass_singers(parts: Sequence[Part]) -> list[Part]:
     for index, part in enumerate(parts[1:], 1):
         above = result[index - 1]
         follows = above.instrument.voice and stem_name(above.name).startswith(("tenor", "bariton", "bass"))
-        if follows and re.fullmatch(r"bass(o|e|es|i)?(_\w{1,2})?", stem_name(part.name)):
-            if part.instrument.program in (None, 0, above.instrument.program):
-                result[index] = replace(part, instrument=above.instrument)
+        is_bass = re.fullmatch(r"bass(o|e|es|i)?(_\w{1,2})?", stem_name(part.name))
+        if follows and is_bass and part.instrument.program in (None, 0, above.instrument.program):
+            result[index] = replace(part, instrument=above.instrument)
     return result
