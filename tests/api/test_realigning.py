@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import workstation
@@ -72,3 +73,12 @@ def test_the_score_of_another_piece_is_warned_of_every_time(tmp_path):
     project = workstation.create(recording, tmp_path / "p", score=write_score(score, other), method="nmf")
     assert "does not seem to be the piece" in project.messages[0]
     assert "probably wrong" in project.render().messages[0]
+
+
+def test_a_melody_s_pitch_curve_follows_its_notes(tmp_path):
+    recording, score = write_inputs(tmp_path, beat=0.6)
+    write_score(score, {"violin": PARTS["violin"]})
+    path = workstation.create(recording, tmp_path / "p", score=score, aligned=True, method="tones").path
+    workstation.realign(path)
+    times, hertz = np.loadtxt(path.with_name("violin.f0.csv"), delimiter=",").T
+    assert np.interp([3.8, 4.95, 8.0], times, hertz) == pytest.approx([784, 880, 523.3], rel=0.01)

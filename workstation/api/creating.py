@@ -25,7 +25,7 @@ from workstation.separate import DEFAULT_FOR_MELODY, DEFAULT_WITH_SCORE, METHODS
 UNSAVED_FOLDER = ".unsaved"
 MOST_VOICES = 8
 _GIT_FILES = {
-    ".gitignore": [f"{name}/" for name in (CACHE_FOLDER, RENDER_FOLDER, UNSAVED_FOLDER)],
+    ".gitignore": [f"{CACHE_FOLDER}/", f"{RENDER_FOLDER}/", f"{UNSAVED_FOLDER}/", ".*.part*"],
     ".gitattributes": ["*.yaml diff=remix merge=remix"],
 }
 

@@ -1,20 +1,26 @@
 """Aligning a project again, keeping its ids, anchors and corrections."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from workstation.api.hearing import curve_file, hear_score
+import numpy as np
+
+from workstation.api.hearing import Hearing, curve_file, hear_score
 from workstation.errors import RemixError
 from workstation.formats.atomic import write_bytes
 from workstation.formats.pitch_csv import parse_pitch_csv
-from workstation.music import Progress, no_progress
+from workstation.music import Note, PitchCurve, Progress, no_progress
 from workstation.project import corrections
 from workstation.project.baseline import BASELINE_FILE, keep_corrections, read_baseline, write_baseline
 from workstation.project.notes_file import bar_lines, heading_lines, stem_line
-from workstation.project.remix import Remix, Source, Track, find_file, inside, read_file, remix_path
+from workstation.project.performance import Performance
+from workstation.project.remix import Remix, Source, Track, find_file, inside, read_file, remix_path, track_of
 from workstation.project.store import Store
 from workstation.render.recording import fingerprint
 from workstation.render.studio import Studio
+
+_MOVED_SECONDS = 0.03
 
 
 def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Progress = no_progress) -> list[str]:
@@ -25,48 +31,64 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     old = loader.load(path, problems=[])
     if old.settings.score is None:
         raise old.locate([], "there is no score to align. Add one as 'score:', or make a new project with --score")
-    performance = old.performance
-    baseline_path = find_file(old.heard.path.parent, performance.alignment_file or BASELINE_FILE)
-    if not (inside(path.parent, baseline_path) and inside(path.parent, old.heard.path)):
-        raise RemixError("lies outside this remix's folder. Align the project that it belongs to", old.heard.path)
-    baseline = read_baseline(Source(baseline_path, read_file(baseline_path))) if performance.alignment_file else None
-    if baseline is None and performance.notes:
-        raise RemixError("has no 'alignment' file, so corrections cannot be told from guesses", old.heard.path)
+    before = old.performance
+    baseline_path, baseline = _baseline(old)
     try:
-        score = old.file(old.settings.score)
-        heard = hear_score(old.recording_path, score, anchors=performance.anchors, progress=progress)
+        score, lifting = old.file(old.settings.score), bool(old.tracks)
+        heard = hear_score(old.recording_path, score, lifting=lifting, anchors=before.anchors, progress=progress)
     except RemixError as error:
         raise error if error.file else loader.sources[old.heard.path].document.error(["anchors"], str(error)) from None
-    fresh = heard.performance
-    notes = keep_corrections(fresh.notes, performance.notes, baseline or [])
-    dropped = performance.index.keys() - {note.id for note in notes}
-    data = corrections.with_notes(old, notes, dropped)
-    data["stems"] |= {name: stem_line(fresh, name) for name in data["stems"].keys() - performance.instruments.keys()}
-    updated = replace(fresh, fingerprint=fingerprint(old.recording_path), alignment_file=baseline_path.name)
-    keys = ["fingerprint", "doubtful", *([] if baseline else ["alignment"])]
-    # The tuning and the key may have been corrected, so they change only with the recording.
-    keys += ["tuning", "key"] if updated.fingerprint != performance.fingerprint else []
-    data = corrections.with_keys(
-        data, {key: heading_lines(updated)[key] for key in keys} | {"bars": bar_lines(fresh.grid)}
-    )
-    new = old.with_notes(data)
-    if "tuning" in keys:
-        new = _with_fresh_curves(new, {stem: heard.files.get(curve_file(stem)) for stem in new.tracks})
+    fresh = replace(heard.performance, fingerprint=fingerprint(old.recording_path))
+    new = _with_notes(old, fresh, keep_corrections(fresh.notes, before.notes, baseline))
+    notes = new.performance.notes
+    moved = [n for n in notes if n.id in before.index and abs(n.start - before.note(n.id).start) > _MOVED_SECONDS]
+    added = [note for note in notes if note.id not in before.index]
+    dropped = [note for note in before.notes if note.id not in new.performance.index]
+    same_recording = before.fingerprint in (None, fresh.fingerprint)
+    changed = [*moved, *(before.note(note.id) for note in moved), *added, *dropped] if same_recording else None
+    new = replace(new, tracks={stem: _refreshed(stem, track, heard, changed) for stem, track in old.tracks.items()})
     # Until the notes are saved, either alignment may be the one that they hold.
-    write_bytes(baseline_path, write_baseline([*(baseline or []), *fresh.notes]))
+    write_bytes(baseline_path, write_baseline([*baseline, *fresh.notes]))
     Store(old, loader.sources).save(new)
-    deleted = [note for note in baseline or [] if note.id not in performance.index and note.id not in fresh.index]
+    deleted = [note for note in baseline if note.id not in before.index and note.id not in fresh.index]
     write_bytes(baseline_path, write_baseline([*fresh.notes, *deleted]))
     studio.analysis(new).prepare(progress=progress)
-    moved = sum(abs(n.start - performance.note(n.id).start) > 0.01 for n in notes if n.id in performance.index)
-    added = sum(note.id not in performance.index for note in notes)
-    return [*heard.findings, f"Moved {moved} of {len(notes)} notes; added {added} and dropped {len(dropped)}."]
+    return [
+        *heard.findings,
+        f"Moved {len(moved)} of {len(notes)} notes; added {len(added)} and dropped {len(dropped)}.",
+    ]
 
 
-def _with_fresh_curves(remix: Remix, files: dict[str, bytes | None]) -> Remix:
-    tracks = dict(remix.tracks)
-    for stem, raw in files.items():
-        if raw is not None:
-            source = Source(tracks[stem].source.path, raw)
-            tracks[stem] = Track(source, parse_pitch_csv(source.file.text, source.path))
-    return replace(remix, tracks=tracks)
+def _baseline(remix: Remix) -> tuple[Path, list[Note]]:
+    named, notes_path = remix.performance.alignment_file, remix.heard.path
+    path = find_file(notes_path.parent, named or BASELINE_FILE)
+    if not (inside(remix.path.parent, path) and inside(remix.path.parent, notes_path)):
+        raise RemixError("lies outside this remix's folder. Align the project that it belongs to", notes_path)
+    if not named:
+        raise RemixError("was not made from a score. Make a new project with --score", notes_path)
+    return path, read_baseline(Source(path, read_file(path)))
+
+
+def _with_notes(old: Remix, fresh: Performance, notes: Sequence[Note]) -> Remix:
+    before = old.performance
+    data = corrections.with_notes(old, notes, before.index.keys() - {note.id for note in notes})
+    data["stems"] |= {name: stem_line(fresh, name) for name in data["stems"] if name not in before.instruments}
+    # The tuning and the key may have been corrected, so they change only with the recording.
+    keys = ["fingerprint", "doubtful", *([] if before.fingerprint in (None, fresh.fingerprint) else ["tuning", "key"])]
+    values = {key: heading_lines(fresh)[key] for key in keys}
+    return old.with_notes(corrections.with_keys(data, {**values, "bars": bar_lines(fresh.grid)}))
+
+
+def _refreshed(stem: str, track: Track, heard: Hearing, changed: Sequence[Note] | None) -> Track:
+    """The new pitch curve where notes `changed`, or with None everywhere. Elsewhere it may have been drawn by hand."""
+    raw, path = heard.files.get(curve_file(stem)), track.source.path
+    if raw is None or changed == []:
+        return track
+    curve = parse_pitch_csv(raw.decode(), path)
+    if changed is not None and len(track.curve.times):
+        pitches = np.interp(curve.times, track.curve.times, track.curve.pitches)
+        for note in changed:
+            during = slice(*np.searchsorted(curve.times, [note.start, note.end]))
+            pitches[during] = curve.pitches[during]
+        curve = PitchCurve(curve.times, pitches)
+    return track_of(path, curve)

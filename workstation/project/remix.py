@@ -9,6 +9,7 @@ from typing import Any
 
 from workstation.errors import Problems, RemixError, unpack
 from workstation.formats.atomic import read_bytes
+from workstation.formats.pitch_csv import format_pitch_csv, parse_pitch_csv
 from workstation.formats.text import TextFile, decode_text
 from workstation.limits import MAX_TEXT_BYTES
 from workstation.music import PitchCurve
@@ -60,6 +61,12 @@ class Track:
 
     source: Source
     curve: PitchCurve
+
+
+def track_of(path: Path, curve: PitchCurve) -> Track:
+    """`curve` as it will be read back from `path`, so that saving it changes no sound."""
+    text = format_pitch_csv(curve)
+    return Track(Source(path, text.encode()), parse_pitch_csv(text, path))
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,8 +176,6 @@ class Loader:
         return read_performance(_upgraded(source, steps), source.document.error)
 
     def curve_in(self, source: Source) -> PitchCurve:
-        from workstation.formats.pitch_csv import parse_pitch_csv
-
         return parse_pitch_csv(source.file.text, source.path)
 
     def _source(self, path: Path) -> Source:

@@ -167,7 +167,7 @@ def duration(text: object) -> Duration:
 
 
 def total(durations: Iterable[Duration]) -> Duration:
-    return Duration(*(round(math.fsum(parts), 9) + 0.0 for parts in zip(*durations, strict=True)))
+    return Duration._make(round(math.fsum(parts), 9) + 0.0 for parts in zip(*durations, strict=True))
 
 
 def _duration_term(text: object) -> Duration:

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
+from workstation.limits import MAX_SECONDS
 from workstation.music import Note
 from workstation.project import units
 from workstation.project.changes import Target
@@ -38,8 +39,7 @@ class Sound(NamedTuple):
 UNCHANGED = Sound()
 
 
-@dataclass(frozen=True, slots=True)
-class Placement:
+class Placement(NamedTuple):
     """A recorded note as it will sound."""
 
     note: Note
@@ -101,10 +101,12 @@ def combine(
     for phrase in sorted({phrase for phrase in phrases if phrase is not None}, reverse=True):
         factor = _product(edit.stretch for edit, own in zip(edits, phrases, strict=True) if own == phrase)
         start += (note.start - phrase) * (factor - 1)
-    if any(moved := units.total(edit.move for edit in edits)):
+    if any(moved := edits[0].move if len(edits) == 1 else units.total(edit.move for edit in edits)):
         start = target.after(start, moved)
     if start < -1e-6:
         raise ValueError(f"{note.id} would start {-start:.3f} s before the recording. Move it less")
+    if start + (note.end - note.start) * stretch > 2 * MAX_SECONDS:
+        raise ValueError(f"{note.id} would end past the limit of {2 * MAX_SECONDS // 3600} hours")
     pitched = not source.is_drum(note)
     tuning = _last(edit for edit in edits if edit.tune) if pitched else None
     sound = Sound(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from workstation.errors import Problems, RemixError
-from workstation.limits import MAX_NOTES, MAX_SECONDS
+from workstation.limits import MAX_NOTES
 from workstation.music import RESIDUAL, Note
 from workstation.project.changes import Target
 from workstation.project.document import KeyPath
@@ -134,24 +134,33 @@ class _Planner:
             for index in used
             if self.edits[index].stretch != 1 and self.edits[index].legato
         }
+        timed = phrases.keys() | {index for index in used if any(self.edits[index].move)}
         placements = {}
+        alike: dict[tuple[object, ...], Placement] = {}
         for name, indices in lines.items():
-            edits = [self.edits[index] for index in indices]
-            target = Target(name, indices[0] if edits[0].copy_ else None)
+            note, target = source.note(name), Target(name, indices[0] if self.edits[indices[0]].copy_ else None)
+            # Where time plays no part, the same lines do the same to every note of a pitch.
+            kind = (
+                (note.pitch, note.stem, note.voice, *indices) if name not in times and timed.isdisjoint(indices) else ()
+            )
             try:
-                placements[target] = (name not in times and self._known(target, indices)) or combine(
-                    source.note(name),
+                placement = name not in times and self._known(target, indices)
+                if not placement and kind in alike:
+                    placement = alike[kind]._replace(note=note)
+                placements[target] = placement or combine(
+                    note,
                     tuple(indices),
-                    edits,
+                    [self.edits[index] for index in indices],
                     times=times.get(name),
                     phrases=[phrases[index][name] if index in phrases else None for index in indices],
                     source=source,
                     target=self.performance,
                 )
-                if placements[target].end > 2 * MAX_SECONDS:
-                    raise ValueError(f"{name} would end past the limit of {2 * MAX_SECONDS // 3600} hours")
             except ValueError as error:
                 self.report(["edits", indices[-1]], str(error))
+                continue
+            if kind:
+                alike[kind] = placements[target]
         return placements
 
     def _known(self, target: Target, indices: list[int]) -> Placement | None:
