@@ -25,13 +25,13 @@ from workstation.melody.f0gram import FORMS, FRAME_SECONDS, levelling_gains
 WIDTH, NARROW, FIRST, VOICING = 24, 8, 48, 32
 FEATURE_STEP = 1 / 32
 """Features are stored as bytes."""
-CROP_FRAMES, BATCH = 125, 2
+CROP_FRAMES, CROP_CELLS, BATCH = 110, 80, 2
 MIXES = {"synthetic": 1000, "singers-0": 400, "singers-1": 400, "mirex": 200}
 STAGES = {
-    "synthetic": (None, 3000, {"synthetic": 1.0}),
-    "singers-0": ("synthetic", 2000, {"synthetic": 0.45, "singers-0": 0.55}),
-    "singers-1": ("synthetic", 2000, {"synthetic": 0.45, "singers-1": 0.55}),
-    "all": ("synthetic", 4000, {"synthetic": 0.38, "singers-0": 0.23, "singers-1": 0.23, "mirex": 0.16}),
+    "synthetic": (None, 1500, {"synthetic": 1.0}),
+    "singers-0": ("synthetic", 1200, {"synthetic": 0.45, "singers-0": 0.55}),
+    "singers-1": ("synthetic", 1200, {"synthetic": 0.45, "singers-1": 0.55}),
+    "all": ("singers-0", 3500, {"synthetic": 0.38, "singers-0": 0.23, "singers-1": 0.23, "mirex": 0.16}),
 }
 """Each stage's start, its steps, and the share of each kind of mix."""
 
@@ -136,7 +136,17 @@ def losses(scores: torch.Tensor, rest: torch.Tensor, wanted: torch.Tensor) -> to
         scores, wanted.clamp(min=0), (wanted >= 0).float(), reduction="none"
     )
     sounding, onset = notes.sum(2).mean((0, 1))[1:]
-    return torch.stack([-(melody * chosen).sum(2).mean(), 0.1 * sounding, 0.4 * onset])
+    return torch.stack([-(melody * chosen).sum(2).mean(), 0.06 * sounding, 0.2 * onset])
+
+
+def crop(rng: np.random.Generator, features: np.ndarray, wanted: np.ndarray, cells: int) -> list[np.ndarray]:
+    """Some frames of one mix, in a range of `cells` that holds their melody."""
+    index, first = rng.integers(len(features)), rng.integers(FRAMES - CROP_FRAMES + 1)
+    frames = slice(first, first + CROP_FRAMES)
+    used = np.flatnonzero((wanted[index, frames, :, 0] > 0.01).any(axis=0))
+    middle = (used[0] + used[-1]) // 2 if len(used) else rng.integers(CELLS)
+    low = np.clip(middle - cells // 2 + rng.integers(-18, 19), 0, CELLS - cells)
+    return [part[index, frames, low : low + cells] for part in (features, wanted)]
 
 
 def fit(stage: str, cache: Path) -> None:
@@ -153,10 +163,8 @@ def fit(stage: str, cache: Path) -> None:
     stock = {kind: [np.load(cache / f"{kind}-{part}.npy", "r") for part in ("features", "targets")] for kind in shares}
     rng, recent = np.random.default_rng(1), []
     for step in range(steps):
-        crops = []
-        for kind in rng.choice(list(shares), BATCH, p=list(shares.values())):
-            index, first = rng.integers(MIXES[kind]), rng.integers(FRAMES - CROP_FRAMES + 1)
-            crops.append([part[index, first : first + CROP_FRAMES] for part in stock[kind]])
+        cells = CROP_CELLS if step < 0.85 * steps else CELLS
+        crops = [crop(rng, *stock[kind], cells) for kind in rng.choice(list(shares), BATCH, p=list(shares.values()))]
         features, wanted = (torch.from_numpy(np.stack(part)).float() for part in zip(*crops, strict=True))
         loss = losses(*forward(features * FEATURE_STEP, weights), wanted)
         loss.sum().backward()

@@ -33,17 +33,17 @@ class Evidence(NamedTuple):
     rest: NDArray[np.float32]
     """The log probability that the melody is in none."""
     sounding: NDArray[np.float32]
-    """The log odds that any note sounds here."""
+    """The probability that any note sounds here."""
     onset: NDArray[np.float32]
-    """The log odds that a note starts here."""
+    """The probability that a note starts here."""
     pitches: NDArray[np.float32]
     slopes: NDArray[np.float32]
     salience: NDArray[np.float32]
 
 
 @cache
-def fitted_weights() -> Weights:
-    with np.load(Path(__file__).with_name("network.npz")) as stored:
+def load_weights(file: Path = Path(__file__).with_name("network.npz")) -> Weights:
+    with np.load(file) as stored:
         return {name: stored[name].astype(np.float32) for name in stored.files}
 
 
@@ -95,15 +95,19 @@ def forward(features: NDArray[np.float32], weights: Weights) -> tuple[NDArray, N
     return _times(hidden, weights["heads"]) + weights["heads.bias"], rest[:, 0]
 
 
-def listen(mono: NDArray, form: Form, *, weights: Weights | None = None) -> Iterator[tuple[range, Evidence]]:
-    """The evidence for all of `mono`, half a minute at a time."""
+def listen(
+    mono: NDArray, form: Form, *, frames: range | None = None, weights: Weights | None = None
+) -> Iterator[tuple[range, Evidence]]:
+    """The evidence for `frames` of `mono`, by default all, about half a minute at a time."""
     gains, count = levelling_gains(mono), frame_count(mono)
-    for run in runs_of(range(count), -(-count // max(round(count / _CHUNK_FRAMES), 1))):
+    frames = range(count) if frames is None else frames
+    for run in runs_of(frames, -(-len(frames) // max(round(len(frames) / _CHUNK_FRAMES), 1))):
         heard = range(max(run.start - _MARGIN_FRAMES, 0), min(run.stop + _MARGIN_FRAMES, count))
         cells = describe(mono, heard, gains, form)
-        scores, rest = forward(cells.features, weights or fitted_weights())
+        scores, rest = forward(cells.features, weights or load_weights())
         melody, sounding, onset = np.moveaxis(scores, 2, 0)
         top = np.maximum(melody.max(axis=1), rest)
         total = top + np.log(np.exp(melody - top[:, None]).sum(axis=1) + np.exp(rest - top))
-        whole = (melody - total[:, None], rest - total, sounding, onset, cells.pitches, cells.slopes, cells.salience)
+        chances = 0.5 + 0.5 * np.tanh(sounding / 2), 0.5 + 0.5 * np.tanh(onset / 2)
+        whole = (melody - total[:, None], rest - total, *chances, cells.pitches, cells.slopes, cells.salience)
         yield run, Evidence(*(values[run.start - heard.start :][: len(run)] for values in whole))

@@ -11,7 +11,12 @@ REST = CELLS
 
 _COST_PER_CELL = 0.35
 _LEAP_COST = 3.5
-_VOICING_COST = 1.5
+_VOICING_COST = 2.0
+_REST_COST = 0.3
+"""A frame that is missed stays in the accompaniment, which is heard more than one that is lifted in vain."""
+_IMPOSSIBLE = -1e3
+_TIMING_FRAMES = 4
+"""How far an aligned note's edges may be off."""
 
 
 def _transition_costs() -> NDArray[np.float32]:
@@ -50,3 +55,37 @@ def pitches_along(evidence: Evidence, scores: NDArray, path: NDArray[np.intp]) -
     weights = np.exp(scores[rows, cells] - scores[rows, cells].max(axis=1, keepdims=True))
     guesses = (evidence.pitches[rows, cells] + CELL_PITCHES[cells]) / 2
     return np.where(path == REST, np.nan, (weights * guesses).sum(axis=1) / weights.sum(axis=1))
+
+
+def values_along(values: NDArray, pitches: NDArray) -> NDArray:
+    """The largest of `values`, shaped (frames, CELLS), within a quarter tone of each frame's pitch; 0 in rests."""
+    cells = np.rint((np.nan_to_num(pitches) - CELL_PITCHES[0]) * 2).astype(np.intp)[:, None] + np.arange(-1, 2)
+    near = np.take_along_axis(values, cells.clip(0, CELLS - 1), axis=1) * ((cells >= 0) & (cells < CELLS))
+    return near.max(axis=1)
+
+
+def main_melody(evidence: Evidence) -> NDArray[np.float64]:
+    return pitches_along(evidence, evidence.melody, best_path(pooled(evidence.melody), evidence.rest - _REST_COST))
+
+
+def _any_line(evidence: Evidence) -> NDArray:
+    """Log scores for a line that need not be the melody. Salience decides where the network hears nothing."""
+    return np.log(np.exp(evidence.melody) + evidence.sounding**2 + 1e-3 * np.maximum(evidence.salience, 0.01) ** 2)
+
+
+def within_box(evidence: Evidence, low: float, high: float) -> NDArray[np.float64]:
+    """The clearest line between two pitches, whatever sounds outside them."""
+    inside = np.abs(CELL_PITCHES - np.clip(CELL_PITCHES, low, high)) <= 0.25
+    scores = np.where(inside, _any_line(evidence), _IMPOSSIBLE)
+    path = best_path(np.where(inside, pooled(scores), _IMPOSSIBLE), np.full(len(scores), np.log(0.02)))
+    return pitches_along(evidence, scores, path).clip(low, high)
+
+
+def near_written(evidence: Evidence, written: NDArray) -> NDArray[np.float64]:
+    """The line that stays near the `written` pitch of each frame, and rests where that is NaN but for loose timing."""
+    misfit = np.nan_to_num(np.maximum(np.abs(CELL_PITCHES - written[:, None]) - 0.5, 0) ** 2, nan=-_IMPOSSIBLE)
+    padded = np.pad(np.minimum(misfit, -_IMPOSSIBLE), ((_TIMING_FRAMES, _TIMING_FRAMES), (0, 0)), "edge")
+    nearby = np.minimum.reduce([padded[shift:][: len(misfit)] for shift in range(2 * _TIMING_FRAMES + 1)])
+    prior, scores = -np.minimum(misfit, nearby + 1), _any_line(evidence)
+    rest = np.where(np.isnan(written), np.log(0.1), np.log(0.002))
+    return pitches_along(evidence, scores, best_path(pooled(scores) + prior, rest))

@@ -18,7 +18,10 @@ SHORTEST = 6
 """In steps. Less than this between two rests is no note."""
 
 _SHORTEST_INSIDE = 8
-_STAIR_COST = 4.5
+_SHORTEST_REPEAT = 13
+_LONGEST_SCOOP = 15
+_SMALLEST_INTERVAL = 0.65
+_STAIR_COST = 5.0
 """What a new note must save, in semitones × steps."""
 _FARTHEST = 1.5
 _CLEAR_ONSET = 0.3
@@ -32,6 +35,14 @@ class Tone(NamedTuple):
     start: int
     stop: int
     pitch: float
+
+
+class Line(NamedTuple):
+    """One stem: its pitch (NaN in rests) and salience at each step, and the tones that cover it."""
+
+    pitches: NDArray
+    salience: NDArray
+    tones: list[Tone]
 
 
 def stretches(mask: NDArray[np.bool_]) -> Iterator[tuple[int, int]]:
@@ -90,53 +101,53 @@ def _staircase(pitches: NDArray, costs: NDArray) -> list[int]:
     return cuts[::-1]
 
 
-def _heard_pitch(pitches: NDArray) -> float:
-    return float(np.median(pitches))
+def _is_scoop(piece: NDArray, following: NDArray) -> bool:
+    """Whether `piece` is brief and still climbing towards the next when it ends."""
+    return bool(
+        len(piece) < _LONGEST_SCOOP and piece.min() + 0.8 < piece[-1] and np.median(piece) < np.median(following)
+    )
+
+
+def _note_changes(pitches: NDArray, stairs: list[int]) -> list[int]:
+    """The `stairs` that are notes. A scoop or a glide belongs to the note it leads into, a fall to the one it leaves."""
+    cuts = [0]
+    for cut, stop in pairwise(stairs[1:]):
+        piece, following = pitches[cuts[-1] : cut], pitches[cut:stop]
+        brief = min(len(piece), len(pitches) - cut) < _SHORTEST_INSIDE
+        same = abs(np.median(piece) - np.median(following)) < _SMALLEST_INTERVAL
+        if not (brief or same or (len(cuts) == 1 and _is_scoop(piece, following))):
+            cuts.append(cut)
+    return [*cuts, len(pitches)]
 
 
 def _cuts(pitches: NDArray, onsets: NDArray) -> list[int]:
-    cuts = _staircase(pitches, _STAIR_COST * (1 - np.minimum(onsets / _CLEAR_ONSET, 1) / 2))
-    # A scoop or a passing glide belongs to the note it leads into, a final fall to the note it leaves.
-    kept = [0]
-    for cut in cuts[1:-1]:
-        if cut - kept[-1] >= _SHORTEST_INSIDE and len(pitches) - cut >= _SHORTEST_INSIDE:
-            kept.append(cut)
-    kept.append(len(pitches))
+    cuts = _note_changes(pitches, _staircase(pitches, _STAIR_COST * (1 - np.minimum(onsets / _CLEAR_ONSET, 1) / 2)))
     peaks = np.flatnonzero((onsets[1:-1] >= onsets[:-2]) & (onsets[1:-1] > onsets[2:]) & (onsets[1:-1] > _CLEAR_ONSET))
     for peak in sorted(peaks + 1, key=lambda step: -onsets[step]):
-        if np.abs(np.array(kept) - peak).min() > _SHORTEST_INSIDE:
-            kept.append(int(peak))
-    return sorted(kept)
+        if np.abs(np.array(cuts) - peak).min() >= _SHORTEST_REPEAT:
+            cuts.append(int(peak))
+    return sorted(cuts)
 
 
 def form_tones(pitches: NDArray, onsets: NDArray | None = None) -> list[Tone]:
-    """The tones of `pitches`, one a step and NaN in rests. `onsets`, from 0 to 1, lets a repeated note be told apart."""
+    """The tones of `pitches`, one a step and NaN in rests. `onsets`, from 0 to 1, tell repeated notes apart."""
     tones = []
     for start, stop in stretches(np.isfinite(pitches)):
         if stop - start >= SHORTEST:
             calm = _without_vibrato(pitches[start:stop])
             cuts = _cuts(calm, np.zeros(len(calm)) if onsets is None else onsets[start:stop])
             tones += [
-                Tone(start + first, start + last, _heard_pitch(calm[first:last])) for first, last in pairwise(cuts)
+                Tone(start + first, start + last, float(np.median(calm[first:last]))) for first, last in pairwise(cuts)
             ]
     return tones
 
 
-def as_notes(
-    tones: Sequence[Tone], *, stem: str, tuning: float, origin: float = 0.0, end: float = np.inf
-) -> list[Note]:
-    """Notes for `tones` whose step 0 lies at `origin` seconds, cut off at `end`."""
-
-    def seconds(step: int) -> float:
-        return min(max(round(origin + (step - 0.5) * STEP_SECONDS, 3), 0.0), end)
-
-    return [
-        Note(
-            f"{stem}-{number}",
-            stem,
-            min(max(round(tone.pitch - tuning / 100), 0), 127),
-            seconds(tone.start),
-            seconds(tone.stop),
+def as_notes(tones: Sequence[Tone], *, stem: str, tuning: float, start: float, end: float) -> list[Note]:
+    """Notes between `start` and `end` seconds, for `tones` whose step 0 lies at `start`."""
+    notes = []
+    for number, tone in enumerate(tones, 1):
+        edges = (
+            min(max(round(start + (step - 0.5) * STEP_SECONDS, 3), start), end) for step in (tone.start, tone.stop)
         )
-        for number, tone in enumerate(tones, 1)
-    ]
+        notes.append(Note(f"{stem}-{number}", stem, min(max(round(tone.pitch - tuning / 100), 0), 127), *edges))
+    return notes
