@@ -84,7 +84,11 @@ def test_a_code_page_gives_way_to_utf8_when_it_must():
 
 @pytest.mark.parametrize(
     ("data", "cause"),
-    [(b"RIFF\0\0\0\0WAVE" * 9, "a: is not a text file"), (b"\xef\xbb\xbfa\n\xe9", "a:2: starts as UTF-8")],
+    [
+        (b"RIFF\0\0\0\0WAVE" * 9, "a: is not a text file"),
+        (b"\xef\xbb\xbfa\n\xe9", "a:2: is UTF-8, but not"),
+        ("Bérénice à\n\n".encode() + b"\xe9", "a:3: is UTF-8, but not"),
+    ],
 )
 def test_what_is_not_text_is_refused(data, cause):
     with pytest.raises(RemixError, match=cause):

@@ -47,12 +47,13 @@ def _parse(data: bytes) -> Element:
 
 
 def _decode(data: bytes) -> str:
-    file = decode_text(data, Path())
-    if not file.encoding.startswith("utf") and (declared := _DECLARED.match(data)):
+    """The declared encoding is believed only if the bytes are not UTF-8."""
+    declared = _DECLARED.match(data)
+    for encoding in ("utf-8", declared[1].decode()) if declared else ():
         with suppress(LookupError, ValueError):
-            if (text := data.decode(declared[1].decode())).lstrip().startswith("<?xml"):
+            if (text := data.decode(encoding)).lstrip().startswith("<?xml"):
                 return text
-    return file.text
+    return decode_text(data, Path()).text
 
 
 def _unzip(data: bytes) -> Element:

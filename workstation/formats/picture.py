@@ -51,6 +51,7 @@ _DPI = 100
 _ROW_WIDTH = _WIDTH - _LEFT - _RIGHT
 _ROW_SECONDS, _MOST_ROWS, _LEGEND_COLUMNS, _MOST_IN_LEGEND = 40.0, 16, 8, 48
 _TIME_STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300)
+_DIMMEST_PEAK = 0.04  # a heatmap is brightened no further than this, so that a clean residual stays dark
 _MARK_LANES, _MARK_LETTER = 3, 0.062
 
 
@@ -200,7 +201,7 @@ def _box(left: float, right: float, pitch: float, half: float) -> list[tuple[flo
 
 def _brightest(heatmap: Heatmap) -> float:
     sample = heatmap.values[:: len(heatmap.values) // 4000 + 1]
-    return float(np.percentile(sample, 99.9)) or float(heatmap.values.max()) or 1.0
+    return max(float(np.percentile(sample, 99.9)), _DIMMEST_PEAK)
 
 
 def _draw_heat(axes: Axes, heatmap: Heatmap, brightest: float) -> None:

@@ -44,7 +44,7 @@ def read_text(path: Path) -> TextFile:
 
 def decode_text(data: bytes, file: Path) -> TextFile:
     """Decode Unicode in any form, marked or not. Anything else is read as Windows-1252, which saves back unchanged."""
-    bom, stated = next((mark for mark in _MARKS if data.startswith(mark[0])), (b"", _unmarked_utf16(data)))
+    bom, stated = next((mark for mark in _MARKS if data.startswith(mark[0])), (b"", _unmarked(data)))
     for encoding in [stated] if stated else ["utf-8", "cp1252", "latin-1"]:
         try:
             text = data[len(bom) :].decode(encoding)
@@ -54,17 +54,19 @@ def decode_text(data: bytes, file: Path) -> TextFile:
         if "\0" in text:
             raise RemixError("is not a text file", file)
         return TextFile(text, encoding, bom)
-    raise RemixError(f"starts as {encoding.upper()} but is not from here on. Save it again as UTF-8", file, line)
+    raise RemixError(f"is {encoding.upper()}, but not on this line. Retype it and save as UTF-8", file, line)
 
 
-def _unmarked_utf16(data: bytes) -> str:
-    """Mostly-ASCII text in UTF-16 has a zero in every other byte."""
+def _unmarked(data: bytes) -> str:
+    """Mostly-ASCII text in UTF-16 has a zero in every other byte, and UTF-8 with a stray byte is still UTF-8."""
     even, odd = data[0:400:2], data[1:400:2]
     if odd.count(0) > len(odd) / 2 > even.count(0) * 4:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0) * 4:
         return "utf-16-be"
-    return ""
+    text = data.decode("utf-8", "replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return "utf-8" if beyond_ascii > 3 * text.count("\ufffd") else ""
 
 
 def printable(text: str) -> str:
