@@ -1,7 +1,7 @@
 """A MusicXML file as a score: repeats written out, ties joined, every part at sounding pitch, a stem to each staff.
 
-The XML is read directly. Through music21, a nine-minute sonata takes some twenty times as long, an unclosed repeat is
-an error, and the written note behind each played one, which ids depend on, is lost.
+The XML is read directly. Through music21, a nine-minute sonata takes some forty times as long, and a repeat that is
+never closed is an error.
 """
 
 import re
