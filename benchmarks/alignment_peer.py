@@ -1,7 +1,7 @@
 """Align with Sync Toolbox, for alignment.py. Runs in the peer's environment: alignment_peer.py JOBS.npz
 
 The file holds `audio` at 22,050 Hz and `notes` (start, length, pitch, velocity). Prints the processor seconds of a
-warm run and the aligned starts, as JSON.
+warm run and the aligned starts, as JSON on the last line.
 """
 
 import json
@@ -47,4 +47,4 @@ if __name__ == "__main__":
     align(audio[: WARM_UP_SECONDS * RATE], notes[notes[:, 0] < WARM_UP_SECONDS])
     began = time.process_time()
     starts = align(audio, notes)
-    print(json.dumps({"seconds": time.process_time() - began, "starts": starts.tolist()}))
+    print("\n" + json.dumps({"seconds": time.process_time() - began, "starts": starts.tolist()}))

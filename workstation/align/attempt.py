@@ -76,10 +76,10 @@ def _choose_route(
     pins = [pin(score, anchor) for anchor in anchors]
 
     def routes() -> Iterator[tuple[Route, float]]:
-        yield find_route(sketch, fit, score.grid, whole=whole), ANCHOR_SLACK_SECONDS
+        yield find_route(sketch, fit, score, whole=whole), ANCHOR_SLACK_SECONDS
         if pins and (not whole or any(anchor.take > 1 for anchor in anchors)):
-            yield find_route(sketch, fit, score.grid, pins=pins), np.inf
-        yield find_route(sketch, fit, score.grid, pins=pins, whole=True), np.inf
+            yield find_route(sketch, fit, score, pins=pins), np.inf
+        yield find_route(sketch, fit, score, pins=pins, whole=True), np.inf
 
     for route, slack in routes():
         played = splice(score, route)

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from workstation.align.key import STEP_COSTS
 
 JUMP_COST = 6.0
-SKIP_COST = 2.0
-"""Leaving out a written repeat is commoner than any other jump."""
+SKIP_COST = 1.2
+"""Leaving out a written repeat is commoner than any other jump, or than a partial recording."""
 PARTIAL_COST = 2.0
 WAIT_COST = 2.0
 PIN_COST = 1000.0

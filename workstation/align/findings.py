@@ -1,9 +1,11 @@
 """What alignment found out, in sentences for the user. An ordinary recording of its score gives few or none."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from workstation.align.bands import RATE
@@ -15,6 +17,7 @@ from workstation.music import Bar, Grid
 NOTABLE_CENTS = 20
 NOTABLE_LEAD_SECONDS, NOTABLE_TAIL_SECONDS, NOTABLE_GAP_SECONDS = 3.0, 5.0, 8.0
 HELD_RATIO, HELD_SECONDS = 2.0, 1.0
+TEMPO_EVENTS = 12
 MOST_LISTED = 8
 
 OTHER_PIECE = (
@@ -42,27 +45,25 @@ def describe_form(grid: Grid, sources: Sequence[int], *, partial: bool) -> Itera
             f"The recording holds only {_span(bars[min(sources)].number, bars[max(sources)].number)} "
             f"of the score's {whole}; the other notes were left out."
         )
-    played = {names[source] for source in sources}
-    seen = set()
-    again = []
+    takes, played = Counter(names), Counter[tuple[int, int]]()
+    turns = []
     for source in sources:
-        again.append(names[source] in seen)
-        seen.add(names[source])
-    for repeated, group in groupby(zip(again, sources, strict=True), key=lambda pair: pair[0]):
-        if repeated:
-            for run in _runs([bars[source] for _, source in group]):
-                span = _span(run[0].number, run[-1].number)
-                if run[0].take > 1:
-                    yield f"The repeat of {span} is played."
-                else:
-                    yield f"The recording plays {span} again, though the score does not; the notes were repeated."
+        played[names[source]] += 1
+        turns.append((played[names[source]], played[names[source]] <= takes[names[source]]))
+    for (turn, written), group in groupby(zip(turns, sources, strict=True), key=lambda pair: pair[0]):
+        for run in _runs([bars[source] for _, source in group]) if turn > 1 else ():
+            span = _span(run[0].number, run[-1].number)
+            if written:
+                yield f"The repeat of {span} is played."
+            else:
+                yield f"The recording plays {span} again, though the score does not; the notes were repeated."
     heard = set(sources)
-    for before, after in pairwise(sources):
+    for before, after in pairwise(sources if partial else [*sources, len(bars)]):
         skipped = [index for index in range(before + 1, after) if index not in heard]
         repeats = sorted(bars[index].number for index in skipped if names[index] in played)
         if repeats:
             yield f"The repeat of {_span(repeats[0], repeats[-1])} is not played."
-        elif skipped:
+        elif skipped and after < len(bars):
             span = _span(bars[skipped[0]].number, bars[skipped[-1]].number)
             yield f"The recording skips {span}; those notes were left out."
 
@@ -79,7 +80,11 @@ def describe_edges(mono: NDArray, features: Features, start: float, end: float) 
 
 def describe_pauses(timing: Timing, grid: Grid) -> Iterator[str]:
     """Fermatas, and longer gaps. `grid` is that of the score which `timing` follows."""
-    lengths, expected = np.diff(timing.heard)[:-1], timing.expected[:-1]
+    lengths, written = np.diff(timing.heard)[:-1], np.diff(timing.written)[:-1]
+    if not len(lengths):
+        return
+    around = sliding_window_view(np.pad(lengths / written, TEMPO_EVENTS, "reflect"), 2 * TEMPO_EVENTS + 1)
+    expected = written * np.median(around, axis=1)
     held: dict[int, None] = {}
     for event in np.flatnonzero((lengths > HELD_RATIO * expected) & (lengths > expected + HELD_SECONDS)):
         bar = grid.bar_at(grid.quarter_at(timing.written[event])).number

@@ -88,8 +88,10 @@ def _odd_partials(features: Features, score: Score, stems: Sequence[str]) -> lis
         for rung, found in zip((-12, 0, 12), heights, strict=True):
             # When asking whether the stem is higher, its other notes would be higher too.
             taken = pitches[others] + 12 * (own[others] & (rung >= 0))
+            # High up, the weak partials of lower notes lie everywhere, and would leave nothing to judge by.
+            series = _SERIES[:6] if rung > 0 else _SERIES
             partials = pitches[index] + rung + _ODD
-            free = np.abs(partials[:, None] - (taken[:, None] + _SERIES).ravel()).min(axis=1, initial=9) > 0.7
+            free = np.abs(partials[:, None] - (taken[:, None] + series).ravel()).min(axis=1, initial=9) > 0.7
             found += _heights(spectrum, features.peak_bands.pitches, partials[free])
     return [float(np.median(found)) if len(found) >= FEWEST_PARTIALS else np.nan for found in heights]
 

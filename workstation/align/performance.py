@@ -21,7 +21,7 @@ from workstation.align.key import Sketch, find_fit
 from workstation.align.loudness import measure_loudness
 from workstation.align.placing import confine, keep_good_times, place_grid, place_notes
 from workstation.align.refine import refine
-from workstation.align.route import bar_line_times
+from workstation.align.route import bars_of_notes
 from workstation.dsp.tuning import estimate_tuning
 from workstation.errors import RemixError
 from workstation.music import Grid, Note, Progress, Score, no_progress
@@ -77,16 +77,9 @@ def align(
     bars = _bars_heard(found)
     said = [findings.OTHER_PIECE]
     if matches:
-        heard, sources = found.played.sources[bars], found.played.sources
-        lines = bar_line_times(score.grid)
-        partial = (
-            len(notes) < len(found.played.score.notes)
-            or score.notes[0].start < lines[sources[0]] - 1e-3
-            or score.notes[-1].start >= lines[max(sources) + 1]
-        )
         said = [
             *findings.describe_pitch(tuning, found.semitones, found.octaves),
-            *findings.describe_form(score.grid, heard, partial=partial),
+            *findings.describe_form(score.grid, found.played.sources[bars], partial=_is_partial(found, score, notes)),
             *findings.describe_edges(mono, features, notes[0].start, max(note.sounding_end for note in notes)),
             *findings.describe_pauses(found.timing, grid),
         ]
@@ -131,6 +124,16 @@ def _own_times(
     curves = measure_loudness(mono, placed, tuning, progress=progress)
     notes = refine(placed, curves, fixed=fixed, caution=PLAYED_IN_CAUTION if is_played_in(score) else 0.0)
     return keep_good_times(notes, score, fixed)
+
+
+def _is_partial(found: Attempt, score: Score, notes: Sequence[Note]) -> bool:
+    """Whether notes are missing at either end. The route only knows that they may be."""
+    written, sources = bars_of_notes(score), found.played.sources
+    return (
+        len(notes) < len(found.played.score.notes)
+        or (found.route.late_start and written[0] < sources[0])
+        or (found.route.early_end and written[-1] > sources[-1])
+    )
 
 
 def _bars_heard(found: Attempt) -> slice:

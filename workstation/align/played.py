@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.route import Route, bar_line_times, written_bars
+from workstation.align.route import Route, bar_line_times, bars_of_notes, written_bars
 from workstation.music import Bar, Grid, Note, Score
 
 _TAKE = re.compile(r"(?<=\d)\.\d+$")
@@ -29,9 +29,7 @@ def splice(score: Score, route: Route) -> Played:
     """Lay the route's passages end to end. The first keeps its place, so an excerpt keeps its quarter notes."""
     grid, lines = score.grid, bar_line_times(score.grid)
     quarters = np.array([*(bar.quarter for bar in grid.bars), grid.bars[-1].quarter + grid.bars[-1].quarters])
-    note_bars = np.clip(
-        np.searchsorted(quarters, [grid.quarter_of(note) + 1e-3 for note in score.notes]) - 1, 0, len(grid.bars) - 1
-    )
+    note_bars = bars_of_notes(score)
     notes: list[Note] = []
     bars: list[Bar] = []
     tempo: dict[float, float] = {}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from workstation.align.coarse import PIN_COST, Maze, Path, find_path
 from workstation.align.key import COARSE_RATE, Fit, Sketch
-from workstation.music import Bar, Grid
+from workstation.music import Bar, Grid, Score
 
 BLANK_REWARD = 0.6
 EDGE_SECONDS = 1.5
@@ -47,6 +47,12 @@ def bar_line_times(grid: Grid) -> NDArray[np.float64]:
     return np.array([grid.time_at(quarter) for quarter in quarters])
 
 
+def bars_of_notes(score: Score) -> NDArray[np.intp]:
+    """The index of the bar in which each note begins."""
+    quarters = [score.grid.quarter_of(note) + 1e-3 for note in score.notes]
+    return np.maximum(np.searchsorted([bar.quarter for bar in score.grid.bars], quarters) - 1, 0)
+
+
 def written_bars(bars: Sequence[Bar]) -> list[tuple[int, int]]:
     """What identifies each bar on the page, where the two halves of a split bar share a number."""
     seen: Counter[tuple[int, int]] = Counter()
@@ -58,12 +64,13 @@ def written_bars(bars: Sequence[Bar]) -> list[tuple[int, int]]:
 
 
 def find_route(
-    sketch: Sketch, fit: Fit, grid: Grid, *, pins: Sequence[tuple[float, float]] = (), whole: bool = False
+    sketch: Sketch, fit: Fit, score: Score, *, pins: Sequence[tuple[float, float]] = (), whole: bool = False
 ) -> Route:
     """The best route that passes near `pins`, which are pairs of seconds in the score and in the recording.
 
     With `whole`, it is the score as written, from beginning to end.
     """
+    grid = score.grid
     if not sketch.pitched:
         return _even_route(sketch, grid)
     step = 1 / (COARSE_RATE * fit.stretch)
@@ -80,6 +87,8 @@ def find_route(
     if np.count_nonzero(~path.waits) < 2:
         return _even_route(sketch, grid)
     passages = _join_needless_jumps(_cut_at_jumps(path, sketch.start, step, line_places), fit.stretch)
+    if not pins:
+        passages = _keep_first_copies(passages, score, lines)
     route = _settle_edges(passages, sketch, fit.stretch, lines)
     return _even_route(sketch, grid) if whole and route.partial else route
 
@@ -125,7 +134,7 @@ def _cut_at_jumps(path: Path, start: float, step: float, line_places: NDArray) -
     passages = []
     for run in runs:
         places = path.places[run]
-        first = min(int(np.searchsorted(line_places, places[0], side="right")) - 1, len(line_places) - 2)
+        first = min(int(np.searchsorted(line_places, places[0] + 1, side="right")) - 1, len(line_places) - 2)
         stop = int(np.searchsorted(line_places, places[-1]))
         passages.append(Passage(range(max(first, 0), stop), start + (places + 0.5) * step, (run + 0.5) / COARSE_RATE))
     return [passage for passage in passages if passage.bars] or [replace(passages[0], bars=range(len(line_places) - 1))]
@@ -143,6 +152,36 @@ def _join_needless_jumps(passages: list[Passage], stretch: float) -> list[Passag
         else:
             joined.append(passage)
     return joined
+
+
+def _keep_first_copies(passages: list[Passage], score: Score, lines: NDArray) -> list[Passage]:
+    """A repeat could be skipped at any of its bars. Skip as late as possible, so that it is the first copy that stays.
+
+    A recording that begins with the second copy of the opening has skipped a repeat too.
+    """
+    bars, names = score.grid.bars, written_bars(score.grid.bars)
+    contents: list[set[tuple[str, float, float]]] = [set() for _ in bars]
+    for note, index in zip(score.notes, bars_of_notes(score), strict=True):
+        contents[index].add((note.stem, note.pitch, round(score.grid.quarter_of(note) - bars[index].quarter, 2)))
+
+    kept = [Passage(range(0), np.zeros(0), np.zeros(0))]
+    for passage in passages:
+        before, first, count = kept[-1], passage.bars.start, 0
+        for skipped, played in zip(range(before.bars.stop, first), passage.bars, strict=False):
+            if names[skipped] != names[played] and contents[skipped] != contents[played]:
+                break
+            count += 1
+        if 2 * count >= first - before.bars.stop > 0:
+            stop = before.bars.stop + count
+            moved = passage.written < lines[first + count]
+            written = np.interp(passage.written[moved], lines[first:][: count + 1], lines[before.bars.stop : stop + 1])
+            heard = np.append(before.heard, passage.heard[moved])
+            kept[-1] = Passage(range(before.bars.start, stop), np.append(before.written, written), heard)
+            # The last point stays, to show how far the path came even if no bar is left.
+            moved[-1] = False
+            passage = Passage(passage.bars[count:], passage.written[~moved], passage.heard[~moved])
+        kept.append(passage)
+    return [passage for passage in kept if len(passage.heard)]
 
 
 def _settle_edges(passages: list[Passage], sketch: Sketch, stretch: float, lines: NDArray) -> Route:
@@ -170,4 +209,4 @@ def _settle_edges(passages: list[Passage], sketch: Sketch, stretch: float, lines
         heard = min(last.heard[-1] + max(missing, 0), max(music_end, last.heard[-1]))
         written = np.append(last.written, max(sketch.end, last.written[-1]))
         passages[-1] = Passage(range(last.bars.start, count), written, np.append(last.heard, heard))
-    return Route(tuple(passages), bool(late_start), bool(early_end))
+    return Route(tuple(passage for passage in passages if passage.bars), bool(late_start), bool(early_end))
