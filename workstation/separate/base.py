@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from workstation.dsp.audio import Audio, Clip
 from workstation.music import Instrument, Note, PitchCurve
 
-REACH_BEFORE, REACH_AFTER = 0.4, 4.0
+REACH_BEFORE, REACH_AFTER = 0.6, 4.0
 """An event is silent before `start - REACH_BEFORE` and after `sounding_end + REACH_AFTER`, in seconds."""
 
 Model = Mapping[str, NDArray]

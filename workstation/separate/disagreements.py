@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from workstation.dsp.audio import Clip
@@ -16,6 +15,7 @@ from workstation.music import pitch_name, to_hertz
 from workstation.separate.base import Block, Separation
 from workstation.separate.cutting import instrument_of, magnitudes
 from workstation.separate.residual import amplitudes_at, analysis_transform
+from workstation.separate.tones import Tone, find_tones
 
 Kind = Literal["unplayed", "unscored", "early", "late"]
 
@@ -25,13 +25,12 @@ OFFBEAT_SECONDS = 0.12
 """How early or late an onset must be."""
 ONSET_DB = 15.0
 """A note has begun once it is within this of its own level."""
-UNSCORED_DB, UNSCORED_SECONDS = 16.0, 0.12
-"""A tone in the residual must come within this of the music around it, for this long."""
+UNSCORED_DB = 20.0
+"""A tone in the residual must come within this of the music around it."""
 MOVED_SECONDS = 0.6
 """An unplayed note this near an unscored tone of its pitch was only played at another time."""
 _NEIGHBOUR_SECONDS = 4.0
 _LOOK_BACK_SECONDS = 0.5
-_PITCHES = np.arange(28, 101)
 _HARMONICS = np.arange(1, 9)
 _SILENCE = 1e-12
 
@@ -45,13 +44,6 @@ class Disagreement(NamedTuple):
     strength: float
     """From 0, only just worth a mention, to 1."""
     detail: str
-
-
-class _Tone(NamedTuple):
-    start: float
-    end: float
-    pitch: int
-    margin_db: float
 
 
 def _decibels(power: NDArray | float) -> NDArray:
@@ -88,37 +80,8 @@ class _Listener:
         stray = self.partials(self.residual[frames.start : frames.stop], note.pitch)
         return np.array(frames) * self.step - note.start, own, stray
 
-    def tones(self) -> Iterator[_Tone]:
-        """Steady harmonic sounds in the residual, the strongest first."""
-        energy = np.sum(self.mix.astype(float) ** 2, axis=1) * (4 / self.stft.size) ** 2 / 1.5
-        half = round(0.5 / self.step)
-        around = sliding_window_view(np.pad(energy, half, mode="edge"), 2 * half + 1).mean(axis=1)
-        reference = np.maximum(around, 0.03 * energy.mean()) + 1e-9
-        # Noise and clicks are no tones: only what stands above the spectrum on both sides counts.
-        padded = np.pad(self.residual, ((0, 0), (3, 3)), mode="edge")
-        peaks = np.maximum(self.residual - 1.5 * np.maximum(padded[:, :-6], padded[:, 6:]), 0)
-        pitches = np.arange(_PITCHES[0], _PITCHES[-1] + 37)
-        power = amplitudes_at(peaks, pitches + self.block.tuning / 100, rate=self.block.rate, semitones=0.5) ** 2
-        power = power / reference[:, None]
-        offsets = np.rint(12 * np.log2(_HARMONICS)).astype(int)
-        columns = np.arange(len(_PITCHES))[:, None] + offsets
-        length = max(round(UNSCORED_SECONDS / self.step), 1)
-        weights = 0.84 ** np.arange(len(offsets))
-        while len(power) >= length:
-            partials = power[:, columns]
-            level = partials.sum(axis=2) * (partials[..., 0] > 0.01 * partials.sum(axis=2))
-            steady = sliding_window_view(level, length, axis=0).min(axis=2)
-            salience = sliding_window_view(np.sqrt(partials) @ weights, length, axis=0).min(axis=2)
-            salience *= _decibels(steady) > -UNSCORED_DB
-            if not salience.any():
-                return
-            frame, column = np.unravel_index(salience.argmax(), salience.shape)
-            quiet = np.r_[-1, np.flatnonzero(level[:, column] < 0.05 * steady[frame, column]), len(level)]
-            first, stop = quiet[quiet < frame].max() + 1, quiet[quiet > frame].min()
-            near = np.clip(columns[column][:, None] + np.arange(-1, 2), 0, len(pitches) - 1).ravel()
-            power[max(first - length, 0) : stop + length, near] = 0
-            margin = float(_decibels(steady[frame, column])) + UNSCORED_DB
-            yield _Tone(first * self.step, stop * self.step, int(_PITCHES[column]), margin)
+    def tones(self) -> Iterator[Tone]:
+        return find_tones(self.block, self.residual, np.sum(self.mix**2, axis=1), below_db=UNSCORED_DB)
 
 
 def _onset(times: NDArray, own: NDArray, stray: NDArray) -> float:
@@ -188,6 +151,8 @@ def find_disagreements(block: Block, separation: Separation) -> list[Disagreemen
         ):
             detail = f"{pitch_name(tone.pitch)} sounds for {tone.end - tone.start:.1f} s but is not in the score"
             unscored.append(
-                Disagreement(tone.start, "unscored", None, tone.pitch, _strength(tone.margin_db, 12), detail)
+                Disagreement(
+                    tone.start, "unscored", None, tone.pitch, _strength(tone.level_db + UNSCORED_DB, 12), detail
+                )
             )
     return sorted([*found.values(), *unscored], key=lambda one: (one.time, one.pitch))

@@ -1,153 +1,204 @@
-"""The second stage: follow each note's phase, and use it to untangle the partials that notes share."""
+"""The second stage: follow each note's phase, and use it to untangle the partials that notes share.
+
+A partial's complex amplitude is its note's envelope and phase, times a *factor* of its own that drifts slowly. Each
+round solves the factors, moves what a note's factors have in common into its envelope and phase, and weighs again how
+strong each partial is and how fast it drifts.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.stft import Spectra
-from workstation.separate.harmonic import lanes
-from workstation.separate.harmonic.power import PowerFit, slope, smooth
-from workstation.separate.harmonic.state import HIGH, LOW, OVERLAP, bounds_of, runs
+from workstation.separate.harmonic import lanes, loops
+from workstation.separate.harmonic.lobes import OFFSETS, lobes
+from workstation.separate.harmonic.power import PowerFit
+from workstation.separate.harmonic.state import LOW, OVERLAP, SKIRT
+from workstation.separate.harmonic.sticks import lay_out
 
 ROUNDS = 6
 TOP_HERTZ = 3500
-AUDIBLE = 1.0
-ROUGH = 2.0
-ROUGH0 = 0.003
-BROAD = 2.0
-LEAK = 0.02
-EDGE = 0.05
-FIRST = 0.005
-KD = 1.0
-DK = 0.3
-DOUBT = 3.0
-DRIFT = 1.0
-AMP = 0.7
-PRIOR = 0.5
-PHASE = 1.0
-HOOK = None
+"""Above this there is little energy and little coherence, and masks do as well."""
 
+BROAD_NOISE = 3.0
+"""The broad sound counts this many times as noise, because overlapping frames and bins repeat it."""
+LEAST_ROUGH, ROUGH_PER_DRIFT, ROUGH_PER_BLUR, ROUGH_LEAK = 0.003, 2.0, 0.4, 0.04
+"""The share of a partial's power that no factor explains, and how much of that falls beside its peak."""
+DRIFT_EXPONENT, DRIFT_AT_EDGES = 0.3, 0.075
+"""Drift grows with the partial's number, and where the envelope changes fast."""
+DRIFT_EVIDENCE, DRIFT_PRIOR = 0.5, 3.0
+SWELL_TRUST = 0.7
 
-def _running_sum(steps: NDArray, note: NDArray, bounds: NDArray) -> NDArray:
-    total = np.cumsum(steps)
-    return total - total[bounds[note]]
+FIRST_PHASE_DOUBT, PHASE_DOUBT, FACTOR_DOUBT = 0.005, 0.5, 1.5
+PHASE_INERTIA, GAIN_INERTIA = 20.0, 2.0
+"""The weight of the last round's phase and envelope, against that of the factors."""
+PITCH_STIFFNESS, GAIN_STIFFNESS, GAIN_FLATNESS, SUDDEN_RISE = 4.0, 600.0, 50.0, 0.3
+"""A note that is wholly hidden would follow the beats with its neighbours, were it not expected to be smooth."""
+TIMBRE_PULL, POWER_DOUBT = 0.7, 4.0
+
+POINT_SOURCE, APART = 0.96, 0.02
+"""Stems are taken as panned if each has this share of its power in one direction, and two directions differ."""
 
 
 class CoherentFit:
     def __init__(self, fit: PowerFit, spectra: Spectra) -> None:
         self.fit, self.scene = fit, fit.scene
-        scene, cells, partials = fit.scene, fit.scene.cells, fit.scene.partials
+        scene, cells = fit.scene, fit.scene.cells
         top = min(int(TOP_HERTZ * scene.window_seconds), spectra.shape[2] - 4)
-        self.spectra = np.ascontiguousarray(spectra[:, :, : top + 4].transpose(1, 2, 0))
-        self.spectra[:, 1::2] *= -1  # phases now count from the middle of the window
-
-        pitch = fit._note_mean(cells.pitch, cells.gain[:, LOW])
-        centre = pitch[partials.note] * partials.ratio
-        candidates = np.flatnonzero((centre < top) & (centre > 1))
-        owner, place = runs(np.diff(cells.bounds)[partials.note[candidates]])
-        partial = candidates[owner]
-        cell = cells.bounds[partials.note[partial]] + place
-        level = partials.power[partial] * self._gains(cell, partial)
-        index = np.rint(centre[partial]).astype(int)
-        audible = (level > AUDIBLE * fit.broad[cells.frame[cell], fit.band[index]]) & (
-            level > 0.003 * fit.model[cells.frame[cell], index]
-        )
-        first, last = np.full(len(candidates), 1 << 30), np.full(len(candidates), -1)
-        np.minimum.at(first, owner[audible], place[audible])
-        np.maximum.at(last, owner[audible], place[audible])
-        kept = (place >= first[owner] - 1) & (place <= last[owner])
-        partial, cell = partial[kept], cell[kept]
-
-        lane = np.rint(12 * np.log2(centre[partial] / scene.written[0])).astype(int)
-        self.order = order = np.lexsort((cells.frame[cell], lane))
-        rank = np.empty_like(order)
-        rank[order] = np.arange(len(order))
-        before = np.where(np.diff(partial, prepend=-1) == 0, np.roll(rank, 1), -1)[order]
-        self.partial, self.cell, lane = partial[order], cell[order], lane[order]
-        frame = cells.frame[self.cell]
-        knots = np.flatnonzero(np.diff(lane * len(self.spectra) + frame, prepend=-(1 << 40), append=1 << 40))
-        lane_bounds = np.flatnonzero(np.diff(lane[knots[:-1]], prepend=-1000, append=1000))
-        self.layout = (lane_bounds, knots, frame, before)
-
-        advance = np.pi / OVERLAP * (cells.pitch + np.roll(cells.pitch, 1)).astype(float)
-        self.phase = _running_sum(advance, cells.note, cells.bounds)
-        self.unsure = np.where(scene.trait("struck")[cells.note], 0, FIRST)
-        self.amplitudes = np.zeros((len(order), len(spectra)), complex)
-        self.rough = ROUGH0 + ROUGH * scene.trait("drift")
-
-    def _gains(self, cell: NDArray, partial: NDArray) -> NDArray:
-        gain, height = self.scene.cells.gain, self.scene.partials.height[partial]
-        return gain[cell, LOW] * (1 - height) + gain[cell, HIGH] * height
+        self.spectra, self.rest = spectra[:, :, : top + 4], spectra[:, :, : top + 4].copy()
+        self.layout = lay_out(fit, top)
+        self.note = cells.note[self.layout.cell]
+        self.amplitudes = np.zeros((len(self.note), len(spectra)), complex)
+        """Shaped (sticks, channels)."""
+        self.phase = self._summed(np.pi / OVERLAP * (cells.pitch + np.roll(cells.pitch, 1)).astype(float))
+        self.phase_doubt = FIRST_PHASE_DOUBT * ~scene.struck[cells.note]
+        self.chirp = self.swell = np.zeros(len(cells.note), np.float16)
+        self.drift, self.stem_drift = scene.trait("drift"), scene.trait("drift")
+        self.rough = LEAST_ROUGH + ROUGH_PER_DRIFT * self.drift
+        self.directions: NDArray | None = None
+        """Shaped (stems, channels), once the stems are known to be panned."""
 
     def run(self) -> None:
-        for index in range(ROUNDS if len(self.cell) else 0):
-            if HOOK:
-                HOOK(self)
+        if not len(self.note):
+            return
+        for index in range(ROUNDS - 1):
             self._solve()
-            if index < ROUNDS - 1:
-                self._follow()
-                self._weigh()
+            if index:
+                self._learn_drift()
+            if index == 1 and len(self.spectra) == 2:
+                self.directions = self._find_directions()
+            weight = self._step_weights()
+            self._follow_phases(weight)
+            self._follow_envelopes(weight)
+            self._weigh_partials()
+        self._solve()
+
+    def leftover_shares(self) -> NDArray:
+        """The share of each partial's power that is expected to remain in `rest`."""
+        scene, partials = self.scene, self.scene.partials
+        blur = scene.note_mean(scene.cells.blur)[partials.note] * partials.ratio
+        solved = np.bincount(self.layout.partial, minlength=len(blur)) > 0
+        return np.where(solved, np.minimum(self.rough[partials.note] + ROUGH_PER_BLUR * blur**2, 1), 1)
+
+    def _summed(self, steps: NDArray) -> NDArray:
+        """The running sum within each note, from 0 in its first cell."""
+        total, cells = np.cumsum(steps), self.scene.cells
+        return total - total[cells.bounds[cells.note]]
+
+    def _by_cell(self, values: NDArray) -> NDArray:
+        return np.bincount(self.layout.cell, values, len(self.phase))
+
+    def _by_partial(self, values: NDArray) -> NDArray:
+        return np.bincount(self.layout.partial, values, len(self.scene.partials.note))
 
     def _solve(self) -> None:
-        scene, cells, partials = self.scene, self.scene.cells, self.scene.partials
-        cell, partial, before = self.cell, self.partial, self.layout[3]
-        ratio, power, note = (
-            partials.ratio[partial].astype(float),
-            partials.power[partial].astype(float),
-            cells.note[cell],
-        )
-        self.gains = gains = self._gains(cell, partial).astype(float)
-        carrier = np.sqrt(gains) * np.exp(1j * ratio * self.phase[cell])
-        self.drift = DRIFT * scene.trait("drift")[note] * ratio**DK + EDGE * np.log(gains / gains[before]) ** 2 / 4
-        keep = np.where(before < 0, 0, np.exp(-0.5 * (self.drift + self.unsure[cell] * ratio**2)))
-        self.centre = cells.pitch[cell] * ratio
-        sticks = lanes.Sticks(*self.layout, self.centre, carrier, keep, power * (1 - keep**2))
+        scene, cells, partials, layout = self.scene, self.scene.cells, self.scene.partials, self.layout
+        cell, before = layout.cell, layout.before
+        ratio, power = partials.ratio[layout.partial], partials.power[layout.partial].astype(float)
+        self.gains = scene.gains(cell, layout.partial).astype(float)
+        self.stick_drift = self.drift[self.note] * ratio**DRIFT_EXPONENT
+        self.stick_drift += DRIFT_AT_EDGES * np.log(self.gains / self.gains[before]) ** 2
+        keep = (before >= 0) * np.exp(-0.5 * (self.stick_drift + self.phase_doubt[cell] * ratio**2))
+        self.novelty = power * (1 - keep**2)
 
-        noise = BROAD * self.fit.broad[:, self.fit.band[: self.spectra.shape[1]]]
-        rough = self.rough[note] + np.minimum(KD * (cells.blur[cell] * ratio) ** 2 * 0.3, 1)
-        lanes.add_powers(noise, sticks, rough * power * gains, LEAK)
-        self.factors, self.doubts = self.amplitudes / carrier[:, None], np.zeros(len(cell))
-        rest = self.spectra.copy()
-        lanes.add_sticks(rest, sticks, self.factors, 0, len(cell), -1.0)
-        lanes.solve(rest, noise, sticks, self.factors, self.doubts)
-        self.amplitudes = self.factors * carrier[:, None]
-        self.strength = np.mean(self.factors.real**2 + self.factors.imag**2, axis=1) + 1e-20
+        amplitude = np.sqrt(cells.gain[:, LOW])
+        self.chirp = (OVERLAP * scene.slope(cells.pitch)).astype(np.float16)
+        self.swell = np.clip(SWELL_TRUST * OVERLAP * scene.slope(amplitude) / amplitude, -8, 8).astype(np.float16)
+        centre, carrier = cells.pitch[cell] * ratio, np.sqrt(self.gains) * np.exp(1j * ratio * self.phase[cell])
+        shape = lobes(centre, self.chirp[cell] * ratio, self.swell[cell]) * carrier.astype(np.complex64)[:, None]
+        # Panned stems have one factor that all channels hear; otherwise each channel has its own.
+        factor, ears, channels = self.amplitudes / carrier[:, None], np.ones((len(cell), 1)), len(self.spectra)
+        if self.directions is not None:
+            ears = self.directions[scene.stem[self.note]]
+            factor = np.mean(factor * ears, axis=1, keepdims=True)
+        low = centre.astype(np.int64) + OFFSETS[0]
+        sticks = lanes.Sticks(layout.frame, before, low, shape, ears, keep, self.novelty)
 
-    def _follow(self) -> None:
-        """Move what the note's partials have in common from their factors into its phase and envelope."""
-        scene, cells, partials = self.scene, self.scene.cells, self.scene.partials
-        before, count = self.layout[3], len(cells.note)
-        ratio = partials.ratio[self.partial]
-        turn = np.angle(np.sum(self.factors * self.factors[before].conj(), axis=1))
-        growth = np.log(self.strength / self.strength[before])
-        vague = self.doubts / self.strength
-        weight = (before >= 0) / (self.drift + DOUBT * (vague + vague[before]))
-        firmness = np.bincount(self.cell, weight * ratio**2, count) + 20
-        moving = ~scene.trait("struck")[cells.note]
-        step = np.bincount(self.cell, weight * ratio * turn, count) / firmness * moving
-        correction = _running_sum(step, cells.note, cells.bounds)
+        noise = (BROAD_NOISE * self.fit.broad.power).take(self.fit.broad.band[: self.rest.shape[2]], axis=1)
+        rough = power * (self.rough[self.note] + np.minimum(ROUGH_PER_BLUR * (cells.blur[cell] * ratio) ** 2, 1))
+        lanes.add_powers(noise, sticks, rough, ROUGH_LEAK * rough * self.gains)
+        self.solution = lanes.Solution(factor, *np.zeros((3, len(cell))))
+        self.rest[:] = self.spectra
+        rest = self.rest.reshape(factor.shape[1], channels // factor.shape[1], *self.rest.shape[1:])
+        lanes.solve(rest, noise, sticks, layout.lanes, layout.knots, self.solution)
+        self.amplitudes = factor * ears * carrier[:, None]
+        self.strength = np.mean(factor.real**2 + factor.imag**2, axis=1) + 1e-20
+
+    def _find_directions(self) -> NDArray | None:
+        """Each stem's gain in the two channels, from its clearest partials; None unless the mix was made by panning."""
+        stem, (left, right) = self.scene.stem[self.note], self.amplitudes.T
+        weight = self.fit.trust[self.layout.partial] ** 2 / (np.sqrt(self.strength * self.gains) + 1e-9)
+        products = (np.abs(left) ** 2, (left * right.conj()).real, np.abs(right) ** 2)
+        sums = [np.bincount(stem, weight * values, self.scene.stem.max() + 1) for values in products]
+        powers, vectors = np.linalg.eigh(np.array([[sums[0], sums[1]], [sums[1], sums[2]]]).transpose(2, 0, 1))
+        directions, solved = vectors[:, :, 1], np.unique(stem)
+        if np.any(powers[solved, 1] <= POINT_SOURCE * powers[solved].sum(axis=1)):
+            return None
+        alike = np.min((directions[solved] @ directions[solved].T) ** 2) > 1 - APART
+        return None if alike else np.sqrt(2) * directions
+
+    def _learn_drift(self) -> None:
+        """MacKay's update of the drift: for each stem, which a room makes less coherent, and then for each note."""
+        stem, solution = self.scene.stem, self.solution
+        weight = (self.layout.before >= 0) * self.novelty * self.drift[self.note] / self.stick_drift
+        weight *= np.minimum(self.gains, 1)
+        surprise = DRIFT_EVIDENCE * np.minimum(solution.surprise, 10 * solution.firmness)
+        above, below = (np.bincount(self.note, weight * sums, len(stem)) for sums in (surprise, solution.firmness))
+        shared = ((np.bincount(stem, above) + DRIFT_PRIOR) / (np.bincount(stem, below) + DRIFT_PRIOR))[stem]
+        own = (above / shared + DRIFT_PRIOR * self.stem_drift / self.drift) / (below + DRIFT_PRIOR)
+        self.stem_drift *= shared**0.7
+        self.drift = np.clip(self.drift * shared**0.7 * own**0.5, 1e-4, 0.3)
+
+    def _step_weights(self) -> NDArray:
+        """How much each factor's step from the frame before says about its note."""
+        before, vague = self.layout.before, self.solution.doubt / self.strength
+        return (before >= 0) / (self.stick_drift + FACTOR_DOUBT * (vague + vague[before]))
+
+    def _follow_phases(self, weight: NDArray) -> None:
+        scene, cells, partials, factor = self.scene, self.scene.cells, self.scene.partials, self.solution.factor
+        ratio, moving, inner = partials.ratio[self.layout.partial], ~scene.struck[cells.note], scene.inner
+        turn = np.angle(np.sum(factor * factor[self.layout.before].conj(), axis=1))
+        firmness = self._by_cell(weight * ratio**2) + PHASE_INERTIA
+        advance = np.diff(self.phase, prepend=0) * inner
+        measured = advance + self._by_cell(weight * ratio * turn) / firmness
+        per_bin = 2 * np.pi / OVERLAP
+        usual = (scene.written * (2 ** (0.3 * scene.trait("glide") / 12) - 1) * per_bin)[cells.note]
+        stiffness = PITCH_STIFFNESS * inner * np.roll(inner, 1) / (usual**2 + 0.2 * np.diff(measured, prepend=0) ** 2)
+        correction = self._summed((loops.relax(measured, firmness, stiffness) - advance) * inner * moving)
         self.phase += correction
-        cells.pitch[:] += slope(correction, cells.note) * OVERLAP / (2 * np.pi)
-        self.unsure = PHASE * moving / firmness
+        self.phase_doubt = PHASE_DOUBT * moving / firmness
+        cells.pitch[:] = np.maximum(cells.pitch + scene.slope(correction) / per_bin, 0.5 * cells.pitch)
 
-        weight = weight / ratio
-        step = np.bincount(self.cell, weight * growth, count) / (np.bincount(self.cell, weight, count) + 2)
-        change = _running_sum(AMP * step, cells.note, cells.bounds)
-        change -= self.fit._note_mean(change, cells.gain[:, LOW])[cells.note]
-        change = np.exp(np.clip(change, -3, 3))
-        cells.gain[:, :2] *= change[:, None]
-        self.strength /= change[self.cell]
-        self.doubts /= change[self.cell]
-        self.gains *= change[self.cell]
+        turns, mass = (scene.sum_by_key(self._by_partial(sums)) for sums in (weight * turn, weight))
+        partials.ratio[:] += (
+            turns / (mass + 300) / per_bin * (scene.struck / np.maximum(scene.written, 1))[partials.note]
+        )
 
-    def _weigh(self) -> None:
+    def _follow_envelopes(self, weight: NDArray) -> None:
+        scene, cells, inner = self.scene, self.scene.cells, self.scene.inner
+        weight = weight / scene.partials.ratio[self.layout.partial]
+        mass = self._by_cell(weight) + GAIN_INERTIA
+        rise = np.diff(np.log(cells.gain[:, LOW], dtype=float), prepend=0) * inner
+        measured = (
+            rise + 0.85 * self._by_cell(weight * np.log(self.strength / self.strength[self.layout.before])) / mass
+        )
+        calm = (scene.trait("calm") * ~scene.struck)[cells.note] * scene.held / (1 + (measured / SUDDEN_RISE) ** 2) ** 2
+        firmness = mass + GAIN_FLATNESS * calm
+        stiffness = GAIN_STIFFNESS * inner * np.roll(inner, 1) * np.minimum(calm, np.roll(calm, 1))
+        change = self._summed((loops.relax(measured * mass / firmness, firmness, stiffness) - rise) * inner)
+        change = np.exp(np.clip(change - scene.note_mean(change)[cells.note], -3, 3))
+        cells.gain[:, :SKIRT] *= change[:, None]
+        self.gains *= change[self.layout.cell]
+        self.strength /= change[self.layout.cell]
+        self.solution.doubt[:] /= change[self.layout.cell]
+
+    def _weigh_partials(self) -> None:
         partials = self.scene.partials
         mass, strength, doubt = (
-            np.bincount(self.partial, self.gains * values, len(partials.note))
-            for values in (1, self.strength, self.doubts)
+            self._by_partial(self.gains * sums) for sums in (1, self.strength, self.solution.doubt)
         )
         solved = mass > 0
         power = np.where(solved, (strength + doubt) / (mass + 1e-30), partials.power)
-        owned = strength / (strength + 4 * doubt + 1e-30)
+        owned = strength / (strength + POWER_DOUBT * doubt + 1e-30)
         guess = self.fit.timbres.predict(power, np.where(solved, owned**2, self.fit.trust))
-        pull = PRIOR * (1 - owned) * solved
+        pull = np.minimum(TIMBRE_PULL * (1 - owned), 1) * solved
         partials.power[:] = np.exp((1 - pull) * np.log(power) + pull * guess)

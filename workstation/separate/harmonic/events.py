@@ -6,15 +6,15 @@ An event is the note's solved partials, plus its share of what all solved partia
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from workstation.dsp.audio import Clip, silence
 from workstation.dsp.stft import Spectra
 from workstation.music import PitchCurve, to_pitch
 from workstation.separate.base import Block, Model
+from workstation.separate.harmonic.lobes import OFFSETS, lobes
 from workstation.separate.harmonic.state import (
+    FAINT,
     HIGH,
-    LOBE_TAPS,
     LOW,
     PEAK_VARIANCE,
     SKIRT,
@@ -24,7 +24,6 @@ from workstation.separate.harmonic.state import (
     band_edges,
     bounds_of,
     height_of,
-    lobe,
     runs,
     transform_for,
 )
@@ -32,13 +31,8 @@ from workstation.separate.harmonic.state import (
 CHUNK = 32
 """Frames that are prepared, and kept, together."""
 SURPRISE = 30.0
-_FAINT = 0.03
 _PAD = 12
 _PEAK_TAPS = ((0.8, 4), (1.6, 10), (np.inf, 20))
-_STEPS = 256
-_LOBES = lobe(np.arange(LOBE_TAPS) - (LOBE_TAPS // 2 - 1) - (np.arange(_STEPS)[:, None] + 0.5) / _STEPS).astype(
-    np.float32
-)
 
 
 class Events:
@@ -83,11 +77,8 @@ class Events:
         top = self.power[partial] * (self.gain[cell, LOW] * (1 - height) + self.gain[cell, HIGH] * height)
         centre = model["pitch"][cell] * ratio
         below = np.minimum(centre.astype(np.int64), self.stft.bins - 1)
-        drawn = (top > _FAINT * floor[frame, self.band[below]]) & (centre < self.stft.bins)
+        drawn = (top > FAINT * floor[frame, self.band[below]]) & (centre < self.stft.bins)
         blur = (model["blur"][cell] * ratio) ** 2
-        since = frame + frames.start - model["solved_first"][partial]
-        solved = (since >= 0) & (since < model["solved_frames"][partial])
-        top = np.where(solved, top * (model["rough"][self.owner[partial]] + np.minimum(0.3 * blur, 1)), top)
         width = np.minimum(np.sqrt(PEAK_VARIANCE + blur), WIDEST_PEAK)
 
         stride = self.stft.bins + 2 * _PAD
@@ -110,10 +101,11 @@ class Events:
         which, place = runs(np.maximum(np.minimum(begin + model["solved_frames"][partials], frames.stop) - first, 0))
         partial, frame = partials[which], first[which] + place
         note = self.owner[partial]
-        centre = model["pitch"][self.cell_bounds[note] + frame - self.first[note]] * model["ratio"][partial]
-        index = centre.astype(np.int64)[:, None] + np.arange(1 - LOBE_TAPS // 2, 1 + LOBE_TAPS // 2)
+        cell, ratio = self.cell_bounds[note] + frame - self.first[note], model["ratio"][partial]
+        centre = model["pitch"][cell] * ratio
+        index = centre.astype(np.int64)[:, None] + OFFSETS
         inside = (index >= 0) & (index < self.stft.bins)
-        taps = _LOBES[(centre % 1 * _STEPS).astype(np.int64)] * (inside * (1 - 2 * (index & 1))).astype(np.float32)
+        taps = lobes(centre, model["chirp"][cell] * ratio, model["swell"][cell]) * inside
         places = ((frame - frames.start)[:, None] * self.stft.bins + index * inside).ravel()
         stored = model["amplitudes"][self.stick_bounds[partial] + frame - begin[which]]
         amplitudes = stored.astype(np.float32).view(np.complex64)[..., 0] * np.float32(sign * model["scale"])

@@ -1,80 +1,95 @@
 """Solving overlapped partials together, with a Kalman smoother for each semitone of the spectrum.
 
-A *stick* is one partial in one frame. Its complex amplitude is the note's envelope and phase times a factor that
-drifts slowly. Two partials that share every bin can still be told apart, because they turn at different speeds.
+Two partials that share every bin can still be told apart, because they turn at different speeds, or lie in different
+directions. Spectra are shaped (factors, ears, frames, bins): a channel either has a factor of its own, or is one of
+the *ears* that hear a common factor.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.separate.harmonic.lobes import TAPS
 from workstation.separate.harmonic.loops import compiled
-from workstation.separate.harmonic.state import LOBE_TAPS, Indices, lobe
-
-_STEPS = 128
-_LOBE = lobe((np.arange((LOBE_TAPS // 2 + 1) * _STEPS) + 0.5) / _STEPS)
+from workstation.separate.harmonic.state import Indices
 
 
 class Sticks(NamedTuple):
-    """Sorted by lane and then by frame. A *knot* is the sticks of one lane in one frame."""
+    """In the order of `sticks.Layout`."""
 
-    lanes: Indices
-    """Lane `l` has the knots `lanes[l]:lanes[l + 1]`."""
-    knots: Indices
     frame: Indices
     before: Indices
-    """The same partial's stick in the frame before, or -1."""
-    centre: NDArray[np.float64]
-    carrier: NDArray[np.complex128]
-    """The amplitude for a factor of 1."""
+    low: Indices
+    """The first bin of `shape`."""
+    shape: NDArray[np.complex64]
+    """Shaped (sticks, TAPS): the spectrum for a factor of 1."""
+    ears: NDArray[np.float64]
+    """Shaped (sticks, ears): how loudly each hears it."""
     keep: NDArray[np.float64]
     """How much of the last frame's factor remains."""
     novelty: NDArray[np.float64]
     """The variance that is added to it."""
 
 
-@compiled
-def _tap(centre: float, index: int) -> float:
-    distance = abs(index - centre)
-    return _LOBE[int(distance * _STEPS)] if distance < LOBE_TAPS // 2 else 0.0
+class Solution(NamedTuple):
+    factor: NDArray[np.complex128]
+    """Shaped (sticks, factors)."""
+    doubt: NDArray[np.float64]
+    """The factor's variance."""
+    surprise: NDArray[np.float64]
+    firmness: NDArray[np.float64]
+    """`surprise` equals this on average where `novelty` is right, and exceeds it where `novelty` is too small."""
 
 
 @compiled
-def add_sticks(spectra: NDArray, sticks: Sticks, factors: NDArray, first: int, stop: int, scale: float) -> None:
-    """Add `scale` times the sticks `first:stop` to `spectra`, shaped (frames, bins, channels)."""
-    for stick in range(first, stop):
-        centre = sticks.centre[stick]
-        for index in range(
-            max(int(centre) - LOBE_TAPS // 2 + 1, 0), min(int(centre) + LOBE_TAPS // 2 + 1, spectra.shape[1])
-        ):
-            part = scale * _tap(centre, index) * sticks.carrier[stick]
-            for channel in range(spectra.shape[2]):
-                spectra[sticks.frame[stick], index, channel] += part * factors[stick, channel]
+def _add_sticks(spectra: NDArray, sticks: Sticks, factor: NDArray, first: int, stop: int, scale: float) -> None:
+    """Add `scale` times the sticks `first:stop` to `spectra`."""
+    frames, lows, shape, ears = sticks.frame, sticks.low, sticks.shape, sticks.ears
+    for channel in range(spectra.shape[0]):
+        for ear in range(spectra.shape[1]):
+            for stick in range(first, stop):
+                frame, low, amount = frames[stick], lows[stick], scale * ears[stick, ear] * factor[stick, channel]
+                for tap in range(max(-low, 0), min(spectra.shape[3] - low, TAPS)):
+                    spectra[channel, ear, frame, low + tap] += amount * shape[stick, tap]
 
 
 @compiled
-def add_powers(noise: NDArray, sticks: Sticks, powers: NDArray, leak: float) -> None:
+def add_powers(noise: NDArray, sticks: Sticks, powers: NDArray, leaks: NDArray) -> None:
+    """Add each stick's power to `noise`: `powers` times its own shape, and `leaks` to all of its bins."""
+    frames, lows, shape = sticks.frame, sticks.low, sticks.shape
     for stick in range(len(powers)):
-        centre = sticks.centre[stick]
-        for index in range(
-            max(int(centre) - LOBE_TAPS // 2 + 1, 0), min(int(centre) + LOBE_TAPS // 2 + 1, noise.shape[1])
-        ):
-            noise[sticks.frame[stick], index] += powers[stick] * (_tap(centre, index) ** 2 + leak)
+        frame, low = frames[stick], lows[stick]
+        for tap in range(max(-low, 0), min(noise.shape[1] - low, TAPS)):
+            value = shape[stick, tap]
+            noise[frame, low + tap] += powers[stick] * (value.real**2 + value.imag**2) + leaks[stick]
+
+
+class _Trail(NamedTuple):
+    """What the forward pass over a lane leaves for the backward pass. A *mark* is one ear and bin of a knot."""
+
+    marks: Indices
+    means: NDArray
+    covariances: NDArray
+    rows: NDArray
+    gains: NDArray
+    errors: NDArray
+    precisions: NDArray
 
 
 @compiled
-def _smooth_lane(rest: NDArray, noise: NDArray, sticks: Sticks, lane: int, factors: NDArray, doubts: NDArray) -> None:
-    """Bins are taken in one at a time, and the backward pass is de Jong's, so that no matrix is inverted."""
-    knots = sticks.knots[sticks.lanes[lane] : sticks.lanes[lane + 1] + 1]
-    count, channels = len(knots) - 1, rest.shape[2]
+def _filter(rest: NDArray, noise: NDArray, sticks: Sticks, knots: Indices) -> _Trail:
+    """Bins are taken in one at a time, so that no matrix is inverted."""
+    before, keep, low, shape, loudness = sticks.before, sticks.keep, sticks.low, sticks.shape, sticks.ears
+    count, channels, ears = len(knots) - 1, rest.shape[0], rest.shape[1]
     lows, marks, most = np.zeros(count, np.int64), np.zeros(count + 1, np.int64), 0
     for knot in range(count):
-        low, high = 1e9, 0.0
+        lowest = highest = low[knots[knot]]
         for stick in range(knots[knot], knots[knot + 1]):
-            low, high = min(low, sticks.centre[stick]), max(high, sticks.centre[stick])
-        lows[knot] = max(int(low - 0.6), 0)
-        marks[knot + 1] = marks[knot] + max(min(int(high + 2.6), rest.shape[1]) - lows[knot], 0)
+            lowest, highest = min(lowest, low[stick]), max(highest, low[stick])
+        lows[knot] = max(lowest + TAPS // 2 - 2, 0)  # the main lobes tell nearly everything
+        marks[knot + 1] = marks[knot] + ears * max(min(highest + TAPS // 2 + 2, rest.shape[3]) - lows[knot], 0)
         most = max(most, knots[knot + 1] - knots[knot])
     means, covariances = np.zeros((count, most, channels), np.complex128), np.zeros((count, most, most), np.complex128)
     rows, gains = np.zeros((marks[-1], most), np.complex128), np.zeros((marks[-1], most), np.complex128)
@@ -83,17 +98,17 @@ def _smooth_lane(rest: NDArray, noise: NDArray, sticks: Sticks, lane: int, facto
     work = np.zeros(most, np.complex128)
 
     for knot in range(count):
-        first, size, earlier = knots[knot], knots[knot + 1] - knots[knot], knots[max(knot - 1, 0)]
+        first, earlier = knots[knot], knots[max(knot - 1, 0)]
+        size = knots[knot + 1] - first
         for i in range(size):
-            if sticks.before[first + i] >= 0:
-                source, keep = sticks.before[first + i] - earlier, sticks.keep[first + i]
+            source = before[first + i] - earlier
+            if source >= 0:
                 for channel in range(channels):
-                    means[knot, i, channel] = keep * mean[source, channel]
+                    means[knot, i, channel] = keep[first + i] * mean[source, channel]
                 for j in range(size):
-                    if sticks.before[first + j] >= 0:
-                        covariances[knot, i, j] = (
-                            keep * sticks.keep[first + j] * covariance[source, sticks.before[first + j] - earlier]
-                        )
+                    other = before[first + j] - earlier
+                    if other >= 0:
+                        covariances[knot, i, j] = keep[first + i] * keep[first + j] * covariance[source, other]
             covariances[knot, i, i] += sticks.novelty[first + i]
         for i in range(size):
             for channel in range(channels):
@@ -102,10 +117,11 @@ def _smooth_lane(rest: NDArray, noise: NDArray, sticks: Sticks, lane: int, facto
                 covariance[i, j] = covariances[knot, i, j]
         frame = sticks.frame[first]
         for mark in range(marks[knot], marks[knot + 1]):
-            index = lows[knot] + mark - marks[knot]
+            index, ear = lows[knot] + (mark - marks[knot]) // ears, (mark - marks[knot]) % ears
             for i in range(size):
-                rows[mark, i] = _tap(sticks.centre[first + i], index) * sticks.carrier[first + i]
-            variance = float(noise[frame, index])
+                if 0 <= index - low[first + i] < TAPS:
+                    rows[mark, i] = shape[first + i, index - low[first + i]] * loudness[first + i, ear]
+            variance = np.float64(noise[frame, index])
             for i in range(size):
                 total = 0j
                 for j in range(size):
@@ -114,20 +130,36 @@ def _smooth_lane(rest: NDArray, noise: NDArray, sticks: Sticks, lane: int, facto
                 variance += (rows[mark, i] * total).real
             precisions[mark] = 1 / variance
             for i in range(size):
-                gains[mark, i] = work[i] * precisions[mark]
+                gain = work[i] * precisions[mark]
+                gains[mark, i] = gain
                 for j in range(size):
-                    covariance[i, j] -= gains[mark, i] * work[j].conjugate()
+                    covariance[i, j] -= gain * work[j].conjugate()
             for channel in range(channels):
-                error = complex(rest[frame, index, channel])
+                error = np.complex128(rest[channel, ear, frame, index])
                 for i in range(size):
                     error -= rows[mark, i] * mean[i, channel]
                 errors[mark, channel] = error * precisions[mark]
                 for i in range(size):
                     mean[i, channel] += gains[mark, i] * error
+    return _Trail(marks, means, covariances, rows, gains, errors, precisions)
 
-    pull, firmness = np.zeros_like(mean), np.zeros_like(covariance)
+
+@compiled
+def _smooth(trail: _Trail, sticks: Sticks, knots: Indices, out: Solution) -> None:
+    """De Jong's backward pass: `pull` and `firmness` are the slope and curvature of the later frames' likelihood."""
+    marks, means, covariances, rows, gains, errors, precisions = trail
+    before, keep = sticks.before, sticks.keep
+    count, most, channels = means.shape
+    pull, firmness = np.zeros((most, channels), np.complex128), np.zeros((most, most), np.complex128)
+    later_pull, later_firmness, work = pull.copy(), firmness.copy(), np.zeros(most, np.complex128)
     for knot in range(count - 1, -1, -1):
-        first, size, earlier = knots[knot], knots[knot + 1] - knots[knot], knots[max(knot - 1, 0)]
+        first, earlier = knots[knot], knots[max(knot - 1, 0)]
+        size = knots[knot + 1] - first
+        for i in range(size):
+            for channel in range(channels):
+                pull[i, channel], later_pull[i, channel] = later_pull[i, channel], 0
+            for j in range(size):
+                firmness[i, j], later_firmness[i, j] = later_firmness[i, j], 0
         for mark in range(marks[knot + 1] - 1, marks[knot] - 1, -1):
             for channel in range(channels):
                 error = errors[mark, channel]
@@ -147,47 +179,38 @@ def _smooth_lane(rest: NDArray, noise: NDArray, sticks: Sticks, lane: int, facto
                 left = weight * row - work[i]
                 for j in range(size):
                     firmness[i, j] += left * rows[mark, j] - row * work[j].conjugate()
-        prior = covariances[knot]
         for i in range(size):
+            stick, surprise, doubt = first + i, 0.0, covariances[knot, i, i].real
             for channel in range(channels):
                 total = means[knot, i, channel]
                 for j in range(size):
-                    total += prior[i, j] * pull[j, channel]
-                factors[first + i, channel] = total
-            doubt = prior[i, i].real
+                    total += covariances[knot, i, j] * pull[j, channel]
+                out.factor[stick, channel] = total
+                surprise += (pull[i, channel].real ** 2 + pull[i, channel].imag ** 2) / channels
             for j in range(size):
                 total = 0j
                 for k in range(size):
-                    total += firmness[j, k] * prior[k, i]
-                doubt -= (prior[i, j] * total).real
-            doubts[first + i] = max(doubt, 0.0)
-        for i in range(first - earlier):
-            for channel in range(channels):
-                mean[i, channel] = 0
-            for j in range(first - earlier):
-                covariance[i, j] = 0
-        for i in range(size):
-            if sticks.before[first + i] >= 0:
-                source, keep = sticks.before[first + i] - earlier, sticks.keep[first + i]
+                    total += firmness[j, k] * covariances[knot, k, i]
+                doubt -= (covariances[knot, i, j] * total).real
+            out.doubt[stick], out.surprise[stick], out.firmness[stick] = max(doubt, 0.0), surprise, firmness[i, i].real
+            source = before[stick] - earlier
+            if source >= 0:
                 for channel in range(channels):
-                    mean[source, channel] = keep * pull[i, channel]
+                    later_pull[source, channel] = keep[stick] * pull[i, channel]
                 for j in range(size):
-                    if sticks.before[first + j] >= 0:
-                        covariance[source, sticks.before[first + j] - earlier] = (
-                            keep * sticks.keep[first + j] * firmness[i, j]
-                        )
-        pull, mean, firmness, covariance = mean, pull, covariance, firmness
+                    other = before[first + j] - earlier
+                    if other >= 0:
+                        later_firmness[source, other] = keep[stick] * keep[first + j] * firmness[i, j]
 
 
-@compiled
-def solve(rest: NDArray, noise: NDArray, sticks: Sticks, factors: NDArray, doubts: NDArray) -> None:
-    """Solve each lane in turn, given the others.
+def solve(spectra: NDArray, noise: NDArray, sticks: Sticks, lanes: Indices, knots: Indices, solution: Solution) -> None:
+    """Improve `solution` one lane at a time, given the others, and take the sticks out of `spectra`.
 
-    `rest`, shaped (frames, bins, channels), is the spectra less the sticks, before and after. `factors` is updated,
-    and `doubts` gets their variances.
+    `noise`, shaped (frames, bins), is the variance of what should be left.
     """
-    for lane in range(len(sticks.lanes) - 1):
-        first, stop = sticks.knots[sticks.lanes[lane]], sticks.knots[sticks.lanes[lane + 1]]
-        add_sticks(rest, sticks, factors, first, stop, 1.0)
-        _smooth_lane(rest, noise, sticks, lane, factors, doubts)
-        add_sticks(rest, sticks, factors, first, stop, -1.0)
+    _add_sticks(spectra, sticks, solution.factor, knots[0], knots[-1], -1.0)
+    for low, high in pairwise(lanes):
+        own = knots[low : high + 1]
+        _add_sticks(spectra, sticks, solution.factor, own[0], own[-1], 1.0)
+        _smooth(_filter(spectra, noise, sticks, own), sticks, own, solution)
+        _add_sticks(spectra, sticks, solution.factor, own[0], own[-1], -1.0)

@@ -7,6 +7,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from workstation.separate.harmonic.state import (
+    FAINT,
     HIGH,
     LOW,
     PEAK_VARIANCE,
@@ -22,8 +23,6 @@ compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 _STEPS, _REACH = 64, 3.6
 _BELL = np.exp(-0.5 * ((np.arange(5 * _STEPS) + 0.5) / _STEPS) ** 2).astype(np.float32)
-_FAINT = 0.03
-"""A peak this far below the broad sound around it is not drawn."""
 _SURPRISE = 30.0
 """The most by which one bin may pull the model up, so that sound outside the score pulls little."""
 
@@ -33,6 +32,7 @@ class Evidence(NamedTuple):
 
     cell_heard: Floats
     cell_expected: Floats
+    cell_owned: Floats
     partial_heard: Floats
     partial_expected: Floats
     partial_owned: Floats
@@ -43,17 +43,11 @@ class Evidence(NamedTuple):
 
 
 @compiled
-def _peak(cells: Cells, partials: Partials, cell: int, partial: int, bins: int) -> tuple[float, float, float, int, int]:
-    """A partial's centre, width, height for unit gain, and range of bins."""
-    centre = cells.pitch[cell] * partials.ratio[partial]
-    width = min(np.sqrt(PEAK_VARIANCE + (cells.blur[cell] * partials.ratio[partial]) ** 2), WIDEST_PEAK)
-    first, stop = max(int(centre - _REACH * width) + 1, 0), min(int(centre + _REACH * width) + 1, bins)
-    return centre, width, partials.power[partial] * np.sqrt(PEAK_VARIANCE) / width, first, stop
-
-
-@compiled
-def _gain(cells: Cells, partials: Partials, cell: int, partial: int) -> float:
-    return cells.gain[cell, LOW] + partials.height[partial] * (cells.gain[cell, HIGH] - cells.gain[cell, LOW])
+def _peak(centre: float, blur: float, bins: int) -> tuple[float, int, int]:
+    """The width of a partial's peak, and its range of bins."""
+    width = min(np.sqrt(PEAK_VARIANCE + blur * blur), WIDEST_PEAK)
+    reach = min(_REACH * width, 2.5 * width + 0.7)
+    return width, max(int(centre - reach) + 1, 0), min(int(centre + reach) + 1, bins)
 
 
 @compiled
@@ -61,16 +55,19 @@ def paint(
     model: Floats, broad: Floats, band: Indices, cells: Cells, partials: Partials, first: int, stop: int, scale: float
 ) -> None:
     """Add `scale` times the peaks of the cells `first:stop` to `model`, shaped (frames, bins)."""
+    ratios, powers, heights, bins = partials.ratio, partials.power, partials.height, model.shape[1]
     for cell in range(first, stop):
-        note, frame = cells.note[cell], cells.frame[cell]
+        note, frame, pitch, blur = cells.note[cell], cells.frame[cell], cells.pitch[cell], cells.blur[cell]
+        low_gain, high_gain = cells.gain[cell, LOW], cells.gain[cell, HIGH]
         for partial in range(partials.bounds[note], partials.bounds[note + 1]):
-            centre, width, top, low, high = _peak(cells, partials, cell, partial, model.shape[1])
-            top *= _gain(cells, partials, cell, partial)
-            if low >= high or top < _FAINT * broad[frame, band[low]]:
+            centre = pitch * ratios[partial]
+            top = powers[partial] * (low_gain + heights[partial] * (high_gain - low_gain))
+            if centre >= bins or top < FAINT * broad[frame, band[int(centre)]]:
                 continue
-            steps = _STEPS / width
+            width, low, high = _peak(centre, blur * ratios[partial], bins)
+            top, steps = top * scale * np.sqrt(PEAK_VARIANCE) / width, _STEPS / width
             for index in range(low, high):
-                model[frame, index] += scale * top * _BELL[int(abs(index - centre) * steps)]
+                model[frame, np.uint64(index)] += top * _BELL[np.uint32(abs(index - centre) * steps)]
 
 
 @compiled
@@ -121,36 +118,41 @@ def weigh_peaks(
     out: Evidence,
 ) -> None:
     """Gather the evidence on every peak. `offsets` is how far each bin's instantaneous frequency lies above it."""
+    ratios, powers, heights, bins = partials.ratio, partials.power, partials.height, heard.shape[1]
+    cell_heard, cell_expected, cell_owned, partial_heard, partial_expected, partial_owned, cell_pull, partial_pull = out
     for cell in range(len(cells.note)):
-        note, frame = cells.note[cell], cells.frame[cell]
+        note, frame, pitch, blur = cells.note[cell], cells.frame[cell], cells.pitch[cell], cells.blur[cell]
+        low_gain, high_gain = cells.gain[cell, LOW], cells.gain[cell, HIGH]
         for partial in range(partials.bounds[note], partials.bounds[note + 1]):
-            centre, width, top, low, high = _peak(cells, partials, cell, partial, heard.shape[1])
-            gain = _gain(cells, partials, cell, partial)
-            if low >= high or top * gain < _FAINT * broad[frame, band[low]]:
+            centre, height = pitch * ratios[partial], heights[partial]
+            gain = low_gain + height * (high_gain - low_gain)
+            if centre >= bins or powers[partial] * gain < FAINT * broad[frame, band[int(centre)]]:
                 continue
-            steps = _STEPS / width
+            width, low, high = _peak(centre, blur * ratios[partial], bins)
+            top, steps = powers[partial] * np.sqrt(PEAK_VARIANCE) / width, _STEPS / width
             above = below = owned = pull = trust = 0.0
             for index in range(low, high):
-                part = top * _BELL[int(abs(index - centre) * steps)]
-                share = part * gain * expected[frame, index] ** 2
-                above += part * heard[frame, index]
-                below += part * expected[frame, index]
-                owned += part * expected[frame, index] * share
-                weight = part * gain * heard[frame, index] * share * share
-                trust += weight
-                pull += weight * min(max(index + offsets[frame, index] - centre, -2 * width), 2 * width)
-            height = partials.height[partial]
-            out.cell_heard[cell, LOW] += (1 - height) * above
-            out.cell_heard[cell, HIGH] += height * above
-            out.cell_expected[cell, LOW] += (1 - height) * below
-            out.cell_expected[cell, HIGH] += height * below
-            out.partial_heard[partial] += gain * above
-            out.partial_expected[partial] += gain * below
-            out.partial_owned[partial] += gain * owned
-            out.cell_pull[cell, 0] += pull
-            out.cell_pull[cell, 1] += trust * centre
-            out.partial_pull[partial, 0] += pull
-            out.partial_pull[partial, 1] += trust * centre
+                place = np.uint64(index)
+                part, weight = top * _BELL[np.uint32(abs(index - centre) * steps)], expected[frame, place]
+                share = part * gain * weight * weight
+                above += part * heard[frame, place]
+                below += part * weight
+                owned += part * weight * share
+                vote = part * gain * heard[frame, place] * share * share
+                trust += vote
+                pull += vote * min(max(index + offsets[frame, place] - centre, -2 * width), 2 * width)
+            cell_heard[cell, LOW] += (1 - height) * above
+            cell_heard[cell, HIGH] += height * above
+            cell_expected[cell, LOW] += (1 - height) * below
+            cell_expected[cell, HIGH] += height * below
+            cell_owned[cell] += (1 - height) * owned
+            partial_heard[partial] += gain * above
+            partial_expected[partial] += gain * below
+            partial_owned[partial] += gain * owned
+            cell_pull[cell, 0] += pull
+            cell_pull[cell, 1] += trust * centre
+            partial_pull[partial, 0] += pull
+            partial_pull[partial, 1] += trust * centre
 
 
 @compiled
@@ -202,41 +204,61 @@ def trace(
     band: Indices,
     cells: Cells,
     partials: Partials,
-    note: int,
+    first: int,
+    count: int,
     centres: Floats,
     steps: NDArray,
+    costs: NDArray,
     glide: float,
-    stay: float,
 ) -> None:
-    """Set the note's pitch to the path, `steps` semitones from `centres`, that best explains what `others` leave."""
-    first, count = cells.bounds[note], cells.bounds[note + 1] - cells.bounds[note]
+    """Set the pitch of a note's first cells to the path that best explains what `others` leave of `power`.
+
+    The path is found by Viterbi's search over `steps`, in semitones from `centres`, each of which has its cost.
+    """
+    note = cells.note[first]
+    ratios, powers, heights, lowest = partials.ratio, partials.power, partials.height, partials.bounds[note]
+    jump = 1 / glide
     factors = 2 ** (steps / 12)
     best, came_from = np.zeros(len(steps)), np.zeros((count, len(steps)), np.int64)
     scores = np.zeros(len(steps))
     for place in range(count):
         cell, frame = first + place, cells.frame[first + place]
+        low_gain, high_gain = cells.gain[cell, LOW], cells.gain[cell, HIGH]
         for step in range(len(steps)):
-            top, odds = -1e30, 1.0
-            for source in range(len(steps)):
-                score = best[source] - abs(steps[step] - steps[source]) / glide
+            top, source = -1e30, 0
+            for other in range(len(steps)):
+                score = best[other] - abs(steps[step] - steps[other]) * jump
                 if score > top:
-                    top, came_from[place, step] = score, source
-            for partial in range(partials.bounds[note], min(partials.bounds[note + 1], partials.bounds[note] + 12)):
-                centre = centres[cell] * factors[step] * partials.ratio[partial]
+                    top, source = score, other
+            came_from[place, step], odds = source, 1.0
+            for partial in range(lowest, min(partials.bounds[note + 1], lowest + 12)):
+                centre = centres[cell] * factors[step] * ratios[partial]
                 index = int(centre + 0.5)
                 if index >= power.shape[1]:
                     break
-                own = (
-                    partials.power[partial]
-                    * _gain(cells, partials, cell, partial)
-                    * _BELL[int(abs(index - centre) * _STEPS / 0.6)]
-                )
-                rest = max(others[frame, index], broad[frame, band[index]])
-                heard = power[frame, index]
+                own = powers[partial] * (low_gain + heights[partial] * (high_gain - low_gain))
+                own *= _BELL[int(abs(index - centre) * _STEPS / 0.6)]
+                rest, heard = max(others[frame, index], broad[frame, band[index]]), power[frame, index]
                 odds *= (rest + own) / rest * ((rest + heard) / (rest + own + heard)) ** 2
-            scores[step] = top + 0.3 * np.log(odds) - stay * steps[step] ** 2
+            scores[step] = top + 0.3 * np.log(odds) - costs[step]
         best, scores = scores, best
     step = np.argmax(best)
     for place in range(count - 1, -1, -1):
         cells.pitch[first + place] = centres[first + place] * factors[step]
         step = came_from[place, step]
+
+
+@compiled
+def relax(values: NDArray, weights: NDArray, stiffness: NDArray) -> NDArray:
+    """The least-squares curve through weighted `values`, each tied to the one before by `stiffness`."""
+    result, firmness = values * weights, weights.copy()
+    for index in range(1, len(values)):
+        passed = stiffness[index] / (stiffness[index] + firmness[index - 1])
+        result[index] += passed * result[index - 1]
+        firmness[index] += passed * firmness[index - 1]
+    result[-1] /= firmness[-1]
+    for index in range(len(values) - 2, -1, -1):
+        result[index] = (result[index] + stiffness[index + 1] * result[index + 1]) / (
+            firmness[index] + stiffness[index + 1]
+        )
+    return result

@@ -1,6 +1,7 @@
 """The first guess at a block's notes, from the score alone."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,12 +27,13 @@ from workstation.separate.harmonic.state import (
 
 MOST_PARTIALS, HIGHEST_HERTZ = 48, 11_000
 RESTRIKE_SECONDS = 0.03
-RELEASE_DB = 120.0
-"""The first guess at the decay after a note's end, per second."""
-STRUCK_DB, STRUCK_RELEASE_DB = 12.0, 40.0
-SLOPE = 2.0
-EARLY = 0.02
-LATE = 0.03
+"""Notes of one key that begin closer together than this are one sound."""
+RELEASE_DB, STRUCK_DB, STRUCK_RELEASE_DB, DRUM_DB = 200.0, 12.0, 40.0, 60.0
+"""The first guesses at decays, per second. A piano's after its end is slow, because the pedal may be down."""
+EARLY_POWER, LATE_SECONDS = 0.05, 0.03
+"""Allowances for errors in a note's start and end."""
+BODY_SKIRT, ATTACK_SKIRT, BODY_NOISE = 0.001, 0.03, 0.1
+BRIGHTEST_HERTZ = 700.0
 
 
 @dataclass
@@ -55,7 +57,11 @@ class Scene:
         """One field of each note's family."""
         return np.array([getattr(family, name) for family in self.families])
 
-    @property
+    @cached_property
+    def struck(self) -> NDArray[np.bool_]:
+        return self.trait("struck")
+
+    @cached_property
     def drum(self) -> NDArray[np.bool_]:
         return np.array([family is DRUM for family in self.families])
 
@@ -73,6 +79,38 @@ class Scene:
         """Whether each cell lies between its note's start and end."""
         times, note, slack = self.times, self.cells.note, self.stft.hop / self.block.rate / 2
         return (times >= self.start[note] - slack) & (times <= self.end[note] + slack)
+
+    @property
+    def inner(self) -> NDArray[np.bool_]:
+        """Whether each cell follows another of its note."""
+        return np.diff(self.cells.note, prepend=-1) == 0
+
+    def gains(self, cell: Indices, partial: Indices) -> Floats:
+        gain, height = self.cells.gain, self.partials.height[partial]
+        return gain[cell, LOW] * (1 - height) + gain[cell, HIGH] * height
+
+    def note_mean(self, values: NDArray, weights: NDArray | None = None) -> NDArray:
+        """The mean over each note's cells, weighted by default by their loudness."""
+        weights, note = self.cells.gain[:, LOW] if weights is None else weights, self.cells.note
+        return np.bincount(note, values * weights, len(self.stem)) / (
+            np.bincount(note, weights, len(self.stem)) + 1e-30
+        )
+
+    def sum_by_key(self, values: NDArray) -> NDArray:
+        """For each partial, the sum over the partials of its number in all notes of its key."""
+        group = self.key[self.partials.note] * (MOST_PARTIALS + 1) + self.partials.number
+        return np.bincount(group, values)[group]
+
+    def smooth(self, values: NDArray) -> NDArray:
+        """Average each cell with its neighbours in the same note."""
+        flow = np.diff(values.astype(float), prepend=0) * self.inner / 4
+        return values + np.roll(flow, -1) - flow
+
+    def slope(self, values: NDArray) -> NDArray:
+        """The change from frame to frame within each note."""
+        inner = self.inner.astype(float)
+        step = np.diff(values, prepend=0) * inner
+        return (step + np.roll(step, -1)) / np.maximum(inner + np.roll(inner, -1), 1)
 
 
 def _restrikes(block: Block, families: list[Family]) -> NDArray:
@@ -97,30 +135,32 @@ def _step(windows: NDArray) -> NDArray:
 
 def _first_gains(scene: Scene, restrikes: NDArray) -> Floats:
     note, times, window = scene.cells.note, scene.times, scene.window_seconds
-    struck, drum = scene.trait("struck")[note], scene.drum[note]
-    age, past = times - scene.start[note], np.maximum(times - scene.end[note] - LATE, 0)
-    rise = _step(age / window) ** 2 + EARLY * _step((age + scene.trait("lead")[note]) / window) ** 2
+    struck, drum = scene.struck[note], scene.drum[note]
+    age, past = times - scene.start[note], np.maximum(times - scene.end[note] - LATE_SECONDS, 0)
+    rise = _step(age / window) ** 2 + EARLY_POWER * _step((age + scene.trait("lead")[note]) / window) ** 2
     fall = np.where(struck, STRUCK_DB * np.maximum(age, 0) + STRUCK_RELEASE_DB * past, RELEASE_DB * past)
-    fall = np.where(drum, 60 * np.maximum(age, 0), fall)
+    fall = np.where(drum, DRUM_DB * np.maximum(age, 0), fall)
     level = rise * 10 ** (-np.minimum(fall, 30 + fall / 5) / 10)
     level *= _step((restrikes[note] - times) / window) ** 2 + 1e-3
     attack, release = np.exp(-((3 * age / window) ** 2)), np.exp(-((3 * (times - scene.end[note]) / window) ** 2))
     gain = np.empty((len(note), 4), np.float32)
     gain[:, LOW] = level
     gain[:, HIGH] = level * np.where(struck, np.exp(-2 * np.maximum(age, 0)), 1)
-    gain[:, SKIRT] = np.where(drum, level, 0.001 * level + 0.03 * attack + 0.01 * release * ~struck)
+    gain[:, SKIRT] = np.where(
+        drum, level, BODY_SKIRT * level + ATTACK_SKIRT * attack + ATTACK_SKIRT / 3 * release * ~struck
+    )
     gain[:, NOISE] = np.where(
-        struck, attack + 0.03 * level * np.exp(-8 * np.maximum(age, 0)), 0.1 * level + 0.1 * attack
+        struck, attack + 0.03 * level * np.exp(-8 * np.maximum(age, 0)), BODY_NOISE * (level + attack)
     )
     return gain + np.float32(1e-9)
 
 
-def stiffness_of(pitch: NDArray) -> NDArray:
+def _stiffness_of(pitch: NDArray) -> NDArray:
     """A usual piano's inharmonicity coefficient: one line for the wound bass strings, and one for the treble."""
     return np.exp(-0.09 * pitch - 6.8) + np.exp(0.0926 * pitch - 13.64)
 
 
-def stretched(number: NDArray, stiffness: NDArray) -> NDArray:
+def _stretched(number: NDArray, stiffness: NDArray) -> NDArray:
     return number * np.sqrt((1 + stiffness * number**2) / (1 + stiffness))
 
 
@@ -130,13 +170,13 @@ def _first_partials(block: Block, families: list[Family], sounding: NDArray) -> 
     counts = np.minimum(room, MOST_PARTIALS).astype(int) * sounding * [family is not DRUM for family in families]
     note, place = runs(counts)
     number = place + 1
-    stiffness = stiffness_of(pitches) * [family.stiff for family in families]
+    stiffness = _stiffness_of(pitches) * [family.stiff for family in families]
     hertz = number * to_hertz(pitches)[note]
-    power = number**-1.0 / (1 + (hertz / 700) ** SLOPE) / (1 + (hertz / 3000) ** 2)
+    power = number**-1.0 / (1 + (hertz / BRIGHTEST_HERTZ) ** 2) / (1 + (hertz / 3000) ** 2)
     hollow = np.array([family.hollow for family in families])[note]
     power *= np.where(hollow & (number == 2), 0.02, 1) * np.where(hollow & (number == 4), 0.1, 1)
     power /= np.bincount(note, power, len(counts))[note]
-    ratio = stretched(number, stiffness[note]).astype(np.float32)
+    ratio = _stretched(number, stiffness[note]).astype(np.float32)
     return Partials(bounds_of(counts), note, number, ratio, power.astype(np.float32), height_of(number))
 
 

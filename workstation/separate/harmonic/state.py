@@ -16,8 +16,11 @@ OVERLAP = 4
 BANDS_PER_OCTAVE = 36
 PEAK_VARIANCE = 0.36
 """Of the Gaussian that stands for a steady partial's peak of power, in squared bins."""
-WIDEST_PEAK = 3.5
-LOBE_TAPS = 6
+WIDEST_PEAK = 3.0
+QUIET = 1e-5
+"""The power under which nothing is modelled."""
+FAINT = 0.05
+"""A peak this far below the broad sound around it is not drawn."""
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
@@ -74,8 +77,3 @@ def runs(counts: NDArray) -> tuple[Indices, Indices]:
 
 def height_of(number: NDArray) -> Floats:
     return np.clip(np.log2(number / 3) / 2, 0, 1).astype(np.float32)
-
-
-def lobe(offset: NDArray) -> NDArray:
-    """The Hann window's spectrum `offset` bins from its peak, which is 1."""
-    return np.sinc(offset) + (np.sinc(offset - 1) + np.sinc(offset + 1)) / 2
