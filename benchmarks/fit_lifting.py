@@ -25,9 +25,9 @@ from workstation.separate.lifting.passes import (
     set_scene,
 )
 
-HIDDEN = (48, 32)
-CELLS_PER_MIX, BATCH, LEARNING_RATE = 4000, 1024, 4e-3
-COMPRESSION = 0.4
+HIDDEN = (56, 32)
+CELLS_PER_MIX, BATCH, LEARNING_RATE = 2000, 1024, 4e-3
+COMPRESSION = 0.5
 """Errors are divided by this power of the sound around them, because quiet treble is heard more than it weighs."""
 
 
@@ -44,8 +44,8 @@ def sample_cells(rng: np.random.Generator, scene: Scene, lead: np.ndarray, step:
     size = (np.abs(mix) + np.abs(truth) + np.abs(mix - truth)).ravel().astype(float) + 1e-4
     # Like a mean of decibels, the loss counts easy and hard mixes alike.
     difficulty = np.sum(np.minimum(np.abs(truth), np.abs(mix - truth)).ravel() ** 2 / size**COMPRESSION)
-    difficulty += 0.02 * np.sum(np.abs(truth).ravel() ** 2 / size**COMPRESSION)
-    odds = size**1.1 / np.sum(size**1.1)
+    difficulty += 0.01 * np.sum(np.abs(truth).ravel() ** 2 / size**COMPRESSION)
+    odds = size**0.9 / np.sum(size**0.9)
     chosen = rng.choice(len(odds), CELLS_PER_MIX, p=odds)
     cells = np.unravel_index(chosen, mix.shape)
     scale = ((size[chosen] ** COMPRESSION * odds[chosen] * difficulty) ** -0.5).astype(np.float32)
@@ -89,7 +89,7 @@ def train(rng: np.random.Generator, cues: np.ndarray, candidates: np.ndarray, tr
         for array, slope, momentum, power in zip(parameters, slopes, momenta, powers, strict=True):
             momentum += 0.1 * (slope + 1e-20 - momentum)
             power += 0.01 * (slope**2 + 1e-20 - power)
-            array -= rate * (momentum / (np.sqrt(power) + 1e-8) + 0.03 * array)
+            array -= rate * (momentum / (np.sqrt(power) + 1e-8) + 0.05 * array)
     weights, biases = layers[0]
     return [(weights @ whitening, biases - weights @ whitening @ mean[:, None]), *layers[1:]]
 
@@ -117,8 +117,8 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--font", type=Path, default=Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"))
     parser.add_argument("--hold-out", type=int, choices=(0, 1))
-    parser.add_argument("--mixes", type=int, default=600)
-    parser.add_argument("--epochs", type=int, default=6)
+    parser.add_argument("--mixes", type=int, default=800)
+    parser.add_argument("--epochs", type=int, default=5)
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS)
     args = parser.parse_args()
     cases = [case for case in sorted(args.data.glob("melody/mir1k-*")) if singer_fold(case) != args.hold_out]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from workstation.dsp.stft import Stft
 from workstation.separate.lifting.harmonics import RATE, STEP, STEP_RATE, Carriers, smooth
 
-PARTIALS = 20
+FEWEST_PARTIALS, MOST_PARTIALS = 6, 32
 FLOOR = np.float32(1e-4)
 """Magnitudes are taken relative to the mix's level, and count as silence below this."""
 
@@ -26,8 +26,7 @@ class Scene:
     mix: NDArray[np.float32]
     carriers: Carriers
     voiced: NDArray[np.bool_]
-    sung: bool
-    estimate: NDArray[np.float32] | None = None
+    estimate: NDArray[np.float32]
     """The line as the pass before lifted it."""
 
 
@@ -59,48 +58,50 @@ def spectrum(signal: NDArray, stft: Stft, bins: int) -> NDArray[np.complex64]:
     return stft.forward(signal[:, None])[0, :, :bins] * np.float32(4 / stft.size)
 
 
+class Comb:
+    """Where a line's partials should lie. Arrays broadcast to (frames, bins), and frequencies are in bins."""
+
+    def __init__(self, carriers: Carriers, voiced: NDArray, stft: Stft, bins: int) -> None:
+        frames = np.array(stft.frames((len(voiced) - 1) * STEP))
+        seconds = stft.size / RATE
+        self.steps = np.clip(frames * stft.hop // STEP, 0, len(voiced) - 1)
+        self.presence = smooth(voiced.astype(np.float32), seconds / 6)[self.steps, None].clip(0, 1)
+        self.fundamental = (carriers.hertz[self.steps, None] * seconds).astype(np.float32)
+        sweep = (_spread(carriers.hertz, seconds / 6)[self.steps, None] * seconds).astype(np.float32)
+        self.places = np.arange(bins, dtype=np.float32)
+        self.number = np.maximum(np.rint(self.places / self.fundamental), 1)
+        self.distance = self.places - self.number * self.fundamental
+        self.width = 1.3 + self.number * (sweep + 0.002 * self.fundamental)
+        self.mask = self.presence / (1 + np.square(np.square(self.distance / self.width)))
+
+
 def gather(scene: Scene, stft: Stft, bins: int) -> Evidence:
     """The evidence on the lowest `bins` of the scene's transform."""
-    steps = np.clip(np.array(stft.frames(len(scene.mix))) * stft.hop // STEP, 0, len(scene.voiced) - 1)
-    seconds, hertz = stft.size / RATE, scene.carriers.hertz
-    presence = smooth(scene.voiced.astype(np.float32), seconds / 6)[steps, None].clip(0, 1)
-    fundamental = (hertz[steps, None] * seconds).astype(np.float32)
-    sweep = (_spread(hertz, seconds / 6)[steps, None] * seconds).astype(np.float32)
-    places = np.arange(bins, dtype=np.float32)
-    number = np.maximum(np.rint(places / fundamental), 1)
-    distance = places - number * fundamental
-    width = 1.3 + number * (sweep + 0.002 * fundamental)
-    comb = presence / (1 + np.square(np.square(distance / width)))
-
-    mix = spectrum(scene.mix, stft, bins)
-    magnitude = np.abs(mix)
-    amplitudes = scene.carriers.analyse(scene.mix if scene.estimate is None else scene.estimate, PARTIALS)
+    comb = Comb(scene.carriers, scene.voiced, stft, bins)
+    count = int(np.clip(bins / np.quantile(comb.fundamental, 0.2), FEWEST_PARTIALS, MOST_PARTIALS))
+    amplitudes = scene.carriers.analyse(scene.estimate, count)
     quick, slow = smooth(amplitudes, 0.012), smooth(amplitudes, 0.045)
-    fitted = spectrum(scene.carriers.synthesise(_with_common_envelope(amplitudes, quick)), stft, bins)
-    if scene.estimate is None:
-        line = mix * comb
-        rest, own, heard, trust = mix - line, magnitude * comb, magnitude, (1 - comb) ** 2
-    else:
-        line = spectrum(scene.estimate, stft, bins)
-        rest = mix - line
-        own, heard = np.abs(line), np.abs(rest)
-        trust = (heard + FLOOR) / (heard + own + FLOOR)
+    partials = scene.carriers.synthesise(_with_common_envelope(amplitudes, quick))
+    mix, line, fitted = (spectrum(signal, stft, bins) for signal in (scene.mix, scene.estimate, partials))
+    rest = mix - line
+    magnitude, own, heard = np.abs(mix), np.abs(line), np.abs(rest)
+    trust = (heard + FLOOR) / (heard + own + FLOOR)
     steady = _steady_prediction(rest)
 
-    of_cells = [comb, np.clip(distance, -4, 4), np.abs(distance) / fundamental]
-    magnitudes = [places + 2, number, width, magnitude, own, heard, np.abs(mix - fitted)]
+    of_cells = [comb.mask, np.clip(comb.distance, -4, 4), np.abs(comb.distance) / comb.fundamental]
+    magnitudes = [comb.places + 2, comb.number, comb.width, magnitude, own, heard, np.abs(mix - fitted)]
     magnitudes += [*_neighbours(magnitude, 1), *(side.T for side in _neighbours(magnitude.T, 1))]
     magnitudes += _backing_models(heard, trust)
-    magnitudes += _line_models(own, presence)
-    magnitudes += _partial_levels(np.abs(quick[:, steps].T), np.abs(slow[:, steps].T), number)
+    magnitudes += _line_models(own, comb.presence)
+    magnitudes += _partial_levels(np.abs(quick[:, comb.steps].T), np.abs(slow[:, comb.steps].T), comb.number)
     power, conjugate = magnitude**2 + FLOOR**2, mix.conj()
     for candidate, size in ((line, own), (fitted, np.abs(fitted)), (steady, np.abs(steady))):
         of_cells.append((candidate * conjugate).real / (size**2 + power))
         magnitudes += [] if candidate is line else [size]
 
-    of_frames = [np.full(len(steps), scene.sung), presence, np.log(fundamental)]
-    of_frames += [cue[steps] for cue in (*_timing(scene.voiced), *_pitch_motion(hertz))]
-    of_frames += _frame_cues(magnitude, own, np.abs(fitted), comb, presence)
+    of_frames = [comb.presence, np.log(comb.fundamental)]
+    of_frames += [cue[comb.steps] for cue in (*_timing(scene.voiced), *_pitch_motion(scene.carriers.hertz))]
+    of_frames += _frame_cues(magnitude, own, np.abs(fitted), comb.mask, comb.presence)
     frames = np.array([cue.ravel() for cue in of_frames], np.float32)
     return Evidence(frames, of_cells, magnitudes, [mix, line, fitted, steady])
 
@@ -202,16 +203,16 @@ def _line_models(own: NDArray, presence: NDArray) -> Iterator[NDArray]:
 
 def _partial_levels(quick: NDArray, slow: NDArray, number: NDArray) -> Iterator[NDArray]:
     """The levels of each cell's nearest partial and of its neighbours, from magnitudes shaped (frames, partials)."""
-    levels = _log(quick)
+    levels, count = _log(quick), quick.shape[1]
     common = levels[:, :10].mean(axis=1, keepdims=True)
     usual = np.exp(common + _around(levels - common, 8))
-    cells = np.minimum(number.astype(np.intp), PARTIALS) - 1 + PARTIALS * np.arange(len(quick))[:, None]
+    cells = np.minimum(number.astype(np.intp), count) - 1 + count * np.arange(len(quick))[:, None]
     for table in (quick, slow, usual, *(side.T for side in _neighbours(quick.T, 1))):
         yield table.take(cells)
 
 
 def _frame_cues(magnitude: NDArray, own: NDArray, fitted: NDArray, comb: NDArray, presence: NDArray) -> list[NDArray]:
-    """How strong and how harmonic the line is in each frame and overall, and how the mix's treble stands out."""
+    """How strong and how harmonic the line is in and around each frame, and how the mix's treble stands out."""
 
     def level(values: NDArray) -> NDArray:
         return _log(values.mean(axis=1, keepdims=True))
@@ -222,6 +223,5 @@ def _frame_cues(magnitude: NDArray, own: NDArray, fitted: NDArray, comb: NDArray
     loudness, treble = level(own), level(magnitude[:, upper])
     cues = [treble - np.median(treble), treble, *_neighbours(treble, 3), *_neighbours(loudness, 3)]
     for cue in (loudness, level(magnitude), level(fitted), level(own[:, upper]), contrast):
-        overall = np.full_like(cue, (cue * presence).sum() / (presence.sum() + 1e-3))
-        cues += [cue, _around(cue, 8), overall]
+        cues += [cue, _around(cue, 8), _around(cue * presence, 128) / (_around(presence, 128) + 1e-3)]
     return cues

@@ -12,9 +12,9 @@ from workstation.dsp.audio import Audio
 from workstation.dsp.stft import Stft
 from workstation.separate.base import Block, Model
 from workstation.separate.lifting.events import fit_lines, load
-from workstation.separate.lifting.harmonics import RATE, smooth
+from workstation.separate.lifting.harmonics import RATE, STEP, Carriers, smooth
 from workstation.separate.lifting.lines import Line
-from workstation.separate.lifting.passes import lift_mono, set_scene
+from workstation.separate.lifting.passes import lift_mono
 
 __all__ = ["fit", "load"]
 
@@ -60,8 +60,10 @@ def _direction(audio: Audio, line: Line) -> NDArray[np.float32]:
     """The unit mix of channels in which the line's partials are loudest, wherever it is panned and in any polarity."""
     if audio.shape[1] == 1:
         return np.ones(1, np.float32)
-    scenes = [set_scene(channel, line) for channel in audio.T]
-    partials = np.array([(smooth(scenes[0].carriers.analyse(s.mix, 6), 0.03) * s.voiced).ravel() for s in scenes])
+    padded = np.pad(audio, ((0, STEP - len(audio) % STEP), (0, 0)))
+    times = Carriers.times(len(padded))
+    carriers, voiced = Carriers(line.hertz_at(times)), line.voiced_at(times)
+    partials = np.array([(smooth(carriers.analyse(channel, 6), 0.03) * voiced).ravel() for channel in padded.T])
     return np.linalg.eigh((partials @ partials.conj().T).real)[1][:, -1]
 
 

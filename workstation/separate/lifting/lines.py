@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.music import Instrument, Note, PitchCurve, to_hertz
+from workstation.music import Note, PitchCurve, to_hertz
 from workstation.separate.base import Block
 from workstation.separate.lifting.follow import STEP_SECONDS, follow_pitch
 
@@ -29,7 +29,6 @@ class Line:
     """The start and end of each note, in order and not overlapping."""
     owners: tuple[int | None, ...]
     """Each span's index in `Block.notes`; None for a deleted note, whose sound stays in the accompaniment."""
-    sung: bool = False
 
     def voiced_at(self, times: NDArray) -> NDArray[np.bool_]:
         steps = np.rint(times / STEP_SECONDS).astype(int)
@@ -124,8 +123,7 @@ def _trace(block: Block, indices: list[int], guide: NDArray, *, keeps_loose_ends
             owners.append(None)
     order = sorted(range(len(spans)), key=spans.__getitem__)
     pitches = np.clip(pitches, LOWEST_PITCH, HIGHEST_PITCH)
-    sung = block.instruments.get(notes[0].stem, Instrument()).voice
-    return Line(pitches, tuple(spans[place] for place in order), tuple(owners[place] for place in order), sung)
+    return Line(pitches, tuple(spans[place] for place in order), tuple(owners[place] for place in order))
 
 
 def steps_of(start: float, end: float, count: int) -> slice:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.stft import Stft
-from workstation.separate.lifting.cues import Evidence, Scene, gather
+from workstation.separate.lifting.cues import Comb, Evidence, Scene, gather
 from workstation.separate.lifting.harmonics import RATE, STEP, Carriers
 from workstation.separate.lifting.lines import Line
 
@@ -18,6 +18,7 @@ Layers = Sequence[tuple[NDArray, NDArray]]
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 CELLS_AT_ONCE = 4096
+MOST_GAIN = 4.0
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,13 @@ def read_networks(file: Path) -> list[Layers]:
 
 
 def set_scene(mono: NDArray, line: Line) -> Scene:
-    """The scene for `mono`, which is at `RATE` and unit level."""
+    """The scene for `mono`, which is at `RATE` and unit level. The first estimate is what a comb lets through."""
     mix = np.pad(mono, (0, 2 * STEP - len(mono) % STEP)).astype(np.float32)
     times = Carriers.times(len(mix))
     carriers = Carriers(np.minimum(line.hertz_at(times), RATE / 2))
-    return Scene(mix, carriers, line.voiced_at(times), line.sung)
+    voiced, stft = line.voiced_at(times), PASSES[0].stft
+    combed = stft.forward(mix[:, None]) * Comb(carriers, voiced, stft, stft.bins).mask
+    return Scene(mix, carriers, voiced, stft.restore(combed, len(mix))[:, 0])
 
 
 def activations(layers: Layers, cues: NDArray) -> list[NDArray]:
@@ -90,17 +93,16 @@ def decide(evidence: Evidence, layers: Layers) -> NDArray[np.complex64]:
         hidden = np.maximum(hidden, 0, out=hidden).reshape(len(weights), -1)
         outputs[:, part] = activations(layers[1:], hidden)[-1].reshape(len(outputs), -1, bins)
     gate, corrected = blend(outputs, evidence.candidates)
-    return gate * corrected
+    # A candidate may ring on where the mix has stopped; taking that out would leave its negative behind.
+    ceiling = MOST_GAIN * np.abs(evidence.candidates[0])
+    return corrected * np.minimum(gate, ceiling / (np.abs(corrected) + 1e-12))
 
 
 def run_pass(scene: Scene, step: Pass, layers: Layers) -> Scene:
     """The scene with a better estimate of the line, and with its carriers retuned to that for the next pass."""
     stft = step.stft
     lifted = decide(gather(scene, stft, step.bins), layers) * np.float32(stft.size / 4)
-    if scene.estimate is None:
-        spectra = np.zeros((1, len(lifted), stft.bins), np.complex64)
-    else:
-        spectra = stft.forward(scene.estimate[:, None])
+    spectra = stft.forward(scene.estimate[:, None])
     spectra[0, :, : step.bins] = lifted
     estimate = stft.restore(spectra, len(scene.mix))[:, 0]
     carriers = scene.carriers if step is PASSES[-1] else scene.carriers.retuned(estimate, count=10, seconds=0.008)
@@ -115,5 +117,4 @@ def lift_mono(mono: NDArray, line: Line) -> NDArray[np.float32]:
     scene = set_scene(mono / level, line)
     for step, layers in zip(PASSES, read_networks(WEIGHTS), strict=True):
         scene = run_pass(scene, step, layers)
-    assert scene.estimate is not None
     return scene.estimate[: len(mono)] * level
