@@ -116,6 +116,7 @@ def test_any_data_can_be_spliced_into_any_layout_and_comments_stay(old, new, flo
         ('a: "C:\\songs\\x.wav"', "Write paths with /"),
         ("a: 1\n---\nb: 2", ":3: a second document"),
         ("a: &a [*a]", "has no '&a' before it"),
+        ("a:\n  b:\n\tc: 1", ":3: tabs and spaces are mixed"),
         ("", "empty"),
         ("- 1", "key: value"),
         ("a: \x07", "not a YAML text file"),

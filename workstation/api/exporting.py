@@ -84,7 +84,7 @@ def _warped(grid: Grid, warp: Warp) -> Grid:
 
 def backdrop(studio: Studio, plan: Plan, kind: str | None, progress: Progress = no_progress) -> Heatmap | None:
     """By default the F0gram where notes were found without a score, and the residual's energy elsewhere."""
-    kind = kind or ("f0gram" if plan.remix.tracks else "residual")
+    kind = kind or _usual_backdrop(plan)
     if kind not in BACKDROPS:
         raise RemixError(f"no backdrop '{kind}'. {suggest(kind, BACKDROPS)}")
     if kind != "f0gram":
@@ -98,17 +98,24 @@ def backdrop(studio: Studio, plan: Plan, kind: str | None, progress: Progress = 
     return Heatmap(**entry)
 
 
+def _usual_backdrop(plan: Plan) -> str:
+    return "f0gram" if plan.remix.tracks else "residual"
+
+
 def export_picture(studio: Studio, plan: Plan, path: Path, kind: str | None, progress: Progress) -> None:
     """The notes as recorded, over the part of the recording that is rendered."""
     from workstation.formats.picture import draw_roll
 
     remix, seconds = plan.remix, studio.recording(plan.remix).seconds
+    kind = kind or _usual_backdrop(plan)
+    mismatches = studio.measures(remix).mismatches(progress) if kind == "residual" else []
     draw_roll(
         path,
         remix.performance.notes,
         grid=remix.performance.grid,
         backdrop=backdrop(studio, plan, kind, progress),
         curves={stem: track.curve for stem, track in remix.tracks.items()},
+        marks=[(one.time, one.kind) for one in mismatches],
         title=remix.recording_path.name,
         span=(plan.warp.start, min(plan.warp.end, seconds)) if plan.warp.start < seconds else None,
     )

@@ -50,7 +50,7 @@ class Document:
         if conflict := _CONFLICT.search(text):
             advice = "git left a merge conflict here. Keep the lines you want and delete the <<<, === and >>> lines"
             raise RemixError(advice, file, text.count("\n", 0, conflict.start()) + 1)
-        self.root = _Reader(text, file).read()
+        self.root = _read(text, file)
         if not isinstance(self.root.data, dict):
             raise RemixError("expected lines of 'key: value'" if self.root.data else "the file is empty", file, 1)
 
@@ -74,16 +74,32 @@ def key_name(path: Iterable[str | int]) -> str:
     return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path).lstrip(".")
 
 
+def _read(text: str, file: Path) -> Node:
+    """Tabs may indent, if it does not matter how wide they are."""
+    tabbed = re.search(r"^ *\t\s*[^\s#]", text, re.MULTILINE) if "\t" in text else None
+    readings, failures = [], []
+    for width in (2, 4, 8) if tabbed else (2,):
+        try:
+            readings.append(_Reader(text, file, " " * width).read())
+        except RemixError as error:
+            failures.append(error)
+    if tabbed and any(reading.data != readings[0].data for reading in readings):
+        advice = "tabs and spaces are mixed, so it is unclear what belongs to what. Indent with spaces"
+        raise RemixError(advice, file, text.count("\n", 0, tabbed.end()) + 1)
+    if not readings:
+        raise failures[0]
+    return readings[0]
+
+
 class _Reader:
     """Builds nodes from parser events, which lets limits apply before anything large or deep exists."""
 
-    def __init__(self, text: str, file: Path) -> None:
+    def __init__(self, text: str, file: Path, tab: str) -> None:
         self.file, self.lines = file, _LINES.findall(text)
         self.anchors: dict[str, Node] = {}
         self.alias_nodes = 0
         self.origins: list[int] = []
         """For each line, the offset in `text` of column 0 of the line that is parsed."""
-        tab = " " * min(map(len, re.findall(r"^ +(?=[^\s#])", text, re.MULTILINE)), default=2) if "\t" in text else ""
         parsed, offset = [], 0
         for line in self.lines:
             spaced = _with_plain_spaces(line, tab) if "\t" in line or "\xa0" in line else line
@@ -163,6 +179,7 @@ class _Reader:
         line = min(mark.line, len(self.lines) - 1) if mark else 0
         written = self.lines[line]
         hints = (
+            (written.startswith("```"), "Delete the ``` lines"),
             (";" in written, "Separate values with commas, not semicolons"),
             ("\t" in written, "Indent with spaces, not tabs"),
             ('"' in written and "\\" in written, "Write paths with / or without double quotes"),
