@@ -30,7 +30,8 @@ def test_the_targets_tune_is_played_in_the_sources_timbre():
     for index, hertz in enumerate(pitches):
         note = output[index * 6400 + 1200 : index * 6400 + 5200]
         assert abs(cents_from(note, hertz, RATE)) < 20
-        assert level_at(note, 3 * hertz) > 3 * level_at(note, 2 * hertz)
+        # The target has no third partial; the source's is half as strong as its first.
+        assert 0.3 < level_at(note, 3 * hertz) / level_at(note, hertz) < 1
 
 
 def test_activations_find_a_planted_diagonal():

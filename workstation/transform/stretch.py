@@ -43,7 +43,7 @@ STRETCHERS = {
 def choose(job: Job) -> str:
     """The method that `auto` stands for."""
     material, factor = job.material, job.time_map.frames_out / job.time_map.frames_in
-    brief = material.seconds * min(factor, 1) < _BRIEF_SECONDS
+    brief = material.seconds * (min(factor, 1) if material.hertz else 1) < _BRIEF_SECONDS
     return "wsola" if brief or (material.voice and factor <= _LONGEST_SPLICED) else "hp"
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Clip
 from workstation.transform.job import Job, batches
+from workstation.transform.material import Material
 from workstation.transform.ola import splice
 from workstation.transform.source import TINY, Samples, cut
 
@@ -25,22 +26,15 @@ _UNVOICED = 0.5
 
 def stretch(job: Job) -> Iterator[Clip]:
     material = job.material
-    period = job.rate * (1 / material.hertz if material.hertz else min(_CHORD_PERIOD_SECONDS, material.seconds / 2.5))
-    hop = max(
-        round(
-            max(job.rate * min(_HOP_SECONDS, material.seconds / 12), period * min(material.seconds / 0.2 + 0.3, 1.2))
-        ),
-        8,
-    )
-    tolerance, extra = max(round(max(0.7 * period, hop / 3)), 4), round(max(hop / 4, (1.2 * period - hop) / 2))
-    search = _Search(hop, tolerance, extra, material.voice, np.random.default_rng(0))
+    search = _Search.suited_to(material, job.rate)
+    hop = search.hop
     frames = range(job.time_map.frames_out // hop + 2)
     centres = job.centres(hop, frames, before=2.5 * hop, after=2.5 * hop)
     attacked = job.nearing_attack(centres, 2 * hop)
     # A voice often sounds right through a later attack, and putting that exactly in place would break a period.
     fixed = attacked & (centres <= job.attacks[:1].sum()) if material.voice else attacked
     nudged = attacked & ~np.roll(attacked, 1)
-    margin, slid = 3 * hop + 2 * tolerance + extra + _TAPS, 0.0
+    margin, slid = 3 * hop + 2 * search.tolerance + search.extra + _TAPS, 0.0
     for batch in batches(centres, hop):
         start = centres[batch.start] - margin
         samples = job.source.read(start, centres[batch.stop - 1] + margin)
@@ -69,6 +63,19 @@ class _Search:
     """Frames that are compared on each side of the cross-fade."""
     voice: bool
     random: np.random.Generator
+
+    @classmethod
+    def suited_to(cls, material: Material, rate: int) -> "_Search":
+        """Sizes follow the period. A sound of only a few periods gets the least that will do."""
+        seconds = material.seconds
+        period = rate * (1 / material.hertz if material.hertz else min(_CHORD_PERIOD_SECONDS, seconds / 2.5))
+        hop, reach, compared = (
+            period * float(np.interp(seconds, (0.03, 0.2), periods))
+            for periods in ((0.25, 1.2), (0.55, 0.7), (1.1, 1.2))
+        )
+        hop = max(hop, rate * min(_HOP_SECONDS, seconds / 12), 8)
+        tolerance, extra = max(reach, hop / 3, 4), max((compared - hop) / 2, hop / 4)
+        return cls(round(hop), round(tolerance), round(extra), material.voice, np.random.default_rng(0))
 
     def slides(self, guide: Samples, centres: NDArray, fixed: NDArray, nudged: NDArray, first: float) -> NDArray:
         """How far to slide each piece after the `first`. `fixed` ones stay, and `nudged` ones move the least."""
