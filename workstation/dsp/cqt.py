@@ -66,7 +66,8 @@ class Cqt:
         folded = np.zeros((audio.shape[1], self.frames, self.bands), np.complex64)
         for places, bands, weights in self._slopes():
             folded[:, places % self.frames, bands] += spectrum * weights
-        return np.fft.ifft(folded, axis=1, norm="ortho") * np.float32(np.sqrt(self.frames))
+        folded *= np.float32(np.sqrt(self.frames))
+        return np.fft.ifft(folded, axis=1, norm="ortho").astype(np.complex64, copy=False)
 
     def inverse(self, coefficients: NDArray) -> Audio:
         folded = np.fft.fft(coefficients, axis=1, norm="forward")

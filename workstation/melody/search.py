@@ -26,6 +26,8 @@ CANDIDATES = 80
 FRAME_SECONDS, MOST_FRAMES = 0.04, 240
 MARGIN = 0.15
 """The share of a place's length by which the contour match may reach past each end."""
+NO_PITCH = -1000.0
+"""Before and after a line: far from every pitch that can be sung."""
 WORST_SEMITONES, REST_COST, WARP_COST = 2.0, 0.5, 0.15
 
 
@@ -66,7 +68,10 @@ class _Tune:
         if self.curve is not None:
             measured = self.curve.pitches.take(np.searchsorted(self.curve.times, times), mode="clip")
             pitches = np.where(np.abs(measured - pitches) < 1.5, measured, pitches)
-        return np.array([pitches, (times >= self.starts[0]) & (times < self.ends[index] + 0.1)])
+        outside = (times < self.starts[0] - 0.25) | (times > self.ends[-1] + 0.25)
+        return np.array(
+            [np.where(outside, NO_PITCH, pitches), (times >= self.starts[0]) & (times < self.ends[index] + 0.1)]
+        )
 
 
 class _Place(NamedTuple):

@@ -1,7 +1,7 @@
 """Cutting lifted lines into note events, and storing those as a model.
 
-The model holds each event as 16-bit samples with a scale of its own. That is no larger than a mask of the same
-spectrogram, and loading a note costs the same for every method.
+The model holds each event as 16-bit samples with a scale of its own. That is about the size of a mask for the same
+spectrogram, and loading a note costs next to nothing with any method.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import soxr
 
 from workstation.dsp.audio import Audio, Clip, join
 from workstation.music import PitchCurve
@@ -26,6 +27,8 @@ CONSONANT_SECONDS = 0.12
 JOIN_SECONDS, EDGE_SECONDS = 0.02, 0.06
 """The length of the fade between two notes, and between a note and silence."""
 FULL_SCALE = 32767
+HIGHEST_RATE = 48_000
+"""Ultrasound is not worth its time and memory, and stays in the accompaniment."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,23 @@ def gates(line: Line) -> list[Gate]:
     return [Gate(*rise, *fall) for rise, fall in zip(opening, closing, strict=True)]
 
 
+def resample(audio: Audio, rate: int, target: int, length: int | None = None) -> Audio:
+    """Exactly `length` frames at the `target` rate; by default, enough to cover the audio."""
+    if rate == target:
+        return audio
+    padded = np.pad(audio, ((0, rate // 100 + 1), (0, 0)))
+    return soxr.resample(padded, rate, target)[: length or -(-len(audio) * target // rate)]
+
+
+def _apply(lift: Lift, audio: Audio, rate: int, line: Line) -> Audio:
+    """Methods see full scale whatever the recording's level, so that their small constants mean one thing."""
+    peak = float(np.abs(audio).max())
+    if peak < 1e-20:
+        return np.zeros_like(audio)
+    audible = min(rate, HIGHEST_RATE)
+    return resample(lift(resample(audio / peak, rate, audible), audible, line), audible, rate, len(audio)) * peak
+
+
 def fit_lines(block: Block, lift: Lift) -> Model:
     """Lift each of the block's lines from what the lines before it have left."""
     remainder = Clip(0, block.audio.astype(np.float32))
@@ -75,9 +95,7 @@ def fit_lines(block: Block, lift: Lift) -> Model:
     curves = [np.zeros(0)] * len(block.notes)
     first_steps = np.zeros(len(block.notes), np.int64)
     for line in plan_lines(block):
-        # Methods see full scale whatever the recording's level, so that their small constants mean one thing.
-        peak = float(np.abs(remainder.audio).max())
-        lifted = lift(remainder.audio / peak, block.rate, line) * peak if peak > 1e-20 else 0 * remainder.audio
+        lifted = _apply(lift, remainder.audio, block.rate, line)
         for index, span, gate in zip(line.owners, line.spans, gates(line), strict=True):
             if index is not None:
                 events[index] = gate.cut(lifted, block.rate)

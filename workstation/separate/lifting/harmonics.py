@@ -42,7 +42,7 @@ class Carriers:
     def _fundamental(self) -> NDArray[np.complex64]:
         hertz = self.hertz[:-1, None] + np.diff(self.hertz)[:, None] * _RISE
         angle = (2 * np.pi * (np.cumsum(hertz / RATE) % 1)).astype(np.float32)
-        return (np.cos(angle) + 1j * np.sin(angle)).reshape(-1, STEP)
+        return (np.cos(angle) + 1j * np.sin(angle)).astype(np.complex64, copy=False).reshape(-1, STEP)
 
     def analyse(self, signal: NDArray, count: int) -> NDArray[np.complex64]:
         """The amplitudes of the first `count` partials, shaped (partials, steps); 0 above the Nyquist frequency."""

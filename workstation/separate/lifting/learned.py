@@ -5,13 +5,12 @@ back to every channel and to the treble.
 """
 
 import numpy as np
-import soxr
 from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
 from workstation.dsp.stft import Stft
 from workstation.separate.base import Block, Model
-from workstation.separate.lifting.events import fit_lines, load
+from workstation.separate.lifting.events import fit_lines, load, resample
 from workstation.separate.lifting.harmonics import RATE, STEP, Carriers, smooth
 from workstation.separate.lifting.lines import Line
 from workstation.separate.lifting.passes import lift_mono
@@ -31,7 +30,7 @@ def fit(block: Block) -> Model:
 
 
 def lift(audio: Audio, rate: int, line: Line) -> Audio:
-    low = _resample(audio, rate, RATE, -(-len(audio) * RATE // rate))
+    low = resample(audio, rate, RATE)
     direction = _direction(low, line)
     mono = low @ direction
     lifted = lift_mono(mono, line)
@@ -39,17 +38,11 @@ def lift(audio: Audio, rate: int, line: Line) -> Audio:
     if audio.shape[1] > 1:
         image += _off_axis(low - np.outer(mono, direction), mono, lifted)
     if rate <= RATE:
-        return _resample(image, RATE, rate, len(audio))
+        return resample(image, RATE, rate, len(audio))
     gain = _treble_gain(mono, lifted)
     # The treble is the audio less its low band, so one resampling serves for both.
-    rest = _resample(image - low * gain[:, None], RATE, rate, len(audio))
+    rest = resample(image - low * gain[:, None], RATE, rate, len(audio))
     return rest + audio * _stretched(gain, len(audio), RATE / rate)[:, None]
-
-
-def _resample(audio: Audio, rate: int, target: int, length: int) -> Audio:
-    if rate == target:
-        return audio
-    return soxr.resample(np.pad(audio, ((0, rate // 100 + 1), (0, 0))), rate, target)[:length]
 
 
 def _stretched(values: NDArray, count: int, step: float, first: float = 0.0) -> NDArray[np.float32]:
