@@ -23,6 +23,17 @@ def test_ten_nudges_are_one_line_and_a_note_put_back_leaves_none(session):
     assert session.path.read_bytes() == before
 
 
+def test_undo_after_a_save_gives_the_first_bytes_back(session):
+    before = session.path.read_bytes()
+    session.nudge(notes("violin-2"), transpose=1)
+    session.set_fader("cello", gain=-3)
+    session.set_mix(tempo="90%")
+    session.save()
+    while session.undo():
+        session.save()
+    assert session.path.read_bytes() == before
+
+
 def test_beats_stay_beats(session):
     for _ in range(3):
         session.nudge(notes("violin-2"), move=Duration(beats=1 / 3))
@@ -155,7 +166,8 @@ BY_HAND = "  - {select: {pitch: G}, transpose: +1}  # by hand\n  - select: violi
 
 
 def _sound(session):
-    return sorted((one.note.id, one.stem, one.start, one.end, one.pitch, one.gain, one.mute) for one in session.plan.everything())  # fmt: skip
+    placed = session.plan.everything()
+    return sorted((one.note.id, one.stem, one.start, one.end, one.pitch, one.gain, one.mute) for one in placed)
 
 
 def _perform(session, steps):

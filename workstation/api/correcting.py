@@ -11,11 +11,10 @@ from workstation.api.exporting import stem_curve
 from workstation.api.hearing import curve_file
 from workstation.api.session import Session
 from workstation.errors import RemixError
-from workstation.formats.pitch_csv import format_pitch_csv, parse_pitch_csv
 from workstation.music import Instrument, Note, PitchCurve
 from workstation.project import corrections
 from workstation.project.fields import stem_name
-from workstation.project.remix import Remix, Source, Track
+from workstation.project.remix import Remix, Track, track_of
 from workstation.render.plan import Plan
 from workstation.render.studio import Studio
 from workstation.render.voices import conform
@@ -162,13 +161,11 @@ def _patched(session: Session, stem: str, curve: PitchCurve) -> Track:
     during = (times >= curve.times[0]) & (times <= curve.times[-1])
     pitches[during] = np.interp(times[during], curve.times, curve.pitches)
     path = old.source.path if old else remix.heard.path.with_name(curve_file(stem))
-    text = format_pitch_csv(PitchCurve(times, pitches))
-    # Read back, so that the sound is the same before and after saving.
-    return Track(Source(path, text.encode()), parse_pitch_csv(text, path))
+    return track_of(path, PitchCurve(times, pitches))
 
 
 def _apply(session: Session, label: str, changed: Sequence[Note], removed: Sequence[str] = ()) -> None:
     remix = session.plan.remix
-    with session.step(label):
-        with session.lines(label, corrections.corrected(remix, changed, frozenset(removed))) as lines:
-            lines.forget(frozenset(removed))
+    gone = frozenset(removed)
+    with session.step(label), session.lines(label, corrections.corrected(remix, changed, gone)) as lines:
+        lines.forget(gone)

@@ -136,7 +136,7 @@ class Session(Project):
             line = as_text({key: value for key, value in values.items() if value is not None})
             if line.keys() <= {"select"}:
                 raise RemixError("the edit changes nothing. Give a value, such as transpose: +2")
-            index = lines.append(line)
+            index = lines.append({"select": line.get("select")} | line)
         return self.targets_of(index)
 
     def targets_of(self, index: int) -> list[Target]:

@@ -26,7 +26,8 @@ class Player:
         self._device: Device | None = None
         self._guard, self._closed = threading.RLock(), False
         self._silence = np.zeros((PIECE + OVERHANG, self.channels), np.float32)
-        self._following, self._seam = self._silence[:OVERHANG], self._silence[:0]
+        self._following: Audio = self._silence[:OVERHANG]
+        self._seam: Audio = self._silence[:0]
 
     def connect(self, opener: Opener) -> None:
         """Start a device, which may take a moment. Raises RemixError if there is none."""

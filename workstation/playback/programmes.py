@@ -104,7 +104,7 @@ class Alone(Programme):
     def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
         window = silence(start, stop, self._mixer.channels)
         near = (self._starts - REACH_BEFORE < stop / self.rate) & (self._ends + REACH_AFTER > start / self.rate)
-        for index in np.flatnonzero(near) if start < self.frames else ():
+        for index in np.flatnonzero(near).tolist() if start < self.frames else ():
             self._mixer.voices.placed(self._placements[index]).add_to(window)
         return {_WHOLE: window.audio}
 

@@ -276,7 +276,7 @@ def _without(selector: Any, ids: str | list[str]) -> Any:
 
 def _unnamed(selector: Any, ids: frozenset[str]) -> Any:
     """`selector` with no mention of `ids`; None if nothing is left of it."""
-    kept = []
+    kept: list[Any] = []
     for item in _items(selector):
         if isinstance(item, dict):
             parts = {key: _unnamed(part, ids) if key in ("id", "except") else part for key, part in item.items()}

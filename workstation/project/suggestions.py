@@ -4,7 +4,7 @@ After Rocha e Silva (2017), who ranks the pitches that the melody already uses a
 the notes that sound meanwhile are weighed too.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -26,8 +26,11 @@ def suggest_shifts(note: Note, others: Sequence[Note], key: Scale | None, *, cou
     own = [other for other in others if other.stem == note.stem]
     used: Counter[int] = Counter(round(other.pitch) for other in own)
     commonest = max(used.values(), default=1)
-    overlaps = ((other, min(note.end, other.sounding_end) - max(note.start, other.start)) for other in others)
-    chord = [(round(other.pitch), overlap) for other, overlap in overlaps if overlap > 0.25 * (note.end - note.start)]
+    # Summed by pitch, so that a chord which is struck again and again counts as one that is held.
+    overlaps: dict[int, float] = defaultdict(float)
+    for other in others:
+        overlaps[round(other.pitch)] += max(min(note.end, other.end) - max(note.start, other.start), 0)
+    chord = [(pitch, overlap) for pitch, overlap in overlaps.items() if overlap > 0.25 * (note.end - note.start)]
     before = max((other for other in own if other.start < note.start - 0.03), key=lambda n: n.start, default=None)
     after = min((other for other in own if other.start > note.start + 0.03), key=lambda n: n.start, default=None)
     neighbours = [other.pitch for other in (before, after) if other]

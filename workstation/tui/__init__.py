@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 _SWITCH_SECONDS = 0.001
+_COLLECT_AFTER_OBJECTS = 10_000
 
 
 def run_editor(project: Path | None) -> None:
@@ -19,6 +20,7 @@ def run_editor(project: Path | None) -> None:
     # walk every imported module.
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()
+    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     with native_messages_hidden():
         error = app.run()
     if error or app.return_code:

@@ -40,11 +40,11 @@ class RemixApp(App[RemixError | None], inherit_bindings=False):
             self.editor = Editor(
                 result.session, keymap=self._keys, opener=self._opener, plain=self.no_color, news=result.news
             )
-            self.push_screen(self.editor, self._closed)
+            self.push_screen(self.editor, self._left)
         else:
             self.exit(result)
 
-    def _closed(self, for_good: bool | None) -> None:
+    def _left(self, for_good: bool | None) -> None:
         self.editor = None
         if for_good:
             self.exit()

@@ -109,8 +109,11 @@ class _Notes(Drag):
             editor.perform(partial(correcting.shift_notes, shift=shift))
         elif shift != Shift():
             state.shift = shift
-            amounts = {"transpose": shift.semitones, "move": self.duration, "stretch": shift.stretch}
-            editor.perform(partial(editing.nudge, shift=shift, **amounts))
+            editor.perform(
+                partial(
+                    editing.nudge, shift=shift, transpose=shift.semitones, move=self.duration, stretch=shift.stretch
+                )
+            )
 
 
 def _described(shift: Shift) -> str:

@@ -38,8 +38,6 @@ from workstation.tui.widgets.timeline import Overview, Ruler
 Answer = TypeVar("Answer")
 
 _TICK_SECONDS, _POLL_SECONDS = 1 / 25, 0.4
-_QUICK_SECONDS = 0.012
-"""A change that takes longer than this is drawn before it is made."""
 _WIDE = 116
 """From this many columns on, the side panels start open."""
 
@@ -59,8 +57,10 @@ class Editor(Screen[bool], inherit_bindings=False):
         self.state = State(sheet, View(0), plain, recording_seconds=mixer.recording.seconds)
         self.state.take(sheet)
         self.jobs = Jobs(self, self.warn)
-        self.listener, self.scenery, self.keeper = Listener(self, mixer, opener), Scenery(self), Keeper(self)
-        self.roll, self.mixer, self.inspector, self.edits = Roll(self), Mixer(self), Inspector(self), Edits(self)
+        self.listener: Listener = Listener(self, mixer, opener)
+        self.scenery, self.keeper = Scenery(self), Keeper(self)
+        self.roll: Roll = Roll(self)
+        self.mixer, self.inspector, self.edits = Mixer(self), Inspector(self), Edits(self)
         self._header, self._overview, self._ruler = Header(self), Overview(self), Ruler(self)
         self._status, self._footer = Status(self), Footer(self)
         self._problem = Static(id="problem", markup=False)
@@ -68,7 +68,8 @@ class Editor(Screen[bool], inherit_bindings=False):
         self._side_wanted: bool | None = None
         self._turn, self._waiting = asyncio.Lock(), 0
         self._warmed: object = None
-        self._shown: tuple[object, ...] = ()
+        self._shown: object = None
+        self._told: object = None
 
     def compose(self) -> ComposeResult:
         yield self._header
@@ -148,6 +149,8 @@ class Editor(Screen[bool], inherit_bindings=False):
                 self.warn(error)
             finally:
                 self._waiting -= 1
+            if not (self.busy or self.roll.dragging):
+                self.state.shift = None
             self.redraw()
 
         self._waiting += 1
@@ -165,7 +168,10 @@ class Editor(Screen[bool], inherit_bindings=False):
         then_select: Sequence[Target] | None = None,
         as_recorded: bool | None = None,
     ) -> None:
-        """Do `work` on the session, in a thread, and show the result. The targets that it returns are selected."""
+        """Do `work` on the session, in a thread, and show the result. The targets that it returns are selected.
+
+        `shift` is drawn meanwhile, so that a key answers at once however many notes it changes.
+        """
         state, session, before, chosen = self.state, self.session, self.state.sheet, self.state.chosen
         recorded = state.correcting if as_recorded is None else as_recorded
 
@@ -176,16 +182,18 @@ class Editor(Screen[bool], inherit_bindings=False):
             )
             return targets, sheet, self.listener.mixer if plan is before.plan else session.mixer(), session.dirty
 
-        state.shift = shift
-        drawing = asyncio.get_running_loop().call_later(_QUICK_SECONDS, self.redraw)
+        if shift:
+            state.shift = shift
+            self.roll.redraw()
         try:
             targets, sheet, mixer, state.dirty = await self.jobs.run("change", apply, stage="Working")
         finally:
-            drawing.cancel()
             state.shift = None if state.shift is shift else state.shift
         state.recording_seconds = mixer.recording.seconds
         state.take(sheet, (then_select if targets is None else targets) if state.chosen is chosen else None)
         self.keeper.record()
+        if len(sheet.plan.faders) != len(before.plan.faders):
+            self.mixer.refresh(layout=True)
         if sheet.plan is not before.plan:
             self.listener.follow(mixer)
             self.scenery.follow(before.plan)
@@ -240,8 +248,11 @@ class Editor(Screen[bool], inherit_bindings=False):
             self._shown = shown
             for part in (self.roll, self._ruler, self._overview):
                 part.redraw()
-        self._header.redraw()
-        self._status.redraw()
+        doing = self.jobs.doing
+        if (told := (state.playhead, shown, player.waiting, doing and (doing.stage, doing.fraction))) != self._told:
+            self._told = told
+            self._header.redraw()
+            self._status.redraw()
 
     def focus_panel(self, panel: Widget) -> None:
         self._side.display = self._side_open or panel is not self.roll

@@ -57,7 +57,9 @@ class Listener:
         self._render_ahead()
 
     def listen_to(self, source: str) -> None:
-        self.before, self.source = self.source if source == "original" != self.source else self.before, source
+        if self.source != "original":
+            self.before = self.source
+        self.source = source
         self._cue()
 
     def set_tone(self, on: bool) -> None:

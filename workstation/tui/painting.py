@@ -25,12 +25,12 @@ def paint_roll(state: State) -> Canvas:
     _grid(canvas, state)
     if state.backdrop:
         levels = state.backdrop.levels(view)
-        lit = np.nonzero(levels)
-        canvas.fill(*lit, np.array(colours.HEAT)[levels[lit] - 1])
+        half_rows, columns = np.nonzero(levels)
+        canvas.fill(half_rows, columns, np.array(colours.HEAT)[levels[half_rows, columns] - 1])
     if state.box:
         _box(canvas, view, state.box, state.plain)
-    _origins(canvas, state)
     _playhead(canvas, state)
+    _origins(canvas, state)
     _notes(canvas, state)
     for curve, ink in ((state.curve, colours.CURVE), (state.stroke, colours.CORRECTING)):
         if curve:

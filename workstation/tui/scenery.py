@@ -1,5 +1,6 @@
 """What is drawn around the notes, and worked out in the background: the waveform, the backdrop and the pitch curve."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from numpy.typing import NDArray
@@ -37,6 +38,7 @@ class Scenery:
             self._load_backdrop(_CALM_SECONDS)
         if old.heard is not new.heard:
             state.measured = None
+            state.mismatches = state.mismatches if old.performance.grid == new.performance.grid else ()
             self.show_curve(state.curve_stem if state.curve_stem in new.performance.instruments else None)
 
     def show_backdrop(self, kind: str) -> None:
@@ -50,7 +52,7 @@ class Scenery:
         if stem is None or stem in plan.remix.tracks:
             self._take_curve(plan.remix.tracks[stem].curve if stem else None)
         else:
-            measure = lambda progress: exporting.stem_curve(self._studio, plan, stem, progress)  # noqa: E731
+            measure = partial(exporting.stem_curve, self._studio, plan, stem)
             jobs.start("curve", measure, self._take_curve, stage="Measuring the pitch")
 
     def _take_curve(self, curve: PitchCurve | None) -> None:

@@ -20,7 +20,7 @@ from workstation.errors import RemixError
 from workstation.formats.text import printable
 from workstation.music import Progress
 from workstation.project.remix import NOTES_FILE, REMIX_FILE
-from workstation.tui.dialogs.base import error_text, frame, literal
+from workstation.tui.dialogs.base import Entry, error_text, frame, literal
 from workstation.tui.dialogs.picker import Picker
 from workstation.tui.jobs import Jobs
 
@@ -93,7 +93,8 @@ class Working(Screen[Opened | RemixError | None]):
             done = round(_BAR_CELLS * fraction)
             bar = ("━" * done, "$success" if fraction >= 1 else "$primary"), ("─" * (_BAR_CELLS - done), "dim")
             lines.append(Content.assemble(f"{stage:<28}", *bar, f"{fraction:5.0%}"))
-        self._lines.update(Content("\n").join(lines))
+        if lines:
+            self._lines.update(Content("\n").join(lines))
 
 
 def opening(path: Path) -> Working:
@@ -118,7 +119,7 @@ class Start(Screen[Opened]):
     def __init__(self) -> None:
         super().__init__()
         self._found = list(islice(find_projects(Path()), _MOST_PROJECTS))
-        self.inputs = {name: Input(placeholder=hint, name=name, compact=True) for name, hint in _HINTS.items()}
+        self.inputs = {name: Entry(hint=hint, name=name) for name, hint in _HINTS.items()}
         self.note = Static(classes="note -error")
 
     def compose(self) -> ComposeResult:

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from workstation.music import PitchCurve
 from workstation.project.changes import Target
-from workstation.project.remix import Heard
 from workstation.project.units import Duration
 from workstation.render.measures import Mismatch
 from workstation.render.placement import Placement
@@ -70,8 +69,6 @@ class State:
     """The stem whose pitch curve is shown."""
     curve: PitchCurve | None = None
     mismatches: Sequence[Mismatch] = ()
-    checked: Heard | None = None
-    """The notes that `mismatches` were found for."""
     mismatch: int = 0
     """The one that was last gone to."""
     measured: tuple[str, float] | None = None

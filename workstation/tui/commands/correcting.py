@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -97,8 +98,8 @@ async def _details(editor: Editor) -> None:
     fields.append(Field("voice", sung := performance.is_sung(note), "Whether it is sung, which keeps its formants"))
 
     async def accept(values: Values) -> None:
-        readers = {"stem": str, "pitch": units.pitch, "start": units.seconds, "end": units.seconds}
-        read = {key: reader(values[key]) for key, reader in readers.items() if key in values}
+        readers = {"pitch": units.pitch, "start": units.seconds, "end": units.seconds}
+        read = {"stem": values["stem"]} | {key: readers[key](values[key]) for key in readers.keys() & values.keys()}
         read |= {"voice": values["voice"]} if values["voice"] != sung else {}
         await editor.change(lambda session: correcting.set_notes(session, ids, **read))
 
@@ -150,12 +151,11 @@ async def _method(editor: Editor) -> None:
         await editor.change(lambda session: correcting.set_method(session, names[index]))
 
 
-async def _check(editor: Editor, sign: int = 1) -> None:
+async def _check(editor: Editor, sign: int = 1, *, again: bool = False) -> None:
     """The first use compares the notes with the audio; later ones step through the places."""
     state, remix = editor.state, editor.state.sheet.plan.remix
-    if state.checked is not remix.heard:
+    if again or not state.mismatches:
         state.mismatches = await editor.jobs.run("check", editor.session.studio.measures(remix).mismatches)
-        state.checked = remix.heard
     if not state.mismatches:
         raise Hint("The notes and the recording agree everywhere.")
     state.mismatch = _next_mismatch(editor, sign)
@@ -198,6 +198,7 @@ COMMANDS = [
     Command("anchor", "@", "Set an alignment anchor at the playhead", _anchor, mode="correct"),
     Command("align", "A", "Align again, keeping anchors and corrections", _align, mode="correct"),
     Command("method", "", "Separate again with another method", _method),
+    Command("check", "", "Check the notes against the audio again", partial(_check, again=True)),
     *pair(
         "mismatch_{previous|next}", ("1", "!"), "Go to the {previous|next} place where notes and audio disagree", _check
     ),

@@ -64,8 +64,8 @@ async def _length(editor: Editor, sign: int) -> None:
     await nudge(editor, shift=Shift(stretch=factor), stretch=factor)
 
 
-async def _by_one(editor: Editor, sign: int, key: str, size: float = 1) -> None:
-    await nudge(editor, **{key: sign * size})
+async def _by_one(editor: Editor, sign: int, key: str) -> None:
+    await nudge(editor, shift=None, **{key: sign})
 
 
 async def _mute(editor: Editor) -> None:

@@ -31,7 +31,12 @@ def _alone(editor: Editor) -> None:
 
 def _source(editor: Editor, source: str) -> None:
     listener = editor.listener
-    listener.listen_to(source if listener.source != source else listener.before if source == "original" else "remix")
+    if listener.source == source:
+        listener.listen_to(listener.before if source == "original" else "remix")
+    elif source == "finished" and not listener.finishing_matters:
+        editor.say(f"The mix has no settings to apply. {editor.keymap.label('mix')} sets its tempo, key and loudness.")
+    else:
+        listener.listen_to(source)
 
 
 def _bar_lines(editor: Editor) -> np.ndarray:

@@ -45,7 +45,8 @@ async def _tools(editor: Editor, title: str = "Tools", keys: Sequence[str] = (),
         changed = changes(values, current, Edit)
         if changed.get("copy") and recorded:
             select = selector_of(recorded, editor.state.sheet.performance)
-            await editor.change(lambda session: session.add_line(select=select, **changed))
+            line = changes({key: value for key, value in values.items() if value != MIXED}, {}, Edit)
+            await editor.change(lambda session: session.add_line(select=select, **line))
         elif changed:
             await editor.change(lambda session: session.assign(targets, **changed))
 
@@ -81,7 +82,7 @@ async def _suggest(editor: Editor) -> None:
 
     def try_out(index: int) -> None:
         editor.state.shift = Shift(semitones := found[index].semitones)
-        editor.listener.preview([replace(note, sound=note.sound._replace(semitones=note.sound.semitones + semitones))])
+        editor.listener.preview([note._replace(sound=note.sound._replace(semitones=note.sound.semitones + semitones))])
         editor.redraw()
 
     options = [f"{sheet.name(one.pitch):<4}{one.semitones:+3}   {one.reason}" for one in found]
@@ -91,7 +92,7 @@ async def _suggest(editor: Editor) -> None:
         await nudge(editor, transpose=found[chosen].semitones)
 
 
-def _tool(name: str, key: str, title: str, keys: str, **offered: str) -> Command:
+def _tool(name: str, key: str, title: str, keys: str, **offered: Any) -> Command:
     action = partial(_tools, title=title.partition(":")[0], keys=keys.split(), **offered)
     return Command(name, key, title, action, "roll", "edit")
 

@@ -1,11 +1,14 @@
 """What all dialogs share."""
 
+from collections.abc import Sequence
 from typing import ClassVar, TypeVar
 
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical
 from textual.content import Content
 from textual.screen import ModalScreen
+from textual.suggester import SuggestFromList
+from textual.widgets import Input
 
 from workstation.errors import RemixError, unpack
 from workstation.formats.text import printable
@@ -32,6 +35,15 @@ def frame(title: str, keys: str = "") -> Vertical:
     box = Vertical(classes="frame")
     box.border_title, box.border_subtitle = literal(title), literal(keys)
     return box
+
+
+class Entry(Input):
+    """One line, with a cursor that does not blink: an idle editor sends nothing down a slow link."""
+
+    def __init__(self, value: str = "", hint: str = "", *, name: str = "", choices: Sequence[str] = ()) -> None:
+        suggester = SuggestFromList(choices, case_sensitive=False) if choices else None
+        super().__init__(printable(value), printable(hint), name=name, suggester=suggester, compact=True)
+        self.cursor_blink = False
 
 
 def safely(text: str) -> str:

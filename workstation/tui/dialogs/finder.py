@@ -12,7 +12,7 @@ from textual.widgets import Input, OptionList, Static
 from textual.widgets.option_list import Option
 
 from workstation.tui.commands.base import Command
-from workstation.tui.dialogs.base import Dialog, frame
+from workstation.tui.dialogs.base import Dialog, Entry, frame
 from workstation.tui.keymap import TOPICS, Keymap, key_label
 
 _KEYS_WIDTH = 18
@@ -69,7 +69,7 @@ class Palette(Dialog[str]):
 
     def compose(self) -> ComposeResult:
         with frame("Commands", "enter runs, esc cancels"):
-            yield Input(placeholder="Type part of a command's name", compact=True)
+            yield Entry(hint="Type part of a command's name")
             yield self._list
 
     def on_mount(self) -> None:

@@ -7,12 +7,11 @@ from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, VerticalScroll
-from textual.suggester import SuggestFromList
-from textual.widgets import Button, Checkbox, Input, Label, Static
+from textual.widgets import Button, Checkbox, Label, Static
 
 from workstation.errors import RemixError
 from workstation.formats.text import printable
-from workstation.tui.dialogs.base import Dialog, error_text, frame, literal
+from workstation.tui.dialogs.base import Dialog, Entry, error_text, frame, literal
 
 Values = dict[str, Any]
 """By the field's name: text without outer spaces, or a bool."""
@@ -69,7 +68,7 @@ class Form(Dialog[Values]):
             self.note.update(literal(field.help))
             self.note.remove_class("-error")
 
-    async def on_button_pressed(self, event: Button.Pressed) -> None:
+    def on_button_pressed(self, event: Button.Pressed) -> None:
         if event.button.name:
             self.action_submit()
         else:
@@ -106,8 +105,7 @@ class Form(Dialog[Values]):
         return given if typed == printable(given) else typed.strip()
 
 
-def _widget(field: Field) -> Input | Switch:
+def _widget(field: Field) -> Entry | Switch:
     if isinstance(field.value, bool):
         return Switch(value=field.value, name=field.name, compact=True)
-    suggester = SuggestFromList(field.choices, case_sensitive=False) if field.choices else None
-    return Input(printable(field.value), printable(field.help), name=field.name, suggester=suggester, compact=True)
+    return Entry(field.value, field.help, name=field.name, choices=field.choices)

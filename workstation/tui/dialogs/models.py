@@ -25,7 +25,7 @@ def fields_of(model: type[Section], current: Mapping[str, Any], keys: Sequence[s
     for key in keys or known:
         info, value = known[key], current.get(key)
         schemas = (item.json_schema or {} for item in info.metadata if isinstance(item, WithJsonSchema))
-        choices = next((schema["enum"] for schema in schemas if "enum" in schema), [])
+        choices: list[str] = next((schema["enum"] for schema in schemas if "enum" in schema), [])
         text = (info.description or "") + f": {', '.join(choices)}" * bool(choices)
         if isinstance(info.default, bool) and value != MIXED:
             fields.append(Field(key, info.default if value is None else units.switch(value), text))

@@ -12,10 +12,10 @@ _HINTS = {
         ("play", "play"),
         ("select", "select_previous", "select_next"),
         ("pitch", "semitone_up", "semitone_down"),
-        ("move", "move_earlier", "move_later"),
         ("undo", "undo"),
         ("save", "save"),
         ("mixer", "next_panel"),
+        ("move", "move_earlier", "move_later"),
         ("mute", "mute"),
         ("tools", "tools"),
         ("original", "original"),
@@ -119,11 +119,14 @@ class Footer(Lines):
 
     PAPER = colours.BAR
 
+    def inputs(self) -> object:
+        return self.editor.place, self.state.correcting
+
     def rows(self) -> list[Row]:
         place, width = self.editor.place, self.size.width
-        right, left = self._hint("help", "help"), [Span(" ")]
+        right, left = self._hint("help", "help") + self._hint("quit", "quit"), [Span(" ")]
         if width >= 110:
-            right = self._hint("commands", "palette") + right + self._hint("quit", "quit")
+            right = self._hint("commands", "palette") + right
         for hint in _HINTS[place if place != "roll" else "correct" if self.state.correcting else "edit"]:
             spans = self._hint(*hint)
             if width_of([*left, *spans, *right]) > width:

@@ -37,6 +37,10 @@ class Part(Widget):
 class Picture(Part):
     _cells: Cells | None = None
 
+    def __init__(self, editor: "Editor") -> None:
+        super().__init__(editor)
+        self._strips: dict[int, Strip] = {}
+
     def paint(self) -> Cells:
         raise NotImplementedError
 
@@ -45,6 +49,7 @@ class Picture(Part):
             return
         old, self._cells = self._cells, (new := self.paint())
         if old is None or old.glyphs.shape != new.glyphs.shape:
+            self._strips.clear()
             self.refresh()
             return
         changed = (old.glyphs != new.glyphs) | (old.inks != new.inks) | (old.papers != new.papers)
@@ -52,13 +57,22 @@ class Picture(Part):
         for row in np.flatnonzero(changed.any(axis=1)).tolist():
             first, last = np.flatnonzero(changed[row])[[0, -1]].tolist()
             regions.append(Region(first, row, last - first + 1, 1))
+            self._strips.pop(row, None)
         if regions:
             self.refresh(*regions)
 
     def render_line(self, y: int) -> Strip:
         if self._cells is None or y >= len(self._cells.glyphs):
             return Strip.blank(self.size.width, colours.style(colours.TEXT, colours.PANEL))
-        return self._cells.strip(y)
+        if y not in self._strips:
+            self._strips[y] = self._cells.strip(y)
+        return self._strips[y]
+
+    def render_lines(self, crop: Region) -> list[Strip]:
+        """A picture has no border and no styles of its own, and passing them by saves a third of a frame's time."""
+        if self.state.plain:
+            return super().render_lines(crop)
+        return [self.render_line(y).crop_extend(crop.x, crop.right, None) for y in crop.line_range]
 
 
 class Span(NamedTuple):
@@ -90,22 +104,29 @@ def spread(left: Sequence[Span], right: Sequence[Span], width: int, paper: int |
     """`right` at the right edge, and as much of `left` as fits before it."""
     room, row = width - width_of(right), []
     for span in left:
-        size = min(width_of([span]), room)
-        row.append(span._replace(text=fitted(span.text, size)))
-        room -= size
+        size = width_of([span])
+        row.append(span if size <= room else span._replace(text=fitted(span.text, room)))
+        room -= min(size, room)
     row += [Span(" " * room), *right]
-    return [span._replace(paper=paper) if span.paper is None else span for span in row]
+    return [span._replace(paper=span.paper or paper) for span in row] if paper else row
 
 
 class Lines(Part):
     PAPER = colours.PANEL
     _rows: Sequence[Row] = ()
+    _inputs: object = None
 
     def rows(self) -> list[Row]:
         raise NotImplementedError
 
+    def inputs(self) -> object:
+        """All that `rows` depends on besides the size, where that is quicker to compare than the rows are to make."""
+        return object()
+
     def redraw(self) -> None:
-        if self.size.area and (rows := self.rows()) != self._rows:
+        size, before = self.size, self._inputs
+        self._inputs = size, self.inputs()
+        if size.area and self._inputs != before and (rows := self.rows()) != self._rows:
             self._rows = rows
             self.refresh()
 

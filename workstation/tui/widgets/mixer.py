@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from textual import events
+from textual.geometry import Size
 
 from workstation.playback.feed import MASTER
 from workstation.project.settings import StemSettings
@@ -50,9 +51,12 @@ class Mixer(Listing):
             self._decibels = falling | {name: max(level, falling.get(name, level)) for name, level in heard.items()}
             self.redraw()
 
-    def redraw(self) -> None:
-        self.styles.height = self.ITEM_HEIGHT * self.count() + 2
-        super().redraw()
+    def get_content_height(self, container: Size, viewport: Size, width: int) -> int:
+        return self.ITEM_HEIGHT * self.count() + 1
+
+    def inputs(self) -> object:
+        plan = self.state.sheet.plan
+        return plan.faders, plan.remix.data.get("stems"), self.cursor, self.has_focus, self._decibels
 
     def rows(self) -> list[Row]:
         names, shown = list(self.state.sheet.plan.faders), self.visible_items(self.size.height - 1)

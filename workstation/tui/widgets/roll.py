@@ -86,6 +86,10 @@ class Roll(Picture, can_focus=True):
             pitch, start = round(state.view.pitch_at(place.y)), state.view.time_at(place.x)
             self.editor.perform(partial(correcting.add_note_at, pitch=pitch, start=start))
 
+    @property
+    def dragging(self) -> bool:
+        return self._drag is not None
+
     def cancel_drag(self) -> bool:
         """Returns whether there was one."""
         drag, self._drag = self._drag, None
