@@ -25,6 +25,7 @@ LEADS = [*SUSTAINED, 0, 0, 0, 1, 4, 5, 11, 17, 24, 25, 26, 27, 29, 30, 40, 48, 5
 CHORDS = [0, 0, 0, 0, 1, 2, 4, 5, 6, 7, 11, 17, 21, 24, 24, 25, 25, 26, 27, 27, 28, 29, 30, 45, 46, 105, 107]
 PADS = [19, 20, 44, 48, 48, 49, 49, 50, 51, 52, 60, 61, 62, 88, 89, 90, 94]
 BASSES = [0, 32, 33, 33, 34, 35, 36, 38, 39, 43]
+STYLES = ["struck", "broken"]
 VOWELS = np.array(
     [(750, 1200, 2600), (600, 1750, 2550), (450, 2000, 2650), (290, 2250, 3000), (500, 850, 2600), (330, 750, 2400),
      (520, 1400, 2500), (280, 1750, 2250), (260, 1100, 2500), (650, 1000, 2700)]
@@ -99,12 +100,12 @@ def compose(rng: np.random.Generator) -> Piece:
     step = beat * rng.choice([0.5, 1, 2])
     bass = [(t, t + step * 0.9, 31 + (chords[int(t / beat / 4)][0] - 31) % 12) for t in np.arange(0, SECONDS, step)]
     choices = [
-        (1.0, rng.choice(CHORDS), _chord_part(rng, chords, beat, rng.integers(45, 58), rng.choice(["struck", "broken"]))),
+        (1.0, rng.choice(CHORDS), _chord_part(rng, chords, beat, rng.integers(45, 58), rng.choice(STYLES))),
         (0.35, rng.choice(CHORDS), _chord_part(rng, chords, beat, rng.integers(52, 66), "broken")),
         (0.5, rng.choice(PADS), _chord_part(rng, chords, beat, rng.integers(48, 66), "held")),
         (0.8, rng.choice(BASSES), bass),
         (0.65, DRUMS, _drum_part(rng, beat)),
-    ]  # fmt: skip
+    ]
     backing = [Part(program, tones, rng.integers(55, 100)) for odds, program, tones in choices if rng.random() < odds]
     return Piece(lead, backing, ensemble=False)
 

@@ -26,12 +26,16 @@ WIDTH, NARROW, FIRST, VOICING = 24, 8, 48, 32
 FEATURE_STEP = 1 / 32
 """Features are stored as bytes."""
 CROP_FRAMES, CROP_CELLS, BATCH = 110, 80, 2
-MIXES = {"synthetic": 1000, "singers-0": 400, "singers-1": 400, "mirex": 200}
+MIXES = {"synthetic": 1000, "singers-0": 400, "singers-1": 400, "mirex": 200, "rivalled": 250}
 STAGES = {
     "synthetic": (None, 1500, {"synthetic": 1.0}),
-    "singers-0": ("synthetic", 1200, {"synthetic": 0.45, "singers-0": 0.55}),
-    "singers-1": ("synthetic", 1200, {"synthetic": 0.45, "singers-1": 0.55}),
-    "all": ("singers-0", 3500, {"synthetic": 0.38, "singers-0": 0.23, "singers-1": 0.23, "mirex": 0.16}),
+    "singers-0": ("synthetic", 1200, {"synthetic": 0.42, "rivalled": 0.18, "singers-0": 0.4}),
+    "singers-1": ("synthetic", 1200, {"synthetic": 0.42, "rivalled": 0.18, "singers-1": 0.4}),
+    "all": (
+        "singers-0",
+        3000,
+        {"synthetic": 0.36, "rivalled": 0.12, "singers-0": 0.17, "singers-1": 0.22, "mirex": 0.13},
+    ),
 }
 """Each stage's start, its steps, and the share of each kind of mix."""
 
@@ -73,7 +77,11 @@ def prepare_all(names: list[str], data: Path, font: Path, cache: Path) -> None:
         return
     studio = Studio(data, font, cache)
     songs = [annotated(case, "recording.flac") for case in sorted(data.glob("melody/mirex05-*"))]
-    draws = {"synthetic": studio.synthetic, "mirex": partial(studio.production, songs=songs)}
+    draws = {
+        "synthetic": studio.synthetic,
+        "rivalled": studio.rivalled,
+        "mirex": partial(studio.production, songs=songs),
+    }
     for fold in (0, 1):
         cases = [case for case in sorted(data.glob("melody/mir1k-*")) if singer_fold(case) == fold]
         stems = [(annotated(c, "stems/melody.flac"), Source(load(c / "stems/accompaniment.flac"))) for c in cases]
@@ -198,7 +206,7 @@ def main() -> None:
             prepare_all(list(STAGES[stage][2]), args.data, args.font, args.cache)
             fit(stage, args.cache)
     if "all" in args.stages:
-        shutil.copyfile(args.cache / "all.npz", Path(network.__file__).with_name("network.npz"))
+        shutil.copyfile(args.cache / "all.npz", network.WEIGHTS_FILE)
 
 
 if __name__ == "__main__":

@@ -140,18 +140,30 @@ class Studio:
             return mix(rng, lead, noise(rng), rng.uniform(15, 50))
         return mix(rng, lead, backing, rng.uniform(-4, 7))
 
-    def formant_song(self, rng: np.random.Generator) -> Source:
-        index, shift = rng.choice(self.songs), rng.uniform(-2, 2)
+    def _formant_voice(self, rng: np.random.Generator, index: int) -> Source:
         written = self.pieces[index].lead.tones
         octaves = round((np.clip(rng.normal(58, 7), 46, 76) - np.mean([tone[2] for tone in written])) / 12)
         tones = [(start, end, pitch + 12 * octaves) for start, end, pitch in written]
         audio, melody = sing(rng, tones)
-        voice = Source(audio, np.arange(len(melody)) / CONTROL_RATE, melody, tones)
+        return Source(audio, np.arange(len(melody)) / CONTROL_RATE, melody, tones)
+
+    def formant_song(self, rng: np.random.Generator) -> Source:
+        index, shift = rng.choice(self.songs), rng.uniform(-2, 2)
+        voice = self._formant_voice(rng, index)
         start, draw = voice.any_start(rng, shift), rng.random()
         if draw < 0.15:
             return mix(rng, voice.cut(start, shift), noise(rng), rng.uniform(10, 50))
         backing = self.backing(rng) if draw < 0.55 else self.backings[index].cut(start, shift)
         return mix(rng, voice.cut(start, shift), backing, rng.uniform(-7, 5))
+
+    def rivalled(self, rng: np.random.Generator) -> Source:
+        """A voice that an instrument doubles or plays against. The voice is the melody."""
+        index, shift = rng.choice(self.songs), rng.uniform(-2, 2)
+        voice = self._formant_voice(rng, index)
+        start, rival = voice.any_start(rng, shift), self.leads[index if rng.random() < 0.5 else rng.choice(self.songs)]
+        played = rival.cut(max(start + rng.uniform(-0.08, 0.08), 0), shift)
+        band = mix(rng, played, self.backings[index].cut(start, shift), rng.uniform(-3, 10), room=0)
+        return mix(rng, voice.cut(start, shift), band, rng.uniform(-4, 5))
 
     def synthetic(self, rng: np.random.Generator) -> Source:
         """A mix in which no real singer is heard."""

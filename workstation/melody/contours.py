@@ -8,26 +8,29 @@ from numpy.typing import NDArray
 from workstation.melody.f0gram import FRAME_SECONDS
 
 _WINDOW_FRAMES = 10
-_WIDTHS = (0.5, 0.3)
-"""The prediction error, in semitones, at which a link has weight 1/e: between neighbouring frames, and two apart."""
+_WIDTHS = {1: 0.5, 2: 0.3}
+"""The prediction error, in semitones, at which a link has weight 1/e, by the frames it spans."""
 _SMALL_EIGENVALUE = 0.03
 _K_MEANS_ROUNDS = 3
 
 
 class Peaks(NamedTuple):
-    """All shaped (frames, peaks), strongest first. The pitch of an absent peak is NaN."""
+    """Both shaped (frames, peaks), strongest first. The pitch of an absent peak is NaN."""
 
     pitches: NDArray
     slopes: NDArray
-    strengths: NDArray
 
 
 def affinities(frames: NDArray, pitches: NDArray, slopes: NDArray) -> NDArray:
-    """The weight of the link between each two peaks, from how well each one's warp predicts the other's pitch."""
+    """The links between peaks in rising `frames`, weighted by how well each one's warp predicts the other's pitch."""
     apart = frames - frames[:, None]
     missed = np.abs(pitches[:, None] + slopes[:, None] * (12 / np.log(2) * FRAME_SECONDS) * apart - pitches)
     distance = (missed + missed.T) / 2
-    return sum((np.abs(apart) == gap) * np.exp(-((distance / width) ** 2)) for gap, width in enumerate(_WIDTHS, 1))
+    weights = np.sum([(abs(apart) == gap) * np.exp(-((distance / width) ** 2)) for gap, width in _WIDTHS.items()], 0)
+    # A peak keeps only its best link into each other frame, or lines that cross would become one cluster.
+    _, firsts, places = np.unique(frames, return_index=True, return_inverse=True)
+    best = weights == np.maximum.reduceat(weights, firsts, axis=1)[:, places]
+    return weights * (best & best.T)
 
 
 def cluster(weights: NDArray) -> NDArray[np.intp]:

@@ -19,6 +19,8 @@ RELATED_CELLS = (-38, -24, 24, 38)
 CONTEXT_FRAMES = 151
 VOICING_TAPS = (-8, -3, -1, 0, 1, 3, 8)
 
+WEIGHTS_FILE = Path(__file__).with_name("network.npz")
+
 _CHUNK_FRAMES = 1500
 _MARGIN_FRAMES = 100
 
@@ -42,7 +44,7 @@ class Evidence(NamedTuple):
 
 
 @cache
-def load_weights(file: Path = Path(__file__).with_name("network.npz")) -> Weights:
+def load_weights(file: Path = WEIGHTS_FILE) -> Weights:
     with np.load(file) as stored:
         return {name: stored[name].astype(np.float32) for name in stored.files}
 

@@ -19,7 +19,7 @@ SHORTEST = 6
 
 _SHORTEST_INSIDE = 8
 _SHORTEST_REPEAT = 13
-_LONGEST_SCOOP = 15
+_LONGEST_SLIDE = 15
 _SMALLEST_INTERVAL = 0.65
 _STAIR_COST = 5.0
 """What a new note must save, in semitones × steps."""
@@ -101,21 +101,24 @@ def _staircase(pitches: NDArray, costs: NDArray) -> list[int]:
     return cuts[::-1]
 
 
-def _is_scoop(piece: NDArray, following: NDArray) -> bool:
-    """Whether `piece` is brief and still climbing towards the next when it ends."""
-    return bool(
-        len(piece) < _LONGEST_SCOOP and piece.min() + 0.8 < piece[-1] and np.median(piece) < np.median(following)
-    )
+def _leads_in(piece: NDArray, following: NDArray, *, opening: bool) -> bool:
+    """Whether `piece` is a scoop that opens a phrase or a glide within one: brief, and on its way to the next pitch."""
+    direction = np.sign(np.median(following) - np.median(piece))
+    if len(piece) >= _LONGEST_SLIDE:
+        return False
+    if opening:
+        return bool(direction > 0 and piece[-1] - piece.min() > 0.8)
+    return bool(direction * (piece[-3] - piece[2]) > 0.8)
 
 
 def _note_changes(pitches: NDArray, stairs: list[int]) -> list[int]:
-    """The `stairs` that are notes. A scoop or a glide belongs to the note it leads into, a fall to the one it leaves."""
+    """The `stairs` that are notes. A slide belongs to the note it leads into, a final fall to the one it leaves."""
     cuts = [0]
     for cut, stop in pairwise(stairs[1:]):
         piece, following = pitches[cuts[-1] : cut], pitches[cut:stop]
         brief = min(len(piece), len(pitches) - cut) < _SHORTEST_INSIDE
         same = abs(np.median(piece) - np.median(following)) < _SMALLEST_INTERVAL
-        if not (brief or same or (len(cuts) == 1 and _is_scoop(piece, following))):
+        if not (brief or same or _leads_in(piece, following, opening=len(cuts) == 1)):
             cuts.append(cut)
     return [*cuts, len(pitches)]
 

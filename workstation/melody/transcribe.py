@@ -99,7 +99,7 @@ def follow_notes(
 
 
 def trace_box(mono: NDArray, *, start: float, end: float, low: float, high: float) -> PitchCurve:
-    """The clearest line between `start` and `end` seconds and MIDI pitches `low` and `high`; NaN where there is none."""
+    """The clearest line from `start` to `end` seconds between MIDI pitches `low` and `high`; NaN where none is."""
     if not (start < end and low <= high):
         raise RemixError(f"the box from {start:g} to {end:g} s and from pitch {low:g} to {high:g} is empty")
     if high < CELL_PITCHES[0] or low > CELL_PITCHES[-1]:

@@ -58,7 +58,7 @@ def _bridged(heard: Heard) -> list[tuple[NDArray, NDArray]]:
     """Contours, joined where one takes up the pitch at which another has just stopped."""
     chains: list[list[tuple[NDArray, NDArray]]] = []
     open_chains: list[list[tuple[NDArray, NDArray]]] = []
-    for frames, columns in find_contours(Peaks(heard.pitches, heard.slopes, heard.strengths)):
+    for frames, columns in find_contours(Peaks(heard.pitches, heard.slopes)):
         open_chains = [chain for chain in open_chains if frames[0] - chain[-1][0][-1] <= _LONGEST_GAP]
         for chain in open_chains:
             last = chain[-1][0][-1], chain[-1][1][-1]
