@@ -116,7 +116,9 @@ def speed(args: argparse.Namespace) -> None:
     print(f"ours          {seconds:5.1f} s  {within(errors, 0.05):.1f} % within 50 ms")
     if not args.peer_python:
         return
-    notes = [(note.start, note.end - note.start, note.pitch, note.velocity) for note in case.score.notes]
+    # The peer's steps favour a score that is as long as the recording.
+    stretch = case.seconds / max(note.end for note in case.score.notes)
+    notes = [(stretch * n.start, stretch * (n.end - n.start), n.pitch, n.velocity) for n in case.score.notes]
     with tempfile.TemporaryDirectory() as folder:
         job = Path(folder, "job.npz")
         np.savez(job, audio=read_mono(next((args.data / FUGUE).glob("recording.*")), 22_050), notes=notes)

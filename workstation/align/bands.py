@@ -14,7 +14,8 @@ RATE = 16_000
 LOW_HERTZ = 45.0
 BANDS_PER_SEMITONE = 3
 PARTIALS = 24
-CHUNK_FRAMES = 1024
+CHUNK_FRAMES, CACHED_FRAMES = 1024, 64
+GROUP_BANDS = 32
 KEYS = 128
 """Sound `k` below this is the MIDI pitch `k`; sound `KEYS + k` is the General MIDI drum `k`."""
 
@@ -58,11 +59,15 @@ class Bands:
         inside = mono[max(start, 0) : max(start + len(padded), 0)]
         padded[max(-start, 0) : max(-start, 0) + len(inside)] = inside
         pieces = np.lib.stride_tricks.sliding_window_view(padded, self.size)[:: self.hop]
-        spectra = np.fft.rfft(pieces * hann(self.size), norm="forward")[:, : len(self._filters)]
-        return np.sqrt((spectra.real**2 + spectra.imag**2) @ self._filters)
+        window, power = hann(self.size), np.empty((len(frames), len(self.hertz)), np.float32)
+        for first in range(0, len(frames), CACHED_FRAMES):
+            rows = slice(first, first + CACHED_FRAMES)
+            spectra = np.fft.rfft(pieces[rows] * window, norm="forward")[:, : len(self._filters)]
+            self._gather(spectra.real**2 + spectra.imag**2, power[rows])
+        return np.sqrt(power, out=power)
 
     def chunks(self, mono: NDArray) -> Iterator[range]:
-        """Runs of frames that cover `mono`, each small enough to stay in the processor's cache."""
+        """Runs of frames that cover `mono`."""
         count = self.count_frames(mono)
         return (range(first, min(first + CHUNK_FRAMES, count)) for first in range(0, count, CHUNK_FRAMES))
 
@@ -70,24 +75,43 @@ class Bands:
         """The magnitudes, shaped (len(hertz), bands), of unit sinusoids that are a little out of tune."""
         place = hertz[:, None] * self.size / RATE
         width = np.hypot(0.6, place * spread_cents / 1731)
-        distance = np.minimum(np.abs(np.arange(len(self._filters)) - place) / width, 8)
-        power = (np.exp(-0.5 * distance**2) / width * (distance < 4)).astype(np.float32)
-        return np.sqrt(power @ self._filters)
+        bins = np.round(place).astype(int) + np.arange(-12, 13)
+        distance = np.abs(bins - place) / width
+        sinusoid, near = np.nonzero((distance < 4) & (bins >= 0) & (bins < len(self._filters)))
+        power = np.zeros((len(hertz), len(self._filters)), np.float32)
+        power[sinusoid, bins[sinusoid, near]] = np.exp(-0.5 * distance[sinusoid, near] ** 2) / width[sinusoid, 0]
+        return np.sqrt(self._gather(power, np.empty((len(hertz), len(self.hertz)), np.float32)))
 
     @cached_property
     def templates(self) -> NDArray[np.float32]:
         """A typical spectrum of every sound, shaped (2 * KEYS, bands), of unit norm where it is audible."""
         harmonics = np.arange(1, PARTIALS + 1)
+        hertz = to_hertz(np.arange(KEYS) + self.tuning / 100)[:, None] * harmonics
+        # Instruments radiate little below 150 Hz, so a bass note is known by its upper partials.
+        amplitudes = hertz**2 / (hertz**2 + 150**2) / harmonics / (1 + (hertz / 3000) ** 2)
         table = np.zeros((2 * KEYS, len(self.hertz)), np.float32)
+        partials = self.partials(hertz.ravel()).reshape(KEYS, PARTIALS, -1)
+        table[:KEYS] = (amplitudes.astype(np.float32)[:, None] @ partials)[:, 0]
         for key in range(KEYS):
-            hertz = to_hertz(key + self.tuning / 100) * harmonics
-            # Instruments radiate little below 150 Hz, so a bass note is known by its upper partials.
-            amplitudes = hertz**2 / (hertz**2 + 150**2) / harmonics / (1 + (hertz / 3000) ** 2)
-            table[key] = amplitudes @ self.partials(hertz)
             centre = 70 if key in _KICKS else 170 if key in _TOMS else 700 if key in _SNARES else 6000
             octaves = 1.8 if key in _SNARES else 0.9
             table[KEYS + key] = np.exp(-0.5 * (np.log2(self.hertz / centre) / octaves) ** 2) + 0.01
         return table / np.maximum(np.linalg.norm(table, axis=1, keepdims=True), 1e-9)
+
+    def _gather(self, power: NDArray, out: NDArray[np.float32]) -> NDArray[np.float32]:
+        """`power @ self._filters`, without the products by zero."""
+        for bins, bands in self._groups:
+            out[:, bands] = power[:, bins] @ self._filters[bins, bands]
+        return out
+
+    @cached_property
+    def _groups(self) -> list[tuple[slice, slice]]:
+        """Runs of bins, and the runs of bands that they feed."""
+        groups = []
+        for first in range(0, len(self.hertz), GROUP_BANDS):
+            bins = np.flatnonzero(self._filters[:, first : first + GROUP_BANDS].any(axis=1))
+            groups.append((slice(min(bins, default=0), max(bins, default=0) + 1), slice(first, first + GROUP_BANDS)))
+        return groups
 
     @cached_property
     def _filters(self) -> NDArray[np.float32]:

@@ -5,7 +5,7 @@ lengths compare fairly. Scores are sums of correlations; a cost of 5 is about a 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,10 @@ SKIP_COST = 1.2
 PARTIAL_COST = 2.0
 WAIT_COST = 2.0
 PIN_COST = 1000.0
-WINDOW, KEPT = 1500, 1000
+WINDOW, KEPT = 1600, 1200
 """The path is decided `KEPT` frames at a time, looking ahead to `WINDOW`, so memory grows only with the score."""
+REACH = 2400
+"""Once under way, the path jumps about this many places at most, so time grows linearly too."""
 
 PLAY, WAIT = 0, 1
 NEVER = -1e9
@@ -43,6 +45,16 @@ class Maze:
     partial_cost: float = PARTIAL_COST
     """What it costs not to begin at the first place, and again not to end at the last."""
 
+    def within(self, places: range) -> "Maze":
+        """The same with only these places, numbered from 0."""
+        lines, skips = self.bar_lines - places.start, self.skips - places.start
+        return replace(
+            self,
+            written=self.written[places.start : places.stop],
+            bar_lines=lines[(lines >= 0) & (lines < len(places))],
+            skips=skips[:, (skips[0] >= 0) & (skips[1] < len(places))],
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Path:
@@ -56,24 +68,27 @@ class Path:
 def find_path(maze: Maze) -> Path:
     count, size = len(maze.heard), len(maze.written)
     path = Path(np.zeros(count, np.intp), np.zeros(count, bool), np.zeros(count, bool))
-    totals = np.empty((min(count, WINDOW) + 1, 2, size), np.float32)
-    totals[0] = NEVER
-    totals[0, WAIT] = -maze.partial_cost
-    totals[0, WAIT, 0] = 0
+    entry = np.full((2, size), NEVER, np.float32)
+    entry[WAIT, 1:], entry[WAIT, 0] = -maze.partial_cost, 0
+    near = range(size)
     for first in range(0, count, KEPT):
         frames = range(first, min(first + WINDOW, count))
-        _accumulate(maze, frames, totals)
-        last = totals[len(frames)].copy()
-        if frames.stop == count:
-            last[:, -1] += maze.partial_cost
-        layer, place = map(int, np.unravel_index(np.argmax(last), last.shape))
+        part = maze.within(near)
+        totals = np.empty((len(frames) + 1, 2, len(near)), np.float32)
+        totals[0] = entry[:, near.start : near.stop]
+        _accumulate(part, frames, totals)
+        if frames.stop == count and near.stop == size:
+            totals[-1, :, -1] += maze.partial_cost
+        layer, place = map(int, np.unravel_index(np.argmax(totals[-1]), totals[-1].shape))
         for frame in reversed(frames):
-            path.places[frame], path.waits[frame] = place, layer == WAIT
-            layer, place, path.jumps[frame] = _step_back(maze, totals[frame - first], layer, place)
+            path.places[frame], path.waits[frame] = near.start + place, layer == WAIT
+            layer, place, path.jumps[frame] = _step_back(part, totals[frame - first], layer, place)
         if frames.stop == count:
             break
-        totals[0] = NEVER
-        totals[0, int(path.waits[first + KEPT - 1]), path.places[first + KEPT - 1]] = 0
+        place, waits = int(path.places[first + KEPT - 1]), path.waits[first + KEPT - 1]
+        entry[:] = NEVER
+        entry[WAIT if waits else PLAY, place] = 0
+        near = range(size) if waits or maze.pins else range(max(place - REACH, 0), min(place + WINDOW + REACH, size))
     return path
 
 
@@ -88,10 +103,10 @@ def _accumulate(maze: Maze, frames: range, totals: NDArray[np.float32]) -> None:
         for step in (1, 2, 3):
             np.maximum(best[step:], play[:-step] - STEP_COSTS[step], out=best[step:])
         if len(lines):
-            best[lines] = np.maximum(best[lines], totals[row][:, lines].max() - JUMP_COST)
+            best[lines] = np.maximum(best[lines], totals[row].take(lines, axis=1).max() - JUMP_COST)
             best[skip_to] = np.maximum(best[skip_to], play[skip_from] - SKIP_COST)
         totals[row + 1, PLAY] += best
-        totals[row + 1, WAIT] = np.maximum(wait, play - WAIT_COST) + maze.waiting[frame]
+        np.add(np.maximum(wait, play - WAIT_COST), maze.waiting[frame], out=totals[row + 1, WAIT])
         totals[row + 1, WAIT, -1] = max(wait[-1], play[-1]) + maze.waiting[frame]
         if frame in pins:
             totals[row + 1, WAIT] -= PIN_COST

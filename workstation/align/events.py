@@ -69,20 +69,23 @@ def find_events(score: Score, *, marks: NDArray | None = None) -> Events:
     times = _event_times(starts, np.array([note.end for note in score.notes]), np.zeros(0) if marks is None else marks)
     of_note = np.maximum(np.searchsorted(times, starts + CHORD_SECONDS / 2, side="right") - 1, 0)
     middles = times + np.minimum(np.diff(times, append=times[-1] + 1) / 2, 0.5)
+    sounds = np.array([sound_of(score, note) for note in score.notes])
+    struck = np.array([is_struck(instrument_of(score, note)) for note in score.notes])
+    ends = np.where(sounds < KEYS, [note.sounding_end for note in score.notes], starts)
+
+    # One entry for each note in each event in which it is heard.
+    counts = np.maximum(np.searchsorted(middles, ends + 4 * ECHO_SECONDS) - of_note, 1)
+    note = np.repeat(np.arange(len(counts)), counts)
+    later = np.arange(len(note)) - (np.cumsum(counts) - counts)[note]
+    event = of_note[note] + later
+    level = np.exp(np.minimum(ends[note] - middles[event], 0) / ECHO_SECONDS)
+    level *= np.where(struck[note], 0.25 + 0.75 * np.exp((middles[event - later] - middles[event]) / DECAY_SECONDS), 1)
+
     sounding, starting = np.zeros((2, len(times), 2 * KEYS), np.float32)
+    starting[of_note, sounds] = sounding[of_note, sounds] = 1
+    np.maximum.at(sounding, (event, sounds[note]), level.astype(np.float32))
     rests = np.ones(len(times), bool)
-    for note, first in zip(score.notes, of_note, strict=True):
-        sound, instrument = sound_of(score, note), instrument_of(score, note)
-        end = note.start if instrument.drums else note.sounding_end
-        heard = slice(first, max(first + 1, int(np.searchsorted(middles, end + 4 * ECHO_SECONDS))))
-        level = np.exp(np.minimum(end - middles[heard], 0) / ECHO_SECONDS)
-        if is_struck(instrument):
-            level *= 0.25 + 0.75 * np.exp((middles[first] - middles[heard]) / DECAY_SECONDS)
-        level[0] = 1
-        sounding[heard, sound] = np.maximum(sounding[heard, sound], level)
-        starting[first, sound] = 1
-        if not instrument.drums:
-            rests[first : max(first + 1, int(np.searchsorted(middles, end)))] = False
+    rests[event[(sounds[note] < KEYS) & ((later == 0) | (middles[event] < ends[note]))]] = False
     return Events(times, sounding, starting, rests, of_note)
 
 

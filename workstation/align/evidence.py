@@ -32,7 +32,7 @@ class Evidence:
         self._peaks = unit(events.peaks(features.peak_bands))
         self._chroma = unit(normalise_chroma(fold(self._peaks, features.peak_bands)))
         self._onsets = events.onsets(features.onset_bands)
-        self._starts = events.starting.any(axis=1)
+        self._starts = events.starting.max(axis=1)
         self._heard_chroma = normalise_chroma(features.chroma)
         norms = np.sqrt(np.einsum("ij,ij->i", features.peaks, features.peaks))
         self._scale = np.linalg.norm(self._heard_chroma, axis=1) / (norms + TINY)

@@ -20,7 +20,7 @@ COARSE_RATE = FRAME_RATE / POOL
 STEP_COSTS = (0.1, 0.0, 0.13, 0.35)
 """What the coarse path pays for advancing by 0, 1, 2 or 3 frames of the score in one frame of the recording."""
 EXCERPT_FRAMES = 75
-FEWEST_EXCERPTS, MOST_CELLS = 4, 1_500_000
+FEWEST_EXCERPTS, MOST_CELLS = 4, 500_000
 STRETCHES = (0.35, 0.5, 0.71, 1.0, 1.41, 2.0, 2.83)
 
 
@@ -106,13 +106,19 @@ def _agreement(music: NDArray, sketch: Sketch, stretch: float, shifts: Sequence[
     length = min(EXCERPT_FRAMES, len(music), max(len(rests) // 2, 15))
     count = min(-(-len(music) // length), max(FEWEST_EXCERPTS, MOST_CELLS // (length * len(rests))))
     firsts = np.linspace(0, len(music) - length, count).astype(int)
-    rolled = np.ascontiguousarray(written.transpose(0, 2, 1))
-    totals = np.zeros((len(shifts), count, len(rests)), np.float32)
-    for frame in range(length):
-        best = totals - np.float32(STEP_COSTS[0])
-        for step in (1, 2, 3):
-            np.maximum(best[..., step:], totals[..., :-step] - np.float32(STEP_COSTS[step]), out=best[..., step:])
-        totals = best + music[firsts + frame] @ rolled + 0.3 * rests
+    excerpts = music[np.add.outer(np.arange(length), firsts).ravel()]
+    scores = [_best_totals((excerpts @ key.T + 0.3 * rests).reshape(length, count, -1)) for key in written]
     # A score of only part of the recording can explain only so many of the excerpts.
     covered = int(np.clip(count * 1.5 * (sketch.end - sketch.start) * COARSE_RATE / len(music), 1, count))
-    return np.sort(totals.max(axis=2), axis=1)[:, -covered:] / length
+    return np.sort(scores, axis=1)[:, -covered:] / length
+
+
+def _best_totals(rewards: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The reward of each excerpt's best path through `rewards`, shaped (frames, excerpts, places)."""
+    totals = rewards[0]
+    for reward in rewards[1:]:
+        best = totals - STEP_COSTS[0]
+        for step in (1, 2, 3):
+            np.maximum(best[:, step:], totals[:, :-step] - STEP_COSTS[step], out=best[:, step:])
+        totals = best + reward
+    return totals.max(axis=1)

@@ -19,7 +19,7 @@ HOP = 160
 FRAME_RATE = RATE / HOP
 BEFORE, AFTER = 40, 60
 """Frames of each note's curves before its start and after its end."""
-BLOCK, OVERLAP = 1500, 150
+BLOCK, OVERLAP = 1500, 100
 LEARNING_ROUNDS, FITTING_ROUNDS = 5, 5
 LEVEL_GAIN = 30.0
 TINY = 1e-7
@@ -78,7 +78,7 @@ def measure_loudness(mono: NDArray, score: Score, tuning: float, *, progress: Pr
                 curve.activation[low - curve.first : high - curve.first] = part
             if first <= min(starts[index], count - 1) < first + BLOCK:
                 start = starts[index] - frames.start
-                body = gains[start + 3 : start + np.clip(ends[index] - starts[index], 8, 35)].mean(axis=0)
+                body = gains[start + 3 : start + min(max(ends[index] - starts[index], 8), 35)].sum(axis=0)
                 curve.level[:] = levels[start - BEFORE : start + BEFORE + 1] @ _own_bands(spectra, body, row)
     return curves
 
@@ -90,7 +90,7 @@ def _own_bands(spectra: NDArray, gains: NDArray, row: int) -> NDArray:
 
 
 @lru_cache(maxsize=2 * KEYS)
-def _comb(bands: Bands, sound: int) -> NDArray[np.float32]:
+def _comb(bands: Bands, sound: int) -> NDArray:
     """A first spectrum, with room for vibrato and for every partial that the note may turn out to have."""
     if sound >= KEYS:
         return bands.templates[sound]

@@ -15,7 +15,7 @@ from workstation.align.events import instrument_of, is_struck
 from workstation.align.features import FRAME_RATE, TINY, Features
 from workstation.music import Score
 
-MOST_NOTES, FEWEST_PARTIALS = 150, 8
+MOST_NOTES, FEWEST_PARTIALS = 80, 8
 PRESENT = 0.2
 """The height of a partial that is surely there, as a fraction of the highest peak at that time."""
 

@@ -4,7 +4,7 @@ Every frame near the path's estimate is scored by a weighted sum of cues, read a
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +31,9 @@ END_WEIGHTS = {
     "held": {"near": 0.7, "as long": 2.4, "fall before": 3.0, "present": 2.8},
     "struck": {"near": 0.6, "as long": 1.0, "fall after": 5.0, "fall later": 2.5},
 }
+_TOLERANCE = np.hanning(13)
+
+Neighbours = dict[int, tuple[int | None, int | None]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +46,14 @@ class Choice:
 
     def best(self, weights: dict[str, dict[str, float]], caution: float) -> float:
         """The second that is most likely to be within a few frames of the truth."""
-        scores = (
-            sum(weight * self.cues[cue] for cue, weight in weights[self.kind].items()) + caution * self.cues["near"]
-        )
+        scores = caution * self.cues["near"]
+        for cue, weight in weights[self.kind].items():
+            if cue in self.cues:
+                scores += weight * self.cues[cue]
         chances = np.exp(scores - scores.max())
         peak = int(np.argmax(np.convolve(chances, _TOLERANCE)[len(_TOLERANCE) // 2 :][: len(chances)]))
         near = slice(max(peak - 3, 0), peak + 4)
         return float(self.frames[near] @ chances[near] / chances[near].sum() / FRAME_RATE)
-
-
-_TOLERANCE = np.hanning(13)
 
 
 def refine(
@@ -62,20 +63,22 @@ def refine(
 
     `caution` is added to the weight of staying near the path.
     """
-    started = list(score.notes)
-    for index, choice in start_choices(score, curves).items():
+    neighbours = _neighbours(score)
+    starts, ends = [note.start for note in score.notes], [note.end for note in score.notes]
+    for index, choice in _start_choices(score, curves, neighbours):
         if index not in fixed:
-            started[index] = replace(started[index], start=choice.best(START_WEIGHTS, caution))
-    notes = list(started)
-    for index, choice in end_choices(score, started, curves).items():
-        notes[index] = replace(notes[index], end=choice.best(END_WEIGHTS, caution))
-    return [replace(note, end=max(note.end, note.start + SHORTEST_SECONDS)) for note in notes]
+            starts[index] = choice.best(START_WEIGHTS, caution)
+    for index, choice in _end_choices(score, curves, neighbours, starts):
+        ends[index] = choice.best(END_WEIGHTS, caution)
+    return [
+        replace(note, start=start, end=max(end, start + SHORTEST_SECONDS))
+        for note, start, end in zip(score.notes, starts, ends, strict=True)
+    ]
 
 
-def start_choices(score: Score, curves: Sequence[Loudness]) -> dict[int, Choice]:
+def _start_choices(score: Score, curves: Sequence[Loudness], neighbours: Neighbours) -> Iterator[tuple[int, Choice]]:
     """The candidates for the start of each pitched note, by its index."""
-    choices = {}
-    for index, (last, following) in _neighbours(score).items():
+    for index, (last, following) in neighbours.items():
         note, curve = score.notes[index], curves[index]
         path = note.start * FRAME_RATE
         # Notes of one line keep their order.
@@ -86,7 +89,7 @@ def start_choices(score: Score, curves: Sequence[Loudness]) -> dict[int, Choice]
         if not len(frames):
             continue
         at = frames - curve.first
-        body = curve.activation[BEFORE : BEFORE + np.clip(len(curve.activation) - BEFORE - AFTER, 8, 35)]
+        body = curve.activation[BEFORE : BEFORE + min(max(len(curve.activation) - BEFORE - AFTER, 8), 35)]
         own = curve.activation[: 2 * BEFORE + 1] / _typical(body)
         log = np.log(own + 0.1)
         cues = {
@@ -96,8 +99,6 @@ def start_choices(score: Score, curves: Sequence[Loudness]) -> dict[int, Choice]
             "level rise after": curve.level[at + STEP] - curve.level[at],
             "level rise": curve.level[at + STEP] - curve.level[at - STEP],
             "present": -_presence(own[at]),
-            "last falls": np.zeros(len(at)),
-            "last present": np.zeros(len(at)),
         }
         kind = "struck" if is_struck(instrument_of(score, note)) else "held"
         if kind == "held" and last is not None and abs(note.start - score.notes[last].end) < LEGATO_SECONDS:
@@ -109,22 +110,22 @@ def start_choices(score: Score, curves: Sequence[Loudness]) -> dict[int, Choice]
                 now, then = (dying.take(frames - other.first - lag, mode="clip") for lag in (0, STEP))
                 cues["last falls"] = np.sqrt(np.minimum(then, 2)) - np.sqrt(np.minimum(now, 2))
                 cues["last present"] = _presence(now)
-        choices[index] = Choice(kind, frames, cues)
-    return choices
+        yield index, Choice(kind, frames, cues)
 
 
-def end_choices(score: Score, started: Sequence[Note], curves: Sequence[Loudness]) -> dict[int, Choice]:
-    """The candidates for the end of each pitched note, given the notes with their own starts."""
-    choices = {}
-    for index, (_, following) in _neighbours(score).items():
+def _end_choices(
+    score: Score, curves: Sequence[Loudness], neighbours: Neighbours, starts: Sequence[float]
+) -> Iterator[tuple[int, Choice]]:
+    """The candidates for the end of each pitched note, given the notes' own starts."""
+    for index, (_, following) in neighbours.items():
         note, curve = score.notes[index], curves[index]
         if note.release is not None:
             continue  # Under the pedal, letting go of the key makes no sound.
         struck = is_struck(instrument_of(score, note))
-        start, path = round(started[index].start * FRAME_RATE), note.end * FRAME_RATE
+        start, path = round(starts[index] * FRAME_RATE), note.end * FRAME_RATE
         latest = curve.first + len(curve.activation) - 3 * STEP - 1
         if following is not None and (overlap := note.end - score.notes[following].start) < LEGATO_SECONDS:
-            takeover = started[following].start * FRAME_RATE
+            takeover = starts[following] * FRAME_RATE
             latest = min(latest, round(takeover))
             if overlap > -CHORD_SECONDS:
                 path = takeover
@@ -132,23 +133,21 @@ def end_choices(score: Score, started: Sequence[Note], curves: Sequence[Loudness
         if not len(frames):
             continue
         at = frames - curve.first
-        own = curve.activation / _typical(
-            curve.activation[at[0] : np.clip(round(path) - curve.first, at[0] + 5, at[0] + 150)]
-        )
+        own = curve.activation / _typical(curve.activation[at[0] : at[0] + min(max(round(path) - frames[0], 5), 150)])
         log = np.log(own + 0.1)
         cues = {
             "near": _nearness(frames - path),
             "as long": -np.abs(np.log((frames - start + 5) / (max(path - start, 0) + 5))),
-            "fall before": log[at - STEP] - log[at],
-            "fall after": log[at] - log[at + STEP],
-            "fall later": log[at + STEP] - log[at + 3 * STEP],
-            "present": _presence(own[at], 0.3),
         }
-        choices[index] = Choice("struck" if struck else "held", frames, cues)
-    return choices
+        if struck:
+            # The damper takes a while, and the note was dying anyway.
+            cues |= {"fall after": log[at] - log[at + STEP], "fall later": log[at + STEP] - log[at + 3 * STEP]}
+        else:
+            cues |= {"fall before": log[at - STEP] - log[at], "present": _presence(own[at], 0.3)}
+        yield index, Choice("struck" if struck else "held", frames, cues)
 
 
-def _neighbours(score: Score) -> dict[int, tuple[int | None, int | None]]:
+def _neighbours(score: Score) -> Neighbours:
     """For each pitched note, the one before and after it on the same string or key, or else in the same stem."""
     lines: dict[object, list[int]] = defaultdict(list)
     for index, note in enumerate(score.notes):

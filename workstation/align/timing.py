@@ -83,9 +83,14 @@ def place_events(
             held = np.concatenate([[0], np.cumsum(evidence.sustain(event - 1, slice(origin, high - 1)))])
             lengths = np.arange(low - latest[event - 1], high - origin) / frame_rate
             costs = firmness * _length_costs(lengths, pace.lengths[event - 1], pace.spreads[event - 1])
-            options = (best - held[: len(best)]) - sliding_window_view(costs, len(best))[:, ::-1]
+            # Row i, column j is the step from candidate j of the event before to candidate i of this one.
+            steps = costs[::-1].astype(np.float32)
+            table = np.ndarray((high - low, len(best)), np.float32, steps, 4 * (high - low - 1), (-4, 4))
+            arrivals = best - held[: len(best)]
+            top = arrivals.max()
+            options = (arrivals - top).astype(np.float32) - table
             source = np.argmax(options, axis=1)
-            best = options[np.arange(len(source)), source] + held[low - origin :]
+            best = options[np.arange(len(source)), source] + (held[low - origin :] + top)
             if event >= last_from and best.max() > finish[0]:
                 finish = (best.max(), event, int(np.argmax(best)))
             if event <= first_by:

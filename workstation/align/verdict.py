@@ -33,7 +33,7 @@ def judge(features: Features, timing: Timing, fit: Fit, *, partial: bool) -> flo
     written = unit(timing.events.peaks(features.peak_bands)[timing.kept][:-1])
     unsteady = np.mean(np.abs(np.log((np.diff(timing.heard) + SHORT_SECONDS) / (timing.expected + SHORT_SECONDS))))
     heard_changes, written_changes = np.diff(heard, axis=0), np.diff(written, axis=0)
-    changes = np.count_nonzero(np.linalg.norm(written_changes, axis=1) > 0.2)
+    changes = int(np.count_nonzero(np.linalg.norm(written_changes, axis=1) > 0.2))
     if timing.events.rests.all():
         merit = 0.5 - 2 * unsteady
     elif changes < FEWEST_CHANGES and not partial:
