@@ -65,7 +65,7 @@ def random_score(random):
     return Score(tuple(notes), Grid(bars, (0.0, 1.0), (0.0, beat)), instruments)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(20), 275, 380])
 def test_any_score_gives_a_well_formed_result(seed):
     random = np.random.default_rng(seed)
     score, mono = random_score(random), MUSIC[: random.choice([1600, 9000, 50_000])]

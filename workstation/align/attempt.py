@@ -51,12 +51,13 @@ def _attempt(
     sounding = transpose(score, dict.fromkeys({note.stem for note in score.notes}, fit.semitones))
     route, played, marks = _choose_route(sketch, fit, sounding, anchors, whole=whole)
     timing = follow(features, played, route, stretch=fit.stretch, marks=marks)
-    octaves = {} if whole else find_octaves(features, place_notes(played.score, timing, features.duration))
+    placed = place_notes(played.score, timing, features.duration)
+    octaves = {} if whole else find_octaves(features, placed)
     if octaves:
         played = replace(played, score=transpose(played.score, octaves))
         timing = follow(features, played, route, stretch=fit.stretch, marks=marks)
     semitones, octaves = _simplest(played.score, fit.semitones, octaves)
-    confidence = judge(features, timing, fit, partial=route.partial or len(route.passages) > 1)
+    confidence = judge(features, timing, fit, partial=route.partial or len(route.passages) > 1) if placed.notes else 0.0
     return Attempt(route, played, timing, marks, semitones, octaves, confidence)
 
 

@@ -61,11 +61,12 @@ def _players(score: Score) -> list[list[str]]:
 
 def _judge(features: Features, score: Score, stems: Sequence[str]) -> tuple[float, int]:
     """How strongly the stems ask to be moved, and by how many semitones."""
-    below, written, above = _odd_partials(features, score, stems)
+    below, written, above, lowest = _odd_partials(features, score, stems)
     # An accompaniment that the score lacks doubles some notes below, but not as strongly as they sound themselves.
     if below > PRESENT and not below < 0.55 * written:
         return below, -12
-    if above > PRESENT and written < 0.25 * above:
+    # A mellow note has little but its lowest partial, which counts here even if another note shares it.
+    if above > PRESENT and written < 0.25 * above and not lowest > 2 * above:
         return above, 12
     return 0.0, 0
 
@@ -73,16 +74,18 @@ def _judge(features: Features, score: Score, stems: Sequence[str]) -> tuple[floa
 def _odd_partials(features: Features, score: Score, stems: Sequence[str]) -> list[float]:
     """The median height of the unexplained odd partials an octave below, at and an octave above the written pitch.
 
-    NaN where too few are unexplained.
+    Then that of the lowest odd partial as written, explained or not. NaN where there are too few to tell.
     """
     notes = [note for note in score.notes if not instrument_of(score, note).drums]
     starts, ends, pitches = np.array([(note.start, note.sounding_end, note.pitch) for note in notes]).T
     own = np.array([note.stem in stems for note in notes])
     chosen = np.flatnonzero(own & (ends - starts > 0.08))
     heights: list[list[float]] = [[], [], []]
+    lowest = []
     for index in chosen[:: len(chosen) // MOST_NOTES + 1]:
         start, end = starts[index] + 0.04, min(ends[index], starts[index] + 0.5)
         spectrum = features.peaks[int(start * FRAME_RATE) : int(end * FRAME_RATE) + 1].sum(axis=0)
+        lowest += _heights(spectrum, features.peak_bands.pitches, pitches[index] + _ODD)[:1]
         others = np.flatnonzero((starts < end) & (ends + 0.2 > start))
         others = others[others != index]
         for rung, found in zip((-12, 0, 12), heights, strict=True):
@@ -93,7 +96,7 @@ def _odd_partials(features: Features, score: Score, stems: Sequence[str]) -> lis
             partials = pitches[index] + rung + _ODD
             free = np.abs(partials[:, None] - (taken[:, None] + series).ravel()).min(axis=1, initial=9) > 0.7
             found += _heights(spectrum, features.peak_bands.pitches, partials[free])
-    return [float(np.median(found)) if len(found) >= FEWEST_PARTIALS else np.nan for found in heights]
+    return [float(np.median(found)) if len(found) >= FEWEST_PARTIALS else np.nan for found in (*heights, lowest)]
 
 
 def _heights(spectrum: NDArray, band_pitches: NDArray, partials: NDArray) -> list[float]:

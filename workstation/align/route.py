@@ -90,7 +90,7 @@ def find_route(
     if not pins:
         passages = _keep_first_copies(passages, score, lines)
     route = _settle_edges(passages, sketch, fit.stretch, lines)
-    return _even_route(sketch, grid) if whole and route.partial else route
+    return _even_route(sketch, grid) if not route.passages or (whole and route.partial) else route
 
 
 def _even_route(sketch: Sketch, grid: Grid) -> Route:
@@ -135,7 +135,7 @@ def _cut_at_jumps(path: Path, start: float, step: float, line_places: NDArray) -
     for run in runs:
         places = path.places[run]
         first = min(int(np.searchsorted(line_places, places[0] + 1, side="right")) - 1, len(line_places) - 2)
-        stop = int(np.searchsorted(line_places, places[-1]))
+        stop = min(int(np.searchsorted(line_places, places[-1])), len(line_places) - 1)
         passages.append(Passage(range(max(first, 0), stop), start + (places + 0.5) * step, (run + 0.5) / COARSE_RATE))
     return [passage for passage in passages if passage.bars] or [replace(passages[0], bars=range(len(line_places) - 1))]
 
