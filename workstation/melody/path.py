@@ -14,6 +14,7 @@ _LEAP_COST = 3.5
 _VOICING_COST = 2.0
 _REST_COST = 0.3
 """A frame that is missed stays in the accompaniment, which is heard more than one that is lifted in vain."""
+_PEAK_REACH = 0.15
 _IMPOSSIBLE = -1e3
 _TIMING_FRAMES = 4
 """How far an aligned note's edges may be off."""
@@ -54,7 +55,11 @@ def pitches_along(evidence: Evidence, scores: NDArray, path: NDArray[np.intp]) -
     cells = np.clip(path[:, None] + np.arange(-1, 2), 0, CELLS - 1)
     weights = np.exp(scores[rows, cells] - scores[rows, cells].max(axis=1, keepdims=True))
     guesses = (evidence.pitches[rows, cells] + CELL_PITCHES[cells]) / 2
-    return np.where(path == REST, np.nan, (weights * guesses).sum(axis=1) / weights.sum(axis=1))
+    mean = (weights * guesses).sum(axis=1) / weights.sum(axis=1)
+    # The F0gram's peak is more exact than the mean, unless it is another sound's.
+    peak = evidence.pitches[rows, cells][rows[:, 0], evidence.salience[rows, cells].argmax(axis=1)]
+    trust = np.clip(2 - np.abs(peak - mean) / _PEAK_REACH, 0, 1)
+    return np.where(path == REST, np.nan, mean + trust * (peak - mean))
 
 
 def values_along(values: NDArray, pitches: NDArray) -> NDArray:

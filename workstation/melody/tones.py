@@ -108,7 +108,7 @@ def _leads_in(piece: NDArray, following: NDArray, *, opening: bool) -> bool:
         return False
     if opening:
         return bool(direction > 0 and piece[-1] - piece.min() > 0.8)
-    return bool(direction * (piece[-3] - piece[2]) > 0.8)
+    return bool(direction * (piece[-3] - piece[2]) > 0.1 * (len(piece) - 5))
 
 
 def _note_changes(pitches: NDArray, stairs: list[int]) -> list[int]:

@@ -58,7 +58,7 @@ def find_melody(
     if not 1 <= voices <= MOST_VOICES:
         raise RemixError(f"cannot find {voices} voices. Choose from 1 to {MOST_VOICES}")
     heard = _follow(mono, lambda run, evidence: main_melody(evidence), form, voices + _SPARE_PEAKS, weights, progress)
-    lines = [_line(mono, _curve(mono, heard.pitches), heard)]
+    lines = [_line(mono, PitchCurve(_frames(mono), heard.pitches), heard)]
     sung = [_sung(mono, lines[0])]
     if voices > 1:
         strands, steps = find_strands(heard.peaks), len(lines[0].pitches)
@@ -72,7 +72,7 @@ def find_melody(
 
 def transcribe_curve(mono: NDArray, curve: PitchCurve, *, progress: Progress = no_progress) -> Transcription:
     """The notes of a known pitch `curve`. The audio tells repeated notes apart, and says which are sung."""
-    given = resample(curve, np.arange(frame_count(mono)) * FRAME_SECONDS)
+    given = resample(curve, _frames(mono))
     heard = _follow(mono, lambda run, evidence: given[run], DEFAULT_FORM, 1 + _SPARE_PEAKS, None, progress)
     line = _line(mono, curve, heard)
     return _transcription(mono, [line], [_sung(mono, line)], _tuning(heard, [line]))
@@ -81,7 +81,7 @@ def transcribe_curve(mono: NDArray, curve: PitchCurve, *, progress: Progress = n
 def melody_line(mono: NDArray, *, weights: Weights | None = None) -> Line:
     """The main melody before its tones are named and classified."""
     heard = _follow(mono, lambda run, evidence: main_melody(evidence), DEFAULT_FORM, 1, weights, no_progress)
-    return _line(mono, _curve(mono, heard.pitches), heard)
+    return _line(mono, PitchCurve(_frames(mono), heard.pitches), heard)
 
 
 def follow_notes(
@@ -94,8 +94,8 @@ def follow_notes(
         written[first:last] = note.pitch + tuning / 100
     heard = _follow(mono, lambda run, evidence: near_written(evidence, written[run]), DEFAULT_FORM, 1, None, progress)
     outside = (written < CELL_PITCHES[0]) | (written > CELL_PITCHES[-1])
-    curve, steps = _curve(mono, np.where(outside, written, heard.pitches)), _steps(mono)
-    return PitchCurve(steps, resample(curve, steps))
+    curve = PitchCurve(_frames(mono), np.where(outside, written, heard.pitches))
+    return PitchCurve(_steps(mono), resample(curve, _steps(mono)))
 
 
 def trace_box(mono: NDArray, *, start: float, end: float, low: float, high: float) -> PitchCurve:
@@ -143,15 +143,15 @@ def _follow(
 
 
 def _steps(mono: NDArray) -> NDArray[np.float64]:
-    return np.arange(len(mono) // round(RATE * STEP_SECONDS) + 1) * STEP_SECONDS
+    return np.arange(len(mono) // round(RATE * STEP_SECONDS) + 1, dtype=np.float64) * STEP_SECONDS
 
 
-def _curve(mono: NDArray, pitches: NDArray) -> PitchCurve:
-    return PitchCurve(np.arange(frame_count(mono)) * FRAME_SECONDS, pitches)
+def _frames(mono: NDArray) -> NDArray[np.float64]:
+    return np.arange(frame_count(mono), dtype=np.float64) * FRAME_SECONDS
 
 
 def _line(mono: NDArray, curve: PitchCurve, heard: _Pass) -> Line:
-    steps, frames = _steps(mono), np.arange(frame_count(mono)) * FRAME_SECONDS
+    steps, frames = _steps(mono), _frames(mono)
     pitches, covered = resample(curve, steps), np.full(len(steps), np.nan)
     tones = form_tones(pitches, np.interp(steps, frames, heard.onsets))
     for start, stop, _ in tones:
@@ -182,7 +182,8 @@ def _tuning(heard: _Pass, lines: Sequence[Line]) -> float:
 
 
 def _transcription(mono: NDArray, lines: Sequence[Line], sung: Sequence[list[bool]], tuning: float) -> Transcription:
-    notes, curves, instruments = [], {}, {}
+    notes, instruments = [], {}
+    curves: dict[str, PitchCurve] = {}
     for line, flags in zip(lines, sung, strict=True):
         if line.tones or not curves:
             stem = f"{MELODY}_{len(curves) + 1}" if curves else MELODY
