@@ -85,7 +85,12 @@ def test_assign_keeps_what_qualifies_the_key(session):
 
 @pytest.mark.parametrize(
     ("values", "why"),
-    [({"scale": "E minor"}, "changes nothing"), ({"strength": "50%"}, "needs 'quantize'"), ({"gain": 99}, "Allowed")],
+    [
+        ({"scale": "E minor"}, "changes nothing"),
+        ({"strength": "50%"}, "needs 'quantize'"),
+        ({"gain": 99}, "Allowed"),
+        ({"mosaic": "bees.wav"}, "no such file"),
+    ],
 )
 def test_a_refused_change_says_why_and_changes_nothing(session, values, why):
     with pytest.raises(RemixError, match=why):

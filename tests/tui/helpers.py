@@ -5,6 +5,8 @@ import time
 from contextlib import asynccontextmanager
 from functools import wraps
 
+from textual.events import Key
+
 from tests.editing.helpers import edit_lines
 from tests.playback.helpers import HandCranked, listen
 from workstation.tui.app import RemixApp
@@ -45,7 +47,7 @@ class User:
         while not condition():
             assert time.monotonic() < deadline, f"gave up waiting, with this on the screen:\n{self.screen()}"
             await asyncio.sleep(0.02)
-        await self.pilot.pause(0)
+        await self.drain()
 
     async def opened(self):
         await self.until(lambda: self.editor and self.editor.is_mounted and self.editor.roll.size.area)
@@ -60,8 +62,17 @@ class User:
             }
             return not running or (running == {"command"} and isinstance(self.app.screen, Dialog))
 
-        await self.pilot.pause(0)
+        await self.drain()
         await self.until(calm)
+
+    async def drain(self):
+        """Until no message is on its way. Pilot's own wait is for an idle processor, which rendering denies it."""
+        while True:
+            await self.pilot.pause(0)
+            for _ in range(5):
+                await asyncio.sleep(0)
+            if not any(node.message_queue_size for node in (self.app, *self.app.screen.walk_children(with_self=True))):
+                return
 
     async def finish(self):
         """Until the background work is done too."""
@@ -69,7 +80,7 @@ class User:
 
     async def press(self, *keys):
         for key in keys:
-            await self.pilot.press(key)
+            self.app.post_message(Key(key, " " if key == "space" else key if len(key) == 1 else None))
             if self.app.is_running and not self.app._exit:
                 await self.settle()
 
@@ -77,7 +88,7 @@ class User:
         """Run a command from the palette."""
         await self.press(":")
         self.app.screen.query_one("Input").value = words
-        await self.pilot.pause(0)
+        await self.drain()
         await self.press("enter")
 
     async def fill(self, **values):

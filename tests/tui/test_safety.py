@@ -120,9 +120,7 @@ async def test_names_are_shown_as_typed(tmp_path):
         await user.fill(select="'[/b]'")
         assert "no note '[/b]'" in user.screen()
         await user.press("escape", "shift+tab", "m")
-        await user.until(
-            lambda: "[/b].wav" in str([note.message for note in user.app._notifications]) or user.state.dirty
-        )
+        await user.until(lambda: "no such file" in " ".join(user.screen().replace("▌", "").split()))
         append(path, "'[/b]': 1\n")
         await user.until(lambda: "'[/b]'" in user.screen())
         assert "\x1b" not in user.screen()

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, Self
 
 from workstation.api.listing import selected
 from workstation.api.project import Project
-from workstation.api.rendering import warnings
+from workstation.api.rendering import mosaic_files, warnings
 from workstation.errors import RemixError
+from workstation.formats.audio import probe
 from workstation.formats.text import decode_text
 from workstation.music import Progress, no_progress
 from workstation.project.changes import Lines, Target, as_text, selector_of, with_section
@@ -128,7 +129,7 @@ class Session(Project):
         lines = (data.get("stems") or {}).items()
         stems = {stem: line for stem, line in lines if stem not in parts and (line or stem in saved)}
         with self.step(f"{', '.join(values)} of {name}"):
-            self._become(remix.with_settings({**data, "stems": stems} if "stems" in data else data))
+            self._adopt(remix.with_settings({**data, "stems": stems} if "stems" in data else data))
 
     def add_line(self, **values: Any) -> list[Target]:
         """Add an edit with the keys of the YAML. Returns the notes that it changes, or the copies that it makes."""
@@ -159,7 +160,7 @@ class Session(Project):
         with self.step(label):
             remix = remix or self._plan.remix
             yield (lines := Lines(remix, self._plan.selections))
-            self._become(remix.with_settings(_without_orphan_faders(lines.data(), self._plan, remix.performance)))
+            self._adopt(remix.with_settings(_without_orphan_faders(lines.data(), self._plan, remix.performance)))
 
     @contextmanager
     def step(self, label: str) -> Iterator[None]:
@@ -194,6 +195,12 @@ class Session(Project):
         plan, store = super()._load(path, read)
         self._studio.recording(plan.remix)  # a state that cannot be heard is not a good one
         return plan, store
+
+    def _adopt(self, remix: Remix) -> None:
+        """A recording that a gesture names is checked now, rather than failing when it is first heard."""
+        for path in {*mosaic_files(remix).values()} - {*mosaic_files(self._plan.remix).values()}:
+            probe(path)
+        self._become(remix)
 
     def _become(self, remix: Remix) -> None:
         before = self._plan.remix

@@ -9,6 +9,8 @@ from rich.color import Color
 from rich.style import Style
 from textual.theme import Theme
 
+from workstation.music import RESIDUAL
+
 BLACK_LANE, WHITE_LANE, PANEL, BAR, RAISED = 0x121213, 0x1B1B1D, 0x161617, 0x262629, 0x3A3A3E
 BEAT_LINE, BAR_LINE = 0x2A2A2D, 0x4A4A4F
 TEXT, QUIET, FAINT, WHITE = 0xDEDEE2, 0x9A9AA0, 0x626268, 0xFFFFFF
@@ -20,7 +22,9 @@ _STEMS = (0x5FAFFF, 0x4FCB9A, 0xE884C4, 0xA993FF, 0xFF8F70, 0xA5CE5C, 0x4FCFDD, 
 
 
 def stem_colours(stems: Sequence[str], rest: str) -> dict[str, int]:
-    return {stem: QUIET if stem == rest else _STEMS[index % len(_STEMS)] for index, stem in enumerate(stems)}
+    return {
+        stem: QUIET if stem in (rest, RESIDUAL) else _STEMS[index % len(_STEMS)] for index, stem in enumerate(stems)
+    }
 
 
 def blend(one: ArrayLike, other: ArrayLike, share: float) -> NDArray[np.int64]:

@@ -20,6 +20,8 @@ def place_of(performance: Performance, time: float) -> str:
         return write_clock(time)
     quarter = grid.quarter_at(time + 0.03)
     bar = grid.bar_at(quarter)
+    if quarter < bar.quarter - 0.25:
+        return "lead-in"
     beat = min(max(int(1 + (quarter - performance.downbeat(bar)) / bar.beat), 1), bar.meter[0])
     return f"bar {bar.number} beat {beat}"
 

@@ -183,7 +183,11 @@ class Listener:
         self._rendered_at = self._state.playhead
 
         def work(progress: Progress) -> None:
-            mixer.prepare(start, start + round(_AHEAD_SECONDS * mixer.rate), layers=True, progress=progress)
+            stop = min(start + round(_AHEAD_SECONDS * mixer.rate), mixer.recording.frames)
+            mixer.prepare(start, stop, layers=True, progress=progress)
+            for frame in range(start, stop, round(_RENEW_SECONDS * mixer.rate)):
+                progress("Rendering", (frame - start) / (stop - start))
+                Live(mixer).layers(frame, frame + 1)  # splits and mosaics are made when they are first read
             mixer.analysis.prepare(progress=progress)
 
         self._editor.jobs.start("render", work, delay=_CALM_SECONDS)

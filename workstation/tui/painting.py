@@ -188,7 +188,11 @@ def _labels(canvas: Canvas, state: State, shapes: _Shapes, rows: NDArray, pitche
     for index in np.flatnonzero(shapes.width > 2).tolist():
         row, line = rows[shapes.which[index]], (shapes.top[index] + view.scale // 2 - 1) // 2
         drum = row < len(sheet.recorded) and sheet.performance.is_drum(sheet.performance.notes[row])
-        name = "" if drum else sheet.name(pitches[row])
+        name = (
+            ""
+            if drum or (state.curve and sheet.plan.stems[sheet.stem[row]] == state.curve_stem)
+            else sheet.name(pitches[row])
+        )
         cents = round(100 * (pitches[row] - round(pitches[row])))
         text = next(
             (text for text in (f"{name}{cents:+}" if cents else name, name) if len(text) < shapes.width[index]), ""

@@ -35,6 +35,10 @@ _HINTS = {
     "score": "MIDI or MusicXML; without one, the melody is found",
     "folder": "For the project; by default named after the recording",
 }
+_EMBLEM = """\
+[$primary]            ▄▄▄▄ ▀▀▀▀▀▀▀▀      [$accent]▄▄▄▄▄▄▄▄[/]
+▄▄▄▄▄▄ ▀▀▀▀               ▀▀▀▀ [dim]········[/] ▀▀▀▀ ▄▄▄▄▄▄▄▄▄▄▄▄[/]
+[$success]▄▄▄▄▄▄▄▄▄▄▄ ▀▀▀▀▀▀▀▀▀▀▀▀▀ ▄▄▄▄▄▄▄▄▄▄▄▄▄ ▀▀▀▀ ▄▄▄▄▄▄▄▄▄▄▄▄[/]"""
 _DEPTH, _MOST_FOLDERS, _MOST_PROJECTS = 3, 2000, 200
 _BAR_CELLS = 24
 
@@ -110,6 +114,7 @@ def making(recording: Path, score: Path | None, folder: Path) -> Working:
 
 
 class Start(Screen[Opened]):
+    VERTICAL_BREAKPOINTS: ClassVar = [(0, "-short"), (30, "-tall")]  # type: ignore[misc]
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("up", "app.focus_previous"),
         Binding("down", "app.focus_next"),
@@ -124,6 +129,7 @@ class Start(Screen[Opened]):
 
     def compose(self) -> ComposeResult:
         with Vertical(id="welcome"):
+            yield Static(Content.from_markup(_EMBLEM), id="emblem")
             yield Static(Content.assemble(("remix", "bold $primary"), "  Edit single notes of a recording"), id="name")
             with frame("Open a project"):
                 if self._found:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from workstation.api import correcting
+from workstation.errors import RemixError
 from workstation.music import MELODY, PitchCurve, pitch_name
 from workstation.project import units
 from workstation.project.changes import Target
@@ -49,7 +50,7 @@ async def trace(editor: Editor, box: Box) -> None:
     tuning = plan.remix.performance.tuning / 100
     box = box._replace(end=min(box.end, editor.state.recording_seconds))
     if box.end - box.start < 0.05:
-        raise ValueError("the box must cover at least 50 ms of the recording")
+        raise RemixError("The box must cover at least 50 ms of the recording.")
     editor.state.box = box
     editor.say("Tracing…")
     try:

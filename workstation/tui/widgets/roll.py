@@ -15,6 +15,7 @@ from workstation.tui.widgets.base import Picture
 
 _NOTE_COLUMNS = 4
 """How wide a typical note is when the editor opens."""
+_ENOUGH_SHOWN = 0.9
 _WHEEL_LANES, _WHEEL_COLUMNS = 2, 6
 
 
@@ -49,8 +50,11 @@ class Roll(Picture, can_focus=True):
         if (first := sheet.start.min()) > view.end / 2:
             view.scroll_to(first - 0.1 * view.end)
         pitches = sheet.pitch[sheet.within(view.start, view.end)]
-        view.scale = 1 if len(pitches) and np.ptp(pitches) >= view.rows and not self.state.plain else 2
         view.frame_pitches(pitches)
+        shown = sheet.within(view.start, view.end, view.top - view.lanes + 1, view.top)
+        if len(shown) < _ENOUGH_SHOWN * len(pitches) and not self.state.plain:
+            view.scale = 1
+            view.frame_pitches(pitches)
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
         place, state = _cell(event), self.state

@@ -30,7 +30,7 @@ class Overview(Picture):
         if state.outline is not None and state.outline.any():
             cuts = (edges[:-1] / state.recording_seconds * len(state.outline)).astype(int)
             peaks = np.maximum.reduceat(np.append(state.outline, 0), np.minimum(cuts, len(state.outline)))
-            heights = (peaks / peaks.max()) ** 0.75
+            heights = peaks / peaks.max()
         eighths = np.maximum(np.rint(heights * 8 * height), 1).astype(int)
         eighths[playhead] = 8 * height
         for row in range(height):
