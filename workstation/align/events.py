@@ -46,11 +46,8 @@ class Events:
     """Whether nothing pitched is held during each event."""
     of_note: NDArray[np.intp]
     """The event that begins each note."""
-
-    @property
-    def is_line(self) -> bool:
-        """Whether this is a single melody, which may well be accompanied on the recording."""
-        return bool(np.mean(np.count_nonzero(self.sounding[:, :KEYS] > 0.9, axis=1) > 1) < 0.1)
+    is_line: bool
+    """Whether this is a single melody, which may well be accompanied on the recording."""
 
     def peaks(self, bands: Bands) -> NDArray[np.float32]:
         """The expected `Features.peaks`, shaped (events, bands)."""
@@ -84,9 +81,9 @@ def find_events(score: Score, *, marks: NDArray | None = None) -> Events:
     sounding, starting = np.zeros((2, len(times), 2 * KEYS), np.float32)
     starting[of_note, sounds] = sounding[of_note, sounds] = 1
     np.maximum.at(sounding, (event, sounds[note]), level.astype(np.float32))
-    rests = np.ones(len(times), bool)
-    rests[event[(sounds[note] < KEYS) & ((later == 0) | (middles[event] < ends[note]))]] = False
-    return Events(times, sounding, starting, rests, of_note)
+    held = (sounds[note] < KEYS) & ((later == 0) | (middles[event] < ends[note]))
+    voices = np.bincount(event[held], minlength=len(times))
+    return Events(times, sounding, starting, voices == 0, of_note, is_line=bool(np.mean(voices > 1) < 0.1))
 
 
 def _event_times(starts: NDArray, ends: NDArray, marks: NDArray) -> NDArray[np.float64]:

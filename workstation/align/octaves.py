@@ -66,7 +66,7 @@ def _judge(features: Features, score: Score, stems: Sequence[str]) -> tuple[floa
     if below > PRESENT and not below < 0.55 * written:
         return below, -12
     # A mellow note has little but its lowest partial, which counts here even if another note shares it.
-    if above > PRESENT and written < 0.25 * above and not lowest > 2 * above:
+    if above > PRESENT / 2 and written < 0.25 * above and not lowest > 2 * above:
         return above, 12
     return 0.0, 0
 

@@ -87,7 +87,7 @@ def find_route(
     if np.count_nonzero(~path.waits) < 2:
         return _even_route(sketch, grid)
     passages = _join_needless_jumps(_cut_at_jumps(path, sketch.start, step, line_places), fit.stretch)
-    if not pins:
+    if not pins and not whole:
         passages = _keep_first_copies(passages, score, lines)
     route = _settle_edges(passages, sketch, fit.stretch, lines)
     return _even_route(sketch, grid) if not route.passages or (whole and route.partial) else route

@@ -18,7 +18,10 @@ LUCK = 1.2
 """A path over n changes of harmony can reach a correlation of about `LUCK / sqrt(n)` by chance."""
 PARTIAL_DOUBT = 0.08
 LINE_ALLOWANCE = 0.2
-"""A melody cannot foretell the changes of an accompaniment that its score lacks."""
+"""A melody cannot foretell the changes of an accompaniment that its score lacks.
+
+Half as much is allowed to a part of it, which could be chosen to suit the recording.
+"""
 FEWEST_CHANGES = 6
 
 
@@ -43,5 +46,5 @@ def judge(features: Features, timing: Timing, fit: Fit, *, partial: bool) -> flo
         correlation = together / (np.linalg.norm(heard_changes) * np.linalg.norm(written_changes) + TINY)
         luck = LUCK / np.sqrt(max(changes, 1)) + PARTIAL_DOUBT * partial
         merit = correlation - luck - unsteady / 2 + fit.agreement - fit.chance
-        merit += LINE_ALLOWANCE * timing.events.is_line
+        merit += LINE_ALLOWANCE * timing.events.is_line * (0.5 if partial else 1)
     return float(np.clip(0.5 + merit - THRESHOLD, 0, 1))
