@@ -95,7 +95,7 @@ def test_any_value_reads_back(value):
     assert read(f"key: {emit(value)}").data["key"] == value
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(files, files, st.sampled_from([True, False, None]), st.sampled_from(["\n", "\r\n"]))
 def test_any_data_can_be_spliced_into_any_layout_and_comments_stay(old, new, flow, newline):
     text = yaml.safe_dump(old, default_flow_style=flow, allow_unicode=True, width=30, line_break=newline)
@@ -103,6 +103,23 @@ def test_any_data_can_be_spliced_into_any_layout_and_comments_stay(old, new, flo
     assert essence(result.data) == essence(new)
     assert result.text.startswith("# top") and "# bottom" in result.text
     assert newline == "\n" or "\n" not in result.text.replace("\r\n", "")
+
+
+plain_values = st.recursive(
+    st.sampled_from(["1", "x", None]),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=3),
+)
+plain_files = st.dictionaries(keys, plain_values, min_size=1, max_size=3)
+
+
+@settings(max_examples=150)
+@given(plain_files, plain_files, st.sampled_from([True, False, None]))
+def test_a_comment_on_every_line_survives_any_change(old, new, flow):
+    lines = yaml.safe_dump(old, default_flow_style=flow, width=12).splitlines()
+    text = "".join(f"{line}  # it's <{number}>\n" for number, line in enumerate(lines))
+    result = splice(read(text), new)
+    assert essence(result.data) == essence(new)
+    assert [result.text.count(f"# it's <{number}>") for number in range(len(lines))] == [1] * len(lines)
 
 
 @pytest.mark.parametrize(

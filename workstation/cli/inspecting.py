@@ -82,7 +82,7 @@ def check(
         for finding in findings:
             data(str(finding))
         errors, places = (sum(finding.level == level for finding in findings) for level in ("error", "audio"))
-        heard = f"; {places or 'no'} place{'s' * (places != 1)} where the recording disagrees" * (audio and not errors)
+        heard = f"; {places or 'no'} disagreement{'s' * (places != 1)} with the audio" * (audio and not errors)
         say(f"{project}: {errors or 'no'} error{'s' * (errors != 1)}{heard}")
         failed |= bool(errors)
     raise Exit(failed)

@@ -16,6 +16,7 @@ Placer = Callable[[Document, Any], tuple[int, Any] | None]
 _PLAIN = re.compile(r"(?:[\w+./]|-(?=[\w.]))(?:[\w+./%()-]|(?<! )#| (?=\S))*")
 _MISREAD_ELSEWHERE = frozenset(("null", "yes", "no", "on", "off"))
 _IDENTITY_KEYS = ("id", "select", "copy", "bar", "take", "beat")
+_COMMENT_OR_QUOTE = re.compile(r"""(?<!\S)(#[^\r\n]*)|(?<!\w)(?:"(?:\\.|[^"\\])*"|'(?:''|[^'])*')""", re.DOTALL)
 _LINE_END = re.compile(r"\r\n|\r|\n|\Z")
 
 
@@ -73,18 +74,28 @@ class _Splicer:
         ends = _LINE_END.search(self.text)
         self.newline = (ends and ends[0]) or "\n"
         self.changes: list[tuple[int, int, str]] = []
+        self.orphans: dict[tuple[int, int], list[str]] = {}
+        """The comments in each stretch that is cut."""
 
     def text_of(self, data: dict[str, Any]) -> str:
         self._update(self.document.root, data, None)
-        pieces, done = [], 0
+        pieces, done, orphans = [], 0, []
         for start, end, text in sorted(self.changes, key=lambda change: change[:2]):
             pieces += [self.text[done:start], text]
             done = max(done, end)
-        return "".join(pieces) + self.text[done:]
+            if (start, end) in self.orphans:
+                orphans.append((sum(map(len, pieces)), self.orphans[start, end]))
+        result = "".join(pieces) + self.text[done:]
+        for offset, comments in reversed(orphans):
+            below = next_line(result, offset)
+            result = result[:below] + self._as_lines(result, below, comments) + result[below:]
+        return result
 
     def _update(self, node: Node, new: Any, key: Node | None, *, in_flow: bool = False) -> None:
         if node.data == new or essence(node.data) == essence(new):
             return
+        if new is None and node.children and not node.flow and key:
+            new = type(node.data)()
         if not node.alias and node.data and type(node.data) is type(new) is dict:
             self._update_mapping(node, new)
         elif not node.alias and node.data and type(node.data) is type(new) is list:
@@ -96,14 +107,21 @@ class _Splicer:
 
     def _replace(self, node: Node, new: Any, key: Node | None) -> None:
         if key and (node.start == node.end or (node.children and not node.flow)):
-            self.changes.append((key.end, max(node.end, key.end), f": {emit(new)}"))
+            self._cut(key.end, max(node.end, key.end), f": {emit(new)}")
         else:
-            self.changes.append((node.start, node.end, " " * (node.start == node.end) + emit(new)))
+            self._cut(node.start, node.end, " " * (node.start == node.end) + emit(new))
+
+    def _cut(self, start: int, end: int, text: str = "") -> None:
+        """Replace a stretch of text. Comments inside it move to the lines below."""
+        self.changes.append((start, end, text))
+        if comments := _comments(self.text[start:end]):
+            line = self.text[self._line_start(start) : start]
+            self.orphans[start, end] = [line[: len(line) - len(line.lstrip())] + comment for comment in comments]
 
     def _open_block(self, node: Node, key: Node, new: Any, lines: list[str]) -> None:
         """Give an empty `key:` its first items, on lines of their own."""
         if node.start < node.end:
-            self.changes.append((key.end, node.end, ":"))
+            self._cut(key.end, node.end, ":")
         below = self._next_line(node.end)
         placed = self._places(key, new, [below] * len(lines))
         for index, offset in placed:
@@ -166,7 +184,7 @@ class _Splicer:
                 if gap == index <= last_kept:
                     self.changes.append((start, start, f"{text}, "))
             if not kept[index]:
-                self.changes.append((start, end, ""))
+                self._cut(start, end)
                 # The comma that goes is the one after the item, or the one before it at the end of the list.
                 if index < last_kept:
                     self._remove_comma(end)
@@ -183,17 +201,20 @@ class _Splicer:
             self.changes.append((*comma.span(1), ""))
 
     def _insert_lines(self, offset: int, lines: Sequence[str]) -> None:
-        unfinished = offset == len(self.text) and not self.text.endswith(("\n", "\r"))
-        text = "".join(self.newline + line if unfinished else line + self.newline for line in lines)
-        self.changes.append((offset, offset, text))
+        self.changes.append((offset, offset, self._as_lines(self.text, offset, lines)))
+
+    def _as_lines(self, text: str, offset: int, lines: Sequence[str]) -> str:
+        unfinished = offset == len(text) and not text.endswith(("\n", "\r"))
+        return "".join(self.newline + line if unfinished else line + self.newline for line in lines)
 
     def _remove_lines(self, start: int, end: int) -> None:
         """Remove an item of a block, but none of the comments among or after its values."""
         first, last = self._line_start(start), self._next_line(end)
         lead = self.text[first:start]
-        comments = re.findall(r"""(?:^|[ \t])(#[^\r\n]*)|"(?:\\.|[^"\\])*"|'[^'\r\n]*'""", self.text[start:last], re.M)
         indent = re.sub(r"\S", " ", lead)
-        lines = [lead.rstrip()] * bool(lead.strip()) + [indent + comment for comment in comments if comment]
+        lines = [lead.rstrip()] * bool(lead.strip()) + [
+            indent + comment for comment in _comments(self.text[start:last])
+        ]
         ending = self.newline if self.text[last - 1] in "\r\n" else ""
         self.changes.append((first, last, self.newline.join(lines) + ending if lines else ""))
 
@@ -214,6 +235,10 @@ class _Splicer:
 
     def _next_line(self, offset: int) -> int:
         return next_line(self.text, offset)
+
+
+def _comments(text: str) -> list[str]:
+    return [comment for comment in _COMMENT_OR_QUOTE.findall(text) if comment]
 
 
 def next_line(text: str, offset: int) -> int:
