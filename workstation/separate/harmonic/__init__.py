@@ -1,4 +1,9 @@
-"""Note events that follow each note's own pitch and phase."""
+"""Note events that follow each note's own pitch and phase.
+
+`scene` lays out the notes and `power` fits the power spectrogram with them. `coherent` then solves their low partials
+as complex amplitudes, which tells apart partials that share the same bins. `events` gives a note its solved partials,
+and a Wiener mask's share of the rest.
+"""
 
 from workstation.separate.base import Block, Model, Separation
 from workstation.separate.cutting import Silence

@@ -8,7 +8,7 @@ from workstation.separate.harmonic.state import QUIET, Floats, band_edges
 
 BACKING_TEMPLATES = 16
 """Free templates for an accompaniment that the notes do not describe."""
-FIRST_NOISE, FIRST_DRUM, FIRST_BACKING = 0.02, 0.2, 1.0
+FIRST_NOISE, FIRST_DRUM, FIRST_BACKING = 0.02, 0.1, 2.0
 """The first guess at a template, relative to the block's usual spectrum."""
 STEADY_FLOOR = 0.3
 """The share of the block's quietest tenth that is taken for hiss and hum."""
@@ -36,7 +36,11 @@ class Broad:
         usual = np.exp(np.log(banded.mean(axis=0) + QUIET) @ self._smoothing)
         floor = np.exp(np.log(np.quantile(banded, 0.1, axis=0) + QUIET) @ self._smoothing)
         free, random = BACKING_TEMPLATES * scene.block.accompanied, np.random.default_rng(0)
-        guesses = random.uniform(0.3, 1, (free, len(usual))) * usual * FIRST_BACKING / BACKING_TEMPLATES
+        # The accompaniment is best heard where the notes rest.
+        busy = np.bincount(scene.cells.frame, scene.held, len(power)) > 0
+        chances = (np.where(busy, 1e-3, 1) * np.minimum(banded.sum(axis=1) / usual.sum(), 1) + 1e-9).astype(float)
+        samples = banded[random.choice(len(power), (free, 3), p=chances / chances.sum())].mean(axis=1)
+        guesses = (samples + random.uniform(0.1, 0.4, samples.shape) * usual) * FIRST_BACKING / BACKING_TEMPLATES
         self.backing_templates = np.vstack([STEADY_FLOOR * floor + QUIET, guesses], dtype=np.float32)
         self.backing_gains = np.c_[np.ones(len(power)), random.uniform(0.3, 1, (len(power), free))].astype(np.float32)
 

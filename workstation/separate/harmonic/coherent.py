@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from workstation.dsp.stft import Spectra
 from workstation.separate.harmonic import lanes, loops
 from workstation.separate.harmonic.lobes import OFFSETS, lobes
+from workstation.separate.harmonic.panning import find_directions
 from workstation.separate.harmonic.power import PowerFit
 from workstation.separate.harmonic.state import LOW, OVERLAP, SKIRT
 from workstation.separate.harmonic.sticks import lay_out
@@ -21,22 +22,22 @@ TOP_HERTZ = 3500
 
 BROAD_NOISE = 3.0
 """The broad sound counts this many times as noise, because overlapping frames and bins repeat it."""
-LEAST_ROUGH, ROUGH_PER_DRIFT, ROUGH_PER_BLUR, ROUGH_LEAK = 0.003, 2.0, 0.4, 0.04
+LEAST_ROUGH, ROUGH_PER_DRIFT, ROUGH_PER_BLUR, ROUGH_LEAK = 0.003, 4.0, 0.4, 0.04
 """The share of a partial's power that no factor explains, and how much of that falls beside its peak."""
-DRIFT_EXPONENT, DRIFT_AT_EDGES = 0.3, 0.075
+DRIFT_EXPONENT, DRIFT_AT_EDGES = 0.6, 0.075
 """Drift grows with the partial's number, and where the envelope changes fast."""
-DRIFT_EVIDENCE, DRIFT_PRIOR = 0.5, 3.0
+DRIFT_EVIDENCE, DRIFT_PRIOR = 0.4, 3.0
 SWELL_TRUST = 0.7
 
 FIRST_PHASE_DOUBT, PHASE_DOUBT, FACTOR_DOUBT = 0.005, 0.5, 1.5
 PHASE_INERTIA, GAIN_INERTIA = 20.0, 2.0
 """The weight of the last round's phase and envelope, against that of the factors."""
-PITCH_STIFFNESS, GAIN_STIFFNESS, GAIN_FLATNESS, SUDDEN_RISE = 4.0, 600.0, 50.0, 0.3
+PITCH_STIFFNESS, GAIN_STIFFNESS, GAIN_FLATNESS, SUDDEN_RISE = 3.0, 200.0, 40.0, 0.25
 """A note that is wholly hidden would follow the beats with its neighbours, were it not expected to be smooth."""
 TIMBRE_PULL, POWER_DOUBT = 0.7, 4.0
 
-POINT_SOURCE, APART = 0.96, 0.02
-"""Stems are taken as panned if each has this share of its power in one direction, and two directions differ."""
+CANCELLING = 2.0
+"""Notes in exact unison can be solved as two large sounds that cancel. Past this ratio of powers, they are shared."""
 
 
 class CoherentFit:
@@ -71,6 +72,7 @@ class CoherentFit:
             self._follow_envelopes(weight)
             self._weigh_partials()
         self._solve()
+        self._share_cancelling()
 
     def leftover_shares(self) -> NDArray:
         """The share of each partial's power that is expected to remain in `rest`."""
@@ -124,17 +126,23 @@ class CoherentFit:
         self.strength = np.mean(factor.real**2 + factor.imag**2, axis=1) + 1e-20
 
     def _find_directions(self) -> NDArray | None:
-        """Each stem's gain in the two channels, from its clearest partials; None unless the mix was made by panning."""
-        stem, (left, right) = self.scene.stem[self.note], self.amplitudes.T
-        weight = self.fit.trust[self.layout.partial] ** 2 / (np.sqrt(self.strength * self.gains) + 1e-9)
-        products = (np.abs(left) ** 2, (left * right.conj()).real, np.abs(right) ** 2)
-        sums = [np.bincount(stem, weight * values, self.scene.stem.max() + 1) for values in products]
-        powers, vectors = np.linalg.eigh(np.array([[sums[0], sums[1]], [sums[1], sums[2]]]).transpose(2, 0, 1))
-        directions, solved = vectors[:, :, 1], np.unique(stem)
-        if np.any(powers[solved, 1] <= POINT_SOURCE * powers[solved].sum(axis=1)):
-            return None
-        alike = np.min((directions[solved] @ directions[solved].T) ** 2) > 1 - APART
-        return None if alike else np.sqrt(2) * directions
+        weight = self.fit.trust[self.layout.partial] ** 2 * np.sqrt(self.strength * self.gains)
+        return find_directions(self.amplitudes, self.scene.stem[self.note], weight, self.scene.stem.max() + 1)
+
+    def _share_cancelling(self) -> None:
+        """Draw the knots of a note whose partials keep cancelling their neighbours towards a plain Wiener split."""
+        starts, sizes = self.layout.knots[:-1], np.diff(self.layout.knots)
+
+        def by_knot(values: NDArray) -> NDArray:
+            return np.repeat(np.add.reduceat(values, starts), sizes, axis=0)
+
+        power, total = np.sum(np.abs(self.amplitudes) ** 2, axis=1) + 1e-20, by_knot(self.amplitudes)
+        share = power / by_knot(power)
+        excess = np.bincount(self.note, power) / (
+            np.bincount(self.note, share * np.sum(np.abs(total) ** 2, axis=1)) + 1e-20
+        )
+        distrust = 1 - (CANCELLING / np.maximum(excess[self.note], CANCELLING)) ** 2
+        self.amplitudes += by_knot(share * distrust)[:, None] * (share[:, None] * total - self.amplitudes)
 
     def _learn_drift(self) -> None:
         """MacKay's update of the drift: for each stem, which a room makes less coherent, and then for each note."""
@@ -181,8 +189,8 @@ class CoherentFit:
         measured = (
             rise + 0.85 * self._by_cell(weight * np.log(self.strength / self.strength[self.layout.before])) / mass
         )
-        calm = (scene.trait("calm") * ~scene.struck)[cells.note] * scene.held / (1 + (measured / SUDDEN_RISE) ** 2) ** 2
-        firmness = mass + GAIN_FLATNESS * calm
+        calm = (scene.trait("calm"))[cells.note] * scene.held / (1 + (measured / SUDDEN_RISE) ** 2) ** 2
+        firmness = mass + GAIN_FLATNESS * calm * ~scene.struck[cells.note]
         stiffness = GAIN_STIFFNESS * inner * np.roll(inner, 1) * np.minimum(calm, np.roll(calm, 1))
         change = self._summed((loops.relax(measured * mass / firmness, firmness, stiffness) - rise) * inner)
         change = np.exp(np.clip(change - scene.note_mean(change)[cells.note], -3, 3))

@@ -31,11 +31,15 @@ from workstation.separate.harmonic.state import (
 CHUNK = 32
 """Frames that are prepared, and kept, together."""
 SURPRISE = 30.0
+"""A bin with more than this times the power that the notes predict is not all theirs."""
+_UNHEARD = 1e-3
 _PAD = 12
 _PEAK_TAPS = ((0.8, 4), (1.6, 10), (np.inf, 20))
 
 
 class Events:
+    """Frames count from the transform's first, `origin`. `fitting` lists the model's arrays."""
+
     def __init__(self, block: Block, model: Model) -> None:
         self.block, self.model, self.stft = block, model, transform_for(block.rate)
         self.origin = self.stft.frames(0).start
@@ -128,7 +132,6 @@ class Events:
             backing = gains @ self.model["backing_templates"]
             floor = backing + self._broad(notes, frames)
             total = self._power(notes, frames, floor) + np.repeat(backing, self.widths, axis=1)
-            # Sound far above what the notes predict is not theirs.
             heard = np.mean(np.abs(rest / np.float32(self.model["scale"])) ** 2, axis=0)
             rest *= 1 / np.maximum(total, heard / np.float32(SURPRISE))
             self._prepared[chunk] = rest, floor
@@ -157,6 +160,8 @@ class Events:
             return None
         note, seconds = self.block.notes[index], self.stft.hop / self.block.rate
         times = (np.arange(self.first[index], self.stop[index]) + self.origin) * seconds
-        pitch = self.model["pitch"][self.cell_bounds[index] : self.cell_bounds[index + 1]].astype(float)
-        curve = PitchCurve(times, to_pitch(pitch * self.block.rate / self.stft.size))
+        cells = slice(self.cell_bounds[index], self.cell_bounds[index + 1])
+        pitches = to_pitch(self.model["pitch"][cells].astype(float) * self.block.rate / self.stft.size)
+        pitches[self.gain[cells, LOW] < _UNHEARD * self.gain[cells, LOW].max()] = np.nan
+        curve = PitchCurve(times, pitches)
         return curve.between(note.start - seconds / 2, note.end + seconds / 2)

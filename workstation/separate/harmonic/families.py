@@ -16,7 +16,7 @@ class Family(NamedTuple):
     """Semitones by which the pitch may leave the written one."""
     glide: float = 0.1
     """A usual change of pitch from one frame to the next, in semitones."""
-    drift: float = 0.002
+    drift: float = 0.0015
     """The share of a partial's power that stops following the note's phase and envelope in each frame."""
     calm: float = 1.0
     """How steady the loudness is within a note."""
@@ -28,9 +28,9 @@ class Family(NamedTuple):
 
 WIND = Family()
 CLARINET = Family(hollow=True, glide=0.05, drift=0.001, calm=1.4)
-BOWED = Family(glide=0.15, drift=0.01, calm=0.45)
+BOWED = Family(glide=0.15, drift=0.014, calm=0.45)
 VOICE = Family(wander=2.5, glide=0.3, drift=0.02, calm=0.3)
-PIANO = Family(struck=True, lead=0.04, tail=3.5, drift=0.004, stiff=True)
+PIANO = Family(struck=True, lead=0.04, tail=3.5, drift=0.006, stiff=True)
 PLUCKED = Family(struck=True, lead=0.04, tail=3.0, drift=0.01)
 DRUM = Family(struck=True, lead=0.03, tail=1.5)
 

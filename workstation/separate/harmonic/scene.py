@@ -28,7 +28,7 @@ from workstation.separate.harmonic.state import (
 MOST_PARTIALS, HIGHEST_HERTZ = 48, 11_000
 RESTRIKE_SECONDS = 0.03
 """Notes of one key that begin closer together than this are one sound."""
-RELEASE_DB, STRUCK_DB, STRUCK_RELEASE_DB, DRUM_DB = 200.0, 12.0, 40.0, 60.0
+RELEASE_DB, STRUCK_DB, STRUCK_RELEASE_DB, DRUM_DB = 200.0, 12.0, 35.0, 100.0
 """The first guesses at decays, per second. A piano's after its end is slow, because the pedal may be down."""
 EARLY_POWER, LATE_SECONDS = 0.05, 0.03
 """Allowances for errors in a note's start and end."""

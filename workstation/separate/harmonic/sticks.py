@@ -9,6 +9,8 @@ from workstation.separate.harmonic.state import Indices, runs
 
 LEAST_SHARE = 0.003
 """A partial with less of its bin's power than this is left to the masks."""
+MOST_IN_KNOT = 10
+"""So is one that is never among this many strongest in its lane, as the work grows with the cube of their number."""
 
 
 class Layout(NamedTuple):
@@ -40,14 +42,17 @@ def lay_out(fit: PowerFit, top: int) -> Layout:
     level, frame = partials.power[partial] * scene.gains(cell, partial), cells.frame[cell]
     index = np.rint(centre[partial]).astype(int)
     audible = (level > fit.broad.power[frame, fit.broad.band[index]]) & (level > LEAST_SHARE * fit.model[frame, index])
+    lane = np.rint(12 * np.log2(centre[partial] / scene.written[0])).astype(int)
+    knot = lane * len(fit.model) + frame
+    by_level = np.lexsort((-level, knot))
+    audible[by_level] &= runs(np.diff(_changes(knot[by_level])))[1] < MOST_IN_KNOT
     first, last = np.full(len(candidates), len(cell)), np.full(len(candidates), -1)
     np.minimum.at(first, owner[audible], place[audible])
     np.maximum.at(last, owner[audible], place[audible])
     kept = (place >= first[owner] - 1) & (place <= last[owner])
-    partial, cell, frame = partial[kept], cell[kept], frame[kept]
+    partial, cell, frame, lane, knot = (array[kept] for array in (partial, cell, frame, lane, knot))
 
-    lane = np.rint(12 * np.log2(centre[partial] / scene.written[0])).astype(int)
-    order = np.lexsort((frame, lane))
+    order = np.argsort(knot, kind="stable")
     before = np.where(np.diff(partial, prepend=-1) == 0, np.roll(np.argsort(order), 1), -1)
-    knots = _changes((lane * len(fit.model) + frame)[order])
+    knots = _changes(knot[order])
     return Layout(_changes(lane[order][knots[:-1]]), knots, frame[order], before[order], cell[order], partial[order])
