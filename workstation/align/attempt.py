@@ -57,7 +57,7 @@ def _attempt(
         played = replace(played, score=transpose(played.score, octaves))
         timing = follow(features, played, route, stretch=fit.stretch, marks=marks)
     semitones, octaves = _simplest(played.score, fit.semitones, octaves)
-    confidence = judge(features, timing, fit, partial=route.partial or len(route.passages) > 1) if placed.notes else 0.0
+    confidence = judge(features, timing, fit, route) if placed.notes else 0.0
     return Attempt(route, played, timing, marks, semitones, octaves, confidence)
 
 

@@ -11,21 +11,23 @@ import numpy as np
 from workstation.align.features import FRAME_RATE, TINY, Features, unit
 from workstation.align.follow import Timing
 from workstation.align.key import Fit
+from workstation.align.route import Route
 from workstation.align.timing import SHORT_SECONDS
 
 THRESHOLD = 0.2
 LUCK = 1.2
 """A path over n changes of harmony can reach a correlation of about `LUCK / sqrt(n)` by chance."""
-PARTIAL_DOUBT = 0.08
+CHOICE_DOUBT = 0.08
+"""And this much more if the route was free to choose its bars."""
 LINE_ALLOWANCE = 0.2
 """A melody cannot foretell the changes of an accompaniment that its score lacks.
 
-Half as much is allowed to a part of it, which could be chosen to suit the recording.
+Less is allowed to an excerpt of it, which could be chosen to suit the recording.
 """
 FEWEST_CHANGES = 6
 
 
-def judge(features: Features, timing: Timing, fit: Fit, *, partial: bool) -> float:
+def judge(features: Features, timing: Timing, fit: Fit, route: Route) -> float:
     """Confidence from 0 to 1; under 0.5, the score is probably of another piece."""
     frames = np.clip(np.round(timing.heard * FRAME_RATE).astype(int), 0, len(features.peaks) - 1)
     heard = unit(
@@ -37,14 +39,15 @@ def judge(features: Features, timing: Timing, fit: Fit, *, partial: bool) -> flo
     unsteady = np.mean(np.abs(np.log((np.diff(timing.heard) + SHORT_SECONDS) / (timing.expected + SHORT_SECONDS))))
     heard_changes, written_changes = np.diff(heard, axis=0), np.diff(written, axis=0)
     changes = int(np.count_nonzero(np.linalg.norm(written_changes, axis=1) > 0.2))
+    chosen = route.partial or len(route.passages) > 1
     if timing.events.rests.all():
         merit = 0.5 - 2 * unsteady
-    elif changes < FEWEST_CHANGES and not partial:
+    elif changes < FEWEST_CHANGES and not chosen:
         merit = np.mean(np.sum(heard * written, axis=1)) - 0.25
     else:
         together = np.sum(heard_changes * written_changes)
         correlation = together / (np.linalg.norm(heard_changes) * np.linalg.norm(written_changes) + TINY)
-        luck = LUCK / np.sqrt(max(changes, 1)) + PARTIAL_DOUBT * partial
+        luck = LUCK / np.sqrt(max(changes, 1)) + CHOICE_DOUBT * chosen
         merit = correlation - luck - unsteady / 2 + fit.agreement - fit.chance
-        merit += LINE_ALLOWANCE * timing.events.is_line * (0.5 if partial else 1)
+        merit += LINE_ALLOWANCE * timing.events.is_line * (0.25 if route.partial else 1)
     return float(np.clip(0.5 + merit - THRESHOLD, 0, 1))
