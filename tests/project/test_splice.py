@@ -86,7 +86,19 @@ def test_tabs_and_decimal_commas_survive_a_save():
 
 words = st.text("abc019 -+#:,{}[]'\"\\é♯\n\t\x85%&*!", max_size=6) | st.sampled_from(["no", "null", "1:30", "-", "~"])
 keys = st.sampled_from(["select", "gain", "id", "a", "no", "bar 9"])
-values = st.recursive(words, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=3))
+
+
+def nested(scalars):
+    """Like the values of a project, which has no list directly inside a list."""
+
+    def grow(inner):
+        items = inner.filter(lambda value: not isinstance(value, list))
+        return st.lists(items, max_size=3) | st.dictionaries(keys, inner, max_size=3)
+
+    return st.recursive(scalars, grow, max_leaves=8)
+
+
+values = nested(words)
 files = st.dictionaries(keys, values, min_size=1, max_size=4)
 
 
@@ -105,11 +117,7 @@ def test_any_data_can_be_spliced_into_any_layout_and_comments_stay(old, new, flo
     assert newline == "\n" or "\n" not in result.text.replace("\r\n", "")
 
 
-plain_values = st.recursive(
-    st.sampled_from(["1", "x", None]),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=3),
-)
-plain_files = st.dictionaries(keys, plain_values, min_size=1, max_size=3)
+plain_files = st.dictionaries(keys, nested(st.sampled_from(["1", "x", None])), min_size=1, max_size=3)
 
 
 @settings(max_examples=150)

@@ -65,7 +65,7 @@ def splice(document: Document, data: dict[str, Any], place: Placer | None = None
             document = Document(_Splicer(document, place).text_of(data), document.file)
         except RemixError:
             break
-    raise RemixError("these changes cannot be saved into the file's YAML anchors; nothing was written", document.file)
+    raise RemixError("its anchors or nested lists cannot take these changes, so nothing was written", document.file)
 
 
 class _Splicer:
