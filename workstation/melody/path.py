@@ -12,8 +12,6 @@ REST = CELLS
 _COST_PER_CELL = 0.35
 _LEAP_COST = 3.5
 _VOICING_COST = 2.0
-_REST_COST = 0.3
-"""A frame that is missed stays in the accompaniment, which is heard more than one that is lifted in vain."""
 _PEAK_REACH = 0.15
 _IMPOSSIBLE = -1e3
 _TIMING_FRAMES = 4
@@ -70,7 +68,7 @@ def values_along(values: NDArray, pitches: NDArray) -> NDArray:
 
 
 def main_melody(evidence: Evidence) -> NDArray[np.float64]:
-    return pitches_along(evidence, evidence.melody, best_path(pooled(evidence.melody), evidence.rest - _REST_COST))
+    return pitches_along(evidence, evidence.melody, best_path(pooled(evidence.melody), evidence.rest))
 
 
 def _any_line(evidence: Evidence) -> NDArray:
