@@ -5,8 +5,8 @@
     python benchmarks/separation.py disagreements --data DIR
 
 `stems` is the plain SDR of each stem, averaged over stems and then pieces, beside the ideal power mask. `--room` and
-`--stereo` mix the true stems again, in a synthetic hall or panned. `speed` is CPU time on stereo piano, as a fraction of
-the recording's length. `disagreements` plants errors in the aligned notes and counts those found.
+`--stereo` mix the true stems again, in a synthetic hall or panned. `speed` is CPU time on stereo piano, as a fraction
+of the recording's length. `disagreements` plants errors in the aligned notes and counts those found.
 """
 
 import argparse

@@ -113,8 +113,8 @@ def test_a_wind_note_ends_within_two_seconds_even_if_its_pitch_rings_on(method):
 
 
 def test_cutting_events_needs_neither_scipy_nor_numba():
-    code = "import sys; import workstation.separate.harmonic.events, workstation.separate.nmf, workstation.separate.gaussian"
-    check = "sys.exit(bool({'scipy', 'numba'} & set(sys.modules)))"
+    code = "from workstation.separate import gaussian, nmf; from workstation.separate.harmonic import events"
+    check = "import sys; sys.exit(bool({'scipy', 'numba'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", f"{code}; {check}"]).returncode == 0
 
 

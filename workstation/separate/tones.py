@@ -50,7 +50,8 @@ def find_tones(
 ) -> Iterator[Tone]:
     """The tones in `stray` that come within `below_db` of the music, the strongest first.
 
-    `stray` holds magnitudes in the `analysis_transform` from frame 0, and `energy` the mix's summed power in each frame.
+    `stray` holds magnitudes in the `analysis_transform` from frame 0, and `energy` the mix's total power per
+    frame. Only the peaks `among` certain bins count, if those are given.
     """
     step = analysis_transform(block.rate).hop / block.rate
     power, length = _relative_peaks(block, stray, energy, among, step), round(SHORTEST_SECONDS / step)

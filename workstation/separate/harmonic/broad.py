@@ -53,7 +53,7 @@ class Broad:
         for stem in np.unique(scene.stem[~scene.struck]):  # only a blow makes noise far below the notes
             own = scene.stem == stem
             self.templates[np.ix_(self.rows[own, 1], centres < 0.6 * scene.written[own].min())] = 0
-        self.power = np.zeros_like(banded)
+        self.power: Floats = np.zeros(banded.shape, np.float32)
 
     def shape_skirts(self) -> None:
         """A partial that starts, stops or jitters within a frame leaks far to both sides."""

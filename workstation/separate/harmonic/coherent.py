@@ -34,7 +34,7 @@ PHASE_INERTIA, GAIN_INERTIA = 20.0, 2.0
 """The weight of the last round's phase and envelope, against that of the factors."""
 PITCH_STIFFNESS, GAIN_STIFFNESS, GAIN_FLATNESS, SUDDEN_RISE = 3.0, 200.0, 40.0, 0.25
 """A note that is wholly hidden would follow the beats with its neighbours, were it not expected to be smooth."""
-TIMBRE_PULL, POWER_DOUBT = 0.7, 4.0
+TIMBRE_PULL, POWER_DOUBT = 0.9, 8.0
 
 CANCELLING = 2.0
 """Notes in exact unison can be solved as two large sounds that cancel. Past this ratio of powers, they are shared."""
@@ -54,7 +54,6 @@ class CoherentFit:
         self.phase_doubt = FIRST_PHASE_DOUBT * ~scene.struck[cells.note]
         self.chirp = self.swell = np.zeros(len(cells.note), np.float16)
         self.drift, self.stem_drift = scene.trait("drift"), scene.trait("drift")
-        self.rough = LEAST_ROUGH + ROUGH_PER_DRIFT * self.drift
         self.directions: NDArray | None = None
         """Shaped (stems, channels), once the stems are known to be panned."""
 
@@ -73,6 +72,10 @@ class CoherentFit:
             self._weigh_partials()
         self._solve()
         self._share_cancelling()
+
+    @property
+    def rough(self) -> NDArray:
+        return LEAST_ROUGH + ROUGH_PER_DRIFT * self.stem_drift
 
     def leftover_shares(self) -> NDArray:
         """The share of each partial's power that is expected to remain in `rest`."""
@@ -148,7 +151,7 @@ class CoherentFit:
         """MacKay's update of the drift: for each stem, which a room makes less coherent, and then for each note."""
         stem, solution = self.scene.stem, self.solution
         weight = (self.layout.before >= 0) * self.novelty * self.drift[self.note] / self.stick_drift
-        weight *= np.minimum(self.gains, 1)
+        weight *= np.minimum(self.gains, 1) * self.fit.trust[self.layout.partial]
         surprise = DRIFT_EVIDENCE * np.minimum(solution.surprise, 10 * solution.firmness)
         above, below = (np.bincount(self.note, weight * sums, len(stem)) for sums in (surprise, solution.firmness))
         shared = ((np.bincount(stem, above) + DRIFT_PRIOR) / (np.bincount(stem, below) + DRIFT_PRIOR))[stem]
@@ -205,7 +208,7 @@ class CoherentFit:
             self._by_partial(self.gains * sums) for sums in (1, self.strength, self.solution.doubt)
         )
         solved = mass > 0
-        power = np.where(solved, (strength + doubt) / (mass + 1e-30), partials.power)
+        power = np.where(solved, np.sqrt((strength + doubt) / (mass + 1e-30) * partials.power), partials.power)
         owned = strength / (strength + POWER_DOUBT * doubt + 1e-30)
         guess = self.fit.timbres.predict(power, np.where(solved, owned**2, self.fit.trust))
         pull = np.minimum(TIMBRE_PULL * (1 - owned), 1) * solved

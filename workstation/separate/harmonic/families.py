@@ -28,10 +28,11 @@ class Family(NamedTuple):
 
 WIND = Family()
 CLARINET = Family(hollow=True, glide=0.05, drift=0.001, calm=1.4)
+HORN = Family(drift=0.01, calm=0.7)  # its bell faces away, so much of its sound comes by way of the room
 BOWED = Family(glide=0.15, drift=0.014, calm=0.45)
 VOICE = Family(wander=2.5, glide=0.3, drift=0.02, calm=0.3)
-PIANO = Family(struck=True, lead=0.04, tail=3.5, drift=0.006, stiff=True)
-PLUCKED = Family(struck=True, lead=0.04, tail=3.0, drift=0.01)
+PIANO = Family(struck=True, lead=0.08, tail=3.5, drift=0.006, stiff=True)
+PLUCKED = Family(struck=True, lead=0.08, tail=3.0, drift=0.01)
 DRUM = Family(struck=True, lead=0.03, tail=1.5)
 
 _PROGRAMS = (
@@ -41,6 +42,7 @@ _PROGRAMS = (
     (range(45, 48), PLUCKED),  # pizzicato, harp, timpani
     (range(16, 24), WIND),  # organs and free reeds
     (range(52, 55), VOICE),
+    (range(60, 62), HORN),
     (range(71, 72), CLARINET),
     (range(56, 80), WIND),
 )

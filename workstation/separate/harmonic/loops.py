@@ -242,7 +242,7 @@ def trace(
                 odds *= (rest + own) / rest * ((rest + heard) / (rest + own + heard)) ** 2
             scores[step] = top + 0.3 * np.log(odds) - costs[step]
         best, scores = scores, best
-    step = np.argmax(best)
+    step = int(np.argmax(best))
     for place in range(count - 1, -1, -1):
         cells.pitch[first + place] = centres[first + place] * factors[step]
         step = came_from[place, step]

@@ -51,7 +51,7 @@ class PowerFit:
                 self._render()
             evidence = self._gather()
             self._update_gains(evidence, (LOW, HIGH, SKIRT, NOISE))
-            self._hold_tails(evidence)
+            self._hold_decays(evidence)
             self._update_partials(evidence)
             self._update_pitches(evidence, max(FIRST_BLUR / 2**index, LEAST_BLUR))
             if index in TRIM_ROUNDS:
@@ -81,11 +81,11 @@ class PowerFit:
         centres, over = scene.written[cells.note].astype(np.float32), self._over()
         arrays = (self.model, self.broad.power, self.broad.band, cells, partials)
         for index, (note, family) in enumerate(zip(scene.block.notes, scene.families, strict=True)):
-            first, stop = cells.bounds[index : index + 2]
+            first, stop = int(cells.bounds[index]), int(cells.bounds[index + 1])
             if family.struck or over[first:stop].all() or note.stem in scene.block.guides:
                 continue
             steps = np.linspace(-family.wander, family.wander, 2 * round(family.wander / 0.08) + 1)
-            count = np.count_nonzero(~over[first:stop])
+            count = int(np.count_nonzero(~over[first:stop]))
             loops.paint(*arrays, first, stop, -1.0)
             costs = PATH_WANDER * (steps / family.wander) ** 2
             loops.trace(self.power, *arrays, first, count, centres, steps, costs, PATH_GLIDE * family.glide)
@@ -125,15 +125,22 @@ class PowerFit:
             loops.make_falling(values, weights, cells.bounds[1:] - falling, cells.bounds[1:])
             gain[:, kind] = np.maximum(values * decay, 1e-9)
 
-    def _hold_tails(self, evidence: loops.Evidence) -> None:
-        """A tail that lies under other notes could take their sound, so it is held to the stem's usual decay."""
+    def _hold_decays(self, evidence: loops.Evidence) -> None:
+        """A decay that lies under other notes could take their sound, so it is held to its stem's usual one.
+
+        That is the tail of a bowed or blown note, and the body of a struck one.
+        """
         scene, cells = self.scene, self.scene.cells
-        tail = np.flatnonzero(self._over() & (self._inside & ~scene.struck)[cells.note])
+        struck = scene.struck[cells.note]
+        age = scene.times - np.where(scene.struck, scene.start + ATTACK_SECONDS, scene.end)[cells.note]
+        reference = scene.held & (~struck | (np.abs(age) < ATTACK_SECONDS))
+        usable = (np.bincount(cells.note, reference, len(scene.stem)) > 0) & ~scene.drum
+        tail = np.flatnonzero(usable[cells.note] & np.where(struck, scene.held & (age > ATTACK_SECONDS), self._over()))
         if not len(tail):
             return
         note = cells.note[tail]
-        past = np.rint((scene.times[tail] - scene.end[note]) / scene.window_seconds * OVERLAP).astype(int)
-        fall = np.log(cells.gain[tail, LOW] / scene.note_mean(cells.gain[:, LOW], scene.held)[note])
+        past = np.rint(age[tail] / scene.window_seconds * OVERLAP).astype(int)
+        fall = np.log(cells.gain[tail, LOW] / scene.note_mean(cells.gain[:, LOW], reference)[note])
         group = scene.stem[note] * (past.max() + 1) + past
         counts = np.bincount(group)
         median = fall[np.lexsort((fall, group))][(bounds_of(counts)[:-1] + counts // 2)[group]]
@@ -190,4 +197,4 @@ class PowerFit:
         np.maximum.at(last, cells.note[alive], cells.frame[alive])
         kept = cells.frame <= last[cells.note]
         bounds = bounds_of(np.bincount(cells.note[kept], minlength=len(peak)))
-        scene.cells = Cells(bounds, *(array[kept] for array in cells[1:]))
+        scene.cells = Cells._make([bounds, *(array[kept] for array in cells[1:])])

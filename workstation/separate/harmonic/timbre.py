@@ -6,8 +6,9 @@ from numpy.typing import NDArray
 from workstation.separate.harmonic.scene import Scene
 
 _SWEEPS = 3
-RIDGE = 1.0
-WP, WF = 3.0, 1.5
+_RIDGE = 0.5
+_REGISTER, _FORMANT, _NEIGHBOURS = 8.0, 1.5, 3.0
+"""In semitones: the widths of broad and narrow resonances, and how far notes resemble each other."""
 
 
 def _smoother(places: NDArray, width: float) -> NDArray:
@@ -28,11 +29,11 @@ class Timbres:
         # Each effect is a table: the partial's row, its column, how columns inform each other, and a ridge.
         self.effects = [
             (stem, nowhere, alone, 0.1),
-            (stem, height, _smoother(heights, 8.0), RIDGE),
-            (partials.note, nowhere, alone, RIDGE),
-            (stem, height, _smoother(heights, WF), 2 * RIDGE),
-            (overtone, pitch, _smoother(pitches, WP), RIDGE),
-            (overtone, pitch, np.eye(len(pitches)), RIDGE),
+            (stem, height, _smoother(heights, _REGISTER), _RIDGE),
+            (partials.note, nowhere, alone, _RIDGE),
+            (stem, height, _smoother(heights, _FORMANT), 2 * _RIDGE),
+            (overtone, pitch, _smoother(pitches, _NEIGHBOURS), _RIDGE),
+            (overtone, pitch, np.eye(len(pitches)), _RIDGE),
         ]
 
     def predict(self, power: NDArray, trust: NDArray) -> NDArray:
