@@ -116,7 +116,7 @@ def time_keys(project: Path, repeats: int) -> dict[str, list[float]]:
 
 
 async def time_hearing(project: Path, repeats: int) -> list[float]:
-    """Each time is of another note, shifted by an amount that no cache holds."""
+    """Each time is of another note, a second after it was selected."""
     from textual.events import Key
 
     from workstation.playback.device import open_null

@@ -93,8 +93,10 @@ class User:
 
     async def fill(self, **values):
         """Fill in the form that is open, and apply it. Write `from` as `from_`."""
+        form = self.app.screen
         for name, value in values.items():
-            self.app.screen.inputs[name.rstrip("_")].value = value
+            form.go_to(list(form.fields).index(name.rstrip("_")))
+            form.entry.value = value
         await self.press("enter")
 
     async def select(self, selector):

@@ -63,6 +63,19 @@ async def test_keys_typed_ahead_act_in_order(duet):
         assert "violin-3," not in duet.with_name("notes.yaml").read_text()
 
 
+@pytest.mark.parametrize(("opening", "text"), [("/", "stem: cello"), (":", "select everything")])
+@in_loop
+async def test_text_typed_ahead_of_its_dialog_reaches_it(duet, opening, text):
+    async with editing(duet) as user:
+        for character in opening + text:
+            user.app.post_message(Key("space" if character == " " else character, character))
+        await user.until(lambda: user.app.screen is not user.editor and user.app.screen.query("Input"))
+        await user.until(lambda: user.app.screen.query_one("Input").value == text)
+        await user.press("enter")
+        assert "cello-1" in user.selected
+        assert not user.state.dirty
+
+
 @in_loop
 async def test_ways_to_select(duet):
     async with editing(duet) as user:
@@ -111,13 +124,14 @@ async def test_forms_reach_every_key_and_say_what_is_wrong(duet):
         await user.press("right", "t")
         await user.fill(bend="[-1, 0, 0]", gain="99")
         assert "gain: 99 dB is out of range" in user.screen()
-        await user.fill(gain="-3 dB", legato=False)
+        await user.press("-", "3", "space", "d", "B")
+        await user.fill(legato="no")
         await user.press("t")
-        assert user.app.screen.inputs["bend"].value == "[-1, 0, 0]"
-        await user.fill(bend="", legato=True)
+        assert user.app.screen.texts["bend"] == "[-1, 0, 0]"
+        await user.press(*["down"] * 6, "backspace", *["down"] * 8, "space", "enter")
         assert await user.saved() == ["{select: violin-1, gain: -3 dB}"]
         await user.press("i", "t")
-        assert user.app.screen.inputs["gain"].value == "(mixed)"
+        assert user.app.screen.texts["gain"] == "(mixed)"
         await user.fill(fade_in="20ms")
         assert [user.state.sheet.placement(row).gain for row in user.state.chosen[:2]] == [-3, 0]
         for keys, model in ((["M"], MixSettings), (["tab", "enter"], StemSettings), (["tab", "enter"], Edit)):

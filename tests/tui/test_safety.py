@@ -43,6 +43,17 @@ async def test_when_both_sides_changed_it_asks(duet, key, lines):
         assert (edit_lines(duet), user.state.dirty) == (lines, False)
 
 
+@in_loop
+async def test_a_key_meant_for_the_notes_does_not_answer_a_sudden_question(duet, monkeypatch):
+    monkeypatch.setattr("workstation.tui.dialogs.choices._DEAF_SECONDS", 600)
+    async with editing(duet) as user:
+        await user.press("right", "up")
+        append(duet, f"  - {THEIRS}\n")
+        await user.until(lambda: "Changed on both sides" in user.screen())
+        await user.press("k")
+        assert edit_lines(duet) == [THEIRS]
+
+
 @pytest.mark.parametrize(("key", "lines"), [("s", [MINE]), ("d", [])])
 @in_loop
 async def test_quitting_asks(duet, key, lines):
@@ -77,10 +88,10 @@ async def test_after_a_kill_the_edits_are_offered_back(duet, request):
         assert "Restore unsaved edits?" in user.screen()
         await user.press("escape")
     async with editing(duet) as user:
-        await user.press("r")
+        await user.press("enter")
         assert edit_lines(duet) == []
     async with editing(duet) as user:  # that one did not save either
-        await user.press("r")
+        await user.press("enter")
         assert await user.saved() == [MINE]
     assert not list(duet.parent.glob(".unsaved/*.json"))
 
@@ -137,9 +148,9 @@ async def test_the_start_screen_makes_a_project_and_finds_it_again(tmp_path, mon
         await user.press("enter")
         assert "take [live].wav" in user.screen()
         await user.press("enter")
-        await user.fill(score="missing.mid")
-        await user.until(lambda: "missing.mid: no such file" in user.screen())
-        await user.fill(score="duet.mid")
+        await user.press(*"x.mid", "enter")
+        await user.until(lambda: "x.mid: no such file" in user.screen())
+        await user.press("ctrl+u", *"duet.mid", "enter")
         await user.opened()
         assert len(user.state.sheet) == 17
         await user.command("open another")

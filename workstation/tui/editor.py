@@ -1,6 +1,8 @@
 """The editor's screen. It lays the panels out, turns keys into commands, and is the one way to change the project."""
 
 import asyncio
+import time
+from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from inspect import isawaitable
 from typing import ClassVar, TypeVar
@@ -18,7 +20,7 @@ from workstation.playback.device import Opener
 from workstation.project.changes import Target
 from workstation.render.mixer import Mixer as SoundMixer
 from workstation.tui.commands.base import Action, Command, Hint
-from workstation.tui.dialogs.base import error_text, safely
+from workstation.tui.dialogs.base import Dialog, error_text, safely
 from workstation.tui.dialogs.finder import Help, Palette
 from workstation.tui.jobs import Jobs, Stopped
 from workstation.tui.keeper import Keeper
@@ -38,6 +40,8 @@ from workstation.tui.widgets.timeline import Overview, Ruler
 Answer = TypeVar("Answer")
 
 _TICK_SECONDS, _POLL_SECONDS = 1 / 25, 0.4
+_PATIENCE_SECONDS = 0.3
+"""Once commands have been busy for this long, keys such as play and zoom no longer wait behind them."""
 _WIDE = 116
 """From this many columns on, the side panels start open."""
 
@@ -66,7 +70,8 @@ class Editor(Screen[bool], inherit_bindings=False):
         self._problem = Static(id="problem", markup=False)
         self._side = Vertical(self.mixer, self.inspector, self.edits, id="side")
         self._side_wanted: bool | None = None
-        self._turn, self._waiting = asyncio.Lock(), 0
+        self._turn, self._waiting, self._slow_after = asyncio.Lock(), 0, 0.0
+        self._typed: deque[events.Key] = deque()
         self._warmed: object = None
         self._shown: object = None
         self._told: object = None
@@ -108,14 +113,27 @@ class Editor(Screen[bool], inherit_bindings=False):
         return self._waiting > 0
 
     def on_key(self, event: events.Key) -> None:
+        """Over a slow link keys come in bursts, and what one means can depend on those before it."""
+        event.stop()
+        command = self._command_for(event)
+        if self.app.screen is not self:
+            self._typed.append(event)
+            self.app.screen.call_after_refresh(self._hand_over)
+        elif command and command.instant and (not self.busy or time.monotonic() > self._slow_after):
+            self.run(command.name)
+        elif command or self.busy:
+            self._typed.append(event)
+            self.perform(lambda editor: self._next_key(), quietly=True)
+
+    def _command_for(self, event: events.Key) -> Command | None:
         key = event.character if event.is_printable and event.character and event.key != "space" else event.key
-        place = self.place
-        if command := self.keymap.find(key, place, self.mode):
-            event.stop()
-            if command.instant:
-                self.run(command.name)
-            else:  # the mode may have changed by the time that its turn comes
-                self.perform(lambda editor: self._act(self.keymap.find(key, place, self.mode) or command))
+        return self.keymap.find(key, self.place, self.mode)
+
+    def _next_key(self) -> Awaitable[None] | None:
+        if self._typed and self.app.screen is self and (command := self._command_for(self._typed.popleft())):
+            self.state.message = ""
+            return self._act(command)
+        return None
 
     def run(self, name: str) -> None:
         if COMMANDS[name].instant:
@@ -153,12 +171,26 @@ class Editor(Screen[bool], inherit_bindings=False):
                 self.state.shift = None
             self.redraw()
 
+        if not self.busy:
+            self._slow_after = time.monotonic() + _PATIENCE_SECONDS
         self._waiting += 1
         self.run_worker(in_turn, name="command", group="commands")  # type: ignore[arg-type]
 
-    async def ask(self, dialog: Screen[Answer]) -> Answer:
+    async def ask(self, dialog: Dialog[Answer]) -> Answer | None:
+        answer: asyncio.Future[Answer | None] = asyncio.get_running_loop().create_future()
+        self._open(dialog, lambda result: None if answer.done() else answer.set_result(result))
+        return await answer
+
+    def _open(self, dialog: Dialog[Answer], then: Callable[[Answer | None], None] | None = None) -> None:
         self.redraw()
-        return await self.app.push_screen_wait(dialog)
+        self.app.push_screen(dialog, then)
+        dialog.call_after_refresh(self._hand_over)
+
+    def _hand_over(self) -> None:
+        """Keys that were typed ahead were meant for the dialog."""
+        while self._typed:
+            event = self._typed.popleft()
+            self.app.post_message(events.Key(event.key, event.character))
 
     async def change(
         self,
@@ -220,11 +252,17 @@ class Editor(Screen[bool], inherit_bindings=False):
             self._problem.update(f"{error_text(error)}\nThe last good state is kept until the file is mended.")
 
     def open_help(self) -> None:
-        self.app.push_screen(Help(self.keymap))
+        self._open(Help(self.keymap))
 
     def open_palette(self) -> None:
         commands = [command for command in COMMANDS.values() if command.mode in (self.mode, "both")]
-        self.app.push_screen(Palette(commands, self.keymap), lambda name: self.run(name) if name else None)
+        self._open(Palette(commands, self.keymap), self._run_in_its_panel)
+
+    def _run_in_its_panel(self, name: str | None) -> None:
+        if name:
+            if panel := {"mixer": self.mixer, "edits": self.edits}.get(COMMANDS[name].place):
+                self.focus_panel(panel)
+            self.run(name)
 
     # Drawing
 

@@ -56,7 +56,7 @@ class Keeper:
             return
         self._show(None)
         if changed and editor.state.dirty:
-            await self._reconcile()
+            await self._reconcile(unasked=True)
 
     async def save(self) -> bool:
         """Whether nothing is unsaved afterwards."""
@@ -92,7 +92,9 @@ class Keeper:
     async def _offer(self, leftover: Leftover) -> None:
         editor, when = self._editor, time.strftime("%d %b at %H:%M", time.localtime(leftover.written))
         text = f"The editor ended on {when} without saving its changes to {_names(list(leftover.unsaved))}."
-        answer = await editor.ask(Question("Restore unsaved edits?", text, ["Restore", "Discard"], cancel="Later"))
+        answer = await editor.ask(
+            Question("Restore unsaved edits?", text, ["Restore", "Discard"], cancel="Later", unasked=True)
+        )
         if answer == "Restore":
             # What is unsaved here, such as an earlier leftover, must not be lost to the reload.
             if editor.state.dirty and not await self._save_first():
@@ -117,13 +119,13 @@ class Keeper:
         question = Question("Save first?", "These edits go on top of the ones just restored.", ["Save"], cancel="Later")
         return bool(await self._editor.ask(question)) and await self.save()
 
-    async def _reconcile(self) -> bool:
+    async def _reconcile(self, *, unasked: bool = False) -> bool:
         """Both sides have changed. Whether the user settled it."""
         editor, session, answers = self._editor, self._session, ["Merge", "Keep mine", "Take theirs"]
         text = f"{_names(session.changed_on_disk()) or 'A file'} changed on disk, and you have unsaved changes here."
         advice = "Keep mine saves over the other change. Take theirs can be undone."
         while answer := await editor.ask(
-            Question("Changed on both sides", f"{text}\n\n{advice}", answers, cancel="Later")
+            Question("Changed on both sides", f"{text}\n\n{advice}", answers, cancel="Later", unasked=unasked)
         ):
             try:
                 await editor.change(_ANSWERS[answer])

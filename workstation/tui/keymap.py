@@ -66,9 +66,10 @@ def read_keymap() -> Keymap:
     """From the user's keys.yaml, if there is one."""
     folder = os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config")  # noqa: PTH111 - never raises
     path = Path(folder, "remix", "keys.yaml")
-    if not os.path.lexists(path):
+    text = read_text(path).text if os.path.lexists(path) else ""
+    if not any(line.partition("#")[0].strip() for line in text.splitlines()):
         return Keymap()
-    document, own = Document(read_text(path).text, path), {}
+    document, own = Document(text, path), {}
     for name, keys in document.data.items():
         if name not in COMMANDS:
             raise document.error([name], f"no such command. {suggest(name, COMMANDS)}")

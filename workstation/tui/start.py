@@ -143,6 +143,10 @@ class Start(Screen[Opened]):
             Content.from_markup(" [b $accent]tab[/] next  [b $accent]enter[/] go  [b $accent]esc[/] quit"), id="keys"
         )
 
+    def on_mount(self) -> None:
+        if not self._found:
+            self.inputs["recording"].focus()
+
     def _fields(self, *names: str) -> Grid:
         cells: list[Label | Input | Button] = []
         for name in names:

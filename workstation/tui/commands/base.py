@@ -30,7 +30,7 @@ class Command(NamedTuple):
     """The panel that must have the focus for the keys to work."""
     mode: Literal["edit", "correct", "both"] = "both"
     instant: bool = False
-    """Runs at once. Other commands wait for their turn, so that keys act in order however slow a change is."""
+    """Changes nothing in the project, so it need not wait for a slow command as the others do."""
     pair: str = ""
     """The title that it shares with its opposite."""
 

@@ -110,7 +110,8 @@ async def _anchor(editor: Editor) -> None:
     state, grid = editor.state, editor.state.sheet.performance.grid
     if grid is None or state.sheet.plan.remix.settings.score is None:
         raise Hint("Anchors guide the alignment of a score, and this project has none.")
-    bar = min(grid.bars, key=lambda bar: abs(grid.time_at(bar.quarter) - state.playhead))
+    whole = [bar for bar in grid.bars if state.sheet.performance.downbeat(bar) == bar.quarter] or grid.bars
+    bar = min(whole, key=lambda bar: abs(grid.time_at(bar.quarter) - state.playhead))
     fields = [
         Field("bar", str(bar.number), "The written number of the bar that is heard at this time"),
         Field("time", write_time(state.playhead), "The playhead's time. Empty removes the anchor"),

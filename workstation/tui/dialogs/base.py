@@ -40,10 +40,15 @@ def frame(title: str, keys: str = "") -> Vertical:
 class Entry(Input):
     """One line, with a cursor that does not blink: an idle editor sends nothing down a slow link."""
 
-    def __init__(self, value: str = "", hint: str = "", *, name: str = "", choices: Sequence[str] = ()) -> None:
-        suggester = SuggestFromList(choices, case_sensitive=False) if choices else None
-        super().__init__(printable(value), printable(hint), name=name, suggester=suggester, compact=True)
+    def __init__(self, hint: str = "", *, name: str = "") -> None:
+        super().__init__(placeholder=hint, name=name, compact=True)
         self.cursor_blink = False
+
+    def hold(self, text: str, choices: Sequence[str] = ()) -> None:
+        """Show `text`, selected so that typing replaces it. `choices` are completed as they are typed."""
+        self.suggester = SuggestFromList(choices, case_sensitive=False) if choices else None
+        self.value = text
+        self.select_all()
 
 
 def safely(text: str) -> str:

@@ -1,5 +1,6 @@
 """Dialogs that are answered by choosing."""
 
+import time
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
@@ -12,14 +13,22 @@ from textual.widgets import Button, OptionList, Static
 
 from workstation.tui.dialogs.base import Dialog, frame, literal
 
+_DEAF_SECONDS = 1.0
+
 
 class Question(Dialog[str]):
-    """Gives one of `answers`. Each can be chosen by its first letter."""
+    """Gives one of `answers`. Each can be chosen by its first letter.
+
+    An `unasked` one is deaf to letters for a moment, as they were meant for whatever it interrupted.
+    """
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("left", "app.focus_previous"), Binding("right", "app.focus_next")]
 
-    def __init__(self, title: str, text: str, answers: Sequence[str], *, cancel: str = "Cancel") -> None:
+    def __init__(
+        self, title: str, text: str, answers: Sequence[str], *, cancel: str = "Cancel", unasked: bool = False
+    ) -> None:
         super().__init__()
+        self._deaf_until = time.monotonic() + _DEAF_SECONDS * unasked
         self.heading, self.text, self._answers = title, text, {**{one: one for one in answers}, cancel: None}
 
     def compose(self) -> ComposeResult:
@@ -34,7 +43,7 @@ class Question(Dialog[str]):
 
     def on_key(self, event: events.Key) -> None:
         for label, answer in self._answers.items():
-            if event.key.lower() == label[0].lower():
+            if event.key.lower() == label[0].lower() and time.monotonic() >= self._deaf_until:
                 self.answer(answer)
 
 

@@ -1,5 +1,6 @@
 """Finding commands: the help, and the palette."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -15,7 +16,7 @@ from workstation.tui.commands.base import Command
 from workstation.tui.dialogs.base import Dialog, Entry, frame
 from workstation.tui.keymap import TOPICS, Keymap, key_label
 
-_KEYS_WIDTH = 18
+_HELP_WIDTH, _KEYS_WIDTH = 96, 18
 _INTRODUCTION = (
     "Each block is a note of the recording. Select one, change it, and only that note changes in the sound. "
     "Edited notes have an amber edge, and leave a dotted trace where they were played."
@@ -30,10 +31,6 @@ _MOUSE = (
 )
 
 
-def _entry(keys: str, title: str) -> Content:
-    return Content.assemble((f"{keys:>{_KEYS_WIDTH - 2}}  ", "bold $accent"), title)
-
-
 class Help(Dialog[None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("question_mark,q,enter,f1", "cancel")]
 
@@ -41,12 +38,16 @@ class Help(Dialog[None]):
         super().__init__()
         self._keymap = keymap
 
+    def _entry(self, keys: str, title: str) -> Content:
+        lines = textwrap.wrap(title, max(min(self.app.size.width, _HELP_WIDTH) - _KEYS_WIDTH - 5, 20))
+        return Content.assemble((f"{keys:>{_KEYS_WIDTH - 2}}  ", "bold $accent"), f"\n{'':{_KEYS_WIDTH}}".join(lines))
+
     def compose(self) -> ComposeResult:
-        keymap, sections = self._keymap, {"Mouse": [_entry(*row) for row in _MOUSE]}
+        keymap, sections = self._keymap, {"Mouse": [self._entry(*row) for row in _MOUSE]}
         for topic in TOPICS:
             rows = ((" ".join(keymap.label(one.name) for one in pair), title) for pair, title in keymap.table(topic))
             sections[topic] = [
-                _entry(keys.strip() or f"{keymap.label('palette')} palette", title) for keys, title in rows
+                self._entry(keys.strip() or f"{keymap.label('palette')} palette", title) for keys, title in rows
             ]
         with frame("Help", "↑↓ scroll, esc closes"), VerticalScroll():
             yield Static(_INTRODUCTION)

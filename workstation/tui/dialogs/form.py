@@ -3,18 +3,28 @@
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from rich.segment import Segment
 from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Horizontal, VerticalScroll
-from textual.widgets import Button, Checkbox, Label, Static
+from textual.containers import Container, Horizontal
+from textual.strip import Strip
+from textual.widget import Widget
+from textual.widgets import Button, Static
 
 from workstation.errors import RemixError
 from workstation.formats.text import printable
+from workstation.project import units
+from workstation.tui import colours
 from workstation.tui.dialogs.base import Dialog, Entry, error_text, frame, literal
+from workstation.tui.widgets.base import fitted
 
 Values = dict[str, Any]
 """By the field's name: text without outer spaces, or a bool."""
+
+_LABEL_WIDTH = 16
+_OTHER_ROWS = 7
+"""Of the frame, the note and the buttons."""
 
 
 class Field(NamedTuple):
@@ -24,23 +34,48 @@ class Field(NamedTuple):
     choices: Sequence[str] = ()
     """Completed as they are typed."""
 
+    @property
+    def text(self) -> str:
+        return printable(self.value) if isinstance(self.value, str) else "yes" if self.value else "no"
 
-class Switch(Checkbox, inherit_bindings=False):
-    """Leaves Enter to the form, and says its state in a word."""
 
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("space", "toggle_button")]
+class _Rows(Widget):
+    """Draws every field. The form lays one input over the current one, as a widget each is too slow to open."""
 
-    def render(self) -> Any:
-        return literal("[x] yes" if self.value else "[ ] no")
+    def __init__(self, form: "Form") -> None:
+        super().__init__()
+        self._form = form
+
+    def render_line(self, y: int) -> Strip:
+        form, names = self._form, list(self._form.fields)
+        index, width = min(form.first + y, len(names) - 1), self.size.width
+        name, current = names[index], index == form.cursor
+        more = "↑" if y == 0 and form.first else "↓" if y == form.room - 1 and index < len(names) - 1 else " "
+        text = form.texts[name] or form.fields[name].help
+        parts = (
+            (fitted(f"{'›' if current else ' '}{name}", _LABEL_WIDTH), colours.TEXT if current else colours.QUIET),
+            (fitted(text, width - _LABEL_WIDTH - 2), colours.TEXT if form.texts[name] else colours.FAINT),
+            (f" {more}", colours.ACCENT),
+        )
+        return Strip([Segment(part, colours.style(ink, colours.PANEL)) for part, ink in parts])
+
+    def on_click(self, event: events.Click) -> None:
+        self._form.go_to(self._form.first + event.y)
+        self._form.flip()
+
+    def on_mouse_scroll_down(self) -> None:
+        self._form.go_to(self._form.cursor + 1)
+
+    def on_mouse_scroll_up(self) -> None:
+        self._form.go_to(self._form.cursor - 1)
 
 
 class Form(Dialog[Values]):
     """`accept` does the work. What it raises as RemixError or ValueError is shown, and can be put right."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("up", "app.focus_previous", priority=True),
-        Binding("down", "app.focus_next", priority=True),
-        Binding("enter", "submit"),
+        Binding("up,shift+tab", "step(-1)", priority=True),
+        Binding("down,tab", "step(1)", priority=True),
     ]
 
     def __init__(
@@ -48,64 +83,107 @@ class Form(Dialog[Values]):
     ) -> None:
         super().__init__()
         self.heading, self.fields, self._accept, self._verb = title, {one.name: one for one in fields}, accept, verb
-        self.inputs = {one.name: _widget(one) for one in fields}
-        self.note = Static(classes="note")
+        self.texts = {one.name: one.text for one in fields}
+        self.cursor = self.first = 0
+        self.room = len(fields)
+        self.entry, self._rows, self._note = _Cell(self), _Rows(self), Static(classes="note")
         self._accepting = False
 
     def compose(self) -> ComposeResult:
         with frame(self.heading, "↑↓ field, " * (len(self.fields) > 1) + "enter applies, esc cancels"):
-            with VerticalScroll(classes="fields", can_focus=False):
-                for name, widget in self.inputs.items():
-                    yield Label(name)
-                    yield widget
-            yield self.note
+            yield Container(self._rows, self.entry, classes="fields")
+            yield self._note
             with Horizontal(classes="buttons"):
-                yield Button(self._verb, name="submit", compact=True)
-                yield Button("Cancel", compact=True)
+                for button in (Button(self._verb, name="submit", compact=True), Button("Cancel", compact=True)):
+                    button.can_focus = False
+                    yield button
 
-    def on_descendant_focus(self, event: events.DescendantFocus) -> None:
-        if field := self.fields.get(event.widget.name or ""):
-            self.note.update(literal(field.help))
-            self.note.remove_class("-error")
+    def on_mount(self) -> None:
+        self._fit()
+        self._show()
+
+    def on_resize(self) -> None:
+        self._fit()
+
+    @property
+    def _field(self) -> Field:
+        return list(self.fields.values())[self.cursor]
+
+    @property
+    def _on_a_switch(self) -> bool:
+        return isinstance(self._field.value, bool)
+
+    def go_to(self, index: int) -> None:
+        self.texts[self._field.name] = self.entry.value
+        self.cursor = min(max(index, 0), len(self.fields) - 1)
+        self._fit()
+        self._show()
+
+    def action_step(self, direction: int) -> None:
+        self.go_to((self.cursor + direction) % len(self.fields))
+
+    def flip(self) -> bool:
+        """Switch the current field, if it is a switch. Returns whether it is."""
+        if self._on_a_switch:
+            self.entry.hold("no" if self.entry.value == "yes" else "yes")
+        return self._on_a_switch
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
         if event.button.name:
-            self.action_submit()
+            self.on_input_submitted()
         else:
             self.action_cancel()
 
     def on_input_submitted(self) -> None:
-        self.action_submit()
-
-    def action_submit(self) -> None:
         if not self._accepting:
-            self._accepting = True
+            self._accepting, self.texts[self._field.name] = True, self.entry.value
             self.run_worker(self._submit(), name="form", group="commands")
 
     def action_cancel(self) -> None:
         if not self._accepting:
             super().action_cancel()
 
+    def _fit(self) -> None:
+        self.room = min(len(self.fields), max(self.app.size.height - _OTHER_ROWS, 1))
+        self.first = max(min(self.first, self.cursor, len(self.fields) - self.room), self.cursor - self.room + 1)
+        self._rows.styles.height = self.room
+        self.entry.styles.offset = (_LABEL_WIDTH, self.cursor - self.first)
+        self._rows.refresh()
+
+    def _show(self) -> None:
+        field = self._field
+        self.entry.hold(self.texts[field.name], field.choices)
+        self._note.update(literal(field.help + ". Space switches it" * self._on_a_switch))
+        self._note.remove_class("-error")
+
     async def _submit(self) -> None:
-        values = {name: self._value(name) for name in self.fields}
         try:
-            await self._accept(values)
+            await self._accept(values := {name: self._value(field) for name, field in self.fields.items()})
         except (RemixError, ValueError) as error:
-            self.note.update(literal(error_text(error)))
-            self.note.add_class("-error")
+            if (key := getattr(error, "key", "").rpartition(".")[2]) in self.fields:
+                self.go_to(list(self.fields).index(key))
+            self._note.update(literal(error_text(error)))
+            self._note.add_class("-error")
         else:
             self.answer(values)
         finally:
             self._accepting = False
 
-    def _value(self, name: str) -> str | bool:
-        typed, given = self.inputs[name].value, self.fields[name].value
-        if isinstance(typed, bool) or isinstance(given, bool):
-            return typed
-        return given if typed == printable(given) else typed.strip()
+    def _value(self, field: Field) -> str | bool:
+        typed = self.texts[field.name]
+        if typed == field.text:
+            return field.value
+        return units.switch(typed) if isinstance(field.value, bool) else typed.strip()
 
 
-def _widget(field: Field) -> Entry | Switch:
-    if isinstance(field.value, bool):
-        return Switch(value=field.value, name=field.name, compact=True)
-    return Entry(field.value, field.help, name=field.name, choices=field.choices)
+class _Cell(Entry):
+    def __init__(self, form: Form) -> None:
+        super().__init__()
+        self._form = form
+
+    def on_click(self) -> None:
+        self._form.flip()
+
+    def on_key(self, event: events.Key) -> None:
+        if event.key == "space" and self._form.flip():
+            event.prevent_default()

@@ -34,7 +34,9 @@ class Overview(Picture):
         eighths = np.maximum(np.rint(heights * 8 * height), 1).astype(int)
         eighths[playhead] = 8 * height
         for row in range(height):
-            canvas.put(row, slice(None), _EIGHTHS[np.clip(eighths - 8 * (height - 1 - row), 0, 8)], inks)
+            own = np.clip(eighths - 8 * (height - 1 - row), 0, 8)
+            canvas.put(row, slice(None), _EIGHTHS[own], inks)
+            canvas.pixels[2 * row, own == 8] = inks[own == 8]  # many fonts leave a gap above a full block
         return canvas.cells()
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
