@@ -153,7 +153,7 @@ async def time_hearing(project: Path, repeats: int) -> list[float]:
 
 
 def linked_copy(project: Path, folder: Path) -> Path:
-    """A copy to edit, so that a run leaves the project and its cache as they were."""
+    """A copy to edit, so that no edited note of one run is in the cache of the next."""
 
     def link(source: str, target: str) -> None:
         try:
@@ -173,6 +173,9 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if options.project:
+            from workstation.api.session import Session
+
+            Session(options.project).mixer().analysis.prepare()  # in case its cache is of another release
             project = linked_copy(options.project.resolve(), Path(scratch))
         else:
             import workstation
