@@ -69,9 +69,8 @@ class _Tune:
             measured = self.curve.pitches.take(np.searchsorted(self.curve.times, times), mode="clip")
             pitches = np.where(np.abs(measured - pitches) < 1.5, measured, pitches)
         outside = (times < self.starts[0] - 0.25) | (times > self.ends[-1] + 0.25)
-        return np.array(
-            [np.where(outside, NO_PITCH, pitches), (times >= self.starts[0]) & (times < self.ends[index] + 0.1)]
-        )
+        sounding = (times >= self.starts[0]) & (times < self.ends[index] + 0.1)
+        return np.array([np.where(outside, NO_PITCH, pitches), sounding])
 
 
 class _Place(NamedTuple):
