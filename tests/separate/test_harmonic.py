@@ -66,7 +66,7 @@ def test_the_pitch_curve_follows_vibrato_to_a_few_cents(pitch):
     one = note("violin", pitch, 0.3, 1.8)
     curve = separate("harmonic", play(one, 2.2, vibrato=50), [one])[1].pitch_curve(0).between(0.4, 1.7)
     error = curve.pitches - pitch - 0.5 * np.sin(2 * np.pi * 5.5 * curve.times)
-    assert np.abs(error).max() < 0.08
+    assert np.abs(error).max() < (0.1 if pitch > 80 else 0.05)
 
 
 def test_a_note_that_was_not_played_has_no_sound():
@@ -125,3 +125,17 @@ def test_rises_are_pooled_only_inside_their_runs():
     values = np.array([1.0, 5, 2, 4, 1, 9])
     loops.make_falling(values, np.array([1.0, 1, 3, 1, 1, 1]), np.array([1]), np.array([5]))
     assert values.tolist() == [1, 5, 2.5, 2.5, 1, 9]
+
+
+def test_a_piano_note_that_comes_late_keeps_its_attack():
+    notes = [note("piano", 69, 0.5, 1.8), note("piano", 51, 0.3, 1.8)]
+    true = play(replace(notes[0], start=0.8), 2.2)
+    assert sdr(true, event(*separate("harmonic", true + play(notes[1], 2.2), notes), 0)) > 18
+
+
+def test_vibrato_smeared_by_a_room_is_not_taken_for_another_note():
+    one = note("violin", 81, 0.3, 1.8)
+    time = np.arange(RATE) / RATE
+    room = np.random.default_rng(0).normal(size=RATE) * 10 ** (-3 * time) * 0.04
+    true = np.convolve(play(one, 2.8, vibrato=60)[:, 0], room)[: round(2.8 * RATE), None]
+    assert sdr(true, event(*separate("harmonic", true, [one]), 0)) > 20

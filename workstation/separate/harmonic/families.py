@@ -20,6 +20,7 @@ class Family(NamedTuple):
     """The share of a partial's power that stops following the note's phase and envelope in each frame."""
     calm: float = 1.0
     """How steady the loudness is within a note."""
+    vibrato: bool = False
     stiff: bool = False
     """Whether the partials are stretched like a piano's."""
     hollow: bool = False
@@ -29,8 +30,8 @@ class Family(NamedTuple):
 WIND = Family()
 CLARINET = Family(hollow=True, glide=0.05, drift=0.001, calm=1.4)
 HORN = Family(drift=0.01, calm=0.7)  # its bell faces away, so much of its sound comes by way of the room
-BOWED = Family(glide=0.15, drift=0.014, calm=0.45)
-VOICE = Family(wander=2.5, glide=0.3, drift=0.02, calm=0.3)
+BOWED = Family(glide=0.15, drift=0.014, calm=0.45, vibrato=True)
+VOICE = Family(wander=2.5, glide=0.3, drift=0.02, calm=0.3, vibrato=True)
 PIANO = Family(struck=True, lead=0.08, tail=3.5, drift=0.006, stiff=True)
 PLUCKED = Family(struck=True, lead=0.08, tail=3.0, drift=0.01)
 DRUM = Family(struck=True, lead=0.03, tail=1.5)

@@ -3,42 +3,71 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from workstation.music import Note
 from workstation.separate.base import Block
 from workstation.separate.cutting import instrument_of
 from workstation.separate.harmonic.power import PowerFit
-from workstation.separate.tones import find_tones
+from workstation.separate.tones import Tone, find_tones
 
 BELOW_DB = 22.0
 EXCESS = 4.0
 """A stray peak has this many times the power of the combs and drums at its place."""
-EARLIEST_SECONDS = 0.35
-"""How far a note's start may be drawn forward to take in a tone of its pitch. `REACH_BEFORE` allows for it."""
+SMEAR, SMEAR_SECONDS = 0.04, 0.4
+FARTHEST_SECONDS = 0.35
+"""How far a note's start may be moved to meet a tone of its pitch. `REACH_BEFORE` and `REACH_AFTER` allow for it."""
+
+
+def _begins_with(fit: PowerFit, index: int, tone: Tone) -> bool:
+    """Whether the tone is the real beginning of this note, which has its pitch."""
+    scene = fit.scene
+    shift = tone.start - scene.start[index]
+    if not 0.05 < abs(shift) < FARTHEST_SECONDS:
+        return False
+    if shift < 0:
+        return bool(scene.start[index] < tone.end + 0.2)
+    # Any other note can swell to a late onset by itself, but a struck one only decays.
+    per_second, origin = scene.block.rate / scene.stft.hop, scene.stft.frames(0).start
+    frames = np.rint(np.array([tone.start - 0.07, tone.start + 0.05]) * per_second).astype(int) - origin
+    bins = np.minimum(np.rint(scene.written[index] * np.arange(1, 4)).astype(int), fit.power.shape[1] - 1)
+    before, after = fit.power.take(frames, axis=0, mode="clip")[:, bins].sum(axis=1)
+    return bool(scene.struck[index] and before < 0.2 * after)
+
+
+def _unclaimed(fit: PowerFit) -> NDArray[np.bool_]:
+    """The bins, shaped (frames, bins), that hold far more than the notes explain."""
+    scene, cells, broad = fit.scene, fit.scene.cells, fit.broad
+    # The notes' own broad sound would by now explain anything, so it does not count.
+    unclaimed = fit.power > EXCESS * (fit.model + (broad.drums() - broad.power)[:, broad.band])
+    # A room smears vibrato into a band around each partial, which no comb fits.
+    recent, bins = scene.times < scene.end[cells.note] + SMEAR_SECONDS, np.arange(fit.power.shape[1])
+    for note in np.flatnonzero(scene.trait("vibrato")):
+        own = slice(cells.bounds[note], cells.bounds[note + 1])
+        partial = np.maximum(np.rint(bins / scene.written[note]), 1) * scene.written[note]
+        unclaimed[cells.frame[own][recent[own]]] &= np.abs(bins - partial) > SMEAR * partial
+    return unclaimed
 
 
 def with_strays(fit: PowerFit) -> Block | None:
-    """The block with a note added at the end for each stray tone; None if there is none."""
+    """The block with early and late notes moved, and a note appended for each stray tone; None if there are none."""
     block, scene = fit.scene.block, fit.scene
-    pitched = [note for note in block.notes if not instrument_of(block, note).drums]
+    pitched = {index: note for index, note in enumerate(block.notes) if not instrument_of(block, note).drums}
     if block.accompanied or not pitched:
         return None
     first = -scene.stft.frames(0).start
-    # The notes' own broad sound would by now explain anything, so it does not count.
-    power, known = fit.power[first:], (fit.model + (fit.broad.drums() - fit.broad.power)[:, fit.broad.band])[first:]
+    power = fit.power[first:]
     notes = list(block.notes)
-    for tone in find_tones(block, np.sqrt(power), power.sum(axis=1), below_db=BELOW_DB, among=power > EXCESS * known):
-        alike = [index for index, note in enumerate(block.notes) if round(note.pitch) == tone.pitch and note in pitched]
-        if any(notes[index].start - 0.05 < tone.start < notes[index].sounding_end + 0.1 for index in alike):
-            continue
-        early = [
-            index
-            for index in alike
-            if tone.start < notes[index].start < min(tone.end + 0.2, tone.start + EARLIEST_SECONDS)
-        ]
-        if early and notes[early[0]] is block.notes[early[0]]:
-            notes[early[0]] = replace(notes[early[0]], start=tone.start)
-        else:
-            neighbour = min(pitched, key=lambda note: abs(note.pitch - tone.pitch) + 4 * abs(note.start - tone.start))
-            notes.append(Note("", neighbour.stem, tone.pitch, tone.start, tone.end))
+    for tone in find_tones(block, np.sqrt(power), power.sum(axis=1), below_db=BELOW_DB, among=_unclaimed(fit)[first:]):
+        alike = [index for index, note in pitched.items() if round(note.pitch) == tone.pitch]
+        moved = next(
+            (index for index in alike if notes[index] is pitched[index] and _begins_with(fit, index, tone)), None
+        )
+        if moved is not None:
+            notes[moved] = replace(notes[moved], start=tone.start, end=max(notes[moved].end, tone.start + 0.02))
+        elif not any(notes[index].start - 0.05 <= tone.start < notes[index].sounding_end + 0.1 for index in alike):
+            nearest = min(
+                pitched.values(), key=lambda one: abs(one.pitch - tone.pitch) + 4 * abs(one.start - tone.start)
+            )
+            notes.append(Note("", nearest.stem, tone.pitch, tone.start, tone.end))
     return None if tuple(notes) == block.notes else replace(block, notes=tuple(notes))
