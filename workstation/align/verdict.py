@@ -24,6 +24,7 @@ LINE_ALLOWANCE = 0.2
 
 Less is allowed to an excerpt of it, which could be chosen to suit the recording.
 """
+FASTEST_MELODY_SECONDS = 0.1
 FEWEST_CHANGES = 6
 
 
@@ -49,5 +50,6 @@ def judge(features: Features, timing: Timing, fit: Fit, route: Route) -> float:
         correlation = together / (np.linalg.norm(heard_changes) * np.linalg.norm(written_changes) + TINY)
         luck = LUCK / np.sqrt(max(changes, 1)) + CHOICE_DOUBT * chosen
         merit = correlation - luck - unsteady / 2 + fit.agreement - fit.chance
-        merit += LINE_ALLOWANCE * timing.events.is_line * (0.25 if route.partial else 1)
+        if timing.events.is_line and np.median(np.diff(timing.heard)) > FASTEST_MELODY_SECONDS:
+            merit += LINE_ALLOWANCE * (0.25 if route.partial else 1)
     return float(np.clip(0.5 + merit - THRESHOLD, 0, 1))
