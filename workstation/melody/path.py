@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.melody.cells import CELL_PITCHES, CELLS
+from workstation.melody.f0gram import moving_mean
 from workstation.melody.network import Evidence
 
 REST = CELLS
@@ -12,6 +13,7 @@ REST = CELLS
 _COST_PER_CELL = 0.35
 _LEAP_COST = 3.5
 _VOICING_COST = 2.0
+_SOLO_FRAMES = 201
 _PEAK_REACH = 0.15
 _IMPOSSIBLE = -1e3
 _TIMING_FRAMES = 4
@@ -67,8 +69,22 @@ def values_along(values: NDArray, pitches: NDArray) -> NDArray:
     return near.max(axis=1)
 
 
+def _aloneness(sounding: NDArray) -> NDArray:
+    """For each frame, 1 where the seconds around it hold one note at a time, down to 0 where they hold chords."""
+    first = sounding.max(axis=1)
+    second = (sounding * (np.abs(np.arange(CELLS) - sounding.argmax(axis=1)[:, None]) > 2)).max(axis=1)
+    rivalry = moving_mean(first * second, _SOLO_FRAMES) / (moving_mean(first**2, _SOLO_FRAMES) + 1e-6)
+    return np.clip((0.6 - rivalry) / 0.2, 0, 1)
+
+
 def main_melody(evidence: Evidence) -> NDArray[np.float64]:
-    return pitches_along(evidence, evidence.melody, best_path(pooled(evidence.melody), evidence.rest))
+    """The melody's pitch in each frame. A line that plays alone is the melody, even if it sounds like a bass."""
+    melody, rest = np.exp(evidence.melody), np.exp(evidence.rest)
+    clearest = evidence.sounding.max(axis=1)
+    freed = rest * _aloneness(evidence.sounding) * clearest**2
+    shares = evidence.sounding**2 / ((evidence.sounding**2).sum(axis=1, keepdims=True) + 1e-12)
+    scores = np.log(melody + freed[:, None] * shares + 1e-20)
+    return pitches_along(evidence, scores, best_path(pooled(scores), np.log(np.maximum(rest - freed, 0) + 1e-20)))
 
 
 def _any_line(evidence: Evidence) -> NDArray:
