@@ -180,9 +180,8 @@ class CoherentFit:
         cells.pitch[:] = np.maximum(cells.pitch + scene.slope(correction) / per_bin, 0.5 * cells.pitch)
 
         turns, mass = (scene.sum_by_key(self._by_partial(sums)) for sums in (weight * turn, weight))
-        partials.ratio[:] += (
-            turns / (mass + 300) / per_bin * (scene.struck / np.maximum(scene.written, 1))[partials.note]
-        )
+        change = turns / (mass + 300) / per_bin / (scene.written[partials.note] * partials.ratio)
+        partials.ratio[:] *= 1 + np.clip(change, -0.01, 0.01) * scene.struck[partials.note]
 
     def _follow_envelopes(self, weight: NDArray) -> None:
         scene, cells, inner = self.scene, self.scene.cells, self.scene.inner

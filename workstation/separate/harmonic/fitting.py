@@ -66,7 +66,7 @@ def fit(block: Block) -> Model:
     stft = transform_for(block.rate)
     scene, spectra = set_scene(block, stft), stft.forward(block.audio)
     scale = float(np.sqrt(np.mean(np.square(np.abs(spectra), dtype=float))))
-    if scale < _SILENCE or not len(scene.cells.note):
+    if not _SILENCE < scale < np.inf or not len(scene.cells.note):
         return {}
     spectra /= scale
     first = PowerFit(scene, _power(spectra), _frequency_offsets(block, stft, spectra, scale))

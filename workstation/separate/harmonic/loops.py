@@ -33,10 +33,11 @@ class Evidence(NamedTuple):
     cell_heard: Floats
     cell_expected: Floats
     cell_owned: Floats
+    """Over the low gain's `cell_expected`, the share of its bins that a note has to itself."""
     partial_heard: Floats
     partial_expected: Floats
     partial_owned: Floats
-    """Over `partial_expected`, the share of its bins that a partial has to itself."""
+    """Over `partial_expected`, the same for a partial."""
     cell_pull: Floats
     """Shaped (cells, 2): the weighted sum of relative errors in pitch, and the sum of the weights."""
     partial_pull: Floats

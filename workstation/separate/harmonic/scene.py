@@ -119,10 +119,10 @@ def _restrikes(block: Block, families: list[Family]) -> NDArray:
     later: dict[tuple[str, float], float] = {}
     for index in sorted(range(len(block.notes)), key=lambda index: -block.notes[index].start):
         note = block.notes[index]
-        source = (note.stem.split("_")[0] if families[index].stiff else note.stem, note.pitch)
+        source = (note.stem.removesuffix("_left").removesuffix("_right"), note.pitch)
         following = later.get(source, np.inf)
         if following > note.start + RESTRIKE_SECONDS:
-            times[index] = following if families[index].struck else max(following, note.end)
+            times[index] = following if families[index].stiff or families[index] is DRUM else max(following, note.end)
         later[source] = note.start
     return times
 

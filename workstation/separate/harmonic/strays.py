@@ -11,10 +11,12 @@ from workstation.separate.cutting import instrument_of
 from workstation.separate.harmonic.power import PowerFit
 from workstation.separate.tones import Tone, find_tones
 
-BELOW_DB = 22.0
+BELOW_DB, OVERTONE_DB = 22.0, 10.0
+"""How far below the music a stray tone may be; less, if it lies on a partial of a sounding note."""
 EXCESS = 4.0
 """A stray peak has this many times the power of the combs and drums at its place."""
 SMEAR, SMEAR_SECONDS = 0.04, 0.4
+_OVERTONES = (12, 19, 24, 28, 31, 34, 36)
 FARTHEST_SECONDS = 0.35
 """How far a note's start may be moved to meet a tone of its pitch. `REACH_BEFORE` and `REACH_AFTER` allow for it."""
 
@@ -33,6 +35,14 @@ def _begins_with(fit: PowerFit, index: int, tone: Tone) -> bool:
     bins = np.minimum(np.rint(scene.written[index] * np.arange(1, 4)).astype(int), fit.power.shape[1] - 1)
     before, after = fit.power.take(frames, axis=0, mode="clip")[:, bins].sum(axis=1)
     return bool(scene.struck[index] and before < 0.2 * after)
+
+
+def _belongs_to(note: Note, tone: Tone) -> bool:
+    """Whether the tone is the note itself, or only one of its partials swelling, as a piano's do when strings beat."""
+    if not note.start - 0.05 <= tone.start < note.sounding_end + 0.1:
+        return False
+    interval = tone.pitch - round(note.pitch)
+    return interval == 0 or (interval in _OVERTONES and tone.level_db < -OVERTONE_DB)
 
 
 def _unclaimed(fit: PowerFit) -> NDArray[np.bool_]:
@@ -65,7 +75,7 @@ def with_strays(fit: PowerFit) -> Block | None:
         )
         if moved is not None:
             notes[moved] = replace(notes[moved], start=tone.start, end=max(notes[moved].end, tone.start + 0.02))
-        elif not any(notes[index].start - 0.05 <= tone.start < notes[index].sounding_end + 0.1 for index in alike):
+        elif not any(_belongs_to(notes[index], tone) for index in pitched):
             nearest = min(
                 pitched.values(), key=lambda one: abs(one.pitch - tone.pitch) + 4 * abs(one.start - tone.start)
             )
