@@ -6,6 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from numpy.typing import NDArray
+
+from workstation.dsp.tone import Tone
 from workstation.errors import RemixError
 from workstation.formats.audio import read_mono
 from workstation.formats.pitch_csv import format_pitch_csv, read_pitch_csv
@@ -15,6 +18,7 @@ from workstation.project.performance import Anchor, Performance
 from workstation.scales import guess_key
 
 MISMATCH = "This score does not seem to be the piece that is played. The notes are probably wrong."
+_SURE = 0.8
 
 
 class Hearing(NamedTuple):
@@ -49,6 +53,10 @@ def hear_score(
     progress("Reading", 1.0)
     held = [aligner.Anchor(*anchor) for anchor in anchors]
     result = aligner.trust(mono, score) if aligned else aligner.align(mono, score, anchors=held, progress=progress)
+    if melody_alone and not aligned and result.confidence < _SURE:
+        _single_out(mono, aligner.RATE, given or _strongest_line(recording, progress))
+        retried = aligner.align(mono, score, anchors=held, progress=progress)
+        result = max(result, retried, key=lambda alignment: alignment.confidence)
     del mono
     performance = Performance(
         notes=result.notes,
@@ -95,6 +103,21 @@ def _is_line(score: Score, stem: str) -> bool:
     own = [note for note in score.notes if note.stem == stem]
     chords = sum(after.start < (before.start + before.end) / 2 for before, after in pairwise(own))
     return not score.instruments[stem].drums and chords <= 0.01 * len(own)
+
+
+def _strongest_line(recording: Path, progress: Progress) -> PitchCurve:
+    from workstation.melody.transcribe import RATE, find_melody
+
+    return find_melody(read_mono(recording, RATE), progress=progress).curves[MELODY]
+
+
+def _single_out(mono: NDArray, rate: int, line: PitchCurve) -> None:
+    """Replace nearly all of the sound by a tone along `line`: a loud band hides a melody from the aligner."""
+    tone, level = Tone(line, rate, (1, 1 / 2, 1 / 3, 1 / 4)), 1.3 * mono.std()
+    mono *= 0.05
+    for start in range(0, len(mono), 60 * rate):
+        stop = min(start + 60 * rate, len(mono))
+        mono[start:stop] += level * tone.read(start, stop)
 
 
 def _follow(recording: Path, performance: Performance, stems: Sequence[str]) -> dict[str, PitchCurve]:

@@ -37,7 +37,8 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
         score, lifting = old.file(old.settings.score), bool(old.tracks)
         heard = hear_score(old.recording_path, score, lifting=lifting, anchors=before.anchors, progress=progress)
     except RemixError as error:
-        raise error if error.file else loader.sources[old.heard.path].document.error(["anchors"], str(error)) from None
+        notes_file = loader.sources[old.heard.path].document
+        raise notes_file.error(["anchors"], error.message) if error.key == "anchors" else error from None
     fresh = replace(heard.performance, fingerprint=fingerprint(old.recording_path))
     new = _with_notes(old, fresh, keep_corrections(fresh.notes, before.notes, baseline))
     notes = new.performance.notes
