@@ -1,13 +1,12 @@
 """What can be played: the remix, the recording, some notes alone, the finished mix, and a pitch curve as a tone."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio, Clip, silence
-from workstation.music import PitchCurve, Progress, no_progress, to_hertz
+from workstation.dsp.tone import Tone
+from workstation.music import PitchCurve, Progress, no_progress
 from workstation.render.master import Master
 from workstation.render.mixer import Mixer
 from workstation.render.placement import Placement
@@ -132,7 +131,8 @@ class Toned(Programme):
     """A programme on the recording's clock, turned down under a tone that follows `curve`."""
 
     def __init__(self, under: Programme, curve: PitchCurve) -> None:
-        self._under, self._curve, self.rate, self.key = under, curve, under.rate, (under.key, curve)
+        self._under, self.rate, self.key = under, under.rate, (under.key, curve)
+        self._tone = Tone(curve, under.rate, _TONE_PARTIALS)
 
     @property
     def frames(self) -> int:
@@ -140,21 +140,4 @@ class Toned(Programme):
 
     def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
         music = {name: _UNDER_TONE * audio for name, audio in self._under.layers(start, stop).items()}
-        return music | {_TONE: self._tone(np.arange(start, stop) / self.rate)[:, None]}
-
-    @cached_property
-    def _course(self) -> tuple[NDArray, NDArray, NDArray]:
-        """Hertz, the cycles so far and 0 or 1 for sounding, at each point. Any stretch then joins its neighbours."""
-        times, voiced = self._curve.times, np.isfinite(self._curve.pitches)
-        hertz = np.interp(times, times[voiced], to_hertz(self._curve.pitches[voiced]))
-        return hertz, np.concatenate([[0], np.cumsum(np.diff(times) * (hertz[1:] + hertz[:-1]) / 2)]), 1.0 * voiced
-
-    def _tone(self, times: NDArray) -> NDArray[np.float32]:
-        if not np.isfinite(self._curve.between(times[0] - 1, times[-1] + 1).pitches).any():
-            return np.zeros(len(times), np.float32)
-        hertz, cycles, level = (np.interp(times, self._curve.times, row, left=0, right=0) for row in self._course)
-        partials = (
-            size * np.sin(2 * np.pi * number * cycles) * (number * hertz < self.rate / 2)
-            for number, size in enumerate(_TONE_PARTIALS, 1)
-        )
-        return (level * sum(partials)).astype(np.float32)
+        return music | {_TONE: self._tone.read(start, stop)[:, None]}
