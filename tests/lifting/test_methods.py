@@ -81,6 +81,12 @@ def test_notes_without_a_guide_are_followed():
     assert sdr(LEAD, lift(DEFAULT, block_of(LEAD + BACKING, guided=False))) > 12
 
 
+@pytest.mark.parametrize("pitch", [40, 57, 69, 76, 93])
+def test_a_bare_sine_is_lifted_whole(pitch):
+    sine = partials(np.full(24000, float(pitch)), 16000, count=1)
+    assert sdr(sine, lift(DEFAULT, block_of(sine, notes=[Note("", "lead", pitch, 0, 1.5)], guided=False))) > 22
+
+
 def test_partials_above_the_analysed_band_go_with_their_note():
     times = np.arange(44100) / 44100
     lead = partials(np.where((times > 0.3) & (times < 0.7), 81.0, np.nan), 44100, count=20)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.stft import Stft
 from workstation.separate.lifting.cues import Comb, Evidence, Scene, gather
-from workstation.separate.lifting.harmonics import RATE, STEP, Carriers
+from workstation.separate.lifting.harmonics import RATE, STEP, Carriers, smooth
 from workstation.separate.lifting.lines import Line
 
 Layers = Sequence[tuple[NDArray, NDArray]]
@@ -19,6 +19,7 @@ Layers = Sequence[tuple[NDArray, NDArray]]
 WEIGHTS = Path(__file__).with_name("weights.npz")
 CELLS_AT_ONCE = 4096
 MOST_GAIN = 4.0
+ALONE_DECIBELS = (-27.0, -22.0)
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,17 @@ def lift_mono(mono: NDArray, line: Line) -> NDArray[np.float32]:
     if level < 1e-12:
         return np.zeros(len(mono), np.float32)
     scene = set_scene(mono / level, line)
+    estimates = []
     for step, layers in zip(PASSES, read_networks(WEIGHTS), strict=True):
         scene = run_pass(scene, step, layers)
-    return scene.estimate[: len(mono)] * level
+        estimates.append(scene.estimate)
+    # With no accompaniment to compare it with, the later passes can take a plain steady tone for one.
+    alone = _aloneness(scene.mix, estimates[0])
+    return (alone * estimates[0] + (1 - alone) * estimates[-1])[: len(mono)] * level
+
+
+def _aloneness(mix: NDArray, line: NDArray) -> NDArray[np.float32]:
+    """For each sample, 1 where `line` leaves next to nothing of the mix, and 0 where it leaves an accompaniment."""
+    left, whole = (np.abs(smooth(np.square(part).reshape(-1, STEP).mean(axis=1), 0.05)) for part in (mix - line, mix))
+    alone = np.interp(10 * np.log10((left + 1e-8) / (whole + 1e-8)), ALONE_DECIBELS, (1, 0))
+    return np.interp(np.arange(len(mix)) / STEP - 0.5, np.arange(len(alone)), alone).astype(np.float32)
