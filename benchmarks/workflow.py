@@ -30,6 +30,7 @@ from workstation.formats.audio import read_audio, read_mono
 from workstation.formats.audio_out import write_audio
 from workstation.formats.midi_out import write_midi
 from workstation.formats.score import read_score
+from workstation.music import Note
 
 FUGUE, CHORALE, SONATA = "piano/bach-fugue", "ensemble/bach10-01", "wild/beethoven-sonata"
 BARE = "import sys, soundfile; audio, rate = soundfile.read(sys.argv[1]); soundfile.write(sys.argv[2], audio, rate)"
@@ -38,6 +39,7 @@ RATE = 44_100
 
 class Cost(NamedTuple):
     seconds: float
+    processor_seconds: float
     gigabytes: float
 
 
@@ -47,7 +49,7 @@ def cost(*command: object) -> Cost:
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: {command}")
-    return Cost(time.perf_counter() - began, usage.ru_maxrss / 2**20)
+    return Cost(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20)
 
 
 def remix(*words: object) -> Cost:
@@ -118,7 +120,7 @@ def tiled(args: argparse.Namespace, times: int) -> tuple[Path, Path, int]:
     template = written.notes[0]
     played = [note for note in workstation.list_notes(source) if note.end < seconds]
 
-    def notes() -> Iterator:
+    def notes() -> Iterator[Note]:
         for tile in range(times):
             for note in played:
                 start, end = (0.9 * (tile * seconds + at) for at in (note.start, note.end))
@@ -138,15 +140,15 @@ def scale(args: argparse.Namespace) -> None:
         project.edit([note.id for note in project.notes()[::100]], transpose=1)
         project.save()
         rendering = remix("render", folder)
-        totals.append(making.seconds + rendering.seconds)
+        totals.append(making.processor_seconds + rendering.processor_seconds)
         starts = np.array([note.start for note in sorted(project.notes(), key=lambda n: (n.quarter, n.pitch, n.stem))])
         agreeing = np.mean(np.abs(starts[-each:] - starts[:each] - 360 * (times - 1)) <= 0.05)
         print(
             f"{6 * times:2} min, {len(starts):,} notes: new {making.seconds:.0f} s, {making.gigabytes:.2f} GB; "
-            f"render {rendering.seconds:.0f} s, {rendering.gigabytes:.2f} GB; "
+            f"render {rendering.seconds:.0f} s, {rendering.gigabytes:.2f} GB; {totals[-1]:.0f} processor seconds; "
             f"{100 * agreeing:.1f} % of the last tile's starts within 50 ms of the first's"
         )
-    print(f"ten times the length costs {totals[1] / totals[0]:.1f} times the time")
+    print(f"ten times the length costs {totals[1] / totals[0]:.1f} times the processor time")
 
 
 PARTS = {"new": new, "rerender": rerender, "correct": correct, "scale": scale}

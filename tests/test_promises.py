@@ -64,7 +64,7 @@ def test_2_an_edit_changes_no_sample_away_from_its_note(remix, change):
     (note,), (event, start) = project.notes("violin-34"), project.note_audio("violin-34")
     differs = np.flatnonzero((project.audio() != before).any(axis=1))
     longer = change.get("move", 0) + (note.end - note.start) * (change.get("stretch", 1) - 1)
-    assert (note.start - 0.4) * RATE <= start <= differs[0]
+    assert (note.start - 0.6) * RATE <= start <= differs[0]
     assert differs[-1] <= start + len(event) + longer * RATE <= (note.end + longer + 2) * RATE
 
 

@@ -16,6 +16,7 @@ METHOD_HELP = (
     "How to separate. With a score: harmonic (the default), gaussian, nmf. "
     "For a melody: learned (the default), tones, frames, chirp, cascade, cqt."
 )
+FORM_HELP = "Without a score, the F0gram's form: linear (the default), cqt, quadratic."
 
 
 def new(
@@ -28,7 +29,7 @@ def new(
     f0: Annotated[Path | None, Option("--f0", metavar="CSV", help="The melody's pitch: seconds and hertz.")] = None,
     method: Annotated[str | None, Option(metavar="NAME", help=METHOD_HELP)] = None,
     voices: Annotated[int, Option(metavar="N", help="Without a score: lines to find at once.")] = 1,
-    form: Annotated[str | None, Option(metavar="NAME", help="Without a score: the form of the F0gram.")] = None,
+    form: Annotated[str | None, Option(metavar="NAME", help=FORM_HELP)] = None,
     link: Annotated[bool, Option("--link", help="Refer to the recording instead of copying it.")] = False,
     jobs: Jobs = None,
 ) -> None:
