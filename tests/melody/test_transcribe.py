@@ -29,12 +29,16 @@ def test_three_notes(form):
     assert [note.voice for note in found.notes] == [False] * 3
 
 
-@pytest.mark.parametrize(("pitch", "partials"), [(40.2, 8), (57.15, 1), (68.7, 1), (69.4, 8), (93.1, 3)])
+@pytest.mark.parametrize(("pitch", "partials"), [(40.2, 8), (57.15, 6), (68.7, 1), (69.4, 8), (93.1, 3)])
 def test_one_note_out_of_tune_is_measured_and_sets_no_tuning(pitch, partials):
     found = find_melody(tune([(0.1, 0.9, pitch)], 1, partials))
     assert pitches(found) == [round(pitch)]
     assert np.nanmedian(found.curves["melody"].pitches) == pytest.approx(pitch, abs=0.05)
     assert found.tuning == 0
+
+
+def test_a_bass_line_alone_is_the_melody():
+    assert pitches(find_melody(tune([(0.1, 0.7, 43), (0.7, 1.3, 46), (1.3, 1.9, 41)], 2, partials=6))) == [43, 46, 41]
 
 
 def test_notes_that_agree_set_the_tuning():

@@ -20,6 +20,8 @@ SHORTEST = 6
 _SHORTEST_INSIDE = 8
 _SHORTEST_REPEAT = 13
 _LONGEST_SLIDE = 15
+_SLOWEST_GLIDE = 0.07
+"""Semitones a step."""
 _SMALLEST_INTERVAL = 0.65
 _STAIR_COST = 5.0
 """What a new note must save, in semitones × steps."""
@@ -108,7 +110,7 @@ def _leads_in(piece: NDArray, following: NDArray, *, opening: bool) -> bool:
         return False
     if opening:
         return bool(direction > 0 and piece[-1] - piece.min() > 0.8)
-    return bool(direction * (piece[-3] - piece[2]) > 0.1 * (len(piece) - 5))
+    return bool(direction * (piece[-3] - piece[2]) > _SLOWEST_GLIDE * (len(piece) - 5))
 
 
 def _note_changes(pitches: NDArray, stairs: list[int]) -> list[int]:
