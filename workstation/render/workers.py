@@ -3,8 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, TypeVar
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import TypeVar
 
 from workstation.errors import RemixError
 from workstation.music import Progress
@@ -48,24 +48,50 @@ class _SerialAlgebra:
 
     def __init__(self) -> None:
         self._guard, self._users = threading.Lock(), 0
-        self._limit: Any = None
+        self._shared = ExitStack()
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
-        with self._guard:
-            if not self._users and os.environ.get("OPENBLAS_NUM_THREADS") != "1":
-                from threadpoolctl import threadpool_limits
+        if os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("MKL_NUM_THREADS") == "1":
+            yield
+            return
+        from threadpoolctl import threadpool_limits
 
-                self._limit = threadpool_limits(1, "blas")
+        with self._guard:
+            if not self._users:
+                self._shared.enter_context(_in_own_thread(lambda: threadpool_limits(1, "blas")))
             self._users += 1
         try:
-            yield
+            with threadpool_limits(1, "blas"):  # MKL and OpenMP keep a limit for each thread
+                yield
         finally:
             with self._guard:
                 self._users -= 1
-                if not self._users and self._limit:
-                    self._limit.restore_original_limits()
-                    self._limit = None
+                if not self._users:
+                    self._shared.close()
+
+
+@contextmanager
+def _in_own_thread(limit: Callable[[], AbstractContextManager]) -> Iterator[None]:
+    """Only the thread that set OpenBLAS's limit may lift it, and the first worker in is seldom the last one out."""
+    held, done = threading.Event(), threading.Event()
+
+    def keep() -> None:
+        try:
+            with limit():
+                held.set()
+                done.wait()
+        finally:
+            held.set()
+
+    keeper = threading.Thread(target=keep, daemon=True)
+    keeper.start()
+    try:
+        held.wait()
+        yield
+    finally:
+        done.set()
+        keeper.join()
 
 
 serial_algebra = _SerialAlgebra()
