@@ -71,7 +71,7 @@ def hear_score(
     findings = [*score.warnings, *result.findings] if result.matches else [MISMATCH]
     curves = {}
     if melody_alone or lifting:
-        curves = {lines[0]: given} if given else _follow(recording, performance, lines)
+        curves = {lines[0]: given} if given else _follow(recording, performance, lines, progress)
         performance = _accompanied(performance, curves)
     return Hearing(performance, {BASELINE_FILE: write_baseline(result.notes), **_curve_files(curves)}, findings)
 
@@ -83,9 +83,9 @@ def hear_melody(recording: Path, *, f0: Path | None, voices: int, form: str | No
     given = read_pitch_csv(f0) if f0 else None
     mono = read_mono(recording, transcribe.RATE)
     if given:
-        found = transcribe.transcribe_curve(mono, given)
+        found = transcribe.transcribe_curve(mono, given, progress=progress)
     else:
-        found = transcribe.find_melody(mono, voices=voices, progress=progress, **({"form": form} if form else {}))
+        found = transcribe.find_melody(mono, voices=voices, form=form or transcribe.DEFAULT_FORM, progress=progress)
     performance = Performance(
         notes=tuple(found.notes),
         instruments={MELODY: Instrument()} | dict(found.instruments),
@@ -120,12 +120,15 @@ def _single_out(mono: NDArray, rate: int, line: PitchCurve) -> None:
         mono[start:stop] += level * tone.read(start, stop)
 
 
-def _follow(recording: Path, performance: Performance, stems: Sequence[str]) -> dict[str, PitchCurve]:
+def _follow(
+    recording: Path, performance: Performance, stems: Sequence[str], progress: Progress
+) -> dict[str, PitchCurve]:
     from workstation.melody.transcribe import RATE, follow_notes
 
     mono = read_mono(recording, RATE)
     lines: dict[str, list[Note]] = {stem: [note for note in performance.notes if note.stem == stem] for stem in stems}
-    return {stem: follow_notes(mono, notes, tuning=performance.tuning) for stem, notes in lines.items()}
+    tuning = performance.tuning
+    return {stem: follow_notes(mono, notes, tuning=tuning, progress=progress) for stem, notes in lines.items()}
 
 
 def _accompanied(performance: Performance, curves: Mapping[str, PitchCurve]) -> Performance:

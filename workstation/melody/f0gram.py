@@ -159,4 +159,4 @@ def f0gram(mono: NDArray, *, form: str = DEFAULT_FORM, progress: Progress = no_p
         salience = _suppress_ghosts(gather(compress(magnitudes))).max(axis=1)
         values[run] = (salience.reshape(len(run), -1, 4).max(axis=2) / 4) ** 2
         progress("F0gram", run.stop / len(gains))
-    return Heatmap(np.arange(len(gains)) * FRAME_SECONDS, PITCHES.reshape(-1, 4).mean(axis=1), values)
+    return Heatmap(np.arange(len(gains), dtype=np.float64) * FRAME_SECONDS, PITCHES.reshape(-1, 4).mean(axis=1), values)

@@ -106,5 +106,5 @@ def near_written(evidence: Evidence, written: NDArray) -> NDArray[np.float64]:
     padded = np.pad(np.minimum(misfit, -_IMPOSSIBLE), ((_TIMING_FRAMES, _TIMING_FRAMES), (0, 0)), "edge")
     nearby = np.minimum.reduce([padded[shift:][: len(misfit)] for shift in range(2 * _TIMING_FRAMES + 1)])
     prior, scores = -np.minimum(misfit, nearby + 1), _any_line(evidence)
-    rest = np.where(np.isnan(written), np.log(0.1), np.log(0.002))
+    rest = np.log(np.where(np.isnan(written), 0.1, 0.002))
     return pitches_along(evidence, scores, best_path(pooled(scores) + prior, rest))

@@ -151,8 +151,8 @@ def as_notes(tones: Sequence[Tone], *, stem: str, tuning: float, start: float, e
     """Notes between `start` and `end` seconds, for `tones` whose step 0 lies at `start`."""
     notes = []
     for number, tone in enumerate(tones, 1):
-        edges = (
+        first, last = (
             min(max(round(start + (step - 0.5) * STEP_SECONDS, 3), start), end) for step in (tone.start, tone.stop)
         )
-        notes.append(Note(f"{stem}-{number}", stem, min(max(round(tone.pitch - tuning / 100), 0), 127), *edges))
+        notes.append(Note(f"{stem}-{number}", stem, min(max(round(tone.pitch - tuning / 100), 0), 127), first, last))
     return notes

@@ -264,7 +264,8 @@ def _items(selector: Any) -> list[Any]:
 
 def _without(selector: Any, ids: str | list[str]) -> Any:
     """`selector`, less the notes `ids`."""
-    names, kept = _items(ids), []
+    names = _items(ids)
+    kept: list[Any] = []
     for item in _items(selector):
         if isinstance(item, dict) or units.plain(item) == "all":
             mapping = item if isinstance(item, dict) else {}
