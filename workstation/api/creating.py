@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -64,7 +65,10 @@ def create(
     _write(folder, hearing._replace(performance=performance), audio, score_file, link=link)
     project = Project(folder / REMIX_FILE, jobs=jobs, progress=progress)
     project.messages = list(hearing.findings)
-    project._studio.analysis(project._plan.remix).prepare(progress=progress)
+    with ThreadPoolExecutor(1) as meanwhile:
+        meanwhile.submit(getattr(separator(method), "warm_up", lambda: None))
+        analysis = project._studio.analysis(project._plan.remix)
+    analysis.prepare(progress=progress)
     return project
 
 

@@ -46,7 +46,10 @@ class Separation(Protocol):
 
 
 class Separator(Protocol):
-    """A method is a module with these two functions. Both are deterministic, and only `fit` may be slow."""
+    """A method is a module with these two functions. Both are deterministic, and only `fit` may be slow.
+
+    It may also have `warm_up()`, to load what `fit` needs while the recording is decoded.
+    """
 
     def fit(self, block: Block) -> Model: ...
 

@@ -17,6 +17,12 @@ def fit(block: Block) -> Model:
     return fitting.fit(block)
 
 
+def warm_up() -> None:
+    from workstation.separate.harmonic import loops
+
+    loops.start_compiler()
+
+
 def load(block: Block, model: Model) -> Separation:
     from workstation.separate.harmonic.events import Events
 

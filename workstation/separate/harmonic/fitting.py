@@ -19,11 +19,11 @@ def _power(spectra: Spectra) -> Floats:
     return np.ascontiguousarray(np.mean(spectra.real**2 + spectra.imag**2, axis=0))
 
 
-def _frequency_offsets(block: Block, stft: Stft, spectra: Spectra, scale: float) -> Floats:
+def _frequency_offsets(block: Block, stft: Stft, spectra: Spectra, power: Floats, scale: float) -> Floats:
     """How far each bin's instantaneous frequency lies above it, from the transform with the window's slope."""
     slope = stft.forward(block.audio, window=np.sin(2 * np.pi * np.arange(stft.size) / stft.size) / 2) / scale
     cross = np.mean(slope.real * spectra.imag - slope.imag * spectra.real, axis=0)
-    return np.ascontiguousarray(cross / (_power(spectra) + np.float32(1e-12)))
+    return np.ascontiguousarray(cross / (power + np.float32(1e-12)))
 
 
 def _logarithm(values: NDArray) -> NDArray[np.float16]:
@@ -69,7 +69,8 @@ def fit(block: Block) -> Model:
     if not _SILENCE < scale < np.inf or not len(scene.cells.note):
         return {}
     spectra /= scale
-    first = PowerFit(scene, _power(spectra), _frequency_offsets(block, stft, spectra, scale))
+    power = _power(spectra)
+    first = PowerFit(scene, power, _frequency_offsets(block, stft, spectra, power, scale))
     first.run(range(SCOUTING_ROUNDS))
     if fuller := with_strays(first):
         first = PowerFit(set_scene(fuller, stft), first.power, first.offsets)

@@ -44,6 +44,11 @@ class Evidence(NamedTuple):
 
 
 @compiled
+def start_compiler() -> None:
+    """The first compiled call of a process takes a second, whatever it does."""
+
+
+@compiled
 def _peak(centre: float, blur: float, bins: int) -> tuple[float, int, int]:
     """The width of a partial's peak, and its range of bins."""
     width = min(np.sqrt(PEAK_VARIANCE + blur * blur), WIDEST_PEAK)

@@ -15,6 +15,12 @@ def _smoother(places: NDArray, width: float) -> NDArray:
     return np.exp(-0.5 * ((places[:, None] - places) / width) ** 2)
 
 
+def _pooled(values: NDArray, row: NDArray, column: NDArray, smoother: NDArray) -> NDArray:
+    """For each partial, the sum of `values` over its row, weighted by how near their columns are."""
+    rows, columns = row.max(initial=0) + 1, len(smoother)
+    return (np.bincount(row * columns + column, values, rows * columns).reshape(rows, columns) @ smoother)[row, column]
+
+
 class Timbres:
     """Log power is the first guess plus effects of the stem, the note, the frequency, and the partial's number."""
 
@@ -41,16 +47,11 @@ class Timbres:
         left = np.log(power + 1e-12) - self.first_guess
         total = self.first_guess.copy()
         found = np.zeros((len(self.effects), len(left)))
+        trusts = [_pooled(trust, row, column, smoother) for row, column, smoother, _ in self.effects]
         for sweep in range(_SWEEPS):
-            for effect, (row, column, smoother, ridge) in zip(found, self.effects, strict=True):
+            for effect, weights, (row, column, smoother, ridge) in zip(found, trusts, self.effects, strict=True):
                 left += effect
-                shape = (row.max(initial=0) + 1, len(smoother))
-                sums, weights = (
-                    (np.bincount(row * shape[1] + column, values, shape[0] * shape[1]).reshape(shape) @ smoother)[
-                        row, column
-                    ]
-                    for values in (trust * left, trust)
-                )
+                sums = _pooled(trust * left, row, column, smoother)
                 effect[:] = sums / (weights + ridge)
                 if sweep == _SWEEPS - 1:  # a partial is no witness for itself
                     total += (sums - trust * left) / (weights - trust + ridge)
