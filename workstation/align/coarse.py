@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.key import STEP_COSTS
+from workstation.align.key import COARSE_RATE, STEP_COSTS
 
 JUMP_COST = 6.0
 SKIP_COST = 1.2
@@ -18,6 +18,8 @@ SKIP_COST = 1.2
 PARTIAL_COST = 2.0
 WAIT_COST = 2.0
 PIN_COST = 1000.0
+COPY_LUCK = 0.02
+"""What one copy of a passage may earn over another in each frame, by chance."""
 WINDOW, KEPT = 1600, 1200
 """The path is decided `KEPT` frames at a time, looking ahead to `WINDOW`, so memory grows only with the score."""
 REACH = 2400
@@ -68,28 +70,58 @@ class Path:
 def find_path(maze: Maze) -> Path:
     count, size = len(maze.heard), len(maze.written)
     path = Path(np.zeros(count, np.intp), np.zeros(count, bool), np.zeros(count, bool))
-    entry = np.full((2, size), NEVER, np.float32)
-    entry[WAIT, 1:], entry[WAIT, 0] = -maze.partial_cost, 0
-    near = range(size)
+    layer, place, near = WAIT, 0, range(size)
     for first in range(0, count, KEPT):
         frames = range(first, min(first + WINDOW, count))
-        part = maze.within(near)
-        totals = np.empty((len(frames) + 1, 2, len(near)), np.float32)
-        totals[0] = entry[:, near.start : near.stop]
-        _accumulate(part, frames, totals)
-        if frames.stop == count and near.stop == size:
-            totals[-1, :, -1] += maze.partial_cost
-        layer, place = map(int, np.unravel_index(np.argmax(totals[-1]), totals[-1].shape))
-        for frame in reversed(frames):
-            path.places[frame], path.waits[frame] = near.start + place, layer == WAIT
-            layer, place, path.jumps[frame] = _step_back(part, totals[frame - first], layer, place)
+        entry = np.full((2, len(near)), NEVER, np.float32)
+        entry[layer, place - near.start] = 0
+        found = _plainest(maze.within(near), frames, entry, closing=frames.stop == count and near.stop == size)
+        path.places[frames], path.waits[frames], path.jumps[frames] = (
+            near.start + found.places,
+            found.waits,
+            found.jumps,
+        )
         if frames.stop == count:
             break
         place, waits = int(path.places[first + KEPT - 1]), path.waits[first + KEPT - 1]
-        entry[:] = NEVER
-        entry[WAIT if waits else PLAY, place] = 0
+        layer = WAIT if waits else PLAY
         near = range(size) if waits or maze.pins else range(max(place - REACH, 0), min(place + WINDOW + REACH, size))
     return path
+
+
+def _plainest(maze: Maze, frames: range, entry: NDArray[np.float32], *, closing: bool) -> Path:
+    """The best path, unless it leaves the written order only for another copy of the same music.
+
+    Copies fall differently on the frames, and over minutes the luckiest earns more than a jump costs.
+    """
+    anywhere = entry.copy()
+    if frames.start == 0:
+        anywhere[WAIT, 1:] = -maze.partial_cost
+    free, earned = _best(maze, frames, anywhere, closing=closing)
+    if not free.jumps.any() and (frames.start or free.places[0] == 0):
+        return free
+    plain, plainly = _best(replace(maze, bar_lines=maze.bar_lines[:0]), frames, entry, closing=closing)
+    if closing and plain.places[-1] < free.places[-1] == len(maze.written) - 1:
+        return free
+    apart = np.abs(free.places - plain.places) > COARSE_RATE
+    lead = earned - plainly - COPY_LUCK * np.cumsum(apart)
+    sharpest_gain = np.max(lead - np.minimum.accumulate(np.minimum(lead, 0)))
+    return plain if lead[-1] < 0 and sharpest_gain < JUMP_COST else free
+
+
+def _best(maze: Maze, frames: range, entry: NDArray[np.float32], *, closing: bool) -> tuple[Path, NDArray]:
+    """The best path from the scores in `entry`, and what it has earned by each frame."""
+    totals = np.empty((len(frames) + 1, *entry.shape), np.float32)
+    totals[0] = entry
+    _accumulate(maze, frames, totals)
+    if closing:
+        totals[-1, :, -1] += maze.partial_cost
+    path = Path(np.zeros(len(frames), np.intp), np.zeros(len(frames), bool), np.zeros(len(frames), bool))
+    layer, place = map(int, np.unravel_index(np.argmax(totals[-1]), entry.shape))
+    for row in reversed(range(len(frames))):
+        path.places[row], path.waits[row] = place, layer == WAIT
+        layer, place, path.jumps[row] = _step_back(maze, totals[row], layer, place)
+    return path, totals[1 + np.arange(len(frames)), np.where(path.waits, WAIT, PLAY), path.places]
 
 
 def _accumulate(maze: Maze, frames: range, totals: NDArray[np.float32]) -> None:
