@@ -45,7 +45,7 @@ notes:
   - {id: clarinet-1, stem: clarinet, pitch: D4, start: 0.72, end: 1.437, quarter: 0, length: 1}
   - {id: violin-1, stem: violin, pitch: G4, start: 0.728, end: 1.483, quarter: 0, length: 1}
   - {id: horn-2, stem: horn, pitch: B3, start: 1.467, end: 2.14, quarter: 1, length: 1}
-  - {id: clarinet-2, stem: clarinet, pitch: D4, start: 1.467, end: 2.156, quarter: 1, length: 1}
+  - {id: clarinet-2, stem: clarinet, pitch: D4, start: 1.468, end: 2.155, quarter: 1, length: 1}
   - {id: bassoon-2, stem: bassoon, pitch: G3, start: 1.47, end: 2.087, quarter: 1, length: 1}
   - {id: violin-2, stem: violin, pitch: G4, start: 1.5, end: 2.864, quarter: 1, length: 2}
   - {id: horn-3, stem: horn, pitch: C4, start: 2.15, end: 2.5, quarter: 2, length: 0.5}
@@ -70,7 +70,7 @@ notes:
   - {id: bassoon-8, stem: bassoon, pitch: C3, start: 5.47, end: 6.147, quarter: 7, length: 1}
   - {id: horn-9, stem: horn, pitch: C4, start: 5.477, end: 5.808, quarter: 7, length: 0.5}
   - {id: clarinet-7, stem: clarinet, pitch: E4, start: 5.498, end: 5.808, quarter: 7, length: 0.5}
-  - {id: violin-7, stem: violin, pitch: G4, start: 5.509, end: 6.487, quarter: 7, length: 1.5}
+  - {id: violin-7, stem: violin, pitch: G4, start: 5.509, end: 6.488, quarter: 7, length: 1.5}
   - {id: clarinet-8, stem: clarinet, pitch: D4, start: 5.812, end: 6.13, quarter: 7.5, length: 0.5}
   - {id: horn-10, stem: horn, pitch: B3, start: 5.827, end: 6.171, quarter: 7.5, length: 0.5}
   - {id: bassoon-9, stem: bassoon, pitch: B2, start: 6.157, end: 6.489, quarter: 8, length: 0.5}
@@ -79,18 +79,18 @@ notes:
   - {id: bassoon-10, stem: bassoon, pitch: A2, start: 6.497, end: 6.85, quarter: 8.5, length: 0.5}
   - {id: violin-8, stem: violin, pitch: A4, start: 6.499, end: 6.863, quarter: 8.5, length: 0.5}
   - {id: clarinet-10, stem: clarinet, pitch: F#4, start: 6.514, end: 6.836, quarter: 8.5, length: 0.5}
-  - {id: clarinet-11, stem: clarinet, pitch: G4, start: 6.857, end: 7.565, quarter: 9, length: 1}
+  - {id: clarinet-11, stem: clarinet, pitch: G4, start: 6.857, end: 7.566, quarter: 9, length: 1}
   - {id: bassoon-11, stem: bassoon, pitch: G2, start: 6.862, end: 7.57, quarter: 9, length: 1}
-  - {id: violin-9, stem: violin, pitch: B4, start: 6.873, end: 7.581, quarter: 9, length: 1}
+  - {id: violin-9, stem: violin, pitch: B4, start: 6.873, end: 7.582, quarter: 9, length: 1}
   - {id: horn-12, stem: horn, pitch: D4, start: 6.877, end: 7.589, quarter: 9, length: 1}
   - {id: clarinet-12, stem: clarinet, pitch: F#4, start: 7.576, end: 9.268, quarter: 10, length: 2}
-  - {id: bassoon-12, stem: bassoon, pitch: D3, start: 7.579, end: 9.307, quarter: 10, length: 2}
+  - {id: bassoon-12, stem: bassoon, pitch: D3, start: 7.578, end: 9.307, quarter: 10, length: 2}
   - {id: violin-10, stem: violin, pitch: A4, start: 7.587, end: 9.358, quarter: 10, length: 2}
   - {id: horn-13, stem: horn, pitch: D4, start: 7.613, end: 9.294, quarter: 10, length: 2}
   - {id: horn-14, stem: horn, pitch: D4, start: 9.383, end: 10.08, quarter: 12, length: 1}
   - {id: bassoon-13, stem: bassoon, pitch: G2, start: 9.399, end: 10.072, quarter: 12, length: 1}
   - {id: violin-11, stem: violin, pitch: B4, start: 9.404, end: 10.098, quarter: 12, length: 1}
-  - {id: clarinet-13, stem: clarinet, pitch: G4, start: 9.407, end: 10.059, quarter: 12, length: 1}
+  - {id: clarinet-13, stem: clarinet, pitch: G4, start: 9.408, end: 10.059, quarter: 12, length: 1}
   - {id: clarinet-14, stem: clarinet, pitch: D4, start: 10.076, end: 10.714, quarter: 13, length: 1}
   - {id: bassoon-14, stem: bassoon, pitch: F#2, start: 10.084, end: 10.74, quarter: 13, length: 1}
   - {id: horn-15, stem: horn, pitch: A3, start: 10.097, end: 10.748, quarter: 13, length: 1}
@@ -98,11 +98,11 @@ notes:
   - {id: bassoon-15, stem: bassoon, pitch: G2, start: 10.749, end: 11.389, quarter: 14, length: 1}
   - {id: horn-16, stem: horn, pitch: B3, start: 10.756, end: 11.399, quarter: 14, length: 1}
   - {id: clarinet-15, stem: clarinet, pitch: E4, start: 10.764, end: 11.377, quarter: 14, length: 1}
-  - {id: clarinet-16, stem: clarinet, pitch: F#4, start: 11.38, end: 12, quarter: 15, length: 1}
+  - {id: clarinet-16, stem: clarinet, pitch: F#4, start: 11.381, end: 12, quarter: 15, length: 1}
   - {id: bassoon-16, stem: bassoon, pitch: A2, start: 11.397, end: 12.044, quarter: 15, length: 1}
-  - {id: horn-17, stem: horn, pitch: C4, start: 11.41, end: 12.02, quarter: 15, length: 1}
+  - {id: horn-17, stem: horn, pitch: C4, start: 11.41, end: 12.03, quarter: 15, length: 1}
   - {id: violin-13, stem: violin, pitch: C5, start: 11.418, end: 12.035, quarter: 15, length: 1}
-  - {id: horn-18, stem: horn, pitch: D4, start: 12.043, end: 12.718, quarter: 16, length: 1}
+  - {id: horn-18, stem: horn, pitch: D4, start: 12.047, end: 12.718, quarter: 16, length: 1}
   - {id: bassoon-17, stem: bassoon, pitch: B2, start: 12.05, end: 12.723, quarter: 16, length: 1}
   - {id: violin-14, stem: violin, pitch: B4, start: 12.056, end: 12.741, quarter: 16, length: 1}
   - {id: clarinet-17, stem: clarinet, pitch: G4, start: 12.08, end: 13.479, quarter: 16, length: 2}
@@ -113,7 +113,7 @@ notes:
   - {id: horn-20, stem: horn, pitch: D4, start: 13.464, end: 13.84, quarter: 18, length: 0.5}
   - {id: clarinet-18, stem: clarinet, pitch: F#4, start: 13.48, end: 14.209, quarter: 18, length: 1}
   - {id: horn-21, stem: horn, pitch: C4, start: 13.853, end: 14.24, quarter: 18.5, length: 0.5}
-  - {id: clarinet-19, stem: clarinet, pitch: D4, start: 14.237, end: 16.401, quarter: 19, length: 2}
+  - {id: clarinet-19, stem: clarinet, pitch: D4, start: 14.237, end: 16.402, quarter: 19, length: 2}
   - {id: bassoon-20, stem: bassoon, pitch: G2, start: 14.246, end: 16.436, quarter: 19, length: 2}
   - {id: horn-22, stem: horn, pitch: B3, start: 14.249, end: 16.437, quarter: 19, length: 2}
   - {id: violin-16, stem: violin, pitch: G4, start: 14.272, end: 16.513, quarter: 19, length: 2}
@@ -128,12 +128,12 @@ notes:
   - {id: clarinet-22, stem: clarinet, pitch: F#4, start: 17.586, end: 17.915, quarter: 22.5, length: 0.5}
   - {id: bassoon-23, stem: bassoon, pitch: A2, start: 17.923, end: 18.572, quarter: 23, length: 1}
   - {id: clarinet-23, stem: clarinet, pitch: E4, start: 17.923, end: 18.245, quarter: 23, length: 0.5}
-  - {id: horn-25, stem: horn, pitch: C4, start: 17.938, end: 18.576, quarter: 23, length: 1}
+  - {id: horn-25, stem: horn, pitch: C4, start: 17.938, end: 18.575, quarter: 23, length: 1}
   - {id: violin-19, stem: violin, pitch: C5, start: 17.958, end: 18.584, quarter: 23, length: 1}
   - {id: clarinet-24, stem: clarinet, pitch: F#4, start: 18.269, end: 18.574, quarter: 23.5, length: 0.5}
   - {id: clarinet-25, stem: clarinet, pitch: G4, start: 18.581, end: 19.516, quarter: 24, length: 1.5}
   - {id: bassoon-24, stem: bassoon, pitch: B2, start: 18.582, end: 19.208, quarter: 24, length: 1}
-  - {id: horn-26, stem: horn, pitch: B3, start: 18.587, end: 18.903, quarter: 24, length: 0.5}
+  - {id: horn-26, stem: horn, pitch: B3, start: 18.586, end: 18.902, quarter: 24, length: 0.5}
   - {id: violin-20, stem: violin, pitch: D5, start: 18.593, end: 19.229, quarter: 24, length: 1}
   - {id: horn-27, stem: horn, pitch: A3, start: 18.922, end: 19.226, quarter: 24.5, length: 0.5}
   - {id: horn-28, stem: horn, pitch: B3, start: 19.236, end: 19.545, quarter: 25, length: 0.5}
@@ -151,32 +151,32 @@ notes:
   - {id: violin-23, stem: violin, pitch: B4, start: 20.542, end: 21.23, quarter: 27, length: 1}
   - {id: clarinet-29, stem: clarinet, pitch: G4, start: 20.547, end: 21.233, quarter: 27, length: 1}
   - {id: bassoon-28, stem: bassoon, pitch: D3, start: 21.228, end: 22.929, quarter: 28, length: 2}
-  - {id: horn-32, stem: horn, pitch: D4, start: 21.238, end: 22.879, quarter: 28, length: 2}
-  - {id: violin-24, stem: violin, pitch: A4, start: 21.243, end: 23.002, quarter: 28, length: 2}
+  - {id: horn-32, stem: horn, pitch: D4, start: 21.238, end: 22.88, quarter: 28, length: 2}
+  - {id: violin-24, stem: violin, pitch: A4, start: 21.244, end: 23.002, quarter: 28, length: 2}
   - {id: clarinet-30, stem: clarinet, pitch: F#4, start: 21.247, end: 22.899, quarter: 28, length: 2}
-  - {id: clarinet-31, stem: clarinet, pitch: E4, start: 23.011, end: 23.664, quarter: 30, length: 1}
-  - {id: bassoon-29, stem: bassoon, pitch: E3, start: 23.018, end: 24.33, quarter: 30, length: 2}
+  - {id: clarinet-31, stem: clarinet, pitch: E4, start: 23.012, end: 23.664, quarter: 30, length: 1}
+  - {id: bassoon-29, stem: bassoon, pitch: E3, start: 23.018, end: 24.336, quarter: 30, length: 2}
   - {id: horn-33, stem: horn, pitch: B3, start: 23.02, end: 23.702, quarter: 30, length: 1}
   - {id: violin-25, stem: violin, pitch: G4, start: 23.03, end: 23.694, quarter: 30, length: 1}
   - {id: clarinet-32, stem: clarinet, pitch: E4, start: 23.688, end: 24.317, quarter: 31, length: 1}
   - {id: violin-26, stem: violin, pitch: B4, start: 23.703, end: 24.981, quarter: 31, length: 2}
-  - {id: horn-34, stem: horn, pitch: G3, start: 23.72, end: 24.337, quarter: 31, length: 1}
+  - {id: horn-34, stem: horn, pitch: G3, start: 23.72, end: 24.338, quarter: 31, length: 1}
   - {id: clarinet-33, stem: clarinet, pitch: F#4, start: 24.33, end: 24.625, quarter: 32, length: 0.5}
-  - {id: bassoon-30, stem: bassoon, pitch: D3, start: 24.344, end: 24.97, quarter: 32, length: 1}
+  - {id: bassoon-30, stem: bassoon, pitch: D3, start: 24.345, end: 24.97, quarter: 32, length: 1}
   - {id: horn-35, stem: horn, pitch: B3, start: 24.348, end: 24.973, quarter: 32, length: 1}
   - {id: clarinet-34, stem: clarinet, pitch: G4, start: 24.632, end: 24.935, quarter: 32.5, length: 0.5}
-  - {id: bassoon-31, stem: bassoon, pitch: C3, start: 24.979, end: 25.584, quarter: 33, length: 1}
+  - {id: bassoon-31, stem: bassoon, pitch: C3, start: 24.979, end: 25.583, quarter: 33, length: 1}
   - {id: horn-36, stem: horn, pitch: E4, start: 24.98, end: 25.582, quarter: 33, length: 1}
   - {id: violin-27, stem: violin, pitch: C5, start: 24.986, end: 25.611, quarter: 33, length: 1}
-  - {id: clarinet-35, stem: clarinet, pitch: A4, start: 25.013, end: 25.583, quarter: 33, length: 1}
+  - {id: clarinet-35, stem: clarinet, pitch: A4, start: 25.012, end: 25.583, quarter: 33, length: 1}
   - {id: horn-37, stem: horn, pitch: D4, start: 25.589, end: 26.853, quarter: 34, length: 2}
   - {id: clarinet-36, stem: clarinet, pitch: A4, start: 25.597, end: 26.197, quarter: 34, length: 1}
   - {id: bassoon-32, stem: bassoon, pitch: B2, start: 25.6, end: 26.532, quarter: 34, length: 1.5}
   - {id: violin-28, stem: violin, pitch: D5, start: 25.621, end: 26.88, quarter: 34, length: 2}
   - {id: clarinet-37, stem: clarinet, pitch: G4, start: 26.232, end: 27.193, quarter: 35, length: 1.5}
-  - {id: bassoon-33, stem: bassoon, pitch: C3, start: 26.543, end: 26.858, quarter: 35.5, length: 0.5}
+  - {id: bassoon-33, stem: bassoon, pitch: C3, start: 26.542, end: 26.858, quarter: 35.5, length: 0.5}
   - {id: bassoon-34, stem: bassoon, pitch: D3, start: 26.865, end: 27.524, quarter: 36, length: 1}
-  - {id: horn-38, stem: horn, pitch: D4, start: 26.882, end: 27.517, quarter: 36, length: 1}
+  - {id: horn-38, stem: horn, pitch: D4, start: 26.882, end: 27.518, quarter: 36, length: 1}
   - {id: violin-29, stem: violin, pitch: C5, start: 26.892, end: 27.523, quarter: 36, length: 1}
   - {id: clarinet-38, stem: clarinet, pitch: F#4, start: 27.227, end: 27.543, quarter: 36.5, length: 0.5}
   - {id: bassoon-35, stem: bassoon, pitch: G2, start: 27.529, end: 27.869, quarter: 37, length: 0.5}
@@ -189,11 +189,11 @@ notes:
   - {id: bassoon-38, stem: bassoon, pitch: G2, start: 28.96, end: 29.702, quarter: 39, length: 1}
   - {id: clarinet-41, stem: clarinet, pitch: E4, start: 29.717, end: 31.874, quarter: 40, length: 2}
   - {id: bassoon-39, stem: bassoon, pitch: C3, start: 29.719, end: 31.899, quarter: 40, length: 2}
-  - {id: horn-40, stem: horn, pitch: C4, start: 29.722, end: 31.93, quarter: 40, length: 2}
+  - {id: horn-40, stem: horn, pitch: C4, start: 29.721, end: 31.93, quarter: 40, length: 2}
   - {id: violin-31, stem: violin, pitch: G4, start: 29.73, end: 31.971, quarter: 40, length: 2}
   - {id: bassoon-40, stem: bassoon, pitch: G2, start: 31.998, end: 32.7, quarter: 42, length: 1}
   - {id: violin-32, stem: violin, pitch: B4, start: 32, end: 32.731, quarter: 42, length: 1}
-  - {id: clarinet-42, stem: clarinet, pitch: G4, start: 32.004, end: 32.691, quarter: 42, length: 1}
+  - {id: clarinet-42, stem: clarinet, pitch: G4, start: 32.006, end: 32.691, quarter: 42, length: 1}
   - {id: horn-41, stem: horn, pitch: D4, start: 32.009, end: 32.716, quarter: 42, length: 1}
   - {id: bassoon-41, stem: bassoon, pitch: F#2, start: 32.71, end: 33.378, quarter: 43, length: 1}
   - {id: horn-42, stem: horn, pitch: D4, start: 32.726, end: 33.059, quarter: 43, length: 0.5}
@@ -205,31 +205,31 @@ notes:
   - {id: clarinet-44, stem: clarinet, pitch: G4, start: 33.77, end: 34.09, quarter: 44.5, length: 0.5}
   - {id: bassoon-43, stem: bassoon, pitch: A2, start: 34.078, end: 34.741, quarter: 45, length: 1}
   - {id: clarinet-45, stem: clarinet, pitch: F#4, start: 34.099, end: 34.744, quarter: 45, length: 1}
-  - {id: horn-45, stem: horn, pitch: C4, start: 34.103, end: 34.746, quarter: 45, length: 1}
+  - {id: horn-45, stem: horn, pitch: C4, start: 34.103, end: 34.747, quarter: 45, length: 1}
   - {id: violin-34, stem: violin, pitch: C5, start: 34.129, end: 34.753, quarter: 45, length: 1}
   - {id: bassoon-44, stem: bassoon, pitch: B2, start: 34.751, end: 35.389, quarter: 46, length: 1}
-  - {id: clarinet-46, stem: clarinet, pitch: G4, start: 34.753, end: 36.025, quarter: 46, length: 2}
-  - {id: horn-46, stem: horn, pitch: D4, start: 34.76, end: 36.023, quarter: 46, length: 2}
+  - {id: clarinet-46, stem: clarinet, pitch: G4, start: 34.753, end: 36.024, quarter: 46, length: 2}
   - {id: violin-35, stem: violin, pitch: B4, start: 34.76, end: 36.039, quarter: 46, length: 2}
-  - {id: bassoon-45, stem: bassoon, pitch: G2, start: 35.397, end: 36.04, quarter: 47, length: 1}
-  - {id: bassoon-46, stem: bassoon, pitch: D3, start: 36.052, end: 36.7, quarter: 48, length: 1}
+  - {id: horn-46, stem: horn, pitch: D4, start: 34.76, end: 36.023, quarter: 46, length: 2}
+  - {id: bassoon-45, stem: bassoon, pitch: G2, start: 35.397, end: 36.039, quarter: 47, length: 1}
+  - {id: bassoon-46, stem: bassoon, pitch: D3, start: 36.051, end: 36.7, quarter: 48, length: 1}
   - {id: violin-36, stem: violin, pitch: A4, start: 36.054, end: 36.717, quarter: 48, length: 1}
-  - {id: horn-47, stem: horn, pitch: D4, start: 36.06, end: 36.387, quarter: 48, length: 0.5}
+  - {id: horn-47, stem: horn, pitch: D4, start: 36.059, end: 36.387, quarter: 48, length: 0.5}
   - {id: clarinet-47, stem: clarinet, pitch: F#4, start: 36.069, end: 36.702, quarter: 48, length: 1}
   - {id: horn-48, stem: horn, pitch: C4, start: 36.401, end: 36.721, quarter: 48.5, length: 0.5}
   - {id: clarinet-48, stem: clarinet, pitch: F#4, start: 36.711, end: 37.032, quarter: 49, length: 0.5}
   - {id: bassoon-47, stem: bassoon, pitch: E3, start: 36.712, end: 37.047, quarter: 49, length: 0.5}
-  - {id: horn-49, stem: horn, pitch: B3, start: 36.728, end: 37.394, quarter: 49, length: 1}
-  - {id: violin-37, stem: violin, pitch: G4, start: 36.73, end: 37.728, quarter: 49, length: 1.5}
-  - {id: clarinet-49, stem: clarinet, pitch: E4, start: 37.048, end: 37.365, quarter: 49.5, length: 0.5}
+  - {id: horn-49, stem: horn, pitch: B3, start: 36.729, end: 37.394, quarter: 49, length: 1}
+  - {id: violin-37, stem: violin, pitch: G4, start: 36.73, end: 37.727, quarter: 49, length: 1.5}
+  - {id: clarinet-49, stem: clarinet, pitch: E4, start: 37.048, end: 37.366, quarter: 49.5, length: 0.5}
   - {id: bassoon-48, stem: bassoon, pitch: D3, start: 37.064, end: 37.393, quarter: 49.5, length: 0.5}
   - {id: clarinet-50, stem: clarinet, pitch: E4, start: 37.388, end: 37.728, quarter: 50, length: 0.5}
   - {id: bassoon-49, stem: bassoon, pitch: C3, start: 37.403, end: 37.758, quarter: 50, length: 0.5}
   - {id: horn-50, stem: horn, pitch: C4, start: 37.408, end: 38.098, quarter: 50, length: 1}
   - {id: clarinet-51, stem: clarinet, pitch: F#4, start: 37.768, end: 38.102, quarter: 50.5, length: 0.5}
-  - {id: bassoon-50, stem: bassoon, pitch: B2, start: 37.768, end: 38.098, quarter: 50.5, length: 0.5}
+  - {id: bassoon-50, stem: bassoon, pitch: B2, start: 37.769, end: 38.099, quarter: 50.5, length: 0.5}
   - {id: violin-38, stem: violin, pitch: A4, start: 37.77, end: 38.114, quarter: 50.5, length: 0.5}
-  - {id: horn-51, stem: horn, pitch: D4, start: 38.109, end: 38.824, quarter: 51, length: 1}
+  - {id: horn-51, stem: horn, pitch: D4, start: 38.109, end: 38.823, quarter: 51, length: 1}
   - {id: bassoon-51, stem: bassoon, pitch: A2, start: 38.109, end: 38.472, quarter: 51, length: 0.5}
   - {id: clarinet-52, stem: clarinet, pitch: G4, start: 38.114, end: 38.81, quarter: 51, length: 1}
   - {id: violin-39, stem: violin, pitch: B4, start: 38.123, end: 38.824, quarter: 51, length: 1}
@@ -237,31 +237,31 @@ notes:
   - {id: violin-40, stem: violin, pitch: A4, start: 38.829, end: 40.621, quarter: 52, length: 2}
   - {id: bassoon-53, stem: bassoon, pitch: D3, start: 38.838, end: 40.54, quarter: 52, length: 2}
   - {id: clarinet-53, stem: clarinet, pitch: F#4, start: 38.843, end: 40.54, quarter: 52, length: 2}
-  - {id: horn-52, stem: horn, pitch: D4, start: 38.852, end: 40.547, quarter: 52, length: 2}
+  - {id: horn-52, stem: horn, pitch: D4, start: 38.85, end: 40.548, quarter: 52, length: 2}
   - {id: horn-53, stem: horn, pitch: D4, start: 40.64, end: 41.322, quarter: 54, length: 1}
-  - {id: bassoon-54, stem: bassoon, pitch: G3, start: 40.662, end: 42.042, quarter: 54, length: 2}
+  - {id: bassoon-54, stem: bassoon, pitch: G3, start: 40.662, end: 42.041, quarter: 54, length: 2}
   - {id: violin-41, stem: violin, pitch: B4, start: 40.67, end: 41.377, quarter: 54, length: 1}
-  - {id: clarinet-54, stem: clarinet, pitch: G4, start: 40.681, end: 41.355, quarter: 54, length: 1}
-  - {id: horn-54, stem: horn, pitch: D4, start: 41.338, end: 42.74, quarter: 55, length: 2}
-  - {id: violin-42, stem: violin, pitch: D5, start: 41.391, end: 42.75, quarter: 55, length: 2}
+  - {id: clarinet-54, stem: clarinet, pitch: G4, start: 40.681, end: 41.354, quarter: 54, length: 1}
+  - {id: horn-54, stem: horn, pitch: D4, start: 41.338, end: 42.739, quarter: 55, length: 2}
+  - {id: violin-42, stem: violin, pitch: D5, start: 41.39, end: 42.75, quarter: 55, length: 2}
   - {id: clarinet-55, stem: clarinet, pitch: A4, start: 41.399, end: 42.758, quarter: 55, length: 2}
   - {id: bassoon-55, stem: bassoon, pitch: F#3, start: 42.048, end: 42.728, quarter: 56, length: 1}
   - {id: bassoon-56, stem: bassoon, pitch: E3, start: 42.739, end: 43.916, quarter: 57, length: 1.5}
   - {id: horn-55, stem: horn, pitch: E4, start: 42.753, end: 43.525, quarter: 57, length: 1}
-  - {id: violin-43, stem: violin, pitch: C5, start: 42.757, end: 43.523, quarter: 57, length: 1}
+  - {id: violin-43, stem: violin, pitch: C5, start: 42.756, end: 43.523, quarter: 57, length: 1}
   - {id: clarinet-56, stem: clarinet, pitch: G4, start: 42.76, end: 43.107, quarter: 57, length: 0.5}
   - {id: clarinet-57, stem: clarinet, pitch: F#4, start: 43.13, end: 43.499, quarter: 57.5, length: 0.5}
-  - {id: clarinet-58, stem: clarinet, pitch: G4, start: 43.507, end: 45.24, quarter: 58, length: 2}
+  - {id: clarinet-58, stem: clarinet, pitch: G4, start: 43.507, end: 45.241, quarter: 58, length: 2}
   - {id: violin-44, stem: violin, pitch: B4, start: 43.53, end: 44.377, quarter: 58, length: 1}
   - {id: horn-56, stem: horn, pitch: E4, start: 43.542, end: 45.258, quarter: 58, length: 2}
-  - {id: bassoon-57, stem: bassoon, pitch: D3, start: 43.932, end: 44.361, quarter: 58.5, length: 0.5}
+  - {id: bassoon-57, stem: bassoon, pitch: D3, start: 43.932, end: 44.362, quarter: 58.5, length: 0.5}
   - {id: bassoon-58, stem: bassoon, pitch: C3, start: 44.37, end: 45.263, quarter: 59, length: 1}
   - {id: violin-45, stem: violin, pitch: A4, start: 44.39, end: 46.275, quarter: 59, length: 2}
   - {id: clarinet-59, stem: clarinet, pitch: F#4, start: 45.263, end: 46.232, quarter: 60, length: 1}
   - {id: bassoon-59, stem: bassoon, pitch: D3, start: 45.267, end: 46.24, quarter: 60, length: 1}
   - {id: horn-57, stem: horn, pitch: D4, start: 45.268, end: 45.727, quarter: 60, length: 0.5}
   - {id: horn-58, stem: horn, pitch: C4, start: 45.742, end: 46.254, quarter: 60.5, length: 0.5}
-  - {id: bassoon-60, stem: bassoon, pitch: G2, start: 46.258, end: 49.021, quarter: 61, length: 2}
+  - {id: bassoon-60, stem: bassoon, pitch: G2, start: 46.257, end: 49.021, quarter: 61, length: 2}
   - {id: horn-59, stem: horn, pitch: B3, start: 46.274, end: 49.01, quarter: 61, length: 2}
   - {id: clarinet-60, stem: clarinet, pitch: D4, start: 46.279, end: 49.003, quarter: 61, length: 2}
   - {id: violin-46, stem: violin, pitch: G4, start: 46.285, end: 49.101, quarter: 61, length: 2}

@@ -53,10 +53,10 @@ notes:
   - {id: piano_left-6, stem: piano_left, pitch: E4, start: 2.433, end: 2.751, quarter: 1.5, length: 0.5}
   - {id: piano_left-8, stem: piano_left, pitch: B3, start: 2.942, end: 3.334, quarter: 2, length: 0.5}
   - {id: piano_left-7, stem: piano_left, pitch: G3, start: 2.944, end: 3.332, quarter: 2, length: 0.5}
-  - {id: piano_left-9, stem: piano_left, pitch: E4, start: 2.949, end: 3.34, quarter: 2, length: 0.5}
+  - {id: piano_left-9, stem: piano_left, pitch: E4, start: 2.948, end: 3.34, quarter: 2, length: 0.5}
   - {id: piano_left-11, stem: piano_left, pitch: B3, start: 3.482, end: 3.802, quarter: 2.5, length: 0.5}
-  - {id: piano_left-10, stem: piano_left, pitch: G3, start: 3.482, end: 3.801, quarter: 2.5, length: 0.5}
   - {id: piano_left-12, stem: piano_left, pitch: E4, start: 3.482, end: 3.813, quarter: 2.5, length: 0.5}
+  - {id: piano_left-10, stem: piano_left, pitch: G3, start: 3.482, end: 3.801, quarter: 2.5, length: 0.5}
   - {id: piano_left-13, stem: piano_left, pitch: G3, start: 3.947, end: 4.289, quarter: 3, length: 0.5}
   - {id: piano_left-14, stem: piano_left, pitch: B3, start: 3.95, end: 4.392, quarter: 3, length: 0.5}
   - {id: piano_left-15, stem: piano_left, pitch: E4, start: 3.953, end: 4.299, quarter: 3, length: 0.5}
@@ -101,7 +101,7 @@ notes:
   - {id: piano_left-50, stem: piano_left, pitch: A3, start: 9.718, end: 10.029, quarter: 9, length: 0.5}
   - {id: piano_left-51, stem: piano_left, pitch: Eb4, start: 9.728, end: 10.031, quarter: 9, length: 0.5}
   - {id: piano_left-52, stem: piano_left, pitch: F3, start: 10.201, end: 10.641, quarter: 9.5, length: 0.5}
-  - {id: piano_left-54, stem: piano_left, pitch: Eb4, start: 10.203, end: 10.49, quarter: 9.5, length: 0.5}
+  - {id: piano_left-54, stem: piano_left, pitch: Eb4, start: 10.202, end: 10.49, quarter: 9.5, length: 0.5}
   - {id: piano_left-53, stem: piano_left, pitch: A3, start: 10.203, end: 10.551, quarter: 9.5, length: 0.5}
   - {id: piano_left-55, stem: piano_left, pitch: F3, start: 10.659, end: 10.991, quarter: 10, length: 0.5}
   - {id: piano_left-57, stem: piano_left, pitch: Eb4, start: 10.661, end: 10.994, quarter: 10, length: 0.5}
@@ -114,26 +114,26 @@ notes:
   - {id: piano_left-62, stem: piano_left, pitch: A3, start: 11.602, end: 11.97, quarter: 11, length: 0.5}
   - {id: piano_left-64, stem: piano_left, pitch: F3, start: 12.083, end: 12.52, quarter: 11.5, length: 0.5}
   - {id: piano_left-65, stem: piano_left, pitch: A3, start: 12.089, end: 12.578, quarter: 11.5, length: 0.5}
-  - {id: piano_left-66, stem: piano_left, pitch: D4, start: 12.09, end: 12.502, quarter: 11.5, length: 0.5}
+  - {id: piano_left-66, stem: piano_left, pitch: D4, start: 12.09, end: 12.44, quarter: 11.5, length: 0.5}
   - {id: piano_right-8, stem: piano_right, pitch: C5, start: 12.557, end: 13.511, quarter: 12, length: 1}
   - {id: piano_left-68, stem: piano_left, pitch: Ab3, start: 12.561, end: 12.927, quarter: 12, length: 0.5}
   - {id: piano_left-69, stem: piano_left, pitch: D4, start: 12.579, end: 12.901, quarter: 12, length: 0.5}
   - {id: piano_left-67, stem: piano_left, pitch: F3, start: 12.59, end: 12.91, quarter: 12, length: 0.5}
   - {id: piano_left-70, stem: piano_left, pitch: F3, start: 13.041, end: 13.471, quarter: 12.5, length: 0.5}
-  - {id: piano_left-72, stem: piano_left, pitch: D4, start: 13.043, end: 13.332, quarter: 12.5, length: 0.5}
+  - {id: piano_left-72, stem: piano_left, pitch: D4, start: 13.043, end: 13.331, quarter: 12.5, length: 0.5}
   - {id: piano_left-71, stem: piano_left, pitch: Ab3, start: 13.049, end: 13.342, quarter: 12.5, length: 0.5}
   - {id: piano_left-74, stem: piano_left, pitch: Ab3, start: 13.493, end: 13.821, quarter: 13, length: 0.5}
-  - {id: piano_left-75, stem: piano_left, pitch: D4, start: 13.494, end: 13.849, quarter: 13, length: 0.5}
+  - {id: piano_left-75, stem: piano_left, pitch: D4, start: 13.494, end: 13.858, quarter: 13, length: 0.5}
   - {id: piano_left-73, stem: piano_left, pitch: E3, start: 13.498, end: 13.833, quarter: 13, length: 0.5}
   - {id: piano_right-9, stem: piano_right, pitch: B4, start: 13.501, end: 16.377, quarter: 13, length: 3}
-  - {id: piano_left-77, stem: piano_left, pitch: Ab3, start: 13.983, end: 14.392, quarter: 13.5, length: 0.5}
+  - {id: piano_left-77, stem: piano_left, pitch: Ab3, start: 13.984, end: 14.392, quarter: 13.5, length: 0.5}
   - {id: piano_left-76, stem: piano_left, pitch: E3, start: 13.984, end: 14.397, quarter: 13.5, length: 0.5}
   - {id: piano_left-78, stem: piano_left, pitch: D4, start: 13.987, end: 14.283, quarter: 13.5, length: 0.5}
   - {id: piano_left-79, stem: piano_left, pitch: E3, start: 14.441, end: 14.76, quarter: 14, length: 0.5}
   - {id: piano_left-80, stem: piano_left, pitch: Ab3, start: 14.441, end: 14.752, quarter: 14, length: 0.5}
   - {id: piano_left-81, stem: piano_left, pitch: D4, start: 14.443, end: 14.88, quarter: 14, length: 0.5}
-  - {id: piano_left-84, stem: piano_left, pitch: D4, start: 14.902, end: 15.31, quarter: 14.5, length: 0.5}
-  - {id: piano_left-83, stem: piano_left, pitch: Ab3, start: 14.902, end: 15.371, quarter: 14.5, length: 0.5}
+  - {id: piano_left-84, stem: piano_left, pitch: D4, start: 14.902, end: 14.979, quarter: 14.5, length: 0.5}
+  - {id: piano_left-83, stem: piano_left, pitch: Ab3, start: 14.903, end: 15.371, quarter: 14.5, length: 0.5}
   - {id: piano_left-82, stem: piano_left, pitch: E3, start: 14.903, end: 15.32, quarter: 14.5, length: 0.5}
   - {id: piano_left-87, stem: piano_left, pitch: D4, start: 15.359, end: 15.73, quarter: 15, length: 0.5}
   - {id: piano_left-85, stem: piano_left, pitch: E3, start: 15.36, end: 15.823, quarter: 15, length: 0.5}
@@ -165,19 +165,19 @@ notes:
   - {id: piano_left-109, stem: piano_left, pitch: E3, start: 19.586, end: 19.97, quarter: 19, length: 0.5}
   - {id: piano_left-110, stem: piano_left, pitch: F#3, start: 19.59, end: 19.972, quarter: 19, length: 0.5}
   - {id: piano_left-112, stem: piano_left, pitch: E3, start: 20.102, end: 20.596, quarter: 19.5, length: 0.5}
-  - {id: piano_left-113, stem: piano_left, pitch: F#3, start: 20.104, end: 20.471, quarter: 19.5, length: 0.5}
+  - {id: piano_left-113, stem: piano_left, pitch: F#3, start: 20.104, end: 20.472, quarter: 19.5, length: 0.5}
   - {id: piano_left-114, stem: piano_left, pitch: C4, start: 20.106, end: 20.611, quarter: 19.5, length: 0.5}
   - {id: piano_left-115, stem: piano_left, pitch: E3, start: 20.612, end: 21.048, quarter: 20, length: 0.5}
   - {id: piano_left-117, stem: piano_left, pitch: C4, start: 20.617, end: 21.075, quarter: 20, length: 0.5}
   - {id: piano_left-116, stem: piano_left, pitch: F#3, start: 20.618, end: 20.96, quarter: 20, length: 0.5}
-  - {id: piano_right-12, stem: piano_right, pitch: B4, start: 20.625, end: 21.588, quarter: 20, length: 1}
+  - {id: piano_right-12, stem: piano_right, pitch: B4, start: 20.624, end: 21.588, quarter: 20, length: 1}
   - {id: piano_left-119, stem: piano_left, pitch: F#3, start: 21.1, end: 21.459, quarter: 20.5, length: 0.5}
   - {id: piano_left-120, stem: piano_left, pitch: C4, start: 21.101, end: 21.471, quarter: 20.5, length: 0.5}
   - {id: piano_left-118, stem: piano_left, pitch: E3, start: 21.102, end: 21.551, quarter: 20.5, length: 0.5}
   - {id: piano_right-13, stem: piano_right, pitch: A4, start: 21.578, end: 24.456, quarter: 21, length: 3}
   - {id: piano_left-121, stem: piano_left, pitch: E3, start: 21.583, end: 21.973, quarter: 21, length: 0.5}
   - {id: piano_left-122, stem: piano_left, pitch: F#3, start: 21.592, end: 22.092, quarter: 21, length: 0.5}
-  - {id: piano_left-123, stem: piano_left, pitch: C4, start: 21.604, end: 21.962, quarter: 21, length: 0.5}
+  - {id: piano_left-123, stem: piano_left, pitch: C4, start: 21.603, end: 21.962, quarter: 21, length: 0.5}
   - {id: piano_left-125, stem: piano_left, pitch: F#3, start: 22.118, end: 22.44, quarter: 21.5, length: 0.5}
   - {id: piano_left-126, stem: piano_left, pitch: C4, start: 22.122, end: 22.448, quarter: 21.5, length: 0.5}
   - {id: piano_left-124, stem: piano_left, pitch: E3, start: 22.123, end: 22.511, quarter: 21.5, length: 0.5}
@@ -196,12 +196,12 @@ notes:
   - {id: piano_right-14, stem: piano_right, pitch: B4, start: 24.441, end: 25.394, quarter: 24, length: 1}
   - {id: piano_left-139, stem: piano_left, pitch: Eb3, start: 24.441, end: 24.768, quarter: 24, length: 0.5}
   - {id: piano_left-140, stem: piano_left, pitch: F#3, start: 24.446, end: 24.87, quarter: 24, length: 0.5}
-  - {id: piano_left-141, stem: piano_left, pitch: C4, start: 24.447, end: 24.863, quarter: 24, length: 0.5}
-  - {id: piano_left-144, stem: piano_left, pitch: C4, start: 24.884, end: 25.222, quarter: 24.5, length: 0.5}
+  - {id: piano_left-141, stem: piano_left, pitch: C4, start: 24.447, end: 24.873, quarter: 24, length: 0.5}
+  - {id: piano_left-144, stem: piano_left, pitch: C4, start: 24.887, end: 25.222, quarter: 24.5, length: 0.5}
   - {id: piano_left-143, stem: piano_left, pitch: F#3, start: 24.892, end: 25.222, quarter: 24.5, length: 0.5}
   - {id: piano_left-142, stem: piano_left, pitch: Eb3, start: 24.908, end: 25.329, quarter: 24.5, length: 0.5}
   - {id: piano_right-15, stem: piano_right, pitch: A4, start: 25.361, end: 28.269, quarter: 25, length: 3}
-  - {id: piano_left-145, stem: piano_left, pitch: D3, start: 25.368, end: 25.69, quarter: 25, length: 0.5}
+  - {id: piano_left-145, stem: piano_left, pitch: D3, start: 25.367, end: 25.69, quarter: 25, length: 0.5}
   - {id: piano_left-146, stem: piano_left, pitch: F#3, start: 25.371, end: 25.68, quarter: 25, length: 0.5}
   - {id: piano_left-147, stem: piano_left, pitch: C4, start: 25.372, end: 25.671, quarter: 25, length: 0.5}
   - {id: piano_left-149, stem: piano_left, pitch: F#3, start: 25.824, end: 26.161, quarter: 25.5, length: 0.5}
@@ -218,7 +218,7 @@ notes:
   - {id: piano_left-159, stem: piano_left, pitch: C4, start: 27.247, end: 27.609, quarter: 27, length: 0.5}
   - {id: piano_left-160, stem: piano_left, pitch: D3, start: 27.738, end: 28.083, quarter: 27.5, length: 0.5}
   - {id: piano_left-161, stem: piano_left, pitch: F#3, start: 27.739, end: 28.083, quarter: 27.5, length: 0.5}
-  - {id: piano_left-162, stem: piano_left, pitch: C4, start: 27.743, end: 28.201, quarter: 27.5, length: 0.5}
+  - {id: piano_left-162, stem: piano_left, pitch: C4, start: 27.743, end: 28.2, quarter: 27.5, length: 0.5}
   - {id: piano_left-164, stem: piano_left, pitch: F#3, start: 28.238, end: 28.679, quarter: 28, length: 0.5}
   - {id: piano_left-163, stem: piano_left, pitch: D3, start: 28.238, end: 28.721, quarter: 28, length: 0.5}
   - {id: piano_left-165, stem: piano_left, pitch: C4, start: 28.239, end: 28.591, quarter: 28, length: 0.5}
@@ -229,31 +229,31 @@ notes:
   - {id: piano_right-17, stem: piano_right, pitch: A4, start: 28.976, end: 29.099, quarter: 28.75, length: 0.25}
   - {id: piano_right-18, stem: piano_right, pitch: A4, start: 29.248, end: 32.362, quarter: 29, length: 3}
   - {id: piano_left-170, stem: piano_left, pitch: F3, start: 29.256, end: 29.59, quarter: 29, length: 0.5}
+  - {id: piano_left-169, stem: piano_left, pitch: D3, start: 29.257, end: 29.725, quarter: 29, length: 0.5}
   - {id: piano_left-171, stem: piano_left, pitch: C4, start: 29.258, end: 29.714, quarter: 29, length: 0.5}
-  - {id: piano_left-169, stem: piano_left, pitch: D3, start: 29.258, end: 29.725, quarter: 29, length: 0.5}
   - {id: piano_left-173, stem: piano_left, pitch: F3, start: 29.741, end: 30.1, quarter: 29.5, length: 0.5}
   - {id: piano_left-172, stem: piano_left, pitch: D3, start: 29.741, end: 30.081, quarter: 29.5, length: 0.5}
-  - {id: piano_left-174, stem: piano_left, pitch: C4, start: 29.771, end: 30.099, quarter: 29.5, length: 0.5}
+  - {id: piano_left-174, stem: piano_left, pitch: C4, start: 29.772, end: 30.099, quarter: 29.5, length: 0.5}
   - {id: piano_left-176, stem: piano_left, pitch: F3, start: 30.241, end: 30.62, quarter: 30, length: 0.5}
-  - {id: piano_left-177, stem: piano_left, pitch: C4, start: 30.242, end: 30.613, quarter: 30, length: 0.5}
+  - {id: piano_left-177, stem: piano_left, pitch: C4, start: 30.242, end: 30.619, quarter: 30, length: 0.5}
   - {id: piano_left-175, stem: piano_left, pitch: D3, start: 30.243, end: 30.602, quarter: 30, length: 0.5}
   - {id: piano_left-179, stem: piano_left, pitch: F3, start: 30.76, end: 31.163, quarter: 30.5, length: 0.5}
   - {id: piano_left-178, stem: piano_left, pitch: D3, start: 30.762, end: 31.241, quarter: 30.5, length: 0.5}
   - {id: piano_left-180, stem: piano_left, pitch: C4, start: 30.764, end: 31.261, quarter: 30.5, length: 0.5}
-  - {id: piano_left-183, stem: piano_left, pitch: B3, start: 31.309, end: 31.63, quarter: 31, length: 0.5}
+  - {id: piano_left-183, stem: piano_left, pitch: B3, start: 31.308, end: 31.63, quarter: 31, length: 0.5}
   - {id: piano_left-182, stem: piano_left, pitch: F3, start: 31.314, end: 31.762, quarter: 31, length: 0.5}
   - {id: piano_left-181, stem: piano_left, pitch: D3, start: 31.318, end: 31.64, quarter: 31, length: 0.5}
-  - {id: piano_left-184, stem: piano_left, pitch: D3, start: 31.797, end: 32.21, quarter: 31.5, length: 0.5}
+  - {id: piano_left-184, stem: piano_left, pitch: D3, start: 31.797, end: 32.209, quarter: 31.5, length: 0.5}
   - {id: piano_left-186, stem: piano_left, pitch: B3, start: 31.799, end: 32.181, quarter: 31.5, length: 0.5}
   - {id: piano_left-185, stem: piano_left, pitch: F3, start: 31.808, end: 32.183, quarter: 31.5, length: 0.5}
   - {id: piano_left-188, stem: piano_left, pitch: F3, start: 32.337, end: 32.829, quarter: 32, length: 0.5}
-  - {id: piano_left-189, stem: piano_left, pitch: B3, start: 32.34, end: 32.851, quarter: 32, length: 0.5}
+  - {id: piano_left-189, stem: piano_left, pitch: B3, start: 32.34, end: 32.852, quarter: 32, length: 0.5}
   - {id: piano_right-19, stem: piano_right, pitch: Ab4, start: 32.341, end: 34.372, quarter: 32, length: 2}
   - {id: piano_left-187, stem: piano_left, pitch: D3, start: 32.342, end: 32.719, quarter: 32, length: 0.5}
-  - {id: piano_left-190, stem: piano_left, pitch: D3, start: 32.881, end: 33.39, quarter: 32.5, length: 0.5}
-  - {id: piano_left-191, stem: piano_left, pitch: F3, start: 32.882, end: 33.357, quarter: 32.5, length: 0.5}
+  - {id: piano_left-191, stem: piano_left, pitch: F3, start: 32.881, end: 33.357, quarter: 32.5, length: 0.5}
+  - {id: piano_left-190, stem: piano_left, pitch: D3, start: 32.882, end: 33.39, quarter: 32.5, length: 0.5}
   - {id: piano_left-192, stem: piano_left, pitch: B3, start: 32.887, end: 33.341, quarter: 32.5, length: 0.5}
-  - {id: piano_left-193, stem: piano_left, pitch: C3, start: 33.385, end: 33.845, quarter: 33, length: 0.5}
+  - {id: piano_left-193, stem: piano_left, pitch: C3, start: 33.384, end: 33.845, quarter: 33, length: 0.5}
   - {id: piano_left-194, stem: piano_left, pitch: E3, start: 33.389, end: 33.741, quarter: 33, length: 0.5}
   - {id: piano_left-195, stem: piano_left, pitch: B3, start: 33.389, end: 33.769, quarter: 33, length: 0.5}
   - {id: piano_left-196, stem: piano_left, pitch: C3, start: 33.9, end: 34.208, quarter: 33.5, length: 0.5}
@@ -284,9 +284,9 @@ notes:
   - {id: piano_left-216, stem: piano_left, pitch: A3, start: 36.68, end: 37.088, quarter: 36.5, length: 0.5}
   - {id: piano_left-214, stem: piano_left, pitch: C3, start: 36.682, end: 37.137, quarter: 36.5, length: 0.5}
   - {id: piano_left-219, stem: piano_left, pitch: A3, start: 37.13, end: 37.471, quarter: 37, length: 0.5}
-  - {id: piano_left-217, stem: piano_left, pitch: B2, start: 37.137, end: 37.473, quarter: 37, length: 0.5}
+  - {id: piano_left-217, stem: piano_left, pitch: B2, start: 37.138, end: 37.473, quarter: 37, length: 0.5}
   - {id: piano_left-218, stem: piano_left, pitch: E3, start: 37.143, end: 37.471, quarter: 37, length: 0.5}
-  - {id: piano_right-26, stem: piano_right, pitch: F#4, start: 37.144, end: 40.1, quarter: 37, length: 3}
+  - {id: piano_right-26, stem: piano_right, pitch: F#4, start: 37.143, end: 40.1, quarter: 37, length: 3}
   - {id: piano_left-222, stem: piano_left, pitch: A3, start: 37.623, end: 37.987, quarter: 37.5, length: 0.5}
   - {id: piano_left-221, stem: piano_left, pitch: E3, start: 37.623, end: 38.079, quarter: 37.5, length: 0.5}
   - {id: piano_left-220, stem: piano_left, pitch: B2, start: 37.627, end: 37.99, quarter: 37.5, length: 0.5}
@@ -305,13 +305,13 @@ notes:
   - {id: piano_left-235, stem: piano_left, pitch: C3, start: 40.08, end: 40.45, quarter: 40, length: 0.5}
   - {id: piano_left-236, stem: piano_left, pitch: E3, start: 40.081, end: 40.469, quarter: 40, length: 0.5}
   - {id: piano_right-27, stem: piano_right, pitch: A4, start: 40.081, end: 41.072, quarter: 40, length: 1}
-  - {id: piano_left-237, stem: piano_left, pitch: A3, start: 40.083, end: 40.594, quarter: 40, length: 0.5}
+  - {id: piano_left-237, stem: piano_left, pitch: A3, start: 40.082, end: 40.594, quarter: 40, length: 0.5}
   - {id: piano_left-240, stem: piano_left, pitch: A3, start: 40.598, end: 41.06, quarter: 40.5, length: 0.5}
   - {id: piano_left-238, stem: piano_left, pitch: C3, start: 40.598, end: 41.116, quarter: 40.5, length: 0.5}
   - {id: piano_left-239, stem: piano_left, pitch: E3, start: 40.603, end: 41.071, quarter: 40.5, length: 0.5}
   - {id: piano_right-28, stem: piano_right, pitch: F#4, start: 41.099, end: 44.245, quarter: 41, length: 2.875}
-  - {id: piano_left-241, stem: piano_left, pitch: B2, start: 41.103, end: 41.47, quarter: 41, length: 0.5}
   - {id: piano_left-242, stem: piano_left, pitch: Eb3, start: 41.103, end: 41.463, quarter: 41, length: 0.5}
+  - {id: piano_left-241, stem: piano_left, pitch: B2, start: 41.103, end: 41.47, quarter: 41, length: 0.5}
   - {id: piano_left-243, stem: piano_left, pitch: A3, start: 41.113, end: 41.429, quarter: 41, length: 0.5}
   - {id: piano_left-244, stem: piano_left, pitch: B2, start: 41.599, end: 41.981, quarter: 41.5, length: 0.5}
   - {id: piano_left-245, stem: piano_left, pitch: Eb3, start: 41.6, end: 41.991, quarter: 41.5, length: 0.5}
@@ -330,15 +330,15 @@ notes:
   - {id: piano_left-258, stem: piano_left, pitch: A3, start: 43.728, end: 44.083, quarter: 43.5, length: 0.5}
   - {id: piano_right-29, stem: piano_right, pitch: B4, start: 44.123, end: 44.222, quarter: 43.875, length: 0.125}
   - {id: piano_left-261, stem: piano_left, pitch: A3, start: 44.223, end: 44.62, quarter: 44, length: 0.5}
-  - {id: piano_left-260, stem: piano_left, pitch: E3, start: 44.224, end: 44.69, quarter: 44, length: 0.5}
+  - {id: piano_left-260, stem: piano_left, pitch: E3, start: 44.223, end: 44.69, quarter: 44, length: 0.5}
   - {id: piano_right-30, stem: piano_right, pitch: A4, start: 44.225, end: 45.199, quarter: 44, length: 1}
   - {id: piano_left-259, stem: piano_left, pitch: C3, start: 44.227, end: 44.651, quarter: 44, length: 0.5}
-  - {id: piano_left-263, stem: piano_left, pitch: E3, start: 44.741, end: 45.213, quarter: 44.5, length: 0.5}
-  - {id: piano_left-262, stem: piano_left, pitch: C3, start: 44.742, end: 45.287, quarter: 44.5, length: 0.5}
-  - {id: piano_left-264, stem: piano_left, pitch: A3, start: 44.749, end: 45.122, quarter: 44.5, length: 0.5}
+  - {id: piano_left-263, stem: piano_left, pitch: E3, start: 44.741, end: 45.214, quarter: 44.5, length: 0.5}
+  - {id: piano_left-262, stem: piano_left, pitch: C3, start: 44.742, end: 45.288, quarter: 44.5, length: 0.5}
+  - {id: piano_left-264, stem: piano_left, pitch: A3, start: 44.749, end: 45.121, quarter: 44.5, length: 0.5}
   - {id: piano_right-31, stem: piano_right, pitch: G4, start: 45.261, end: 45.719, quarter: 45, length: 0.5}
-  - {id: piano_left-266, stem: piano_left, pitch: Eb3, start: 45.266, end: 46.243, quarter: 45, length: 1}
-  - {id: piano_left-265, stem: piano_left, pitch: B2, start: 45.268, end: 46.291, quarter: 45, length: 1}
+  - {id: piano_left-266, stem: piano_left, pitch: Eb3, start: 45.267, end: 46.243, quarter: 45, length: 1}
+  - {id: piano_left-265, stem: piano_left, pitch: B2, start: 45.269, end: 46.291, quarter: 45, length: 1}
   - {id: piano_left-267, stem: piano_left, pitch: A3, start: 45.276, end: 46.24, quarter: 45, length: 1}
   - {id: piano_right-32, stem: piano_right, pitch: F#4, start: 45.737, end: 46.188, quarter: 45.5, length: 0.5}
   - {id: piano_right-33, stem: piano_right, pitch: C4, start: 46.231, end: 46.709, quarter: 46, length: 0.5}
@@ -347,10 +347,10 @@ notes:
   - {id: piano_right-36, stem: piano_right, pitch: F#4, start: 47.821, end: 48.351, quarter: 47.5, length: 0.5}
   - {id: piano_right-37, stem: piano_right, pitch: D5, start: 48.366, end: 48.742, quarter: 48, length: 0.3333}
   - {id: piano_right-38, stem: piano_right, pitch: C5, start: 48.786, end: 49.17, quarter: 48.3333, length: 0.3333}
-  - {id: piano_right-39, stem: piano_right, pitch: B4, start: 49.192, end: 49.674, quarter: 48.6667, length: 0.3333}
+  - {id: piano_right-39, stem: piano_right, pitch: B4, start: 49.192, end: 49.673, quarter: 48.6667, length: 0.3333}
   - {id: piano_left-269, stem: piano_left, pitch: B3, start: 49.818, end: 50.431, quarter: 49, length: 0.5}
   - {id: piano_left-268, stem: piano_left, pitch: G3, start: 49.82, end: 50.312, quarter: 49, length: 0.5}
-  - {id: piano_left-270, stem: piano_left, pitch: E4, start: 49.825, end: 50.303, quarter: 49, length: 0.5}
+  - {id: piano_left-270, stem: piano_left, pitch: E4, start: 49.825, end: 50.309, quarter: 49, length: 0.5}
   - {id: piano_right-40, stem: piano_right, pitch: B4, start: 49.829, end: 53.565, quarter: 49, length: 3}
   - {id: piano_left-273, stem: piano_left, pitch: E4, start: 50.462, end: 50.882, quarter: 49.5, length: 0.5}
   - {id: piano_left-271, stem: piano_left, pitch: G3, start: 50.467, end: 50.982, quarter: 49.5, length: 0.5}
@@ -370,7 +370,7 @@ notes:
   - {id: piano_left-286, stem: piano_left, pitch: G3, start: 53.099, end: 53.4, quarter: 52, length: 0.5}
   - {id: piano_right-41, stem: piano_right, pitch: C5, start: 53.102, end: 53.989, quarter: 52, length: 1}
   - {id: piano_left-287, stem: piano_left, pitch: B3, start: 53.102, end: 53.41, quarter: 52, length: 0.5}
-  - {id: piano_left-288, stem: piano_left, pitch: E4, start: 53.105, end: 53.413, quarter: 52, length: 0.5}
+  - {id: piano_left-288, stem: piano_left, pitch: E4, start: 53.106, end: 53.413, quarter: 52, length: 0.5}
   - {id: piano_left-290, stem: piano_left, pitch: B3, start: 53.543, end: 53.968, quarter: 52.5, length: 0.5}
   - {id: piano_left-291, stem: piano_left, pitch: E4, start: 53.548, end: 53.891, quarter: 52.5, length: 0.5}
   - {id: piano_left-289, stem: piano_left, pitch: G3, start: 53.549, end: 53.969, quarter: 52.5, length: 0.5}
@@ -383,12 +383,12 @@ notes:
   - {id: piano_left-295, stem: piano_left, pitch: F#3, start: 54.501, end: 54.838, quarter: 53.5, length: 0.5}
   - {id: piano_left-300, stem: piano_left, pitch: E4, start: 54.956, end: 55.417, quarter: 54, length: 0.5}
   - {id: piano_left-298, stem: piano_left, pitch: F#3, start: 54.961, end: 55.253, quarter: 54, length: 0.5}
-  - {id: piano_left-299, stem: piano_left, pitch: A3, start: 54.969, end: 55.253, quarter: 54, length: 0.5}
+  - {id: piano_left-299, stem: piano_left, pitch: A3, start: 54.969, end: 55.259, quarter: 54, length: 0.5}
   - {id: piano_left-301, stem: piano_left, pitch: F#3, start: 55.416, end: 55.833, quarter: 54.5, length: 0.5}
   - {id: piano_left-303, stem: piano_left, pitch: E4, start: 55.417, end: 55.891, quarter: 54.5, length: 0.5}
   - {id: piano_left-302, stem: piano_left, pitch: A3, start: 55.42, end: 55.758, quarter: 54.5, length: 0.5}
-  - {id: piano_left-304, stem: piano_left, pitch: F3, start: 55.879, end: 56.291, quarter: 55, length: 0.5}
-  - {id: piano_left-306, stem: piano_left, pitch: Eb4, start: 55.882, end: 56.161, quarter: 55, length: 0.5}
+  - {id: piano_left-304, stem: piano_left, pitch: F3, start: 55.88, end: 56.291, quarter: 55, length: 0.5}
+  - {id: piano_left-306, stem: piano_left, pitch: Eb4, start: 55.882, end: 56.162, quarter: 55, length: 0.5}
   - {id: piano_left-305, stem: piano_left, pitch: A3, start: 55.899, end: 56.301, quarter: 55, length: 0.5}
   - {id: piano_left-308, stem: piano_left, pitch: A3, start: 56.319, end: 56.612, quarter: 55.5, length: 0.5}
   - {id: piano_left-309, stem: piano_left, pitch: Eb4, start: 56.32, end: 56.601, quarter: 55.5, length: 0.5}
@@ -407,22 +407,22 @@ notes:
   - {id: piano_left-321, stem: piano_left, pitch: Eb4, start: 58.1, end: 59.03, quarter: 57.5, length: 0.5}
   - {id: piano_left-319, stem: piano_left, pitch: F3, start: 58.102, end: 58.512, quarter: 57.5, length: 0.5}
   - {id: piano_left-320, stem: piano_left, pitch: Ab3, start: 58.103, end: 58.504, quarter: 57.5, length: 0.5}
-  - {id: piano_left-324, stem: piano_left, pitch: D4, start: 58.567, end: 58.991, quarter: 58, length: 0.5}
+  - {id: piano_left-324, stem: piano_left, pitch: D4, start: 58.567, end: 58.99, quarter: 58, length: 0.5}
   - {id: piano_left-322, stem: piano_left, pitch: F3, start: 58.584, end: 58.909, quarter: 58, length: 0.5}
   - {id: piano_left-323, stem: piano_left, pitch: Ab3, start: 58.59, end: 59.002, quarter: 58, length: 0.5}
   - {id: piano_left-325, stem: piano_left, pitch: F3, start: 59.042, end: 59.45, quarter: 58.5, length: 0.5}
   - {id: piano_left-327, stem: piano_left, pitch: D4, start: 59.042, end: 59.361, quarter: 58.5, length: 0.5}
   - {id: piano_left-326, stem: piano_left, pitch: Ab3, start: 59.049, end: 59.361, quarter: 58.5, length: 0.5}
   - {id: piano_left-328, stem: piano_left, pitch: E3, start: 59.51, end: 59.771, quarter: 59, length: 0.5}
-  - {id: piano_left-329, stem: piano_left, pitch: Ab3, start: 59.514, end: 59.78, quarter: 59, length: 0.5}
+  - {id: piano_left-329, stem: piano_left, pitch: Ab3, start: 59.514, end: 59.894, quarter: 59, length: 0.5}
   - {id: piano_left-330, stem: piano_left, pitch: D4, start: 59.514, end: 59.895, quarter: 59, length: 0.5}
-  - {id: piano_left-332, stem: piano_left, pitch: Ab3, start: 59.921, end: 60.309, quarter: 59.5, length: 0.5}
+  - {id: piano_left-332, stem: piano_left, pitch: Ab3, start: 59.921, end: 60.31, quarter: 59.5, length: 0.5}
   - {id: piano_left-331, stem: piano_left, pitch: E3, start: 59.921, end: 60.332, quarter: 59.5, length: 0.5}
   - {id: piano_left-333, stem: piano_left, pitch: D4, start: 59.922, end: 60.333, quarter: 59.5, length: 0.5}
-  - {id: piano_left-335, stem: piano_left, pitch: Ab3, start: 60.341, end: 60.643, quarter: 60, length: 0.5}
+  - {id: piano_left-335, stem: piano_left, pitch: Ab3, start: 60.342, end: 60.643, quarter: 60, length: 0.5}
   - {id: piano_left-336, stem: piano_left, pitch: D4, start: 60.36, end: 60.644, quarter: 60, length: 0.5}
-  - {id: piano_right-45, stem: piano_right, pitch: C5, start: 60.364, end: 61.237, quarter: 60, length: 1}
   - {id: piano_left-334, stem: piano_left, pitch: E3, start: 60.364, end: 60.762, quarter: 60, length: 0.5}
+  - {id: piano_right-45, stem: piano_right, pitch: C5, start: 60.364, end: 61.237, quarter: 60, length: 1}
   - {id: piano_left-337, stem: piano_left, pitch: E3, start: 60.796, end: 61.098, quarter: 60.5, length: 0.5}
   - {id: piano_left-339, stem: piano_left, pitch: D4, start: 60.803, end: 61.094, quarter: 60.5, length: 0.5}
   - {id: piano_left-338, stem: piano_left, pitch: Ab3, start: 60.804, end: 61.239, quarter: 60.5, length: 0.5}
@@ -453,18 +453,18 @@ notes:
   - {id: piano_left-355, stem: piano_left, pitch: C#3, start: 63.242, end: 63.623, quarter: 63.5, length: 0.5}
   - {id: piano_left-356, stem: piano_left, pitch: E3, start: 63.242, end: 63.572, quarter: 63.5, length: 0.5}
   - {id: piano_right-54, stem: piano_right, pitch: F#5, start: 63.593, end: 64.203, quarter: 64, length: 0.75}
-  - {id: piano_left-360, stem: piano_left, pitch: A3, start: 63.604, end: 63.859, quarter: 64, length: 0.5}
+  - {id: piano_left-360, stem: piano_left, pitch: A3, start: 63.605, end: 63.859, quarter: 64, length: 0.5}
   - {id: piano_left-358, stem: piano_left, pitch: C3, start: 63.607, end: 63.838, quarter: 64, length: 0.5}
   - {id: piano_left-359, stem: piano_left, pitch: E3, start: 63.611, end: 63.833, quarter: 64, length: 0.5}
   - {id: piano_left-362, stem: piano_left, pitch: E3, start: 63.977, end: 64.461, quarter: 64.5, length: 0.5}
   - {id: piano_left-361, stem: piano_left, pitch: C3, start: 63.977, end: 64.317, quarter: 64.5, length: 0.5}
-  - {id: piano_left-363, stem: piano_left, pitch: A3, start: 63.983, end: 64.483, quarter: 64.5, length: 0.5}
+  - {id: piano_left-363, stem: piano_left, pitch: A3, start: 63.982, end: 64.483, quarter: 64.5, length: 0.5}
   - {id: piano_right-55, stem: piano_right, pitch: E5, start: 64.179, end: 64.229, quarter: 64.75, length: 0.25}
   - {id: piano_right-56, stem: piano_right, pitch: E5, start: 64.436, end: 64.842, quarter: 65, length: 0.5}
   - {id: piano_left-365, stem: piano_left, pitch: B2, start: 64.441, end: 65.288, quarter: 65, length: 0.5}
   - {id: piano_left-364, stem: piano_left, pitch: B1, start: 64.445, end: 65.243, quarter: 65, length: 0.5}
-  - {id: piano_left-368, stem: piano_left, pitch: F#4, start: 64.816, end: 65.048, quarter: 65.5, length: 0.5}
-  - {id: piano_left-366, stem: piano_left, pitch: A3, start: 64.816, end: 65.088, quarter: 65.5, length: 0.5}
+  - {id: piano_left-368, stem: piano_left, pitch: F#4, start: 64.816, end: 65.049, quarter: 65.5, length: 0.5}
+  - {id: piano_left-366, stem: piano_left, pitch: A3, start: 64.817, end: 65.088, quarter: 65.5, length: 0.5}
   - {id: piano_right-57, stem: piano_right, pitch: Eb5, start: 64.817, end: 65.172, quarter: 65.5, length: 0.5}
   - {id: piano_left-369, stem: piano_left, pitch: A4, start: 64.821, end: 65.185, quarter: 65.5, length: 0.5}
   - {id: piano_left-367, stem: piano_left, pitch: C4, start: 64.827, end: 65.174, quarter: 65.5, length: 0.5}
@@ -478,11 +478,11 @@ notes:
   - {id: piano_left-374, stem: piano_left, pitch: A3, start: 65.599, end: 65.97, quarter: 66.5, length: 0.5}
   - {id: piano_left-376, stem: piano_left, pitch: F#4, start: 65.6, end: 65.884, quarter: 66.5, length: 0.5}
   - {id: piano_left-375, stem: piano_left, pitch: C4, start: 65.607, end: 65.988, quarter: 66.5, length: 0.5}
-  - {id: piano_right-60, stem: piano_right, pitch: Eb5, start: 65.993, end: 66.381, quarter: 67, length: 0.5}
+  - {id: piano_right-60, stem: piano_right, pitch: Eb5, start: 65.993, end: 66.38, quarter: 67, length: 0.5}
   - {id: piano_left-378, stem: piano_left, pitch: G3, start: 66.008, end: 66.393, quarter: 67, length: 0.5}
-  - {id: piano_left-380, stem: piano_left, pitch: Eb4, start: 66.014, end: 66.41, quarter: 67, length: 0.5}
+  - {id: piano_left-380, stem: piano_left, pitch: Eb4, start: 66.013, end: 66.41, quarter: 67, length: 0.5}
   - {id: piano_left-379, stem: piano_left, pitch: B3, start: 66.018, end: 66.388, quarter: 67, length: 0.5}
-  - {id: piano_left-381, stem: piano_left, pitch: F#4, start: 66.028, end: 66.452, quarter: 67, length: 0.5}
+  - {id: piano_left-381, stem: piano_left, pitch: F#4, start: 66.028, end: 66.453, quarter: 67, length: 0.5}
   - {id: piano_left-382, stem: piano_left, pitch: G3, start: 66.411, end: 66.463, quarter: 67.5, length: 0.5}
   - {id: piano_left-383, stem: piano_left, pitch: B3, start: 66.413, end: 66.46, quarter: 67.5, length: 0.5}
   - {id: piano_left-384, stem: piano_left, pitch: E4, start: 66.42, end: 66.802, quarter: 67.5, length: 0.5}
@@ -490,20 +490,20 @@ notes:
   - {id: piano_right-62, stem: piano_right, pitch: G5, start: 66.818, end: 67.272, quarter: 68, length: 0.5}
   - {id: piano_left-387, stem: piano_left, pitch: E4, start: 66.85, end: 67.162, quarter: 68, length: 0.5}
   - {id: piano_left-385, stem: piano_left, pitch: G3, start: 66.851, end: 67.171, quarter: 68, length: 0.5}
-  - {id: piano_left-386, stem: piano_left, pitch: B3, start: 66.851, end: 67.199, quarter: 68, length: 0.5}
+  - {id: piano_left-386, stem: piano_left, pitch: B3, start: 66.852, end: 67.199, quarter: 68, length: 0.5}
   - {id: piano_left-388, stem: piano_left, pitch: G3, start: 67.323, end: 67.769, quarter: 68.5, length: 0.5}
   - {id: piano_left-389, stem: piano_left, pitch: B3, start: 67.323, end: 67.738, quarter: 68.5, length: 0.5}
-  - {id: piano_left-390, stem: piano_left, pitch: E4, start: 67.327, end: 67.569, quarter: 68.5, length: 0.5}
+  - {id: piano_left-390, stem: piano_left, pitch: E4, start: 67.326, end: 67.569, quarter: 68.5, length: 0.5}
   - {id: piano_right-63, stem: piano_right, pitch: B4, start: 67.332, end: 67.771, quarter: 68.5, length: 0.5}
   - {id: piano_right-64, stem: piano_right, pitch: D5, start: 67.758, end: 68.198, quarter: 69, length: 0.5}
   - {id: piano_left-391, stem: piano_left, pitch: A3, start: 67.773, end: 68.081, quarter: 69, length: 0.5}
-  - {id: piano_left-392, stem: piano_left, pitch: C4, start: 67.775, end: 68.089, quarter: 69, length: 0.5}
+  - {id: piano_left-392, stem: piano_left, pitch: C4, start: 67.775, end: 68.081, quarter: 69, length: 0.5}
   - {id: piano_left-393, stem: piano_left, pitch: E4, start: 67.782, end: 68.071, quarter: 69, length: 0.5}
   - {id: piano_left-394, stem: piano_left, pitch: A3, start: 68.222, end: 68.67, quarter: 69.5, length: 0.5}
   - {id: piano_left-396, stem: piano_left, pitch: E4, start: 68.223, end: 68.781, quarter: 69.5, length: 0.5}
   - {id: piano_left-395, stem: piano_left, pitch: C4, start: 68.227, end: 68.71, quarter: 69.5, length: 0.5}
   - {id: piano_right-65, stem: piano_right, pitch: C5, start: 68.233, end: 68.721, quarter: 69.5, length: 0.5}
-  - {id: piano_right-66, stem: piano_right, pitch: E5, start: 68.735, end: 68.781, quarter: 70, length: 0.3333}
+  - {id: piano_right-66, stem: piano_right, pitch: E5, start: 68.735, end: 68.782, quarter: 70, length: 0.3333}
   - {id: piano_left-397, stem: piano_left, pitch: A2, start: 68.756, end: 69.241, quarter: 70, length: 0.5}
   - {id: piano_right-67, stem: piano_right, pitch: E4, start: 69.081, end: 69.35, quarter: 70.3333, length: 0.3333}
   - {id: piano_left-398, stem: piano_left, pitch: E3, start: 69.228, end: 69.7, quarter: 70.5, length: 0.5}
@@ -515,8 +515,8 @@ notes:
   - {id: piano_left-401, stem: piano_left, pitch: B2, start: 69.747, end: 70.082, quarter: 71, length: 0.5}
   - {id: piano_left-402, stem: piano_left, pitch: E3, start: 69.751, end: 70.072, quarter: 71, length: 0.5}
   - {id: piano_left-405, stem: piano_left, pitch: E3, start: 70.238, end: 70.621, quarter: 71.5, length: 0.5}
-  - {id: piano_left-406, stem: piano_left, pitch: B3, start: 70.241, end: 70.697, quarter: 71.5, length: 0.5}
   - {id: piano_left-404, stem: piano_left, pitch: B2, start: 70.241, end: 70.702, quarter: 71.5, length: 0.5}
+  - {id: piano_left-406, stem: piano_left, pitch: B3, start: 70.241, end: 70.697, quarter: 71.5, length: 0.5}
   - {id: piano_left-409, stem: piano_left, pitch: A3, start: 70.76, end: 71.134, quarter: 72, length: 0.5}
   - {id: piano_left-407, stem: piano_left, pitch: C3, start: 70.763, end: 71.118, quarter: 72, length: 0.5}
   - {id: piano_left-408, stem: piano_left, pitch: E3, start: 70.772, end: 71.179, quarter: 72, length: 0.5}
@@ -526,16 +526,16 @@ notes:
   - {id: piano_left-410, stem: piano_left, pitch: C3, start: 71.273, end: 71.748, quarter: 72.5, length: 0.5}
   - {id: piano_right-71, stem: piano_right, pitch: F#4, start: 71.76, end: 74.861, quarter: 73, length: 2.875}
   - {id: piano_left-414, stem: piano_left, pitch: E3, start: 71.761, end: 72.23, quarter: 73, length: 0.5}
-  - {id: piano_left-413, stem: piano_left, pitch: B2, start: 71.766, end: 72.149, quarter: 73, length: 0.5}
+  - {id: piano_left-413, stem: piano_left, pitch: B2, start: 71.766, end: 72.15, quarter: 73, length: 0.5}
   - {id: piano_left-415, stem: piano_left, pitch: B3, start: 71.772, end: 72.131, quarter: 73, length: 0.5}
   - {id: piano_left-417, stem: piano_left, pitch: E3, start: 72.282, end: 72.66, quarter: 73.5, length: 0.5}
   - {id: piano_left-418, stem: piano_left, pitch: B3, start: 72.283, end: 72.754, quarter: 73.5, length: 0.5}
-  - {id: piano_left-416, stem: piano_left, pitch: B2, start: 72.293, end: 72.662, quarter: 73.5, length: 0.5}
+  - {id: piano_left-416, stem: piano_left, pitch: B2, start: 72.294, end: 72.662, quarter: 73.5, length: 0.5}
   - {id: piano_left-421, stem: piano_left, pitch: B3, start: 72.776, end: 73.134, quarter: 74, length: 0.5}
   - {id: piano_left-420, stem: piano_left, pitch: E3, start: 72.802, end: 73.161, quarter: 74, length: 0.5}
   - {id: piano_left-419, stem: piano_left, pitch: B2, start: 72.804, end: 73.142, quarter: 74, length: 0.5}
   - {id: piano_left-424, stem: piano_left, pitch: B3, start: 73.298, end: 73.768, quarter: 74.5, length: 0.5}
-  - {id: piano_left-423, stem: piano_left, pitch: E3, start: 73.302, end: 73.769, quarter: 74.5, length: 0.5}
+  - {id: piano_left-423, stem: piano_left, pitch: E3, start: 73.301, end: 73.769, quarter: 74.5, length: 0.5}
   - {id: piano_left-422, stem: piano_left, pitch: B2, start: 73.303, end: 73.776, quarter: 74.5, length: 0.5}
   - {id: piano_left-427, stem: piano_left, pitch: A3, start: 73.824, end: 74.192, quarter: 75, length: 0.5}
   - {id: piano_left-425, stem: piano_left, pitch: C3, start: 73.827, end: 74.19, quarter: 75, length: 0.5}
@@ -549,20 +549,20 @@ notes:
   - {id: piano_right-73, stem: piano_right, pitch: A4, start: 74.849, end: 75.893, quarter: 76, length: 1}
   - {id: piano_left-433, stem: piano_left, pitch: A3, start: 74.851, end: 75.191, quarter: 76, length: 0.5}
   - {id: piano_left-434, stem: piano_left, pitch: C3, start: 75.362, end: 75.913, quarter: 76.5, length: 0.5}
-  - {id: piano_left-436, stem: piano_left, pitch: A3, start: 75.362, end: 75.869, quarter: 76.5, length: 0.5}
+  - {id: piano_left-436, stem: piano_left, pitch: A3, start: 75.362, end: 75.87, quarter: 76.5, length: 0.5}
   - {id: piano_left-435, stem: piano_left, pitch: E3, start: 75.366, end: 75.769, quarter: 76.5, length: 0.5}
   - {id: piano_right-74, stem: piano_right, pitch: F#4, start: 75.902, end: 80.18, quarter: 77, length: 3.75}
-  - {id: piano_left-439, stem: piano_left, pitch: B3, start: 75.91, end: 76.31, quarter: 77, length: 0.5}
+  - {id: piano_left-439, stem: piano_left, pitch: B3, start: 75.909, end: 76.31, quarter: 77, length: 0.5}
   - {id: piano_left-437, stem: piano_left, pitch: B2, start: 75.91, end: 76.301, quarter: 77, length: 0.5}
   - {id: piano_left-438, stem: piano_left, pitch: E3, start: 75.914, end: 76.301, quarter: 77, length: 0.5}
   - {id: piano_left-441, stem: piano_left, pitch: E3, start: 76.446, end: 76.832, quarter: 77.5, length: 0.5}
   - {id: piano_left-440, stem: piano_left, pitch: B2, start: 76.447, end: 76.832, quarter: 77.5, length: 0.5}
   - {id: piano_left-442, stem: piano_left, pitch: B3, start: 76.449, end: 76.823, quarter: 77.5, length: 0.5}
-  - {id: piano_left-444, stem: piano_left, pitch: E3, start: 76.982, end: 77.513, quarter: 78, length: 0.5}
+  - {id: piano_left-444, stem: piano_left, pitch: E3, start: 76.982, end: 77.512, quarter: 78, length: 0.5}
   - {id: piano_left-445, stem: piano_left, pitch: B3, start: 76.984, end: 77.523, quarter: 78, length: 0.5}
   - {id: piano_left-443, stem: piano_left, pitch: B2, start: 76.986, end: 77.411, quarter: 78, length: 0.5}
   - {id: piano_left-447, stem: piano_left, pitch: E3, start: 77.541, end: 78.066, quarter: 78.5, length: 0.5}
-  - {id: piano_left-446, stem: piano_left, pitch: B2, start: 77.549, end: 78.05, quarter: 78.5, length: 0.5}
+  - {id: piano_left-446, stem: piano_left, pitch: B2, start: 77.549, end: 78.049, quarter: 78.5, length: 0.5}
   - {id: piano_left-448, stem: piano_left, pitch: B3, start: 77.553, end: 77.943, quarter: 78.5, length: 0.5}
   - {id: piano_left-450, stem: piano_left, pitch: Eb3, start: 78.097, end: 78.65, quarter: 79, length: 0.5}
   - {id: piano_left-449, stem: piano_left, pitch: B2, start: 78.102, end: 78.551, quarter: 79, length: 0.5}
@@ -592,16 +592,16 @@ notes:
   - {id: piano_left-471, stem: piano_left, pitch: C3, start: 83.344, end: 83.823, quarter: 83.5, length: 0.5}
   - {id: piano_left-473, stem: piano_left, pitch: C3, start: 83.837, end: 83.897, quarter: 84, length: 0.5}
   - {id: piano_left-474, stem: piano_left, pitch: E3, start: 83.853, end: 84.401, quarter: 84, length: 0.5}
-  - {id: piano_right-77, stem: piano_right, pitch: F#4, start: 83.858, end: 84.989, quarter: 84, length: 1}
+  - {id: piano_right-77, stem: piano_right, pitch: F#4, start: 83.859, end: 84.989, quarter: 84, length: 1}
   - {id: piano_left-475, stem: piano_left, pitch: A3, start: 83.859, end: 84.273, quarter: 84, length: 0.5}
   - {id: piano_left-476, stem: piano_left, pitch: C3, start: 84.42, end: 84.969, quarter: 84.5, length: 0.5}
   - {id: piano_left-477, stem: piano_left, pitch: E3, start: 84.42, end: 84.921, quarter: 84.5, length: 0.5}
-  - {id: piano_left-478, stem: piano_left, pitch: A3, start: 84.426, end: 84.83, quarter: 84.5, length: 0.5}
+  - {id: piano_left-478, stem: piano_left, pitch: A3, start: 84.427, end: 84.83, quarter: 84.5, length: 0.5}
   - {id: piano_right-78, stem: piano_right, pitch: E4, start: 84.957, end: 88.572, quarter: 85, length: 3}
-  - {id: piano_left-479, stem: piano_left, pitch: B2, start: 84.967, end: 85.483, quarter: 85, length: 0.5}
+  - {id: piano_left-479, stem: piano_left, pitch: B2, start: 84.966, end: 85.483, quarter: 85, length: 0.5}
   - {id: piano_left-481, stem: piano_left, pitch: A3, start: 84.969, end: 85.383, quarter: 85, length: 0.5}
   - {id: piano_left-480, stem: piano_left, pitch: E3, start: 84.988, end: 85.372, quarter: 85, length: 0.5}
-  - {id: piano_left-482, stem: piano_left, pitch: B2, start: 85.513, end: 85.922, quarter: 85.5, length: 0.5}
+  - {id: piano_left-482, stem: piano_left, pitch: B2, start: 85.513, end: 85.921, quarter: 85.5, length: 0.5}
   - {id: piano_left-483, stem: piano_left, pitch: E3, start: 85.523, end: 86.047, quarter: 85.5, length: 0.5}
   - {id: piano_left-484, stem: piano_left, pitch: A3, start: 85.526, end: 86.052, quarter: 85.5, length: 0.5}
   - {id: piano_left-485, stem: piano_left, pitch: B2, start: 86.082, end: 86.509, quarter: 86, length: 0.5}
@@ -613,36 +613,36 @@ notes:
   - {id: piano_left-493, stem: piano_left, pitch: G3, start: 87.28, end: 87.895, quarter: 87, length: 0.5}
   - {id: piano_left-491, stem: piano_left, pitch: B2, start: 87.29, end: 87.741, quarter: 87, length: 0.5}
   - {id: piano_left-492, stem: piano_left, pitch: E3, start: 87.292, end: 87.742, quarter: 87, length: 0.5}
-  - {id: piano_left-495, stem: piano_left, pitch: E3, start: 87.898, end: 88.522, quarter: 87.5, length: 0.5}
+  - {id: piano_left-495, stem: piano_left, pitch: E3, start: 87.898, end: 88.523, quarter: 87.5, length: 0.5}
   - {id: piano_left-494, stem: piano_left, pitch: B2, start: 87.9, end: 88.37, quarter: 87.5, length: 0.5}
   - {id: piano_left-496, stem: piano_left, pitch: G3, start: 87.902, end: 88.399, quarter: 87.5, length: 0.5}
-  - {id: piano_right-79, stem: piano_right, pitch: F#4, start: 88.534, end: 89.924, quarter: 88, length: 1}
+  - {id: piano_right-79, stem: piano_right, pitch: F#4, start: 88.534, end: 89.851, quarter: 88, length: 1}
   - {id: piano_left-498, stem: piano_left, pitch: E3, start: 88.537, end: 89.199, quarter: 88, length: 0.5}
-  - {id: piano_left-499, stem: piano_left, pitch: G3, start: 88.54, end: 89.071, quarter: 88, length: 0.5}
+  - {id: piano_left-499, stem: piano_left, pitch: G3, start: 88.54, end: 89.07, quarter: 88, length: 0.5}
   - {id: piano_left-497, stem: piano_left, pitch: B2, start: 88.542, end: 89.092, quarter: 88, length: 0.5}
-  - {id: piano_left-500, stem: piano_left, pitch: B2, start: 89.238, end: 90.364, quarter: 88.5, length: 0.5}
-  - {id: piano_left-501, stem: piano_left, pitch: E3, start: 89.241, end: 89.872, quarter: 88.5, length: 0.5}
+  - {id: piano_left-500, stem: piano_left, pitch: B2, start: 89.238, end: 90.367, quarter: 88.5, length: 0.5}
+  - {id: piano_left-501, stem: piano_left, pitch: E3, start: 89.241, end: 89.871, quarter: 88.5, length: 0.5}
   - {id: piano_left-502, stem: piano_left, pitch: G3, start: 89.242, end: 89.844, quarter: 88.5, length: 0.5}
-  - {id: piano_left-505, stem: piano_left, pitch: G3, start: 89.896, end: 92.82, quarter: 89, length: 2}
+  - {id: piano_left-505, stem: piano_left, pitch: G3, start: 89.896, end: 92.571, quarter: 89, length: 2}
   - {id: piano_right-80, stem: piano_right, pitch: E4, start: 89.906, end: 92.82, quarter: 89, length: 2}
   - {id: piano_left-503, stem: piano_left, pitch: Bb2, start: 89.906, end: 92.821, quarter: 89, length: 2}
   - {id: piano_left-504, stem: piano_left, pitch: C3, start: 89.913, end: 92.578, quarter: 89, length: 2}
-  - {id: piano_left-510, stem: piano_left, pitch: B3, start: 95.323, end: 97.484, quarter: 93, length: 2}
+  - {id: piano_left-510, stem: piano_left, pitch: B3, start: 95.323, end: 97.483, quarter: 93, length: 2}
   - {id: piano_left-509, stem: piano_left, pitch: F#3, start: 95.324, end: 97.438, quarter: 93, length: 2}
-  - {id: piano_left-506, stem: piano_left, pitch: B1, start: 95.327, end: 97.484, quarter: 93, length: 2}
-  - {id: piano_right-81, stem: piano_right, pitch: E4, start: 95.33, end: 97.69, quarter: 93, length: 2}
+  - {id: piano_left-506, stem: piano_left, pitch: B1, start: 95.328, end: 97.483, quarter: 93, length: 2}
   - {id: piano_left-508, stem: piano_left, pitch: E3, start: 95.33, end: 97.699, quarter: 93, length: 2}
-  - {id: piano_left-507, stem: piano_left, pitch: B2, start: 95.332, end: 97.483, quarter: 93, length: 2}
-  - {id: piano_left-513, stem: piano_left, pitch: B2, start: 97.633, end: 100.55, quarter: 95, length: 2}
+  - {id: piano_right-81, stem: piano_right, pitch: E4, start: 95.33, end: 97.69, quarter: 93, length: 2}
+  - {id: piano_left-507, stem: piano_left, pitch: B2, start: 95.331, end: 97.492, quarter: 93, length: 2}
+  - {id: piano_left-513, stem: piano_left, pitch: B2, start: 97.634, end: 100.55, quarter: 95, length: 2}
   - {id: piano_left-515, stem: piano_left, pitch: F#3, start: 97.636, end: 100.55, quarter: 95, length: 2}
-  - {id: piano_left-516, stem: piano_left, pitch: B3, start: 97.636, end: 97.677, quarter: 95, length: 2}
+  - {id: piano_left-516, stem: piano_left, pitch: B3, start: 97.636, end: 97.676, quarter: 95, length: 2}
   - {id: piano_left-512, stem: piano_left, pitch: F#2, start: 97.637, end: 100.117, quarter: 95, length: 2}
   - {id: piano_left-511, stem: piano_left, pitch: B1, start: 97.638, end: 100.55, quarter: 95, length: 2}
   - {id: piano_right-82, stem: piano_right, pitch: Eb4, start: 97.65, end: 100.128, quarter: 95, length: 2}
   - {id: piano_left-514, stem: piano_left, pitch: Eb3, start: 97.652, end: 100.095, quarter: 95, length: 2}
-  - {id: piano_left-521, stem: piano_left, pitch: B3, start: 100.075, end: 105.117, quarter: 97, length: 4}
-  - {id: piano_left-520, stem: piano_left, pitch: G3, start: 100.076, end: 105.099, quarter: 97, length: 4}
+  - {id: piano_left-521, stem: piano_left, pitch: B3, start: 100.075, end: 105.118, quarter: 97, length: 4}
+  - {id: piano_left-520, stem: piano_left, pitch: G3, start: 100.077, end: 105.099, quarter: 97, length: 4}
   - {id: piano_left-519, stem: piano_left, pitch: E3, start: 100.079, end: 105.118, quarter: 97, length: 4}
   - {id: piano_left-518, stem: piano_left, pitch: E2, start: 100.079, end: 105.12, quarter: 97, length: 4}
-  - {id: piano_left-517, stem: piano_left, pitch: E1, start: 100.085, end: 105.119, quarter: 97, length: 4}
+  - {id: piano_left-517, stem: piano_left, pitch: E1, start: 100.086, end: 105.12, quarter: 97, length: 4}
   - {id: piano_right-83, stem: piano_right, pitch: E4, start: 100.087, end: 105.13, quarter: 97, length: 4}
