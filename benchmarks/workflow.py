@@ -70,14 +70,20 @@ def project_of(case: str, args: argparse.Namespace) -> Path:
 def new(args: argparse.Namespace) -> None:
     project_of(CHORALE, args)  # compiles, as the peer's warm-up does
     recording, score = inputs(args.data / FUGUE)
-    ours = remix("new", recording, "--score", score, "-o", args.work / Path(FUGUE).name)
-    print(f"remix new, the whole process  {ours.seconds:5.1f} s, {ours.gigabytes:.2f} GB")
-    if args.peer_python:
-        notes = [(note.start, note.end - note.start, note.pitch, note.velocity) for note in read_score(score).notes]
-        np.savez(args.work / "job.npz", audio=read_mono(recording, 22_050), notes=notes)
-        command = [args.peer_python, Path(__file__).with_name("alignment_peer.py"), args.work / "job.npz"]
-        peer = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1])
-        print(f"Sync Toolbox, warm alignment  {peer['seconds']:5.1f} s; ratio {ours.seconds / peer['seconds']:.2f}")
+    notes = [(note.start, note.end - note.start, note.pitch, note.velocity) for note in read_score(score).notes]
+    np.savez(args.work / "job.npz", audio=read_mono(recording, 22_050), notes=notes)
+    command = [args.peer_python, Path(__file__).with_name("alignment_peer.py"), args.work / "job.npz"]
+    ours, peers = [], []
+    for turn in range(5):  # in turns, as a shared machine's speed drifts
+        ours.append(remix("new", recording, "--score", score, "-o", args.work / f"new-{turn}"))
+        if args.peer_python:
+            printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+            peers.append(json.loads(printed.splitlines()[-1])["seconds"])
+    print(f"remix new, the whole process  {median(one.seconds for one in ours):5.1f} s, {ours[0].gigabytes:.2f} GB")
+    if peers:
+        ratios = sorted(one.seconds / peer for one, peer in zip(ours, peers, strict=True))
+        spread = f"{median(ratios):.2f}, from {ratios[0]:.2f} to {ratios[-1]:.2f}"
+        print(f"Sync Toolbox, warm alignment  {median(peers):5.1f} s; ratio {spread}")
 
 
 def rerender(args: argparse.Namespace) -> None:

@@ -9,6 +9,7 @@ from tests.separate.helpers import RATE, event, note, play, sdr, separate
 from workstation.dsp.stft import Stft
 from workstation.separate.harmonic import lanes, loops
 from workstation.separate.harmonic.lobes import OFFSETS, TAPS, lobes
+from workstation.separate.harmonic.spectrum import analyse
 
 
 def test_an_octave_is_separated_better_than_any_power_mask_could():
@@ -139,3 +140,15 @@ def test_vibrato_smeared_by_a_room_is_not_taken_for_another_note():
     room = np.random.default_rng(0).normal(size=RATE) * 10 ** (-3 * time) * 0.04
     true = np.convolve(play(one, 2.8, vibrato=60)[:, 0], room)[: round(2.8 * RATE), None]
     assert sdr(true, event(*separate("harmonic", true, [one]), 0)) > 20
+
+
+@pytest.mark.parametrize("level", [1e-9, 1.0, 1e25])
+def test_the_spectrum_is_the_hann_transform_with_each_tones_frequency(level):
+    stft, time = Stft(512, 128), np.arange(4096) / 512
+    audio = (level * np.c_[np.cos(2 * np.pi * 40.3 * time), 0.5 * np.sin(2 * np.pi * 90.8 * time)]).astype(np.float32)
+    scale, low, power, offsets = analyse(audio, stft, 100)
+    expected = stft.forward(audio / np.float32(level)) * (level / scale)
+    np.testing.assert_allclose(low, expected[:, :, :100], atol=1e-4)
+    np.testing.assert_allclose(power, np.mean(np.abs(expected) ** 2, axis=0), rtol=1e-3, atol=1e-6)
+    assert power.mean() == pytest.approx(1, rel=1e-4)
+    assert offsets[15, [40, 41, 90, 91]] == pytest.approx([0.3, -0.7, 0.8, -0.2], abs=0.01)

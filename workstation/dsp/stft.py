@@ -56,13 +56,16 @@ class Stft:
         frames = self.frames(len(audio)) if frames is None else frames
         if not frames:
             return np.zeros((audio.shape[1], 0, self.bins), np.complex64)
+        # Any norm but the default keeps numpy in single precision, which is several times faster.
+        scaled = (self.window if window is None else window.astype(np.float32)) * np.float32(self.size)
+        return np.fft.rfft(self.pieces(audio, frames) * scaled, norm="forward").astype(np.complex64, copy=False)
+
+    def pieces(self, audio: Audio, frames: range) -> NDArray[np.float32]:
+        """The samples under each frame's window: a view shaped (channels, frames, size)."""
         start = frames[0] * self.hop - self.size // 2
         padded = silence(start, start + (len(frames) - 1) * self.hop + self.size, audio.shape[1])
         Clip(0, audio).add_to(padded)
-        pieces = sliding_window_view(np.ascontiguousarray(padded.audio.T), self.size, axis=1)[:, :: self.hop]
-        # Any norm but the default keeps numpy in single precision, which is several times faster.
-        scaled = (self.window if window is None else window.astype(np.float32)) * np.float32(self.size)
-        return np.fft.rfft(pieces * scaled, norm="forward").astype(np.complex64, copy=False)
+        return sliding_window_view(np.ascontiguousarray(padded.audio.T), self.size, axis=1)[:, :: self.hop]
 
     def inverse(self, spectra: Spectra, first: int) -> Clip:
         """The audio of consecutive frames that begin with frame `first`."""

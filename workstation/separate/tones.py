@@ -32,16 +32,16 @@ def _relative_peaks(block: Block, stray: NDArray, energy: NDArray, among: NDArra
     reference = np.maximum(around, 0.03 * energy.mean()) * (2 / (stray.shape[1] - 1)) ** 2 / 1.5 + 1e-12
     # Noise and clicks are no tones: only what stands above the spectrum on both sides counts.
     padded = np.pad(stray, ((0, 0), (3, 3)), mode="edge")
-    peaks = np.maximum(stray - np.minimum(padded[:, :-6], padded[:, 6:]) * 2, 0)
-    peaks *= among & (stray >= padded[:, 2:-4]) & (stray >= padded[:, 4:-2])
-    below, above = padded[:, 2:-4], padded[:, 4:-2]
-    frame, index = np.nonzero(peaks)
-    side = np.maximum(below, above)[frame, index] / stray[frame, index]
-    place = index + np.sign(above - below)[frame, index] * np.clip((2 * side - 1) / (side + 1), 0, 0.5)
+    floor = 2 * np.minimum(padded[:, :-6], padded[:, 6:])
+    frame, index = np.nonzero(among & (stray > floor) & (stray >= padded[:, 2:-4]) & (stray >= padded[:, 4:-2]))
+    below, top, above = (padded[frame, index + place] for place in (2, 3, 4))
+    side = np.maximum(below, above) / top
+    place = index + np.sign(above - below) * np.clip((2 * side - 1) / (side + 1), 0, 0.5)
     pitch = to_pitch(np.maximum(place, 0.1) * block.rate / (2 * (stray.shape[1] - 1))) - block.tuning / 100
     column, power = np.rint(pitch).astype(int) - _PITCHES[0], np.zeros((len(stray), len(_PITCHES) + _HARMONICS[-1]))
     inside = (column >= 0) & (column < power.shape[1])
-    np.add.at(power, (frame[inside], column[inside]), (peaks[frame, index][inside] * 2 / (stray.shape[1] - 1)) ** 2)
+    peaks = (top - floor[frame, index]).astype(float) * 2 / (stray.shape[1] - 1)
+    np.add.at(power, (frame[inside], column[inside]), peaks[inside] ** 2)
     return power / reference[:, None]
 
 

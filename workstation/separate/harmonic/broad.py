@@ -3,6 +3,7 @@
 import numpy as np
 
 from workstation.separate.harmonic import loops
+from workstation.separate.harmonic.evidence import Evidence, weigh_templates
 from workstation.separate.harmonic.scene import Scene
 from workstation.separate.harmonic.state import QUIET, Floats, band_edges
 
@@ -75,9 +76,9 @@ class Broad:
         loops.add_templates(power, cells._replace(gain=gain), self.templates, self.rows)
         return power
 
-    def update(self, heard: Floats, expected: Floats, evidence: loops.Evidence) -> None:
+    def update(self, heard: Floats, expected: Floats, evidence: Evidence) -> None:
         """Refit the templates and the backing to the banded gradient, and add to the `evidence` on the notes' gains."""
-        above, below = loops.weigh_templates(heard, expected, self.scene.cells, self.templates, self.rows, evidence)
+        above, below = weigh_templates(heard, expected, self.scene.cells, self.templates, self.rows, evidence)
         above, below = above * self.templates, below * self.templates + 1e-15
         ratio = (above @ self._smoothing) / (below @ self._smoothing)
         drums = self.rows[self.scene.drum]

@@ -8,9 +8,9 @@ strong each partial is and how fast it drifts.
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.dsp.stft import Spectra
+from workstation.dsp.stft import Spectra, Stft
 from workstation.separate.harmonic import lanes, loops
-from workstation.separate.harmonic.lobes import OFFSETS, lobes
+from workstation.separate.harmonic.lobes import OFFSETS, TAPS, lobes
 from workstation.separate.harmonic.panning import find_directions
 from workstation.separate.harmonic.power import PowerFit
 from workstation.separate.harmonic.state import LOW, OVERLAP, SKIRT
@@ -40,13 +40,18 @@ CANCELLING = 2.0
 """Notes in exact unison can be solved as two large sounds that cancel. Past this ratio of powers, they are shared."""
 
 
+def solved_bins(stft: Stft, rate: int) -> int:
+    """How many of the lowest bins the solved partials reach."""
+    return min(int(TOP_HERTZ * stft.size / rate) + TAPS // 2, stft.bins)
+
+
 class CoherentFit:
     def __init__(self, fit: PowerFit, spectra: Spectra) -> None:
+        """`spectra` hold the `solved_bins`."""
         self.fit, self.scene = fit, fit.scene
         scene, cells = fit.scene, fit.scene.cells
-        top = min(int(TOP_HERTZ * scene.window_seconds), spectra.shape[2] - 4)
-        self.spectra, self.rest = spectra[:, :, : top + 4], spectra[:, :, : top + 4].copy()
-        self.layout = lay_out(fit, top)
+        self.spectra, self.rest = spectra, spectra.copy()
+        self.layout = lay_out(fit, spectra.shape[2] - TAPS // 2)
         self.note = cells.note[self.layout.cell]
         self.amplitudes = np.zeros((len(self.note), len(spectra)), complex)
         """Shaped (sticks, channels)."""

@@ -3,27 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.dsp.stft import Spectra, Stft
 from workstation.separate.base import Block, Model
-from workstation.separate.harmonic.coherent import CoherentFit
+from workstation.separate.harmonic.coherent import CoherentFit, solved_bins
 from workstation.separate.harmonic.power import PowerFit
 from workstation.separate.harmonic.scene import set_scene
-from workstation.separate.harmonic.state import Floats, transform_for
+from workstation.separate.harmonic.spectrum import analyse
+from workstation.separate.harmonic.state import transform_for
 from workstation.separate.harmonic.strays import with_strays
 
 SCOUTING_ROUNDS, POWER_ROUNDS = 3, 8
-_SILENCE = 1e-15
-
-
-def _power(spectra: Spectra) -> Floats:
-    return np.ascontiguousarray(np.mean(spectra.real**2 + spectra.imag**2, axis=0))
-
-
-def _frequency_offsets(block: Block, stft: Stft, spectra: Spectra, power: Floats, scale: float) -> Floats:
-    """How far each bin's instantaneous frequency lies above it, from the transform with the window's slope."""
-    slope = stft.forward(block.audio, window=np.sin(2 * np.pi * np.arange(stft.size) / stft.size) / 2) / scale
-    cross = np.mean(slope.real * spectra.imag - slope.imag * spectra.real, axis=0)
-    return np.ascontiguousarray(cross / (power + np.float32(1e-12)))
 
 
 def _logarithm(values: NDArray) -> NDArray[np.float16]:
@@ -64,19 +52,16 @@ def _pack(first: PowerFit, second: CoherentFit, scale: float) -> Model:
 def fit(block: Block) -> Model:
     """The model is empty if no note can sound in the block."""
     stft = transform_for(block.rate)
-    scene, spectra = set_scene(block, stft), stft.forward(block.audio)
-    scale = float(np.sqrt(np.mean(np.square(np.abs(spectra), dtype=float))))
-    if not _SILENCE < scale < np.inf or not len(scene.cells.note):
+    scene, spectrum = set_scene(block, stft), analyse(block.audio, stft, solved_bins(stft, block.rate))
+    if spectrum is None or not len(scene.cells.note):
         return {}
-    spectra /= scale
-    power = _power(spectra)
-    first = PowerFit(scene, power, _frequency_offsets(block, stft, spectra, power, scale))
+    first = PowerFit(scene, spectrum.power, spectrum.offsets)
     first.run(range(SCOUTING_ROUNDS))
     if fuller := with_strays(first):
         first = PowerFit(set_scene(fuller, stft), first.power, first.offsets)
         first.run(range(SCOUTING_ROUNDS))
     first.run(range(SCOUTING_ROUNDS, POWER_ROUNDS))
-    second = CoherentFit(first, spectra)
+    second = CoherentFit(first, spectrum.low)
     second.run()
-    first.fit_leftover(_power(second.rest), second.leftover_shares())
-    return _pack(first, second, scale)
+    first.fit_leftover(np.mean(second.rest.real**2 + second.rest.imag**2, axis=0), second.leftover_shares())
+    return _pack(first, second, spectrum.scale)

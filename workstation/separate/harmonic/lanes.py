@@ -5,7 +5,6 @@ directions. Spectra are shaped (factors, ears, frames, bins): a channel either h
 the *ears* that hear a common factor.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -44,15 +43,17 @@ class Solution(NamedTuple):
 
 
 @compiled
-def _add_sticks(spectra: NDArray, sticks: Sticks, factor: NDArray, first: int, stop: int, scale: float) -> None:
-    """Add `scale` times the sticks `first:stop` to `spectra`."""
+def _take_out(spectra: NDArray, sticks: Sticks, factor: NDArray, first: int) -> None:
+    """Subtract the sticks from `first` on, one for each row of `factor`."""
     frames, lows, shape, ears = sticks.frame, sticks.low, sticks.shape, sticks.ears
-    for channel in range(spectra.shape[0]):
-        for ear in range(spectra.shape[1]):
-            for stick in range(first, stop):
-                frame, low, amount = frames[stick], lows[stick], scale * ears[stick, ear] * factor[stick, channel]
+    for row in range(len(factor)):
+        stick = first + row
+        frame, low = frames[stick], lows[stick]
+        for channel in range(spectra.shape[0]):
+            for ear in range(spectra.shape[1]):
+                amount = np.complex64(ears[stick, ear] * factor[row, channel])
                 for tap in range(max(-low, 0), min(spectra.shape[3] - low, TAPS)):
-                    spectra[channel, ear, frame, low + tap] += amount * shape[stick, tap]
+                    spectra[channel, ear, frame, np.uint64(low + tap)] -= amount * shape[stick, np.uint64(tap)]
 
 
 @compiled
@@ -79,8 +80,8 @@ class _Trail(NamedTuple):
 
 
 @compiled
-def _filter(rest: NDArray, noise: NDArray, sticks: Sticks, knots: Indices) -> _Trail:
-    """Bins are taken in one at a time, so that no matrix is inverted."""
+def _filter(rest: NDArray, noise: NDArray, sticks: Sticks, knots: Indices, taken: NDArray) -> _Trail:
+    """Bins go in one at a time, so that no matrix is inverted. `rest` lacks the sticks, at the factors `taken`."""
     before, keep, low, shape, loudness = sticks.before, sticks.keep, sticks.low, sticks.shape, sticks.ears
     count, channels, ears = len(knots) - 1, rest.shape[0], rest.shape[1]
     lows, marks, most = np.zeros(count, np.int64), np.zeros(count + 1, np.int64), 0
@@ -137,7 +138,7 @@ def _filter(rest: NDArray, noise: NDArray, sticks: Sticks, knots: Indices) -> _T
             for channel in range(channels):
                 error = np.complex128(rest[channel, ear, frame, index])
                 for i in range(size):
-                    error -= rows[mark, i] * mean[i, channel]
+                    error += rows[mark, i] * (taken[first + i, channel] - mean[i, channel])
                 errors[mark, channel] = error * precisions[mark]
                 for i in range(size):
                     mean[i, channel] += gains[mark, i] * error
@@ -203,14 +204,16 @@ def _smooth(trail: _Trail, sticks: Sticks, knots: Indices, out: Solution) -> Non
                         later_firmness[source, other] = keep[stick] * keep[first + j] * firmness[i, j]
 
 
+@compiled
 def solve(spectra: NDArray, noise: NDArray, sticks: Sticks, lanes: Indices, knots: Indices, solution: Solution) -> None:
     """Improve `solution` one lane at a time, given the others, and take the sticks out of `spectra`.
 
     `noise`, shaped (frames, bins), is the variance of what should be left.
     """
-    _add_sticks(spectra, sticks, solution.factor, knots[0], knots[-1], -1.0)
-    for low, high in pairwise(lanes):
-        own = knots[low : high + 1]
-        _add_sticks(spectra, sticks, solution.factor, own[0], own[-1], 1.0)
-        _smooth(_filter(spectra, noise, sticks, own), sticks, own, solution)
-        _add_sticks(spectra, sticks, solution.factor, own[0], own[-1], -1.0)
+    factor = solution.factor
+    _take_out(spectra, sticks, factor, 0)
+    for lane in range(len(lanes) - 1):
+        own = knots[lanes[lane] : lanes[lane + 1] + 1]
+        earlier = factor[own[0] : own[-1]].copy()
+        _smooth(_filter(spectra, noise, sticks, own, factor), sticks, own, solution)
+        _take_out(spectra, sticks, factor[own[0] : own[-1]] - earlier, own[0])

@@ -1,7 +1,5 @@
 """The compiled loops of the power model."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -21,26 +19,9 @@ from workstation.separate.harmonic.state import (
 
 compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
-_STEPS, _REACH = 64, 3.6
-_BELL = np.exp(-0.5 * ((np.arange(5 * _STEPS) + 0.5) / _STEPS) ** 2).astype(np.float32)
-_SURPRISE = 30.0
-"""The most by which one bin may pull the model up, so that sound outside the score pulls little."""
-
-
-class Evidence(NamedTuple):
-    """Sums over the bins of each cell and partial. A parameter should be multiplied by its `heard` over `expected`."""
-
-    cell_heard: Floats
-    cell_expected: Floats
-    cell_owned: Floats
-    """Over the low gain's `cell_expected`, the share of its bins that a note has to itself."""
-    partial_heard: Floats
-    partial_expected: Floats
-    partial_owned: Floats
-    """Over `partial_expected`, the same for a partial."""
-    cell_pull: Floats
-    """Shaped (cells, 2): the weighted sum of relative errors in pitch, and the sum of the weights."""
-    partial_pull: Floats
+BELL_STEPS, _REACH = 64, 3.6
+MOST_PEAK_BINS = int(2 * _REACH * WIDEST_PEAK) + 1
+BELL = np.exp(-0.5 * ((np.arange(5 * BELL_STEPS) + 0.5) / BELL_STEPS) ** 2).astype(np.float32)
 
 
 @compiled
@@ -49,10 +30,10 @@ def start_compiler() -> None:
 
 
 @compiled
-def _peak(centre: float, blur: float, bins: int) -> tuple[float, int, int]:
+def peak_bins(centre: float, blur: float, bins: int) -> tuple[np.floating, int, int]:
     """The width of a partial's peak, and its range of bins."""
-    width = min(np.sqrt(PEAK_VARIANCE + blur * blur), WIDEST_PEAK)
-    reach = min(_REACH * width, 2.5 * width + 0.7)
+    width = min(np.sqrt(np.float32(PEAK_VARIANCE) + blur * blur), np.float32(WIDEST_PEAK))
+    reach = min(np.float32(_REACH) * width, np.float32(2.5) * width + np.float32(0.7))
     return width, max(int(centre - reach) + 1, 0), min(int(centre + reach) + 1, bins)
 
 
@@ -70,10 +51,10 @@ def paint(
             top = powers[partial] * (low_gain + heights[partial] * (high_gain - low_gain))
             if centre >= bins or top < FAINT * broad[frame, band[int(centre)]]:
                 continue
-            width, low, high = _peak(centre, blur * ratios[partial], bins)
-            top, steps = top * scale * np.sqrt(PEAK_VARIANCE) / width, _STEPS / width
+            width, low, high = peak_bins(centre, blur * ratios[partial], bins)
+            top, steps = top * scale * np.sqrt(PEAK_VARIANCE) / width, BELL_STEPS / width
             for index in range(low, high):
-                model[frame, np.uint64(index)] += top * _BELL[np.uint32(abs(index - centre) * steps)]
+                model[frame, np.uint64(index)] += top * BELL[np.uint32(abs(index - centre) * steps)]
 
 
 @compiled
@@ -91,95 +72,6 @@ def add_templates(broad: Floats, cells: Cells, templates: Floats, rows: Indices)
             target = broad[cells.frame[cell]]
             for index in range(len(target)):
                 target[index] += gain * template[index]
-
-
-@compiled
-def compare(power: Floats, model: Floats, edges: Indices, heard: Floats, expected: Floats) -> tuple[Floats, Floats]:
-    """Fill in the two sides of the gradient of the beta divergence for beta 1/2, and return their sums by band."""
-    band_heard = np.zeros((len(power), len(edges) - 1), np.float32)
-    band_expected = np.zeros_like(band_heard)
-    for frame in range(len(power)):
-        for index in range(power.shape[1]):
-            weight = np.float32(1) / np.sqrt(model[frame, index])
-            expected[frame, index] = weight
-            heard[frame, index] = weight * min(power[frame, index] * weight * weight, np.float32(_SURPRISE))
-        for band in range(len(edges) - 1):
-            above = below = np.float32(0)
-            for index in range(edges[band], edges[band + 1]):
-                above += heard[frame, index]
-                below += expected[frame, index]
-            band_heard[frame, band], band_expected[frame, band] = above, below
-    return band_heard, band_expected
-
-
-@compiled
-def weigh_peaks(
-    heard: Floats,
-    expected: Floats,
-    offsets: Floats,
-    broad: Floats,
-    band: Indices,
-    cells: Cells,
-    partials: Partials,
-    out: Evidence,
-) -> None:
-    """Gather the evidence on every peak. `offsets` is how far each bin's instantaneous frequency lies above it."""
-    ratios, powers, heights, bins = partials.ratio, partials.power, partials.height, heard.shape[1]
-    cell_heard, cell_expected, cell_owned, partial_heard, partial_expected, partial_owned, cell_pull, partial_pull = out
-    for cell in range(len(cells.note)):
-        note, frame, pitch, blur = cells.note[cell], cells.frame[cell], cells.pitch[cell], cells.blur[cell]
-        low_gain, high_gain = cells.gain[cell, LOW], cells.gain[cell, HIGH]
-        for partial in range(partials.bounds[note], partials.bounds[note + 1]):
-            centre, height = pitch * ratios[partial], heights[partial]
-            gain = low_gain + height * (high_gain - low_gain)
-            if centre >= bins or powers[partial] * gain < FAINT * broad[frame, band[int(centre)]]:
-                continue
-            width, low, high = _peak(centre, blur * ratios[partial], bins)
-            top, steps = powers[partial] * np.sqrt(PEAK_VARIANCE) / width, _STEPS / width
-            above = below = owned = pull = trust = 0.0
-            for index in range(low, high):
-                place = np.uint64(index)
-                part, weight = top * _BELL[np.uint32(abs(index - centre) * steps)], expected[frame, place]
-                share = part * gain * weight * weight
-                above += part * heard[frame, place]
-                below += part * weight
-                owned += part * weight * share
-                vote = part * gain * heard[frame, place] * share * share
-                trust += vote
-                pull += vote * min(max(index + offsets[frame, place] - centre, -2 * width), 2 * width)
-            cell_heard[cell, LOW] += (1 - height) * above
-            cell_heard[cell, HIGH] += height * above
-            cell_expected[cell, LOW] += (1 - height) * below
-            cell_expected[cell, HIGH] += height * below
-            cell_owned[cell] += (1 - height) * owned
-            partial_heard[partial] += gain * above
-            partial_expected[partial] += gain * below
-            partial_owned[partial] += gain * owned
-            cell_pull[cell, 0] += pull
-            cell_pull[cell, 1] += trust * centre
-            partial_pull[partial, 0] += pull
-            partial_pull[partial, 1] += trust * centre
-
-
-@compiled
-def weigh_templates(
-    heard: Floats, expected: Floats, cells: Cells, templates: Floats, rows: Indices, out: Evidence
-) -> tuple[Floats, Floats]:
-    """Gather the evidence on the broad gains into `out`, and return that on the templates."""
-    template_heard, template_expected = np.zeros_like(templates), np.zeros_like(templates)
-    for cell in range(len(cells.note)):
-        frame = cells.frame[cell]
-        for kind in range(2):
-            gain, row = cells.gain[cell, SKIRT + kind], rows[cells.note[cell], kind]
-            above = below = np.float32(0)
-            for band in range(templates.shape[1]):
-                above += templates[row, band] * heard[frame, band]
-                below += templates[row, band] * expected[frame, band]
-            for band in range(templates.shape[1]):
-                template_heard[row, band] += gain * heard[frame, band]
-                template_expected[row, band] += gain * expected[frame, band]
-            out.cell_heard[cell, SKIRT + kind], out.cell_expected[cell, SKIRT + kind] = above, below
-    return template_heard, template_expected
 
 
 @compiled
@@ -243,7 +135,7 @@ def trace(
                 if index >= power.shape[1]:
                     break
                 own = powers[partial] * (low_gain + heights[partial] * (high_gain - low_gain))
-                own *= _BELL[int(abs(index - centre) * _STEPS / 0.6)]
+                own *= BELL[int(abs(index - centre) * BELL_STEPS / 0.6)]
                 rest, heard = max(others[frame, index], broad[frame, band[index]]), power[frame, index]
                 odds *= (rest + own) / rest * ((rest + heard) / (rest + own + heard)) ** 2
             scores[step] = top + 0.3 * np.log(odds) - costs[step]

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from workstation.separate.harmonic import loops
 from workstation.separate.harmonic.broad import Broad
+from workstation.separate.harmonic.evidence import Evidence, sweep
 from workstation.separate.harmonic.scene import Scene
 from workstation.separate.harmonic.state import HIGH, LOW, NOISE, OVERLAP, QUIET, SKIRT, Cells, Floats, bounds_of
 from workstation.separate.harmonic.timbre import Timbres
@@ -32,7 +33,7 @@ class PowerFit:
         """`offsets` is how far each bin's instantaneous frequency lies above it. Both are shaped (frames, bins)."""
         self.scene, self.power, self.offsets = scene, power, offsets
         self.broad, self.timbres = Broad(scene, power), Timbres(scene)
-        self.model, self._heard, self._expected = (np.empty_like(power) for _ in range(3))
+        self.model = np.empty_like(power)
         self.trust = np.zeros(len(scene.partials.note))
         """From 0 to 1: how well each partial could be measured."""
         cells = scene.cells
@@ -45,10 +46,9 @@ class PowerFit:
     def run(self, rounds: range) -> None:
         for index in rounds:
             self.broad.shape_skirts()
-            self._render()
             if index in TRACE_ROUNDS and not self.scene.struck.all():
-                self._trace()
                 self._render()
+                self._trace()
             evidence = self._gather()
             self._update_gains(evidence, (LOW, HIGH, SKIRT, NOISE))
             self._hold_decays(evidence)
@@ -63,7 +63,6 @@ class PowerFit:
         self.power[:, : power.shape[1]] = power
         self.scene.partials.power[:] *= shares
         for _ in range(LEFTOVER_ROUNDS):
-            self._render()
             evidence = self._gather()
             self._update_gains(evidence, (SKIRT, NOISE))
             self.scene.partials.power[:] *= np.sqrt(
@@ -96,17 +95,18 @@ class PowerFit:
         """The cells in which only the room still holds the note."""
         return self.scene.times > self.scene.end[self.scene.cells.note] + RELEASE_SECONDS
 
-    def _gather(self) -> loops.Evidence:
+    def _gather(self) -> Evidence:
         """Compare model and recording. The broad templates, which need no prior, are updated on the way."""
         broad, cells, partials = self.broad, self.scene.cells, self.scene.partials
         count, size = len(cells.note), len(partials.note)
         shapes = ((count, 4), (count, 4), count, size, size, size, (count, 2), (size, 2))
-        evidence = loops.Evidence(*(np.zeros(shape, np.float32) for shape in shapes))
-        broad.update(*loops.compare(self.power, self.model, broad.edges, self._heard, self._expected), evidence)
-        loops.weigh_peaks(self._heard, self._expected, self.offsets, broad.power, broad.band, cells, partials, evidence)
+        evidence = Evidence(*(np.zeros(shape, np.float32) for shape in shapes))
+        broad.render()
+        by_band = sweep(self.power, self.offsets, broad.power, broad.edges, cells, partials, evidence)
+        broad.update(*by_band, evidence)
         return evidence
 
-    def _update_gains(self, evidence: loops.Evidence, kinds: tuple[int, ...]) -> None:
+    def _update_gains(self, evidence: Evidence, kinds: tuple[int, ...]) -> None:
         scene, cells = self.scene, self.scene.cells
         gain, note, times = cells.gain, cells.note, scene.times
         heard, expected = evidence.cell_heard * gain, evidence.cell_expected * gain
@@ -125,7 +125,7 @@ class PowerFit:
             loops.make_falling(values, weights, cells.bounds[1:] - falling, cells.bounds[1:])
             gain[:, kind] = np.maximum(values * decay, 1e-9)
 
-    def _hold_decays(self, evidence: loops.Evidence) -> None:
+    def _hold_decays(self, evidence: Evidence) -> None:
         """A decay that lies under other notes could take their sound, so it is held to its stem's usual one.
 
         That is the tail of a bowed or blown note, and the body of a struck one.
@@ -148,7 +148,7 @@ class PowerFit:
         factor = np.exp((1 - owned) * np.minimum(median - fall, 0))[:, None]
         cells.gain[tail, :SKIRT] = np.maximum(cells.gain[tail, :SKIRT] * factor, 1e-9)
 
-    def _update_partials(self, evidence: loops.Evidence) -> None:
+    def _update_partials(self, evidence: Evidence) -> None:
         scene, cells, partials = self.scene, self.scene.cells, self.scene.partials
         heard, expected, note = evidence.partial_heard, evidence.partial_expected + 1e-12, partials.note
         overall = (np.bincount(note, heard) + 1e-12) / (np.bincount(note, expected) + 1e-12)  # which the gains took up
@@ -165,7 +165,7 @@ class PowerFit:
         pull = np.minimum(TIMBRE_PULL * (1 - owned) ** 2, 1)
         partials.power[:] = np.exp((1 - pull) * np.log(power) + pull * guess)
 
-    def _update_pitches(self, evidence: loops.Evidence, blur: float) -> None:
+    def _update_pitches(self, evidence: Evidence, blur: float) -> None:
         scene, cells, partials = self.scene, self.scene.cells, self.scene.partials
         note, over = cells.note, self._over()
         pull, weight = evidence.cell_pull.T.astype(float)

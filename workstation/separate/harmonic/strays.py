@@ -49,7 +49,7 @@ def _unclaimed(fit: PowerFit) -> NDArray[np.bool_]:
     """The bins, shaped (frames, bins), that hold far more than the notes explain."""
     scene, cells, broad = fit.scene, fit.scene.cells, fit.broad
     # The notes' own broad sound would by now explain anything, so it does not count.
-    unclaimed = fit.power > EXCESS * (fit.model + (broad.drums() - broad.power)[:, broad.band])
+    unclaimed = fit.power > EXCESS * (fit.model + (broad.drums() - broad.power).take(broad.band, axis=1))
     # A room smears vibrato into a band around each partial, which no comb fits.
     recent, bins = scene.times < scene.end[cells.note] + SMEAR_SECONDS, np.arange(fit.power.shape[1])
     for note in np.flatnonzero(scene.trait("vibrato")):
