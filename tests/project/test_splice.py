@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from workstation.errors import RemixError
 from workstation.project.document import Document
-from workstation.project.splice import emit, essence, splice
+from workstation.project.splice import draft, emit, essence, splice
 
 TEXT = """\
 # My remix ♪ 𝄞
@@ -128,6 +128,20 @@ def test_a_comment_on_every_line_survives_any_change(old, new, flow):
     result = splice(read(text), new)
     assert essence(result.data) == essence(new)
     assert [result.text.count(f"# it's <{number}>") for number in range(len(lines))] == [1] * len(lines)
+
+
+notes = st.lists(st.fixed_dictionaries({"id": st.sampled_from("abcd"), "end": st.sampled_from(["1", "2", None])}))
+
+
+@given(notes, notes, st.randoms())
+def test_a_draft_holds_the_data_and_a_new_order_is_no_change(old, new, random):
+    document = read(yaml.safe_dump({"notes": old}))
+    assert essence(read(draft(document, {"notes": new})).data) == essence({"notes": new})
+    assert splice(document, {"notes": random.sample(old, len(old))}) is document
+
+
+def test_a_draft_leaves_aliases_as_they_were():
+    assert read(draft(read("a: &x 1\nb: *x\n"), {"a": "2", "b": "1"})).data == {"a": "2", "b": "1"}
 
 
 @pytest.mark.parametrize(

@@ -238,11 +238,11 @@ class Session(Project):
         self._load(self.path)
 
     def unsaved(self) -> Unsaved:
-        return self.unsaved_later()()
+        return _unsaved(self._store, self._plan.remix)
 
     def unsaved_later(self) -> Callable[[], Unsaved]:
-        """Gives what is unsaved at this moment. Splicing thousands of notes is slow, so any thread may call it."""
-        return partial(_unsaved, Store(self._store.saved, self._store.sources), self._plan.remix)
+        """Gives what is unsaved at this moment, for the journal. Any thread may call it."""
+        return partial(_unsaved, Store(self._store.saved, self._store.sources), self._plan.remix, quickly=True)
 
     def restore(self, unsaved: Unsaved, *, merge: bool = True) -> None:
         """Reload, and put `unsaved` changes on top of what is on disk now. Raises if both changed the same line.
@@ -258,8 +258,8 @@ class Session(Project):
         self._store = store
 
 
-def _unsaved(store: Store, remix: Remix) -> Unsaved:
-    files, sources = store.unsaved(remix), store.sources
+def _unsaved(store: Store, remix: Remix, *, quickly: bool = False) -> Unsaved:
+    files, sources = store.unsaved(remix, quickly=quickly), store.sources
     return {path: (sources[path].raw if path in sources else b"", raw) for path, raw in files.items()}
 
 

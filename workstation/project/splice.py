@@ -49,23 +49,44 @@ def essence(value: Any) -> Hashable:
         return frozenset((key, essence(item)) for key, item in value.items()) or None
     if isinstance(value, list):
         items = [essence(item) for item in value]
-        unordered = all(isinstance(item, dict) and ("id" in item or "select" in item) for item in value)
-        return tuple(sorted(items, key=hash) if unordered else items) or None
+        return tuple(sorted(items, key=hash) if _is_unordered(value) else items) or None
     return value
+
+
+def _is_unordered(items: Iterable[Any]) -> bool:
+    return all(isinstance(item, dict) and ("id" in item or "select" in item) for item in items)
+
+
+def _means_the_same(one: Any, other: Any) -> bool:
+    """Whether their `essence` is equal, without working it out for the thousands of lines that they share."""
+    if one == other:
+        return True
+    if one and other and type(one) is type(other) is dict:
+        return one.keys() == other.keys() and all(_means_the_same(one[key], other[key]) for key in one)
+    if type(one) is type(other) is list and len(one) == len(other) and _is_unordered((*one, *other)):
+        pairs = [(mine, theirs) for mine, theirs in zip(one, other, strict=True) if mine != theirs]
+        one, other = [mine for mine, _ in pairs], [theirs for _, theirs in pairs]
+    elif type(one) is type(other) is list and len(one) != len(other):
+        return False
+    return essence(one) == essence(other)
 
 
 def splice(document: Document, data: dict[str, Any], place: Placer | None = None) -> Document:
     """`document` changed to hold `data`, whose scalars are text. The result is read back before it is trusted."""
-    wanted = essence(data)
     # Changing an anchored value changes its aliases too; the next round writes those out.
     for _ in range(4):
-        if essence(document.data) == wanted:
+        if _means_the_same(document.data, data):
             return document
         try:
             document = Document(_Splicer(document, place).text_of(data), document.file)
         except RemixError:
             break
     raise RemixError("its anchors or nested lists cannot take these changes, so nothing was written", document.file)
+
+
+def draft(document: Document, data: dict[str, Any]) -> str:
+    """The text of `splice`. Reading it back takes nearly all the time, so that is done only if it may have aliases."""
+    return splice(document, data).text if "*" in document.text else _Splicer(document, None).text_of(data)
 
 
 class _Splicer:
@@ -92,7 +113,7 @@ class _Splicer:
         return result
 
     def _update(self, node: Node, new: Any, key: Node | None, *, in_flow: bool = False) -> None:
-        if node.data == new or essence(node.data) == essence(new):
+        if _means_the_same(node.data, new):
             return
         if new is None and node.children and not node.flow and key:
             new = type(node.data)()
@@ -253,11 +274,11 @@ def _identity(item: Any) -> Hashable:
 
 def _match(old: list[Any], new: list[Any]) -> list[int | None]:
     """For each new item, the index of the old one that it continues."""
-    if not all(isinstance(item, dict) and ("id" in item or "select" in item) for item in (*old, *new)):
+    if not _is_unordered((*old, *new)):
         return _match_in_order(old, new)
     origins: list[int | None] = [None] * len(new)
     free = set(range(len(old)))
-    for sign in (essence, _identity, lambda item: essence({**item, "select": None} if "select" in item else item)):
+    for sign in (id, essence, _identity, lambda item: essence({**item, "select": None} if "select" in item else item)):
         waiting: dict[Hashable, deque[int]] = defaultdict(deque)
         for index in sorted(free):
             waiting[sign(old[index])].append(index)

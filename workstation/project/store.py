@@ -7,7 +7,7 @@ from workstation.errors import RemixError
 from workstation.formats.atomic import write_bytes
 from workstation.project.layout import placer
 from workstation.project.remix import Remix, Source, inside, read_file
-from workstation.project.splice import essence, splice
+from workstation.project.splice import draft, essence, splice
 
 
 class ChangedOnDisk(RemixError):
@@ -22,12 +22,16 @@ class Store:
         """Whether saving `remix` would write anything."""
         return self._settings_differ(remix) or self._notes_differ(remix) or bool(self._changed_tracks(remix))
 
-    def unsaved(self, remix: Remix) -> dict[Path, bytes]:
-        """The new contents of each file that `remix` changes, in an order that is safe to write."""
+    def unsaved(self, remix: Remix, *, quickly: bool = False) -> dict[Path, bytes]:
+        """The new contents of each file that `remix` changes, in an order that is safe to write.
+
+        `quickly` does not read the notes back, and is for a journal, never for the files themselves.
+        """
         files = self._changed_tracks(remix)
         if self._notes_differ(remix) or remix.data["version"] != self.sources[remix.path].document.data["version"]:
-            notes = self.sources[remix.heard.path]
-            files[notes.path] = notes.file.encode(splice(notes.document, remix.heard.data()).text)
+            notes, data = self.sources[remix.heard.path], remix.heard.data()
+            text = draft(notes.document, data) if quickly else splice(notes.document, data).text
+            files[notes.path] = notes.file.encode(text)
         if self._settings_differ(remix) or files:
             source = self.sources[remix.path]
             text = splice(source.document, remix.data, placer(remix.performance)).text
