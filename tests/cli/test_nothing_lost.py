@@ -93,6 +93,24 @@ def test_links_in_a_stranger_s_project_do_not_lead_writes_outside(remix, duet, t
     assert snapshot(tmp_path / "mine") == before
 
 
+@pytest.mark.parametrize("words", [["render", "--stems"], ["export", "--samples"], ["export", "--minus-one"]])
+def test_names_in_a_stranger_s_cache_do_not_lead_writes_outside(remix, duet, tmp_path, words):
+    workstation.open(duet)
+    (tmp_path / "out" / "inner").mkdir(parents=True)
+    forged = 0
+    for entry in duet.with_name(".cache").glob("*.npz"):
+        with np.load(entry) as file:
+            text = file["json"].tobytes() if "json" in file else b""
+        if b'"violin-1"' in text:
+            np.savez(entry, json=np.frombuffer(text.replace(b'"violin', b'"x/../../violin'), np.uint8))
+            forged += 1
+    variant = duet.with_name("bare.yaml")
+    variant.write_text("version: 1\nrecording: duet.wav\n")
+    result = remix(words[0], variant, words[1], "out/inner")
+    assert forged and result.status == 1 and "leads out of its folder" in result.err
+    assert [path.name for path in (tmp_path / "out").rglob("*")] == ["inner"]
+
+
 def test_too_many_notes_are_refused_at_once(duet, monkeypatch):
     notes = duet.with_name("notes.yaml")
     for limit in (17, 16):

@@ -72,9 +72,10 @@ def render(
         raise RemixError(f"cannot write '{bits}' bits. Choose from: {', '.join(_BITS)}")
     if output.suffix.lower() not in SUFFIXES:
         raise RemixError(f"its ending names no audio format. {suggest(output.suffix, SUFFIXES)}", output)
-    layers = {name: stems / f"{name}.wav" for name in plan.faders} if stems else {}
+    named = files_in(stems, (f"{name}.wav" for name in plan.faders)) if stems else []
+    layers = dict(zip(plan.faders, named, strict=False))
     files = [output, *layers.values()]
-    refuse_overwriting(files, studio, plan, within=stems)
+    refuse_overwriting(files, studio, plan)
     mixer = studio.mixer(plan)
     stamp = digest("render", _inputs_digest(studio, plan), str(bits), [os.path.realpath(file) for file in files])
     if not force and (entry := studio.cache.get(stamp)):
@@ -153,16 +154,22 @@ def input_files(studio: Studio, plan: Plan) -> list[Path]:
     return files
 
 
-def refuse_overwriting(outputs: Iterable[Path], studio: Studio, plan: Plan, *, within: Path | None = None) -> None:
-    """`within` is a folder whose files the project names, not the user."""
+def files_in(folder: Path, names: Iterable[str]) -> list[Path]:
+    """Files that the project names, not the user. Neither a link nor a forged cache may lead them out of `folder`."""
+    files = [folder / name for name in names]
+    for path in files:
+        if path.parent != folder or not inside(folder, path):
+            raise RemixError("leads out of its folder, so it is not written", path)
+    return files
+
+
+def refuse_overwriting(outputs: Iterable[Path], studio: Studio, plan: Plan) -> None:
     inputs, seen = {_identity(path) for path in input_files(studio, plan)}, set()
     for path in outputs:
         if _identity(path) in inputs:
             raise RemixError("is one of the project's own files, so it is not overwritten. Choose another name", path)
         if _identity(path) in seen:
             raise RemixError("two outputs would have this name", path)
-        if within and path.parent == within and not inside(within, path):
-            raise RemixError("is a link that leads out of its folder, so it is not written", path)
         seen.add(_identity(path))
 
 
