@@ -28,7 +28,7 @@ from workstation.align.performance import RATE, align
 from workstation.dsp.heatmap import Heatmap
 from workstation.formats.audio import read_mono
 from workstation.formats.picture import draw_roll
-from workstation.formats.score import is_score, read_score
+from workstation.formats.score import read_score
 
 FUGUE = "piano/bach-fugue"
 AWKWARD = ("ensemble/bach10-05", "ensemble/trios-mozart", FUGUE)
@@ -44,7 +44,7 @@ def annotated(data: Path) -> list[Path]:
 
 def wild_pairs(data: Path) -> Iterator[tuple[Path, Path]]:
     for folder in sorted(data.glob("wild/*")):
-        scores = [file for file in sorted(folder.iterdir()) if file.suffix != ".csv" and is_score(file)]
+        scores = [file for file in sorted(folder.iterdir()) if file.suffix in (".mid", ".musicxml", ".mxl", ".xml")]
         yield from product(sorted(folder.glob("recording*")), scores)
 
 

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +74,11 @@ class Note:
     def shifted(self, seconds: float) -> "Note":
         release = None if self.release is None else self.release + seconds
         return replace(self, start=self.start + seconds, end=self.end + seconds, release=release)
+
+
+def chord_share(notes: Sequence[Note]) -> float:
+    """The share of these time-ordered notes that start in the first half of the one before: 0 for a legato line."""
+    return sum(after.start < (before.start + before.end) / 2 for before, after in pairwise(notes)) / max(len(notes), 1)
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,7 +11,7 @@ from tests.formats.helpers import needs_ffmpeg, sweep
 from workstation import limits
 from workstation.errors import RemixError
 from workstation.formats import mp3
-from workstation.formats.audio import decode_to, probe, read_audio, read_mono, read_range
+from workstation.formats.audio import probe, read_audio, read_mono, read_range
 from workstation.formats.audio_out import write_audio
 
 RATE = 44100
@@ -52,12 +52,8 @@ def test_ranges_are_silent_outside_the_file_from_any_thread(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".mp3", ".ogg", pytest.param(".m4a", marks=needs_ffmpeg)])
-def test_a_lossy_file_is_decoded_to_one_that_can_seek(tmp_path, suffix):
-    path = saved(tmp_path / f"a{suffix}", sweep(70_000))
-    decode_to(path, tmp_path / "decoded")
-    assert (probe(path).seekable, probe(tmp_path / "decoded").seekable) == (False, True)
-    whole = read_audio(path)[0]
-    assert np.array_equal(read_range(tmp_path / "decoded", 0, len(whole)), whole)
+def test_a_lossy_file_is_not_trusted_to_seek(tmp_path, suffix):
+    assert not probe(saved(tmp_path / f"a{suffix}", sweep(70_000))).seekable
 
 
 def test_an_mp3_read_in_blocks_has_no_seams(tmp_path):

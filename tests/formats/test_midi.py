@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.formats.helpers import crotchets, meta, midi, named, spans, tempo, track
 from workstation import limits
 from workstation.errors import RemixError
-from workstation.formats.score import is_score, read_score
+from workstation.formats.score import read_score
 from workstation.music import Instrument
 
 SCALE = crotchets(60, 62, 64)
@@ -187,11 +187,12 @@ def test_the_limit_on_notes_is_exact(read, monkeypatch):
         read(midi(track(SCALE, crotchets(65))))
 
 
-def test_scores_are_told_from_other_files(tmp_path):
-    for name, data in {"tune": PLAIN, "remix.yaml": b"version: 1", "broken.mid": b"?"}.items():
-        (tmp_path / name).write_bytes(data)
-    found = [is_score(tmp_path / name) for name in ("tune", "broken.mid", "remix.yaml", "missing", ".")]
-    assert found == [True, True, False, False, False]
+def test_scores_are_told_by_their_contents(tmp_path):
+    (tmp_path / "tune").write_bytes(PLAIN)
+    (tmp_path / "broken.mid").write_bytes(b"?")
+    assert len(read_score(tmp_path / "tune").notes) == 3
+    with pytest.raises(RemixError, match="is not a score"):
+        read_score(tmp_path / "broken.mid")
     with pytest.raises(RemixError, match="no such file"):
         read_score(tmp_path / "missing")
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from workstation.api.exporting import stem_curve
 from workstation.api.hearing import curve_file
 from workstation.api.session import Session
 from workstation.errors import RemixError
-from workstation.music import Instrument, Note, PitchCurve
+from workstation.music import Instrument, Note, PitchCurve, chord_share
 from workstation.project import corrections
 from workstation.project.fields import stem_name
 from workstation.project.remix import Remix, Track, track_of
@@ -141,9 +140,7 @@ def is_one_line(remix: Remix, stem: str) -> bool:
     performance = remix.performance
     if stem == performance.rest or performance.instruments.get(stem, Instrument()).drums:
         return False
-    own = [note for note in performance.notes if note.stem == stem]
-    chords = sum(after.start < (before.start + before.end) / 2 for before, after in pairwise(own))
-    return stem in remix.tracks or chords <= len(own) / 50
+    return stem in remix.tracks or chord_share([note for note in performance.notes if note.stem == stem]) <= 0.02
 
 
 def _patched(session: Session, stem: str, curve: PitchCurve) -> Track:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from workstation.dsp.tone import Tone
 from workstation.errors import RemixError
 from workstation.formats.audio import read_mono
 from workstation.formats.pitch_csv import format_pitch_csv, read_pitch_csv
-from workstation.music import ACCOMPANIMENT, MELODY, Instrument, Note, PitchCurve, Progress, Score
+from workstation.music import ACCOMPANIMENT, MELODY, Instrument, Note, PitchCurve, Progress, Score, chord_share
 from workstation.project.baseline import BASELINE_FILE, write_baseline
 from workstation.project.performance import Anchor, Performance
 from workstation.scales import guess_key
@@ -99,10 +98,8 @@ def hear_melody(recording: Path, *, f0: Path | None, voices: int, form: str | No
 
 
 def _is_line(score: Score, stem: str) -> bool:
-    """Whether the stem plays one note at a time. A sequencer's legato lets them overlap a little."""
     own = [note for note in score.notes if note.stem == stem]
-    chords = sum(after.start < (before.start + before.end) / 2 for before, after in pairwise(own))
-    return not score.instruments[stem].drums and chords <= 0.01 * len(own)
+    return not score.instruments[stem].drums and chord_share(own) <= 0.01
 
 
 def _strongest_line(recording: Path, progress: Progress) -> PitchCurve:

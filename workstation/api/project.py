@@ -78,7 +78,8 @@ class Project:
     def save(self, name: str | None = None) -> None:
         """Write the lines that changed. With a `name`, become a new remix of the same notes, beside this one."""
         if name is not None:
-            self._branch(self.path.with_name(Path(name).name if name.endswith(".yaml") else f"{Path(name).name}.yaml"))
+            suffix = "" if name.lower().endswith((".yaml", ".yml")) else ".yaml"
+            self._branch(self.path.with_name(Path(name).name + suffix))
         self._store.save(self._plan.remix)
 
     def audio(self, stem: str | None = None) -> Audio:

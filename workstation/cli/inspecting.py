@@ -60,13 +60,9 @@ def _cell(note: "NoteInfo", key: str, shapes: dict[str, str]) -> str:
     value = getattr(note, key)
     if value is None or isinstance(value, bool):
         return "" if value is None else str(value).lower()
-    return (
-        shapes[key].format(value)
-        if key in shapes
-        else write(value, digits=_DIGITS[key])
-        if key in _DIGITS
-        else str(value)
-    )
+    if key in shapes:
+        return shapes[key].format(value)
+    return write(value, digits=_DIGITS[key]) if key in _DIGITS else str(value)
 
 
 def check(

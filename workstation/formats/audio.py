@@ -18,9 +18,9 @@ from workstation.dsp.audio import Audio
 from workstation.errors import RemixError
 from workstation.formats import mp3, ogg
 from workstation.formats.atomic import checked_size
-from workstation.formats.audio_out import AudioWriter, Bits
+from workstation.formats.audio_out import Bits
 
-__all__ = ["AudioInfo", "Bits", "decode_to", "probe", "read_audio", "read_blocks", "read_mono", "read_range"]
+__all__ = ["AudioInfo", "Bits", "probe", "read_audio", "read_blocks", "read_mono", "read_range"]
 
 _BLOCK = 2**16
 _MIN_RATE = 1000
@@ -168,15 +168,6 @@ def read_audio(path: Path) -> tuple[Audio, int]:
     """All samples, shaped (frames, channels), and their rate."""
     info = probe(path)
     return np.concatenate(list(read_blocks(path, info))), info.rate
-
-
-def decode_to(path: Path, target: Path) -> None:
-    """Stream any readable file into a float WAV that `read_range` can seek in, whatever `target` is called."""
-    info = probe(path)
-    bits: Bits = "double" if info.dtype is np.float64 else "float"
-    with AudioWriter(target, rate=info.rate, channels=info.channels, bits=bits, suffix=".wav") as writer:
-        for block in read_blocks(path, info):
-            writer.write(block)
 
 
 def read_range(path: Path, start: int, stop: int) -> Audio:

@@ -71,11 +71,9 @@ class Written:
 class AudioWriter:
     """A context manager that writes `path` in the format of its suffix. The file appears when the block ends well."""
 
-    def __init__(
-        self, path: Path, *, rate: int, channels: int, bits: Bits, dither: bool = False, suffix: str | None = None
-    ) -> None:
+    def __init__(self, path: Path, *, rate: int, channels: int, bits: Bits, dither: bool = False) -> None:
         self._path, self._rate, self._channels = path, rate, channels
-        self._container = _container_for((suffix or path.suffix).lower(), channels, path)
+        self._container = _container_for(path.suffix.lower(), channels, path)
         held = self._container.bits or ("float",)
         self.written = Written(0, 0.0, 0, bits if bits in held else held[-1], _nearest_rate(rate, self._container))
         self._noise = np.random.default_rng(0) if dither else None

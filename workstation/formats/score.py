@@ -9,7 +9,6 @@ from workstation.formats.atomic import read_bytes
 from workstation.formats.midi_events import is_midi
 from workstation.music import Score
 
-SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf", ".musicxml", ".xml", ".mxl")
 _HEAD = 4096
 
 
@@ -29,18 +28,6 @@ def read_score(path: Path) -> Score:
         raise RemixError(error.message, path, error.line, error.key) from None
     problem = "is not a score" if data else "is empty"
     raise RemixError(f"{problem}. Export MIDI (.mid) or MusicXML (.musicxml, .mxl) from your notation program", path)
-
-
-def is_score(path: Path) -> bool:
-    """Whether `path` is meant as a score, by its suffix or its first bytes. It may still prove damaged."""
-    try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            head = file.read(_HEAD)
-    except OSError:
-        return False
-    return path.suffix.lower() in SUFFIXES or is_midi(head) or _is_musicxml(head)
 
 
 def _is_musicxml(head: bytes) -> bool:

@@ -28,13 +28,8 @@ def digest(*parts: object) -> str:
     """A name for values that `repr` spells out in full, arrays and bytes."""
     hashed = hashlib.sha256()
     for part in parts:
-        raw = (
-            part.tobytes()
-            if isinstance(part, np.ndarray)
-            else part
-            if isinstance(part, bytes)
-            else ascii(part).encode()
-        )
+        raw = part.tobytes() if isinstance(part, np.ndarray) else part
+        raw = raw if isinstance(raw, bytes) else ascii(raw).encode()
         hashed.update(b"%d:" % len(raw))
         hashed.update(raw)
     return hashed.hexdigest()[:40]

@@ -66,9 +66,8 @@ def _bar_times(bars: Range, performance: Performance) -> tuple[float, float]:
     performance.bar(int(bars.high))
     last = next((bar for bar in grid.bars if bar.quarter >= first.quarter and bar.number == bars.high), first)
     # The last bar keeps the sound that rings on after it.
-    return grid.time_at(first.quarter), math.inf if last is grid.bars[-1] else grid.time_at(
-        last.quarter + last.quarters
-    )
+    end = math.inf if last is grid.bars[-1] else grid.time_at(last.quarter + last.quarters)
+    return grid.time_at(first.quarter), end
 
 
 def _beats(start: float, end: float, performance: Performance) -> list[tuple[float, float]]:

@@ -25,12 +25,8 @@ class Span:
     fade_in: int
     fade_out: int
 
-    def touches(self, note: Note, rate: int) -> bool:
-        """Whether the block answers for part of the note's event."""
-        return _reaches(note, self.first / rate, self.last / rate)
-
     def hears(self, note: Note, rate: int) -> bool:
-        return _reaches(note, self.start / rate, self.stop / rate)
+        return note.start - REACH_BEFORE < self.stop / rate and note.sounding_end + REACH_AFTER > self.start / rate
 
     def place(self, clip: Clip) -> Clip:
         """The block's share of `clip`, moved from the block's timeline to the recording's."""
@@ -44,10 +40,6 @@ class Span:
         if self.fade_out:
             weight *= np.clip((self.last - frames) / self.fade_out, 0, 1)
         return Clip(first, clip.audio[first - offset : last - offset] * weight[:, None])
-
-
-def _reaches(note: Note, start: float, end: float) -> bool:
-    return note.start - REACH_BEFORE < end and note.sounding_end + REACH_AFTER > start
 
 
 def plan_spans(frames: int, rate: int) -> list[Span]:
