@@ -73,9 +73,21 @@ def test_changing_an_anchored_value_leaves_its_aliases_as_they_were():
     assert yaml.safe_load(result) == {"a": {"gain": -3}, "b": {"gain": -6}}
 
 
+@pytest.mark.parametrize(
+    ("text", "data", "expected"),
+    [
+        ("a: &x {gain: -6}\nb: *x  # soft\n", {"b": {"gain": "-6"}}, "b: {gain: -6}  # soft\n"),
+        ("a: &x 1\nb: [*x, *x]\n", {"a": "2", "b": ["1", "1"]}, "a: 2\nb: [1, 1]\n"),
+        ("a: &x 1\nb: &xy 2\nc: [*x, *xy]\n", {"b": "2", "c": ["1", "2"]}, "b: &xy 2\nc: [1, *xy]\n"),
+    ],
+)
+def test_aliases_are_written_out_when_their_anchor_goes(text, data, expected):
+    assert splice(read(text), data).text == expected
+
+
 def test_a_save_that_would_break_the_file_is_refused():
     with pytest.raises(RemixError, match="nothing was written"):
-        changed("a: &soft {gain: -6}\nb: *soft\n", lambda d: d.pop("a"))
+        changed("&name a: 1\nb: {*name : 2}\n", lambda d: d.pop("a"))
 
 
 def test_tabs_and_decimal_commas_survive_a_save():

@@ -74,14 +74,27 @@ def _means_the_same(one: Any, other: Any) -> bool:
 def splice(document: Document, data: dict[str, Any], place: Placer | None = None) -> Document:
     """`document` changed to hold `data`, whose scalars are text. The result is read back before it is trusted."""
     # Changing an anchored value changes its aliases too; the next round writes those out.
-    for _ in range(4):
+    for _ in range(8):
         if _means_the_same(document.data, data):
             return document
         try:
-            document = Document(_Splicer(document, place).text_of(data), document.file)
+            text = _Splicer(document, place).text_of(data)
+            document = Document(_without_stranded_aliases(document, text) or text, document.file)
         except RemixError:
             break
     raise RemixError("its anchors or nested lists cannot take these changes, so nothing was written", document.file)
+
+
+def _without_stranded_aliases(document: Document, changed: str) -> str | None:
+    """The document's text with the aliases written out whose anchors `changed` has lost; None if there are none."""
+    text, waiting, stranded = document.text, [document.root] * ("*" in document.text), []
+    while waiting:
+        waiting += (node := waiting.pop()).children
+        if node.alias and not re.search(rf"&{re.escape(text[node.start + 1 : node.end])}(?![\w-])", changed):
+            stranded.append(node)
+    for node in stranded:  # from the last to the first, so offsets hold
+        text = text[: node.start] + emit(node.data) + text[node.end :]
+    return text if stranded else None
 
 
 def draft(document: Document, data: dict[str, Any]) -> str:
