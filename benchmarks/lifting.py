@@ -25,10 +25,9 @@ from workstation.formats.pitch_csv import read_pitch_csv
 from workstation.melody.transcribe import RATE, find_melody, transcribe_curve
 from workstation.melody.vibrato import detect_vibrato
 from workstation.music import Note, to_hertz
-from workstation.separate import separator
+from workstation.separate import MELODY_METHODS, separator
 from workstation.separate.base import Block
 from workstation.separate.lifting import passes
-from workstation.separate.melody_methods import MELODY_METHODS
 from workstation.separate.split import SPLITTERS, split
 
 MELODIA = """

@@ -7,8 +7,7 @@ import pytest
 
 from tests.lifting.helpers import NOTES, block_of, partials, placed, sdr, separate, song
 from workstation.music import Instrument, Note
-from workstation.separate import separator
-from workstation.separate.melody_methods import DEFAULT, MELODY_METHODS
+from workstation.separate import DEFAULT_FOR_MELODY, MELODY_METHODS, separator
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_method = pytest.mark.parametrize("method", MELODY_METHODS)
@@ -24,8 +23,8 @@ def lift(method, block):
 def test_the_lead_is_lifted_with_its_stereo_image(method):
     true = LEAD * np.float32([1, -0.5])
     found = lift(method, block_of(true + BACKING * np.float32([0.8, 0.8])))
-    assert sdr(true, found) > (15 if method == DEFAULT else 5)
-    assert sdr(true[:, 1], found[:, 1]) > (15 if method == DEFAULT else 1)
+    assert sdr(true, found) > (15 if method == DEFAULT_FOR_MELODY else 5)
+    assert sdr(true[:, 1], found[:, 1]) > (15 if method == DEFAULT_FOR_MELODY else 1)
 
 
 @every_method
@@ -70,33 +69,35 @@ def test_digital_silence_inside_a_note(method):
 
 
 def test_the_result_repeats_and_follows_the_level():
-    block, module = block_of(LEAD + BACKING), separator(DEFAULT)
+    block, module = block_of(LEAD + BACKING), separator(DEFAULT_FOR_MELODY)
     first, again = module.fit(block), module.fit(block)
     assert all(np.array_equal(first[name], again[name]) for name in first)
-    quiet = lift(DEFAULT, replace(block, audio=block.audio * np.float32(1e-5)))
+    quiet = lift(DEFAULT_FOR_MELODY, replace(block, audio=block.audio * np.float32(1e-5)))
     assert sdr(placed(module.load(block, first), ALL, block), quiet * 1e5) > 50
 
 
 def test_notes_without_a_guide_are_followed():
-    assert sdr(LEAD, lift(DEFAULT, block_of(LEAD + BACKING, guided=False))) > 12
+    assert sdr(LEAD, lift(DEFAULT_FOR_MELODY, block_of(LEAD + BACKING, guided=False))) > 12
 
 
 @pytest.mark.parametrize("pitch", [40, 57, 69, 76, 93])
 def test_a_bare_sine_is_lifted_whole(pitch):
     sine = partials(np.full(24000, float(pitch)), 16000, count=1)
-    assert sdr(sine, lift(DEFAULT, block_of(sine, notes=[Note("", "lead", pitch, 0, 1.5)], guided=False))) > 22
+    assert (
+        sdr(sine, lift(DEFAULT_FOR_MELODY, block_of(sine, notes=[Note("", "lead", pitch, 0, 1.5)], guided=False))) > 22
+    )
 
 
 def test_partials_above_the_analysed_band_go_with_their_note():
     times = np.arange(44100) / 44100
     lead = partials(np.where((times > 0.3) & (times < 0.7), 81.0, np.nan), 44100, count=20)
     backing = partials(np.full(44100, 50.0), 44100)
-    found = lift(DEFAULT, block_of(lead + backing, 44100, [Note("", "lead", 81, 0.3, 0.7)], guided=False))
+    found = lift(DEFAULT_FOR_MELODY, block_of(lead + backing, 44100, [Note("", "lead", 81, 0.3, 0.7)], guided=False))
     treble = [np.fft.rfft(audio[:, 0])[8500:] for audio in (lead, lead - found)]
     assert np.linalg.norm(treble[1]) < 0.3 * np.linalg.norm(treble[0])
 
 
 def test_loading_imports_no_slow_library():
-    imports = "; ".join(f"import workstation.separate.{module}" for module, _, _ in MELODY_METHODS.values())
+    imports = "; ".join(f"import workstation.separate.{method.module}" for method in MELODY_METHODS.values())
     check = f"import sys; {imports}; sys.exit('scipy' in sys.modules or 'numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0

@@ -14,6 +14,7 @@ from workstation.api.rendering import RENDER_FOLDER
 from workstation.errors import RemixError
 from workstation.formats.atomic import replacing, write_bytes
 from workstation.formats.audio import probe
+from workstation.limits import MAX_VOICES
 from workstation.music import Progress, no_progress
 from workstation.project.layout import write_remix
 from workstation.project.notes_file import write_notes
@@ -24,7 +25,6 @@ from workstation.render.workers import job_count
 from workstation.separate import DEFAULT_FOR_MELODY, DEFAULT_WITH_SCORE, METHODS, separator
 
 UNSAVED_FOLDER = ".unsaved"
-MOST_VOICES = 8
 _GIT_FILES = {
     ".gitignore": [f"{CACHE_FOLDER}/", f"{RENDER_FOLDER}/", f"{UNSAVED_FOLDER}/", ".*.part*"],
     ".gitattributes": ["*.yaml diff=remix merge=remix"],
@@ -77,8 +77,8 @@ def _check_options(
 ) -> None:
     if aligned and not score:
         raise RemixError("'aligned' says to trust a score's times, and there is no score")
-    if not 1 <= voices <= MOST_VOICES:
-        raise RemixError(f"{voices} voices is out of range. Allowed: 1 to {MOST_VOICES}")
+    if not 1 <= voices <= MAX_VOICES:
+        raise RemixError(f"{voices} voices is out of range. Allowed: 1 to {MAX_VOICES}")
     if (voices > 1 or form) and (score or f0):
         raise RemixError("'voices' and 'form' are for finding notes without a score or a pitch track")
     if os.path.lexists(folder) and not folder.is_dir():

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from workstation.errors import RemixError, suggest
+from workstation.formats.atomic import version_mark
 from workstation.formats.audio_out import SUFFIXES, AudioWriter, Bits
 from workstation.music import Progress, no_progress
 from workstation.project.remix import Remix, inside
@@ -80,7 +81,7 @@ def render(
     stamp = digest("render", _inputs_digest(studio, plan), str(bits), [os.path.realpath(file) for file in files])
     if not force and (entry := studio.cache.get(stamp)):
         states, seconds, messages = json.loads(entry["json"].tobytes())
-        if states == _states(files):
+        if states == list(map(version_mark, files)):
             return Rendered(output, tuple(layers.values()), seconds, True, tuple(messages))
     start, stop = round(plan.warp.start * mixer.rate), round(min(plan.warp.end * mixer.rate, 2**62))
     mixer.prepare(start, stop, layers=bool(stems), progress=progress)
@@ -91,7 +92,8 @@ def render(
         messages += write_signal(master, partial(mixer.faded, name), path, "float")
     messages += master.messages
     seconds = master.frames / master.rate
-    studio.cache.put(stamp, {"json": np.frombuffer(json.dumps([_states(files), seconds, messages]).encode(), np.uint8)})
+    record = json.dumps([list(map(version_mark, files)), seconds, messages])
+    studio.cache.put(stamp, {"json": np.frombuffer(record.encode(), np.uint8)})
     studio.cache.trim()
     return Rendered(output, tuple(layers.values()), seconds, False, tuple(messages))
 
@@ -196,13 +198,3 @@ def _inputs_digest(studio: Studio, plan: Plan) -> str:
         tracks: Mapping[str, bytes] = {stem: track.source.raw for stem, track in remix.tracks.items()}
         parts += [studio.recording(remix).key, remix.settings.tuning, remix.heard.content(), *tracks.values()]
     return digest(*parts)
-
-
-def _states(files: Iterable[Path]) -> list[list[int] | None]:
-    def state(path: Path) -> list[int] | None:
-        with suppress(OSError):
-            status = path.stat()
-            return [status.st_size, status.st_mtime_ns, status.st_ino]
-        return None
-
-    return [state(path) for path in files]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from workstation.api.rendering import input_files
 from workstation.errors import RemixError
+from workstation.formats.atomic import version_mark
 from workstation.project.remix import read_file
 from workstation.render.studio import Studio
 
@@ -21,7 +22,9 @@ def changes(projects: Sequence[Path], stop: threading.Event | None = None) -> It
         folders = _folders(seen)
         # Editors save by renaming, so folders are watched. The timeout catches a save made during a render.
         for _ in watch(*folders, recursive=False, stop_event=stop, rust_timeout=500, yield_on_timeout=True, step=30):
-            if touched := [path for path, files in seen.items() if any(_mark(f) != mark for f, mark in files.items())]:
+            if touched := [
+                path for path, files in seen.items() if any(version_mark(f) != mark for f, mark in files.items())
+            ]:
                 seen |= {path: _state(path) for path in touched}
                 yield touched
             if _folders(seen) != folders:
@@ -37,19 +40,12 @@ def _state(project: Path) -> dict[Path, object]:
     marks: dict[Path, object] = {}
 
     def read(path: Path) -> bytes:
-        marks[path.resolve()] = _mark(path)
+        marks[path.resolve()] = version_mark(path)
         return read_file(path)
 
     with suppress(RemixError):
         studio = Studio(project.parent)
         remix = studio.loader(read).load(project)
-        marks[remix.recording_path.resolve()] = _mark(remix.recording_path)
-        marks = {file.resolve(): _mark(file) for file in input_files(studio, studio.plan(remix))} | marks
+        marks[remix.recording_path.resolve()] = version_mark(remix.recording_path)
+        marks = {file.resolve(): version_mark(file) for file in input_files(studio, studio.plan(remix))} | marks
     return marks
-
-
-def _mark(path: Path) -> object:
-    with suppress(OSError):
-        status = path.stat()
-        return status.st_mtime_ns, status.st_size, status.st_ino
-    return None

@@ -34,6 +34,14 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
         raise RemixError(f"cannot be read: {_reason(error)}", path) from None
 
 
+def version_mark(path: Path) -> list[int] | None:
+    """Something that changes whenever the file does; None if there is no file."""
+    with suppress(OSError):
+        status = path.stat()
+        return [status.st_size, status.st_mtime_ns, status.st_ino]
+    return None
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A new, empty file beside `path`, with the same suffix, that takes its place if the block ends well.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.errors import RemixError
+from workstation.limits import MAX_VOICES
 from workstation.melody import singing
 from workstation.melody.cells import CELL_PITCHES
 from workstation.melody.f0gram import DEFAULT_FORM, FRAME_SECONDS, RATE, form_named, frame_count
@@ -19,7 +20,6 @@ from workstation.music import MELODY, Instrument, Note, PitchCurve, Progress, no
 
 __all__ = ["RATE", "Transcription", "find_melody", "follow_notes", "notes_of", "trace_box", "transcribe_curve"]
 
-MOST_VOICES = 8
 _SPARE_PEAKS = 2
 
 
@@ -55,8 +55,8 @@ def find_melody(
 
     `weights` replaces the network's own, for cross-validation.
     """
-    if not 1 <= voices <= MOST_VOICES:
-        raise RemixError(f"cannot find {voices} voices. Choose from 1 to {MOST_VOICES}")
+    if not 1 <= voices <= MAX_VOICES:
+        raise RemixError(f"cannot find {voices} voices. Choose from 1 to {MAX_VOICES}")
     heard = _follow(mono, lambda run, evidence: main_melody(evidence), form, voices + _SPARE_PEAKS, weights, progress)
     lines = [_line(mono, PitchCurve(_frames(mono), heard.pitches), heard)]
     sung = [_sung(mono, lines[0])]

@@ -2,13 +2,13 @@
 
 import asyncio
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from workstation.api.journal import Journal, Leftover
 from workstation.api.session import Session
 from workstation.errors import RemixError
+from workstation.formats.atomic import version_mark
 from workstation.project.store import ChangedOnDisk
 from workstation.tui.dialogs.choices import Question
 
@@ -35,7 +35,7 @@ class Keeper:
         """Sizes and times are polled: unlike notifications, that works on network disks and past any limit."""
         # A broken project may be mended by a file that it does not know yet.
         files = [*self._session.files(), *[self._session.path.parent] * self._broken]
-        if (marks := [*map(_mark, files)]) != self._marks and not self._editor.busy:
+        if (marks := [*map(version_mark, files)]) != self._marks and not self._editor.busy:
             self._marks = marks
             self._editor.perform(lambda editor: self.sync(), quietly=True)
         if self.journal.error and not self._warned:
@@ -154,10 +154,3 @@ _ANSWERS = {
 
 def _names(files: list[Path]) -> str:
     return " and ".join(file.name for file in files)
-
-
-def _mark(path: Path) -> object:
-    with suppress(OSError):
-        status = path.stat()
-        return status.st_mtime_ns, status.st_size, status.st_ino
-    return None
