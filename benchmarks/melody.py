@@ -9,6 +9,7 @@ MIR-1K clip is heard by a network that never heard its singer, and MIREX05 by ne
 import argparse
 import csv
 import subprocess
+import tempfile
 import time
 import tracemalloc
 from collections import defaultdict
@@ -18,6 +19,7 @@ import mir_eval
 import numpy as np
 from fit_mixes import load, singer_fold
 
+import workstation
 from workstation.melody.f0gram import DEFAULT_FORM, FORMS
 from workstation.melody.network import load_weights
 from workstation.melody.transcribe import RATE, find_melody
@@ -90,6 +92,11 @@ def speed(args: argparse.Namespace) -> None:
         for file in files:
             find_melody(load(file), form=form)
         seconds[form] = time.process_time() - start
+    with tempfile.TemporaryDirectory() as work:
+        start = time.process_time()
+        for index, file in enumerate(files):
+            workstation.create(file, Path(work, str(index)), link=True, jobs=1)
+        seconds["a whole project, separation included"] = time.process_time() - start
     for name, taken in seconds.items():
         ratio = f", {taken / seconds['Melodia']:.2f} of Melodia's" if args.peer_python else ""
         print(f"{name}: {taken / length:.3f} s of CPU for a second of audio{ratio}")
