@@ -41,7 +41,6 @@ class _Peaks(NamedTuple):
     """The power in their bins at a gain of 1, end to end."""
 
 
-@compiled
 def sweep(
     power: Floats, offsets: Floats, broad: Floats, edges: Indices, cells: Cells, partials: Partials, out: Evidence
 ) -> tuple[Floats, Floats]:
@@ -50,10 +49,25 @@ def sweep(
     Evidence is the two sides of the gradient of the beta divergence for beta 1/2. The model is painted, compared and
     weighed a frame at a time, which keeps it in the processor's cache.
     """
-    bins, order = power.shape[1], np.argsort(cells.frame, kind="mergesort")
     most = int(np.bincount(cells.frame, np.diff(partials.bounds)[cells.note]).max())
     parts = np.empty(most * MOST_PEAK_BINS, np.float32)
     peaks = _Peaks(np.empty((most, 4), np.uint32), np.empty((most, 3), np.float32), parts)
+    return _sweep(power, offsets, broad, edges, cells, np.argsort(cells.frame, kind="stable"), partials, peaks, out)
+
+
+@compiled
+def _sweep(
+    power: Floats,
+    offsets: Floats,
+    broad: Floats,
+    edges: Indices,
+    cells: Cells,
+    order: Indices,
+    partials: Partials,
+    peaks: _Peaks,
+    out: Evidence,
+) -> tuple[Floats, Floats]:
+    bins = power.shape[1]
     floor, model, heard, expected = np.empty((4, bins), np.float32)
     band_heard, band_expected = np.empty_like(broad), np.empty_like(broad)
     stop = 0

@@ -38,8 +38,10 @@ def analyse(audio: Audio, stft: Stft, low_bins: int) -> Spectrum | None:
     low = np.empty((channels, count, low_bins), np.complex64)
     power, turn = np.zeros((2, count, stft.bins), np.float32)
     for first in range(0, count, _CACHED_FRAMES):
-        plain = np.fft.rfft(pieces[:, first : first + _CACHED_FRAMES], norm="forward")
-        _apply_windows(np.ascontiguousarray(plain, np.complex64), low, power, turn, first)
+        frames = slice(first, first + _CACHED_FRAMES)
+        spectra = np.ascontiguousarray(np.fft.rfft(pieces[:, frames], norm="forward"), np.complex64)
+        _apply_windows(spectra, power[frames], turn[frames])
+        low[:, frames] = spectra[:, :, :low_bins]
     mean = float(power.mean(dtype=float))
     low *= np.float32((channels / mean) ** 0.5)
     turn /= power + np.float32(1e-12 * mean)
@@ -48,13 +50,13 @@ def analyse(audio: Audio, stft: Stft, low_bins: int) -> Spectrum | None:
 
 
 @compiled
-def _apply_windows(plain: Spectra, low: Spectra, power: Floats, turn: Floats, first: int) -> None:
-    """Fill the frames from `first` on. `power` and `turn`, which is power times offset, are summed over channels."""
+def _apply_windows(plain: Spectra, power: Floats, turn: Floats) -> None:
+    """Window `plain` in place. Add each channel's power to `power`, and its power times offset to `turn`."""
     bins, quarter = plain.shape[2], np.float32(0.25)
     real, imag = np.empty(bins + 2, np.float32), np.empty(bins + 2, np.float32)
     for channel in range(plain.shape[0]):
         for frame in range(plain.shape[1]):
-            row, powers, turns = plain[channel, frame], power[first + frame], turn[first + frame]
+            row, powers, turns = plain[channel, frame], power[frame], turn[frame]
             for index in range(bins):
                 real[index + 1], imag[index + 1] = quarter * row[index].real, quarter * row[index].imag
             real[0], imag[0], real[-1], imag[-1] = real[2], -imag[2], real[-3], -imag[-3]
@@ -64,4 +66,3 @@ def _apply_windows(plain: Spectra, low: Spectra, power: Floats, turn: Floats, fi
                 powers[index] += x * x + y * y
                 turns[index] += (imag[index] - imag[index + 2]) * y + (real[index] - real[index + 2]) * x
                 row[index] = complex(x, y)
-            low[channel, first + frame] = row[: low.shape[2]]
