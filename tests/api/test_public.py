@@ -80,3 +80,12 @@ def test_the_example_in_the_docs_runs(tmp_path, monkeypatch):
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
     assert "violin, bar 2: G5 up 1 semitone" in workstation.diff("duet", "duet/brighter.yaml")
     assert (tmp_path / "brighter.flac").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "file"), [("soft", "soft.yaml"), ("soft.yaml", "soft.yaml"), ("soft.yml", "soft.yml")]
+)
+def test_a_new_remix_gets_one_yaml_ending(duet, name, file):
+    project = workstation.open(duet)
+    project.save(name)
+    assert project.path == duet.with_name(file) and project.path.is_file()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from workstation.api.rendering import files_in, refuse_overwriting, write_signal
+from workstation.api.rendering import file_in, refuse_overwriting, write_signal
 from workstation.dsp.audio import Audio
 from workstation.dsp.heatmap import Heatmap
 from workstation.errors import RemixError, suggest
@@ -123,26 +123,25 @@ def export_picture(studio: Studio, plan: Plan, path: Path, kind: str | None, pro
 
 def export_minus_one(studio: Studio, plan: Plan, folder: Path, progress: Progress) -> tuple[list[Path], list[str]]:
     """For each stem, the mix without it. Returns the files, and what the user must know of them."""
-    stems = plan.stems[:-1]
-    files = files_in(folder, (f"minus-{stem}.wav" for stem in stems))
-    refuse_overwriting(files, studio, plan)
+    files = {stem: file_in(folder, f"minus-{stem}.wav") for stem in plan.stems[:-1]}
+    refuse_overwriting(files.values(), studio, plan)
     mixer = studio.mixer(plan)
     mixer.prepare(0, mixer.recording.frames, layers=True, progress=progress)
     master, messages = Master(mixer, progress), []
-    for stem, path in zip(stems, files, strict=True):
+    for stem, path in files.items():
 
         def without(start: int, stop: int, stem: str = stem) -> Audio:
             own = (name for name, fader in plan.faders.items() if fader.stem == stem)
             return mixer.mix(start, stop) - sum(mixer.faded(name, start, stop) for name in own)
 
         messages += write_signal(master, without, path, None)
-    return files, messages + master.messages
+    return list(files.values()), messages + master.messages
 
 
 def export_samples(studio: Studio, plan: Plan, folder: Path, notes: Sequence[Note], progress: Progress) -> list[Path]:
     """Each note's event as recorded, in float, so that nothing is rounded or clipped."""
     analysis = studio.analysis(plan.remix)
-    files = files_in(folder, (f"{note.id}_{pitch_name(note.pitch)}.wav" for note in notes))
+    files = [file_in(folder, f"{note.id}_{pitch_name(note.pitch)}.wav") for note in notes]
     refuse_overwriting(files, studio, plan)
     analysis.prepare([index for note in notes for index in analysis.blocks_of(note)], progress)
     rate, channels = analysis.recording.rate, analysis.recording.channels

@@ -73,8 +73,7 @@ def render(
         raise RemixError(f"cannot write '{bits}' bits. Choose from: {', '.join(_BITS)}")
     if output.suffix.lower() not in SUFFIXES:
         raise RemixError(f"its ending names no audio format. {suggest(output.suffix, SUFFIXES)}", output)
-    named = files_in(stems, (f"{name}.wav" for name in plan.faders)) if stems else []
-    layers = dict(zip(plan.faders, named, strict=False))
+    layers = {name: file_in(stems, f"{name}.wav") for name in plan.faders} if stems else {}
     files = [output, *layers.values()]
     refuse_overwriting(files, studio, plan)
     mixer = studio.mixer(plan)
@@ -156,13 +155,12 @@ def input_files(studio: Studio, plan: Plan) -> list[Path]:
     return files
 
 
-def files_in(folder: Path, names: Iterable[str]) -> list[Path]:
-    """Files that the project names, not the user. Neither a link nor a forged cache may lead them out of `folder`."""
-    files = [folder / name for name in names]
-    for path in files:
-        if path.parent != folder or not inside(folder, path):
-            raise RemixError("leads out of its folder, so it is not written", path)
-    return files
+def file_in(folder: Path, name: str) -> Path:
+    """A file that the project names, not the user. Neither a link nor a forged cache may lead it out of `folder`."""
+    path = folder / name
+    if path.parent != folder or not inside(folder, path):
+        raise RemixError("leads out of its folder, so it is not written", path)
+    return path
 
 
 def refuse_overwriting(outputs: Iterable[Path], studio: Studio, plan: Plan) -> None:

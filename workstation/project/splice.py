@@ -57,12 +57,12 @@ def _is_unordered(items: Iterable[Any]) -> bool:
     return all(isinstance(item, dict) and ("id" in item or "select" in item) for item in items)
 
 
-def _means_the_same(one: Any, other: Any) -> bool:
+def means_the_same(one: Any, other: Any) -> bool:
     """Whether their `essence` is equal, without working it out for the thousands of lines that they share."""
     if one == other:
         return True
     if one and other and type(one) is type(other) is dict:
-        return one.keys() == other.keys() and all(_means_the_same(one[key], other[key]) for key in one)
+        return one.keys() == other.keys() and all(means_the_same(one[key], other[key]) for key in one)
     if type(one) is type(other) is list and len(one) == len(other) and _is_unordered((*one, *other)):
         pairs = [(mine, theirs) for mine, theirs in zip(one, other, strict=True) if mine != theirs]
         one, other = [mine for mine, _ in pairs], [theirs for _, theirs in pairs]
@@ -75,7 +75,7 @@ def splice(document: Document, data: dict[str, Any], place: Placer | None = None
     """`document` changed to hold `data`, whose scalars are text. The result is read back before it is trusted."""
     # Changing an anchored value changes its aliases too; the next round writes those out.
     for _ in range(8):
-        if _means_the_same(document.data, data):
+        if means_the_same(document.data, data):
             return document
         try:
             text = _Splicer(document, place).text_of(data)
@@ -126,7 +126,7 @@ class _Splicer:
         return result
 
     def _update(self, node: Node, new: Any, key: Node | None, *, in_flow: bool = False) -> None:
-        if _means_the_same(node.data, new):
+        if means_the_same(node.data, new):
             return
         if new is None and node.children and not node.flow and key:
             new = type(node.data)()

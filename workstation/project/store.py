@@ -7,7 +7,7 @@ from workstation.errors import RemixError
 from workstation.formats.atomic import write_bytes
 from workstation.project.layout import placer
 from workstation.project.remix import Remix, Source, inside, read_file
-from workstation.project.splice import draft, essence, splice
+from workstation.project.splice import draft, means_the_same, splice
 
 
 class ChangedOnDisk(RemixError):
@@ -57,7 +57,7 @@ class Store:
         return list(files)
 
     def _settings_differ(self, remix: Remix) -> bool:
-        return remix.data != self.saved.data and essence(remix.data) != essence(self.saved.data)
+        return not means_the_same(remix.data, self.saved.data)
 
     def _notes_differ(self, remix: Remix) -> bool:
         return remix.heard is not self.saved.heard and remix.heard.data() != self.saved.heard.data()

@@ -58,13 +58,6 @@ def paint(
 
 
 @compiled
-def spread(broad: Floats, band: Indices, model: Floats) -> None:
-    for frame in range(model.shape[0]):
-        for index in range(model.shape[1]):
-            model[frame, index] = broad[frame, band[index]]
-
-
-@compiled
 def add_templates(broad: Floats, cells: Cells, templates: Floats, rows: Indices) -> None:
     for cell in range(len(cells.note)):
         for kind in range(2):

@@ -72,7 +72,7 @@ class PowerFit:
     def _render(self) -> None:
         broad, cells = self.broad, self.scene.cells
         broad.render()
-        loops.spread(broad.power, broad.band, self.model)
+        broad.power.take(broad.band, axis=1, out=self.model, mode="clip")  # the default mode buffers `out`
         loops.paint(self.model, broad.power, broad.band, cells, self.scene.partials, 0, len(cells.note), 1.0)
 
     def _trace(self) -> None:
