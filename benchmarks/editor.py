@@ -3,7 +3,7 @@
     python benchmarks/editor.py --data DIR        or        --project FOLDER  for one that is analysed already
 
 Opening and keys are timed on `remix edit` in a pseudo-terminal of 160 x 48: from the start of the process, or from the
-key's bytes, to the last byte of the first frame that draws in the roll. Hearing is timed in this process, from the
+key's bytes, to the last byte of the first frame that draws in the roll. NoteSource is timed in this process, from the
 key to the first sample of the changed note that a null device is handed. Times are wall time. Needs a POSIX system.
 """
 
@@ -173,7 +173,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if options.project:
-            from workstation.api.session import Session
+            from workstation.editing.session import Session
 
             Session(options.project).mixer().analysis.prepare()  # in case its cache is of another release
             project = linked_copy(options.project.resolve(), Path(scratch))

@@ -14,9 +14,9 @@ import numpy as np
 
 from workstation.formats.audio import read_mono
 from workstation.formats.score import read_score
-from workstation.melody.search import Line, search
-from workstation.melody.transcribe import RATE, find_melody
 from workstation.music import MELODY
+from workstation.transcribe.melody import RATE, find_melody
+from workstation.transcribe.search import Line, search
 from workstation.transform.pitch import transpose
 from workstation.transform.timemap import TimeMap
 

@@ -17,18 +17,18 @@ from pathlib import Path
 import numpy as np
 import soundfile as sf
 import soxr
-from fit_lifting import singer_fold
 
+from training.train_lifting import singer_fold
 from workstation.dsp.audio import silence
 from workstation.formats.audio import read_mono
 from workstation.formats.pitch_csv import read_pitch_csv
-from workstation.melody.transcribe import RATE, find_melody, transcribe_curve
-from workstation.melody.vibrato import detect_vibrato
 from workstation.music import Note, to_hertz
 from workstation.separate import MELODY_METHODS, separator
 from workstation.separate.base import Block
 from workstation.separate.lifting import passes
 from workstation.separate.split import SPLITTERS, split
+from workstation.transcribe.melody import RATE, find_melody, transcribe_curve
+from workstation.transcribe.vibrato import detect_vibrato
 
 MELODIA = """
 import sys, time, essentia.standard as essentia

@@ -2,7 +2,7 @@
 
     python benchmarks/melody.py --data DIR [--folds CACHE] [--peer-python PATH] [PART ...]
 
-The shipped network was fitted on the `melody/` clips. With `--folds`, the cache of benchmarks/fit_melody.py, each
+The shipped network was fitted on the `melody/` clips. With `--folds`, the cache of training/train_melody.py, each
 MIR-1K clip is heard by a network that never heard its singer, and MIREX05 by networks that never heard that set.
 """
 
@@ -17,13 +17,13 @@ from pathlib import Path
 
 import mir_eval
 import numpy as np
-from fit_mixes import load, singer_fold
 
 import workstation
-from workstation.melody.f0gram import DEFAULT_FORM, FORMS
-from workstation.melody.network import load_weights
-from workstation.melody.transcribe import RATE, find_melody
+from training.melody_mixes import load, singer_fold
 from workstation.music import to_hertz
+from workstation.transcribe.f0gram import DEFAULT_FORM, FORMS
+from workstation.transcribe.melody import RATE, find_melody
+from workstation.transcribe.network import load_weights
 
 MELODIA = """
 import sys, time

@@ -5,7 +5,7 @@ import pytest
 
 import workstation
 from tests.helpers import write_variant
-from workstation.api.session import Session
+from workstation.editing.session import Session
 
 pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 

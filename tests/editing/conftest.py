@@ -1,6 +1,6 @@
 import pytest
 
-from workstation.api.session import Session
+from workstation.editing.session import Session
 
 
 @pytest.fixture

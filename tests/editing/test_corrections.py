@@ -3,8 +3,8 @@ import pytest
 
 from tests.editing.helpers import append, notes, saved_edits
 from tests.helpers import decibels, during, make_project
-from workstation.api import correcting
-from workstation.api.session import Session
+from workstation.editing import correcting
+from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.music import PitchCurve
 
@@ -112,5 +112,5 @@ def test_a_drawn_curve_replaces_the_notes_under_it_and_is_saved(session):
 
 
 def test_tracing_finds_the_line_inside_the_box(session):
-    curve = correcting.trace(session.studio, session.plan, start=2.6, end=3.4, low=76, high=82)
+    curve = correcting.trace(session.workspace, session.plan, start=2.6, end=3.4, low=76, high=82)
     assert np.nanmedian(curve.pitches) == pytest.approx(79, abs=0.2)

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from tests.editing.helpers import append, notes, saved_edits
 from tests.helpers import during, make_project, pitch_of
-from workstation.api import correcting
-from workstation.api.session import Session
+from workstation.editing import correcting
+from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.project.changes import Target
 from workstation.project.units import Duration
@@ -109,7 +109,7 @@ def test_a_paste_sounds_as_the_note_did_and_is_edited_apart_from_it(session):
     session.set_stem("echo", gain=-3)
     assert session.reset(copies) == []
     assert "echo" not in session.stems
-    assert np.array_equal(session.audio(), session.mixer().original(0, session.mixer().frames))
+    assert np.array_equal(session.audio(), session.mixer().original(0, session.mixer().samples))
 
 
 def test_one_copy_of_several_gets_its_own_line(session):

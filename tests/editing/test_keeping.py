@@ -4,9 +4,9 @@ import pytest
 
 from tests.editing.helpers import append, edit_lines, notes, saved_edits
 from tests.helpers import write_variant
-from workstation.api import correcting
-from workstation.api.journal import Journal
-from workstation.api.session import Session
+from workstation.editing import correcting
+from workstation.editing.journal import Journal
+from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.project.store import ChangedOnDisk
 

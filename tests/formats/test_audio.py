@@ -37,7 +37,7 @@ def saved(path, audio, rate=RATE):
 def test_lossless_files_are_read_exactly(tmp_path, name, subtype, bits):
     soundfile.write(path := tmp_path / name, np.random.default_rng(0).uniform(-1, 1, (70_000, 3)), 8000, subtype)
     info, true = probe(path), soundfile.read(path)[0]
-    assert (info.rate, info.channels, info.frames, info.bits, info.seekable) == (8000, 3, 70_000, bits, True)
+    assert (info.rate, info.channels, info.samples, info.bits, info.seekable) == (8000, 3, 70_000, bits, True)
     assert np.array_equal(read_audio(path)[0], true)
     assert np.array_equal(read_range(path, 123, 60_001), true[123:60_001])
 
@@ -124,7 +124,7 @@ def test_a_name_is_only_a_name(tmp_path, monkeypatch, name):
 
 
 def test_content_decides_the_format(tmp_path):
-    assert probe(saved(tmp_path / "a.flac", sweep(100)).rename(tmp_path / "a.raw")).frames == 100
+    assert probe(saved(tmp_path / "a.flac", sweep(100)).rename(tmp_path / "a.raw")).samples == 100
 
 
 @needs_ffmpeg
@@ -167,7 +167,7 @@ def test_bad_files_are_named_with_the_cause(tmp_path):
 def test_limits_hold_on_both_sides(tmp_path, monkeypatch, limit, most):
     path = saved(tmp_path / "a.wav", sweep(16000, 3), 8000)
     monkeypatch.setattr(limits, limit, most)
-    assert probe(path).frames == 16000
+    assert probe(path).samples == 16000
     monkeypatch.setattr(limits, limit, most - 1)
     with pytest.raises(RemixError, match=r"and the (limit|range) is"):
         probe(path)

@@ -25,7 +25,7 @@ def test_whole_numbers_are_written_exactly(tmp_path, suffix, bits, channels):
     audio = np.random.default_rng(0).integers(-scale, scale, (1000, channels)) / scale
     audio[:2] = [[-1], [1 - 1 / scale]]
     written = write(path := tmp_path / f"a{suffix}", np.asfortranarray(audio), str(bits))
-    assert (written.frames, written.peak, written.clipped, written.bits) == (1000, 1, 0, str(bits))
+    assert (written.samples, written.peak, written.clipped, written.bits) == (1000, 1, 0, str(bits))
     assert soundfile.info(path).subtype.endswith(str(bits))
     assert np.array_equal(soundfile.read(path, always_2d=True)[0], audio)
 
@@ -67,7 +67,7 @@ def test_files_stay_in_time_and_repeat_byte_for_byte(tmp_path, suffix):
 @pytest.mark.parametrize(("suffix", "channels"), [(".mp3", 2), (".ogg", 5), (".m4a", 3), (".wav", 6)])
 def test_another_decoder_finds_every_channel_in_its_place_and_time(tmp_path, suffix, channels):
     write(path := tmp_path / f"a{suffix}", audio := sweep(20_000, channels))
-    decoded = np.concatenate(list(ffmpeg.decode(path, rate=44100, channels=channels, dtype=np.float32, frames=9999)))
+    decoded = np.concatenate(list(ffmpeg.decode(path, rate=44100, channels=channels, dtype=np.float32, samples=9999)))
     for found in (decoded, read_audio(path)[0]):
         assert np.abs(found[:19_000] - audio[:19_000]).max() < 0.05
 

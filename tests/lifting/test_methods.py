@@ -51,9 +51,9 @@ def test_chords_drums_and_notes_that_cannot_sound(method):
 
 
 @every_method
-@pytest.mark.parametrize(("frames", "rate", "channels"), [(0, 44100, 2), (1, 8000, 1), (300, 192000, 6)])
-def test_tiny_and_silent_blocks(method, frames, rate, channels):
-    noise = np.random.default_rng(0).standard_normal((frames, channels), np.float32)
+@pytest.mark.parametrize(("samples", "rate", "channels"), [(0, 44100, 2), (1, 8000, 1), (300, 192000, 6)])
+def test_tiny_and_silent_blocks(method, samples, rate, channels):
+    noise = np.random.default_rng(0).standard_normal((samples, channels), np.float32)
     for audio in (noise, 0 * noise):
         found = lift(method, block_of(audio, rate, [Note("", "lead", 60, 0, 1)]))
         assert found.shape == audio.shape

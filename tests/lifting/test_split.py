@@ -23,9 +23,9 @@ def test_tones_clicks_and_noise_each_find_their_part(method):
 
 
 @pytest.mark.parametrize("method", SPLITTERS)
-@pytest.mark.parametrize(("frames", "rate", "channels"), [(0, 44100, 2), (1, 8000, 1), (500, 192000, 6)])
-def test_tiny_and_silent_audio(method, frames, rate, channels):
-    noise = np.random.default_rng(0).standard_normal((frames, channels), np.float32)
+@pytest.mark.parametrize(("samples", "rate", "channels"), [(0, 44100, 2), (1, 8000, 1), (500, 192000, 6)])
+def test_tiny_and_silent_audio(method, samples, rate, channels):
+    noise = np.random.default_rng(0).standard_normal((samples, channels), np.float32)
     for audio in (noise, 0 * noise):
         np.testing.assert_allclose(sum(split(audio, rate, method=method).values()), audio, atol=1e-5)
 

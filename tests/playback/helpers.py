@@ -15,10 +15,10 @@ def until(condition, seconds=60):
         time.sleep(0.002)
 
 
-def listen(player, frames):
+def listen(player, samples):
     """What a device would be handed, if it waited for every piece to be up to date."""
     heard = []
-    while (left := frames - sum(map(len, heard))) > 0:
+    while (left := samples - sum(map(len, heard))) > 0:
         until(lambda: player.settled)
         heard.append(player.pull(min(PERIOD, left)))
     return np.concatenate(heard)

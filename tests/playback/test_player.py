@@ -7,7 +7,7 @@ import soundfile
 
 from tests.helpers import RATE, decibels, during, pitch_of
 from tests.playback.helpers import assert_same, listen, until
-from workstation.api.session import Session
+from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.music import PitchCurve
 from workstation.playback.device import open_null
@@ -40,8 +40,8 @@ def plain(audio):
     return Plain(reader(audio.astype(np.float32)), len(audio), RATE)
 
 
-def sine(frames, level=0.5):
-    return level * np.sin(2 * np.pi * 110 * np.arange(frames) / RATE)[:, None]
+def sine(samples, level=0.5):
+    return level * np.sin(2 * np.pi * 110 * np.arange(samples) / RATE)[:, None]
 
 
 def test_what_is_played_is_what_is_rendered_and_the_end_rewinds(player, session):
@@ -105,7 +105,7 @@ def test_original_and_remix_swap_in_place(player, session):
     player.seek(2.6)
     player.play()
     assert_same(listen(player, 3200), during(session.audio(), 2.6, 2.8))
-    player.cue(Plain(mixer.original, mixer.recording.frames, RATE))
+    player.cue(Plain(mixer.original, mixer.recording.samples, RATE))
     assert_same(listen(player, 3200), mixer.original(round(2.8 * RATE), 3 * RATE))
     assert player.time == 3
 
@@ -199,7 +199,7 @@ def test_a_file_reaches_miniaudio_s_null_device_whole(tmp_path, suffix):
     handed = []
 
     def opener(pull, rate, channels):
-        return open_null(lambda frames: handed.append(pull(frames)) or handed[-1], rate, channels)
+        return open_null(lambda samples: handed.append(pull(samples)) or handed[-1], rate, channels)
 
     with playing_file(path, opener=opener) as playing:
         playing.wait()
@@ -217,6 +217,6 @@ def test_no_device_is_an_error(duet):
 
 
 def test_the_outline_follows_the_recording(session):
-    peaks = outline(session.studio, session.plan)
+    peaks = outline(session.workspace, session.plan)
     assert peaks[: len(peaks) // 17].max() < 0.001, "the duet begins with a beat's rest"
     assert peaks.max() == np.abs(session.mixer().original(0, 8 * RATE)).max()

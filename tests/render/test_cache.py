@@ -6,8 +6,8 @@ import pytest
 
 import workstation
 from tests.helpers import make_project, write_inputs, write_variant
-from workstation.render import analysis
-from workstation.render.cache import Cache, digest
+from workstation.analysis import events as analysis
+from workstation.analysis.cache import Cache, digest
 
 EDITS = "stems: {cello: {gain: -3}}\nedits: [{select: violin-2, transpose: 1}]"
 

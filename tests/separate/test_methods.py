@@ -81,9 +81,9 @@ def test_an_accompaniment_stays_out_of_a_guided_melody(method):
 def test_any_block_gives_finite_events_within_reach(method, seed):
     random = np.random.default_rng(seed)
     rate, channels = (8000, 22050, 192_000, 44100)[seed % 4], (1, 2, 6)[seed % 3]
-    frames = (0, 1, 100)[seed] if seed < 3 else int(random.uniform(0.2, 1.2) * min(rate, 44100))
-    audio = random.normal(size=(frames, channels)) * (0.1 if seed % 5 else 0)
-    audio[frames // 2 :] *= seed % 2
+    samples = (0, 1, 100)[seed] if seed < 3 else int(random.uniform(0.2, 1.2) * min(rate, 44100))
+    audio = random.normal(size=(samples, channels)) * (0.1 if seed % 5 else 0)
+    audio[samples // 2 :] *= seed % 2
     notes = []
     for _ in range(0 if seed == 4 else random.integers(1, 7)):
         start, length = random.uniform(-2, 2), random.choice([0.001, 0.3, 3])

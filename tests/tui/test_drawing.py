@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from textual.geometry import Offset
 
 from tests.helpers import make_project
-from workstation.api.session import Session
 from workstation.dsp.heatmap import Heatmap
+from workstation.editing.session import Session
 from workstation.project.changes import Target
 from workstation.tui import colours
 from workstation.tui.backdrop import Backdrop

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from workstation.analysis.workers import job_count
 from workstation.api.project import Project
 from workstation.api.rendering import Rendered, default_output
 from workstation.errors import RemixError
 from workstation.music import Progress, no_progress
 from workstation.project.remix import remix_path
-from workstation.render.workers import job_count
 
 
 @dataclass(frozen=True)

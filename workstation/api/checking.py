@@ -15,7 +15,7 @@ from workstation.project.document import Document
 from workstation.project.remix import Remix, remix_path
 from workstation.project.units import write_clock
 from workstation.render.master import Master
-from workstation.render.studio import Studio
+from workstation.render.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ def check(
 
     with recording_errors():
         path = remix_path(project)
-        studio = Studio(path.parent, jobs)
-        loader = studio.loader()
+        workspace = Workspace(path.parent, jobs)
+        loader = workspace.loader()
         remix = loader.load(path, problems=errors)
         others += _missing_score(remix)
         for key, file in mosaic_files(remix).items():
@@ -63,19 +63,19 @@ def check(
             except RemixError as error:
                 errors.append(remix.locate(key, str(error)))
         with recording_errors():
-            studio.recording(remix)
+            workspace.recording(remix)
             others += _past_the_end(
-                remix, studio.recording(remix).seconds, lambda: loader.sources[remix.heard.path].document
+                remix, workspace.recording(remix).seconds, lambda: loader.sources[remix.notes_file.path].document
             )
             if audio:
-                others += _mismatches(studio, remix, loader.sources[remix.heard.path].document, progress)
-        plan = studio.plan(remix)
+                others += _mismatches(workspace, remix, loader.sources[remix.notes_file.path].document, progress)
+        plan = workspace.plan(remix)
         if not errors:
             for origin in {edit.from_ for edit in remix.settings.edits if edit.enabled}:
-                studio.recording(studio.origin(remix, origin))
+                workspace.recording(workspace.origin(remix, origin))
             if plan.warp.start or plan.warp.stretches:
-                Master(studio.mixer(plan))
-            others[:0] = (Finding("warning", text, path) for text in warnings(studio, plan))
+                Master(workspace.mixer(plan))
+            others[:0] = (Finding("warning", text, path) for text in warnings(workspace, plan))
     distinct = {str(error): error for error in errors}.values()
     return [*map(Finding.of, sorted(distinct, key=lambda error: (str(error.file), error.line or 0))), *others]
 
@@ -99,12 +99,12 @@ def _past_the_end(remix: Remix, seconds: float, notes: Callable[[], Document]) -
     if not late:
         return []
     message = f"{len(late)} notes, from {late[0].id} on, start after the recording ends at {write_clock(seconds)}"
-    return [Finding("warning", message, remix.heard.path, _note_lines(notes()).get(late[0].id))]
+    return [Finding("warning", message, remix.notes_file.path, _note_lines(notes()).get(late[0].id))]
 
 
-def _mismatches(studio: Studio, remix: Remix, notes: Document, progress: Progress) -> Iterator[Finding]:
+def _mismatches(workspace: Workspace, remix: Remix, notes: Document, progress: Progress) -> Iterator[Finding]:
     lines, grid = _note_lines(notes), remix.performance.grid
-    for time, _, note, detail in studio.measures(remix).mismatches(progress):
+    for time, _, note, detail in workspace.measures(remix).mismatches(progress):
         place = write_clock(time)
         if grid:
             bar = grid.bar_at(grid.quarter_of(note) if note else grid.quarter_at(time + 0.05))

@@ -8,7 +8,10 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from workstation.api.hearing import Hearing, hear_melody, hear_score
+from workstation.analysis.cache import CACHE_FOLDER
+from workstation.analysis.recording import fingerprint
+from workstation.analysis.sources import NoteSource, notes_from_melody, notes_from_score
+from workstation.analysis.workers import job_count
 from workstation.api.project import Project
 from workstation.api.rendering import RENDER_FOLDER
 from workstation.errors import RemixError
@@ -19,9 +22,6 @@ from workstation.music import Progress, no_progress
 from workstation.project.layout import write_remix
 from workstation.project.notes_file import write_notes
 from workstation.project.remix import NOTES_FILE, REMIX_FILE, find_file, read_file
-from workstation.render.cache import CACHE_FOLDER
-from workstation.render.recording import fingerprint
-from workstation.render.workers import job_count
 from workstation.separate import DEFAULT_FOR_MELODY, DEFAULT_WITH_SCORE, METHODS, separator
 
 UNSAVED_FOLDER = ".unsaved"
@@ -55,19 +55,19 @@ def create(
     probe(audio)
     if score_file:
         lifting = method is not None and METHODS[method].melody_only
-        hearing = hear_score(audio, score_file, aligned=aligned, f0=f0_file, lifting=lifting, progress=progress)
+        source = notes_from_score(audio, score_file, aligned=aligned, f0=f0_file, lifting=lifting, progress=progress)
     else:
-        hearing = hear_melody(audio, f0=f0_file, voices=voices, form=form, progress=progress)
-    method = method or (DEFAULT_FOR_MELODY if hearing.performance.backing else DEFAULT_WITH_SCORE)
+        source = notes_from_melody(audio, f0=f0_file, voices=voices, form=form, progress=progress)
+    method = method or (DEFAULT_FOR_MELODY if source.performance.backing else DEFAULT_WITH_SCORE)
     performance = replace(
-        hearing.performance, method=method, revision=METHODS[method].revision, fingerprint=fingerprint(audio)
+        source.performance, method=method, revision=METHODS[method].revision, fingerprint=fingerprint(audio)
     )
-    _write(folder, hearing._replace(performance=performance), audio, score_file, link=link)
+    _write(folder, source._replace(performance=performance), audio, score_file, link=link)
     project = Project(folder / REMIX_FILE, jobs=jobs, progress=progress)
-    project.messages = list(hearing.findings)
+    project.messages = list(source.findings)
     with ThreadPoolExecutor(1) as meanwhile:
         meanwhile.submit(getattr(separator(method), "warm_up", lambda: None))
-        analysis = project._studio.analysis(project._plan.remix)
+        analysis = project._workspace.analysis(project._plan.remix)
     analysis.prepare(progress=progress)
     return project
 
@@ -87,16 +87,16 @@ def _check_options(
         raise RemixError("holds a project already, and is left as it is. Choose another folder", folder)
 
 
-def _write(folder: Path, hearing: Hearing, recording: Path, score: Path | None, *, link: bool) -> None:
+def _write(folder: Path, source: NoteSource, recording: Path, score: Path | None, *, link: bool) -> None:
     """remix.yaml comes last, so a folder without it is no project, and making it again carries on from there."""
-    files: dict[str, bytes | Path] = {**hearing.files, NOTES_FILE: write_notes(hearing.performance).encode()}
+    files: dict[str, bytes | Path] = {**source.files, NOTES_FILE: write_notes(source.performance).encode()}
 
     def copied(path: Path) -> str:
         files[name := _free_name(path, files)] = path
         return name
 
     audio = _relative(recording, folder) if link else copied(recording)
-    text = write_remix(hearing.performance, recording=audio, score=copied(score) if score else None, notes=NOTES_FILE)
+    text = write_remix(source.performance, recording=audio, score=copied(score) if score else None, notes=NOTES_FILE)
     missing = {folder / name: content for name, content in files.items() if not _is_there(folder / name, content)}
     for path, content in missing.items():
         if isinstance(content, bytes):

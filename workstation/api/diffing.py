@@ -5,13 +5,13 @@ from difflib import unified_diff
 from pathlib import Path
 
 from workstation.api import git
-from workstation.api.wording import differences, note_differences
 from workstation.errors import RemixError
 from workstation.formats.text import decode_text
 from workstation.project.notes_file import read_performance
 from workstation.project.remix import Source, read_file, remix_path
 from workstation.render.plan import Plan
-from workstation.render.studio import Studio
+from workstation.render.wording import differences, note_differences
+from workstation.render.workspace import Workspace
 
 
 def diff(before: Path | str, after: Path | str | None = None, *, project: Path | str = ".") -> list[str]:
@@ -39,8 +39,8 @@ def _side(name: str, project: Path) -> tuple[Path, Callable[[Path], bytes]]:
 
 
 def _plan(path: Path, read: Callable[[Path], bytes]) -> Plan:
-    studio = Studio(path.parent)
-    return studio.plan(studio.loader(read).load(path))
+    workspace = Workspace(path.parent)
+    return workspace.plan(workspace.loader(read).load(path))
 
 
 def diff_versions(path: Path, old: Path, new: Path) -> list[str]:

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from workstation.analysis.cache import digest
+from workstation.analysis.versions import code_version
 from workstation.api.rendering import file_in, refuse_overwriting, write_signal
 from workstation.dsp.audio import Audio
 from workstation.dsp.heatmap import Heatmap
@@ -13,17 +15,16 @@ from workstation.errors import RemixError, suggest
 from workstation.formats.audio import read_mono
 from workstation.formats.audio_out import write_audio
 from workstation.music import MELODY, Grid, Instrument, Note, PitchCurve, Progress, no_progress, pitch_name
-from workstation.render.cache import code_version, digest
 from workstation.render.master import Master
 from workstation.render.plan import Plan
-from workstation.render.studio import Studio
 from workstation.render.warp import Warp
+from workstation.render.workspace import Workspace
 
 BACKDROPS = ("residual", "f0gram", "none")
 _CURVE_STEP_SECONDS = 0.01
 
 
-def stem_curve(studio: Studio, plan: Plan, stem: str | None, progress: Progress = no_progress) -> PitchCurve:
+def stem_curve(workspace: Workspace, plan: Plan, stem: str | None, progress: Progress = no_progress) -> PitchCurve:
     """A stem's pitch as recorded; of notes that overlap, the highest. By default the melody, or the first stem."""
     remix, performance = plan.remix, plan.remix.performance
     pitched = [name for name, one in performance.instruments.items() if not one.drums and name != performance.backing]
@@ -32,7 +33,7 @@ def stem_curve(studio: Studio, plan: Plan, stem: str | None, progress: Progress 
         raise RemixError(f"no stem '{stem}' with pitched notes. {suggest(stem, pitched)}")
     if stem in remix.tracks:
         return remix.tracks[stem].curve
-    analysis = studio.analysis(remix)
+    analysis = workspace.analysis(remix)
     analysis.prepare(progress=progress)
     times = np.arange(0, analysis.recording.seconds, _CURVE_STEP_SECONDS)
     pitches = np.full(len(times), np.nan)
@@ -43,10 +44,10 @@ def stem_curve(studio: Studio, plan: Plan, stem: str | None, progress: Progress 
     return PitchCurve(times, pitches)
 
 
-def export_f0(studio: Studio, plan: Plan, path: Path, stem: str | None, progress: Progress) -> None:
+def export_f0(workspace: Workspace, plan: Plan, path: Path, stem: str | None, progress: Progress) -> None:
     from workstation.formats.pitch_csv import write_pitch_csv
 
-    write_pitch_csv(path, stem_curve(studio, plan, stem, progress))
+    write_pitch_csv(path, stem_curve(workspace, plan, stem, progress))
 
 
 def export_midi(plan: Plan, path: Path) -> None:
@@ -82,19 +83,19 @@ def _warped(grid: Grid, warp: Warp) -> Grid:
     return Grid(bars or grid.bars, tuple(quarters), tuple(warp(grid.time_at(quarter)) for quarter in quarters))
 
 
-def backdrop(studio: Studio, plan: Plan, kind: str | None, progress: Progress = no_progress) -> Heatmap | None:
+def backdrop(workspace: Workspace, plan: Plan, kind: str | None, progress: Progress = no_progress) -> Heatmap | None:
     """By default the F0gram where notes were found without a score, and the residual's energy elsewhere."""
     kind = kind or _usual_backdrop(plan)
     if kind not in BACKDROPS:
         raise RemixError(f"no backdrop '{kind}'. {suggest(kind, BACKDROPS)}")
     if kind != "f0gram":
-        return studio.measures(plan.remix).residual_energy(progress) if kind == "residual" else None
-    from workstation.melody.f0gram import f0gram
-    from workstation.melody.transcribe import RATE
+        return workspace.measures(plan.remix).residual_energy(progress) if kind == "residual" else None
+    from workstation.transcribe.f0gram import f0gram
+    from workstation.transcribe.melody import RATE
 
-    recording = studio.recording(plan.remix)
-    key = digest("f0gram", recording.key, code_version("melody", "dsp"))
-    entry = studio.cache.fetch(key, lambda: f0gram(read_mono(recording.path, RATE), progress=progress)._asdict())
+    recording = workspace.recording(plan.remix)
+    key = digest("f0gram", recording.key, code_version("workstation.transcribe.melody"))
+    entry = workspace.cache.fetch(key, lambda: f0gram(read_mono(recording.path, RATE), progress=progress)._asdict())
     return Heatmap(**entry)
 
 
@@ -102,18 +103,18 @@ def _usual_backdrop(plan: Plan) -> str:
     return "f0gram" if plan.remix.tracks else "residual"
 
 
-def export_picture(studio: Studio, plan: Plan, path: Path, kind: str | None, progress: Progress) -> None:
+def export_picture(workspace: Workspace, plan: Plan, path: Path, kind: str | None, progress: Progress) -> None:
     """The notes as recorded, over the part of the recording that is rendered."""
     from workstation.formats.picture import draw_roll
 
-    remix, seconds = plan.remix, studio.recording(plan.remix).seconds
+    remix, seconds = plan.remix, workspace.recording(plan.remix).seconds
     kind = kind or _usual_backdrop(plan)
-    mismatches = studio.measures(remix).mismatches(progress) if kind == "residual" else []
+    mismatches = workspace.measures(remix).mismatches(progress) if kind == "residual" else []
     draw_roll(
         path,
         remix.performance.notes,
         grid=remix.performance.grid,
-        backdrop=backdrop(studio, plan, kind, progress),
+        backdrop=backdrop(workspace, plan, kind, progress),
         curves={stem: track.curve for stem, track in remix.tracks.items()},
         marks=[(one.time, one.kind) for one in mismatches],
         title=remix.recording_path.name,
@@ -121,12 +122,14 @@ def export_picture(studio: Studio, plan: Plan, path: Path, kind: str | None, pro
     )
 
 
-def export_minus_one(studio: Studio, plan: Plan, folder: Path, progress: Progress) -> tuple[list[Path], list[str]]:
+def export_minus_one(
+    workspace: Workspace, plan: Plan, folder: Path, progress: Progress
+) -> tuple[list[Path], list[str]]:
     """For each stem, the mix without it. Returns the files, and what the user must know of them."""
     files = {stem: file_in(folder, f"minus-{stem}.wav") for stem in plan.stems[:-1]}
-    refuse_overwriting(files.values(), studio, plan)
-    mixer = studio.mixer(plan)
-    mixer.prepare(0, mixer.recording.frames, layers=True, progress=progress)
+    refuse_overwriting(files.values(), workspace, plan)
+    mixer = workspace.mixer(plan)
+    mixer.prepare(0, mixer.recording.samples, layers=True, progress=progress)
     master, messages = Master(mixer, progress), []
     for stem, path in files.items():
 
@@ -138,11 +141,13 @@ def export_minus_one(studio: Studio, plan: Plan, folder: Path, progress: Progres
     return list(files.values()), messages + master.messages
 
 
-def export_samples(studio: Studio, plan: Plan, folder: Path, notes: Sequence[Note], progress: Progress) -> list[Path]:
+def export_samples(
+    workspace: Workspace, plan: Plan, folder: Path, notes: Sequence[Note], progress: Progress
+) -> list[Path]:
     """Each note's event as recorded, in float, so that nothing is rounded or clipped."""
-    analysis = studio.analysis(plan.remix)
+    analysis = workspace.analysis(plan.remix)
     files = [file_in(folder, f"{note.id}_{pitch_name(note.pitch)}.wav") for note in notes]
-    refuse_overwriting(files, studio, plan)
+    refuse_overwriting(files, workspace, plan)
     analysis.prepare([index for note in notes for index in analysis.blocks_of(note)], progress)
     rate, channels = analysis.recording.rate, analysis.recording.channels
     for done, (note, path) in enumerate(zip(notes, files, strict=True), 1):

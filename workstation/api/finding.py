@@ -9,7 +9,7 @@ from workstation.formats.audio import read_mono
 from workstation.music import MELODY, Progress, no_progress
 from workstation.project.remix import remix_path
 from workstation.project.units import write
-from workstation.render.studio import Studio
+from workstation.render.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ def find(
     hum: Path | str, projects: Sequence[Path | str], *, top: int = 10, progress: Progress = no_progress
 ) -> list[Match]:
     """The places most like the recording `hum`, in any key and tempo, best first."""
-    from workstation.melody.search import Line, search
-    from workstation.melody.transcribe import RATE, find_melody
+    from workstation.transcribe.melody import RATE, find_melody
+    from workstation.transcribe.search import Line, search
 
     if top < 1:
         raise RemixError(f"top must be 1 or more, not {top}")
     lines, homes = [], []
     for path in dict.fromkeys(map(remix_path, projects)):
-        remix = Studio(path.parent).loader().load(path, problems=[])
+        remix = Workspace(path.parent).loader().load(path, problems=[])
         for stem, instrument in remix.performance.instruments.items():
             if (notes := [note for note in remix.performance.notes if note.stem == stem]) and not instrument.drums:
                 lines.append(Line(stem, notes, remix.tracks[stem].curve if stem in remix.tracks else None))

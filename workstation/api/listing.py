@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from workstation.analysis.measures import Measures
 from workstation.errors import RemixError
 from workstation.music import Note, Progress, no_progress, pitch_name
 from workstation.project.changes import as_text
@@ -13,8 +14,7 @@ from workstation.project.fields import validate
 from workstation.project.performance import Performance
 from workstation.project.remix import remix_path
 from workstation.project.selectors import Measurements, Selection, select
-from workstation.render.measures import Measures
-from workstation.render.studio import Studio
+from workstation.render.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,9 @@ def list_notes(
     """The notes of a project, even one with faulty edits, or of a score file. `cents` and `vibrato` measure audio."""
     path = remix_path(source)
     if path.suffix.lower() in (".yaml", ".yml"):
-        studio = Studio(path.parent, jobs)
-        remix = studio.loader().load(path, problems=[])
-        measures = studio.measures(remix)
+        workspace = Workspace(path.parent, jobs)
+        remix = workspace.loader().load(path, problems=[])
+        measures = workspace.measures(remix)
         notes = selected(select, remix.performance, measures)
         return describe(notes, remix.performance, measures, cents=cents, vibrato=vibrato, progress=progress)
     from workstation.formats.score import read_score

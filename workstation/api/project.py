@@ -19,7 +19,7 @@ from workstation.project.remix import Remix, Source, read_file, remix_path
 from workstation.project.store import Store
 from workstation.render.master import Master
 from workstation.render.plan import Plan
-from workstation.render.studio import Studio
+from workstation.render.workspace import Workspace
 
 
 class Project:
@@ -30,7 +30,7 @@ class Project:
 
     def __init__(self, path: Path | str, *, jobs: int | None = None, progress: Progress = no_progress) -> None:
         file = remix_path(path)
-        self._studio, self._progress = Studio(file.parent, jobs), progress
+        self._workspace, self._progress = Workspace(file.parent, jobs), progress
         self._plan, self._store = self._load(file)
         self.messages: list[str] = []
         """What `create` noticed about the recording, or the last export about its files."""
@@ -50,12 +50,12 @@ class Project:
 
     @property
     def rate(self) -> int:
-        return self._studio.recording(self._plan.remix).rate
+        return self._workspace.recording(self._plan.remix).rate
 
     def notes(self, select: Any = "all", *, cents: bool = False, vibrato: bool = False) -> list[NoteInfo]:
         """The notes as recorded. `cents` and `vibrato` add what must be measured in the audio."""
         remix = self._plan.remix
-        measures = self._studio.measures(remix)
+        measures = self._workspace.measures(remix)
         notes = selected(select, remix.performance, measures)
         return describe(notes, remix.performance, measures, cents=cents, vibrato=vibrato, progress=self._progress)
 
@@ -83,18 +83,18 @@ class Project:
         self._store.save(self._plan.remix)
 
     def audio(self, stem: str | None = None) -> Audio:
-        """The mix, or one stem's part in it, shaped (frames, channels)."""
+        """The mix, or one stem's part in it, shaped (samples, channels)."""
         if stem is not None and stem not in self._plan.faders:
             raise RemixError(f"no stem '{stem}'. {suggest(stem, self._plan.faders)}")
-        mixer = self._studio.mixer(self._plan)
-        mixer.prepare(0, mixer.recording.frames, layers=stem is not None, progress=self._progress)
+        mixer = self._workspace.mixer(self._plan)
+        mixer.prepare(0, mixer.recording.samples, layers=stem is not None, progress=self._progress)
         return Master(mixer, self._progress).audio(None if stem is None else partial(mixer.faded, stem))
 
     def note_audio(self, select: Any) -> tuple[Audio, int]:
-        """The selected notes alone, as recorded, and the frame of the recording at which that audio begins."""
+        """The selected notes alone, as recorded, and the sample of the recording at which that audio begins."""
         remix = self._plan.remix
-        analysis = self._studio.analysis(remix)
-        notes = selected(select, remix.performance, self._studio.measures(remix))
+        analysis = self._workspace.analysis(remix)
+        notes = selected(select, remix.performance, self._workspace.measures(remix))
         clip = join(map(analysis.event, notes), analysis.recording.channels)
         return clip.audio, clip.start
 
@@ -108,7 +108,7 @@ class Project:
     ) -> Rendered:
         """Write the mix, by default into the project's `renders` folder, and with `stems` a folder of float WAVs."""
         return rendering.render(
-            self._studio,
+            self._workspace,
             self._plan,
             Path(output) if output else rendering.default_output(self.path),
             stems=Path(stems) if stems else None,
@@ -132,31 +132,31 @@ class Project:
         """Write what `remix export` does, and return the files. `stem`, `select` and `backdrop` are its options too."""
         from workstation.api import exporting
 
-        studio, plan, progress = self._studio, self._plan, self._progress
-        notes = selected(select, plan.remix.performance, studio.measures(plan.remix))
+        workspace, plan, progress = self._workspace, self._plan, self._progress
+        notes = selected(select, plan.remix.performance, workspace.measures(plan.remix))
         files, self.messages = [Path(file) for file in (f0, midi, picture) if file], []
-        rendering.refuse_overwriting(files, studio, plan)
+        rendering.refuse_overwriting(files, workspace, plan)
         if f0:
-            exporting.export_f0(studio, plan, Path(f0), stem, progress)
+            exporting.export_f0(workspace, plan, Path(f0), stem, progress)
         if midi:
             exporting.export_midi(plan, Path(midi))
         if picture:
-            exporting.export_picture(studio, plan, Path(picture), backdrop, progress)
+            exporting.export_picture(workspace, plan, Path(picture), backdrop, progress)
         if minus_one:
-            tracks, self.messages = exporting.export_minus_one(studio, plan, Path(minus_one), progress)
+            tracks, self.messages = exporting.export_minus_one(workspace, plan, Path(minus_one), progress)
             files += tracks
         if samples:
-            files += exporting.export_samples(studio, plan, Path(samples), notes, progress)
-        studio.cache.trim()
+            files += exporting.export_samples(workspace, plan, Path(samples), notes, progress)
+        workspace.cache.trim()
         return files
 
     def _load(self, path: Path, read: Callable[[Path], bytes] = read_file) -> tuple[Plan, Store]:
-        loader = self._studio.loader(read)
+        loader = self._workspace.loader(read)
         remix = loader.load(path)
-        return self._studio.plan(remix), Store(remix, loader.sources)
+        return self._workspace.plan(remix), Store(remix, loader.sources)
 
     def _become(self, remix: Remix) -> None:
-        self._plan = self._studio.plan(remix, self._plan)
+        self._plan = self._workspace.plan(remix, self._plan)
 
     def _branch(self, path: Path) -> None:
         if path == self.path:

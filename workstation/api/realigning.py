@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from workstation.api.hearing import Hearing, curve_file, hear_score
+from workstation.analysis.recording import fingerprint
+from workstation.analysis.sources import NoteSource, curve_file, notes_from_score
 from workstation.errors import RemixError
 from workstation.formats.atomic import write_bytes
 from workstation.formats.pitch_csv import parse_pitch_csv
@@ -17,8 +18,7 @@ from workstation.project.notes_file import bar_lines, heading_lines, stem_line
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix, Source, Track, find_file, inside, read_file, remix_path, track_of
 from workstation.project.store import Store
-from workstation.render.recording import fingerprint
-from workstation.render.studio import Studio
+from workstation.render.workspace import Workspace
 
 _MOVED_SECONDS = 0.03
 
@@ -26,8 +26,8 @@ _MOVED_SECONDS = 0.03
 def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Progress = no_progress) -> list[str]:
     """Fit the score to the recording again, and rewrite the notes file. Returns what the user should know."""
     path = remix_path(project)
-    studio = Studio(path.parent, jobs)
-    loader = studio.loader()
+    workspace = Workspace(path.parent, jobs)
+    loader = workspace.loader()
     old = loader.load(path, problems=[])
     if old.settings.score is None:
         raise old.locate([], "there is no score to align. Add one as 'score:', or make a new project with --score")
@@ -35,11 +35,11 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     baseline_path, baseline = _baseline(old)
     try:
         score, lifting = old.file(old.settings.score), bool(old.tracks)
-        heard = hear_score(old.recording_path, score, lifting=lifting, anchors=before.anchors, progress=progress)
+        source = notes_from_score(old.recording_path, score, lifting=lifting, anchors=before.anchors, progress=progress)
     except RemixError as error:
-        notes_file = loader.sources[old.heard.path].document
+        notes_file = loader.sources[old.notes_file.path].document
         raise notes_file.error(["anchors"], error.message) if error.key == "anchors" else error from None
-    fresh = replace(heard.performance, fingerprint=fingerprint(old.recording_path))
+    fresh = replace(source.performance, fingerprint=fingerprint(old.recording_path))
     new = _with_notes(old, fresh, keep_corrections(fresh.notes, before.notes, baseline))
     notes = new.performance.notes
     moved = [n for n in notes if n.id in before.index and abs(n.start - before.note(n.id).start) > _MOVED_SECONDS]
@@ -47,21 +47,21 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     dropped = [note for note in before.notes if note.id not in new.performance.index]
     same_recording = before.fingerprint in (None, fresh.fingerprint)
     changed = [*moved, *(before.note(note.id) for note in moved), *added, *dropped] if same_recording else None
-    new = replace(new, tracks={stem: _refreshed(stem, track, heard, changed) for stem, track in old.tracks.items()})
+    new = replace(new, tracks={stem: _refreshed(stem, track, source, changed) for stem, track in old.tracks.items()})
     # Until the notes are saved, either alignment may be the one that they hold.
     write_bytes(baseline_path, write_baseline([*baseline, *fresh.notes]))
     Store(old, loader.sources).save(new)
     deleted = [note for note in baseline if note.id not in before.index and note.id not in fresh.index]
     write_bytes(baseline_path, write_baseline([*fresh.notes, *deleted]))
-    studio.analysis(new).prepare(progress=progress)
+    workspace.analysis(new).prepare(progress=progress)
     return [
-        *heard.findings,
+        *source.findings,
         f"Moved {len(moved)} of {len(notes)} notes; added {len(added)} and dropped {len(dropped)}.",
     ]
 
 
 def _baseline(remix: Remix) -> tuple[Path, list[Note]]:
-    named, notes_path = remix.performance.alignment_file, remix.heard.path
+    named, notes_path = remix.performance.alignment_file, remix.notes_file.path
     path = find_file(notes_path.parent, named or BASELINE_FILE)
     if not (inside(remix.path.parent, path) and inside(remix.path.parent, notes_path)):
         raise RemixError("lies outside this remix's folder. Align the project that it belongs to", notes_path)
@@ -80,9 +80,9 @@ def _with_notes(old: Remix, fresh: Performance, notes: Sequence[Note]) -> Remix:
     return old.with_notes(corrections.with_keys(data, {**values, "bars": bar_lines(fresh.grid)}))
 
 
-def _refreshed(stem: str, track: Track, heard: Hearing, changed: Sequence[Note] | None) -> Track:
+def _refreshed(stem: str, track: Track, source: NoteSource, changed: Sequence[Note] | None) -> Track:
     """The new pitch curve where notes `changed`, or with None everywhere. Elsewhere it may have been drawn by hand."""
-    raw, path = heard.files.get(curve_file(stem)), track.source.path
+    raw, path = source.files.get(curve_file(stem)), track.source.path
     if raw is None or changed == []:
         return track
     curve = parse_pitch_csv(raw.decode(), path)

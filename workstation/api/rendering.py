@@ -11,31 +11,21 @@ from pathlib import Path
 
 import numpy as np
 
+from workstation.analysis.cache import digest
+from workstation.analysis.recording import fingerprint
+from workstation.analysis.versions import code_version
 from workstation.errors import RemixError, suggest
 from workstation.formats.atomic import version_mark
 from workstation.formats.audio_out import SUFFIXES, AudioWriter, Bits
 from workstation.music import Progress, no_progress
 from workstation.project.remix import Remix, inside
-from workstation.render.cache import code_version, digest
 from workstation.render.effects import Reader
 from workstation.render.master import Master
 from workstation.render.plan import Plan
-from workstation.render.recording import fingerprint
-from workstation.render.studio import Studio
+from workstation.render.workspace import Workspace
 from workstation.separate import METHODS
 
 RENDER_FOLDER = "renders"
-_SOUND_CODE = (
-    "api/rendering.py",
-    "render",
-    "project",
-    "separate",
-    "melody",
-    "transform",
-    "formats",
-    "dsp",
-    "scales.py",
-)
 _BITS: dict[str, Bits] = {"16": "16", "24": "24", "float": "float"}
 _PRECISION = {"8": 8, "16": 16, "24": 24, "float": 25, "32": 32, "double": 53}
 
@@ -60,7 +50,7 @@ def default_output(project: Path, suffix: str = ".wav") -> Path:
 
 
 def render(
-    studio: Studio,
+    workspace: Workspace,
     plan: Plan,
     output: Path,
     *,
@@ -75,25 +65,25 @@ def render(
         raise RemixError(f"its ending names no audio format. {suggest(output.suffix, SUFFIXES)}", output)
     layers = {name: file_in(stems, f"{name}.wav") for name in plan.faders} if stems else {}
     files = [output, *layers.values()]
-    refuse_overwriting(files, studio, plan)
-    mixer = studio.mixer(plan)
-    stamp = digest("render", _inputs_digest(studio, plan), str(bits), [os.path.realpath(file) for file in files])
-    if not force and (entry := studio.cache.get(stamp)):
+    refuse_overwriting(files, workspace, plan)
+    mixer = workspace.mixer(plan)
+    stamp = digest("render", _inputs_digest(workspace, plan), str(bits), [os.path.realpath(file) for file in files])
+    if not force and (entry := workspace.cache.get(stamp)):
         states, seconds, messages = json.loads(entry["json"].tobytes())
         if states == list(map(version_mark, files)):
             return Rendered(output, tuple(layers.values()), seconds, True, tuple(messages))
     start, stop = round(plan.warp.start * mixer.rate), round(min(plan.warp.end * mixer.rate, 2**62))
     mixer.prepare(start, stop, layers=bool(stems), progress=progress)
     master = Master(mixer, progress)
-    messages = warnings(studio, plan)
+    messages = warnings(workspace, plan)
     messages += write_signal(master, None, output, _BITS[str(bits).lower()] if bits else None)
     for name, path in layers.items():
         messages += write_signal(master, partial(mixer.faded, name), path, "float")
     messages += master.messages
-    seconds = master.frames / master.rate
+    seconds = master.samples / master.rate
     record = json.dumps([list(map(version_mark, files)), seconds, messages])
-    studio.cache.put(stamp, {"json": np.frombuffer(record.encode(), np.uint8)})
-    studio.cache.trim()
+    workspace.cache.put(stamp, {"json": np.frombuffer(record.encode(), np.uint8)})
+    workspace.cache.trim()
     return Rendered(output, tuple(layers.values()), seconds, False, tuple(messages))
 
 
@@ -118,10 +108,10 @@ def write_signal(master: Master, read: Reader | None, path: Path, bits: Bits | N
     return messages
 
 
-def warnings(studio: Studio, plan: Plan) -> list[str]:
+def warnings(workspace: Workspace, plan: Plan) -> list[str]:
     """What may surprise the user about this remix, though it can be rendered."""
     remix, found = plan.remix, []
-    performance, notes = remix.performance, remix.heard.path.name
+    performance, notes = remix.performance, remix.notes_file.path.name
     revision = METHODS[performance.method].revision
     if performance.revision not in (None, revision):
         found.append(
@@ -132,7 +122,7 @@ def warnings(studio: Studio, plan: Plan) -> list[str]:
     if performance.doubtful:
         found.append(f"The score did not seem to fit this recording, so the notes in {notes} are probably wrong.")
     panned = any(fader.pan for fader in plan.faders.values()) or any(one.pan for one in plan.edited)
-    if panned and studio.recording(remix).channels == 1 and not remix.settings.mix.stereo:
+    if panned and workspace.recording(remix).channels == 1 and not remix.settings.mix.stereo:
         found.append("The recording is mono, so pan has no effect. Add  mix: {stereo: true}  to hear it.")
     return found
 
@@ -145,13 +135,18 @@ def mosaic_files(remix: Remix) -> dict[tuple[str | int, ...], Path]:
     return {(*key, "mosaic"): remix.file(name) for key, name in named.items() if name}
 
 
-def input_files(studio: Studio, plan: Plan) -> list[Path]:
+def input_files(workspace: Workspace, plan: Plan) -> list[Path]:
     """Every file that the project is made of, or takes sound from."""
     files = list(mosaic_files(plan.remix).values())
-    for remix in _remixes(studio, plan):
-        files += [remix.path, remix.heard.path, remix.recording_path, *(t.source.path for t in remix.tracks.values())]
+    for remix in _remixes(workspace, plan):
+        files += [
+            remix.path,
+            remix.notes_file.path,
+            remix.recording_path,
+            *(t.source.path for t in remix.tracks.values()),
+        ]
         files += [remix.file(remix.settings.score)] if remix.settings.score else []
-        files += [remix.heard.path.parent / name for name in [remix.performance.alignment_file] if name]
+        files += [remix.notes_file.path.parent / name for name in [remix.performance.alignment_file] if name]
     return files
 
 
@@ -163,8 +158,8 @@ def file_in(folder: Path, name: str) -> Path:
     return path
 
 
-def refuse_overwriting(outputs: Iterable[Path], studio: Studio, plan: Plan) -> None:
-    inputs, seen = {_identity(path) for path in input_files(studio, plan)}, set()
+def refuse_overwriting(outputs: Iterable[Path], workspace: Workspace, plan: Plan) -> None:
+    inputs, seen = {_identity(path) for path in input_files(workspace, plan)}, set()
     for path in outputs:
         if _identity(path) in inputs:
             raise RemixError("is one of the project's own files, so it is not overwritten. Choose another name", path)
@@ -180,19 +175,19 @@ def _identity(path: Path) -> object:
     return os.path.realpath(path)
 
 
-def _remixes(studio: Studio, plan: Plan) -> list[Remix]:
+def _remixes(workspace: Workspace, plan: Plan) -> list[Remix]:
     origins = {edit.from_ for edit in plan.remix.settings.edits if edit.from_ and edit.enabled}
-    return [plan.remix, *(studio.origin(plan.remix, name) for name in sorted(origins))]
+    return [plan.remix, *(workspace.origin(plan.remix, name) for name in sorted(origins))]
 
 
-def _inputs_digest(studio: Studio, plan: Plan) -> str:
-    parts: list[object] = [code_version(*_SOUND_CODE), plan.remix.data]
+def _inputs_digest(workspace: Workspace, plan: Plan) -> str:
+    parts: list[object] = [code_version(__name__), plan.remix.data]
     for key, path in mosaic_files(plan.remix).items():
         try:
             parts.append(fingerprint(path))
         except RemixError as error:
             raise plan.remix.locate(key, str(error)) from None
-    for remix in _remixes(studio, plan):
+    for remix in _remixes(workspace, plan):
         tracks: Mapping[str, bytes] = {stem: track.source.raw for stem, track in remix.tracks.items()}
-        parts += [studio.recording(remix).key, remix.settings.tuning, remix.heard.content(), *tracks.values()]
+        parts += [workspace.recording(remix).key, remix.settings.tuning, remix.notes_file.content(), *tracks.values()]
     return digest(*parts)

@@ -9,7 +9,7 @@ from workstation.api.rendering import input_files
 from workstation.errors import RemixError
 from workstation.formats.atomic import version_mark
 from workstation.project.remix import read_file
-from workstation.render.studio import Studio
+from workstation.render.workspace import Workspace
 
 
 def changes(projects: Sequence[Path], stop: threading.Event | None = None) -> Iterator[list[Path]]:
@@ -44,8 +44,8 @@ def _state(project: Path) -> dict[Path, object]:
         return read_file(path)
 
     with suppress(RemixError):
-        studio = Studio(project.parent)
-        remix = studio.loader(read).load(project)
+        workspace = Workspace(project.parent)
+        remix = workspace.loader(read).load(project)
         marks[remix.recording_path.resolve()] = version_mark(remix.recording_path)
-        marks = {file.resolve(): version_mark(file) for file in input_files(studio, studio.plan(remix))} | marks
+        marks = {file.resolve(): version_mark(file) for file in input_files(workspace, workspace.plan(remix))} | marks
     return marks

@@ -1,1 +1,1 @@
-"""Signal transforms shared by the methods. Audio is shaped (frames, channels)."""
+"""Signal transforms shared by the methods. Audio is shaped (samples, channels)."""

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 Audio = NDArray[np.floating]
-"""Samples shaped (frames, channels), full scale at ±1, float32 unless the file holds more."""
+"""Samples shaped (samples, channels), full scale at ±1, float32 unless the file holds more."""
 
 
 class Clip(NamedTuple):
-    """Audio whose first frame lies at frame `start` of a longer timeline; silent elsewhere."""
+    """Audio whose first sample lies at sample `start` of a longer timeline; silent elsewhere."""
 
     start: int
     audio: Audio

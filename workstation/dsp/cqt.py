@@ -85,7 +85,7 @@ class Cqt:
 
 
 def shift(event: Audio, semitones: float, *, rate: int) -> Audio:
-    """Shift the pitch of `event`, shaped (frames, channels), by moving its bands. Its length and level are kept."""
+    """Shift the pitch of `event`, shaped (samples, channels), by moving its bands. Its length and level are kept."""
     if not semitones or not np.any(event):
         return event
     ratio = 2 ** (semitones / 12)

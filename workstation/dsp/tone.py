@@ -22,7 +22,7 @@ class Tone:
             self._course = [hertz, cycles, 1.0 * voiced]
 
     def read(self, start: int, stop: int) -> NDArray[np.float32]:
-        """Frames `start` to `stop`, as one channel."""
+        """Samples `start` to `stop`, as one channel."""
         sound = np.zeros(stop - start, np.float32)
         if self._course:
             times = np.arange(start, stop) / self._rate

@@ -42,11 +42,11 @@ _WHOLE_NUMBERS: dict[int, Bits] = {8: "8", 16: "16", 20: "24", 24: "24", 32: "32
 
 @dataclass(frozen=True)
 class AudioInfo:
-    """`bits` holds the decoded samples exactly. `frames` is an estimate unless the file is `seekable`."""
+    """`bits` holds the decoded samples exactly. `samples` is an estimate unless the file is `seekable`."""
 
     rate: int
     channels: int
-    frames: int
+    samples: int
     bits: Bits
     seekable: bool
     decoder: Literal["libsndfile", "mp3", "ffmpeg"] = "libsndfile"
@@ -87,9 +87,9 @@ def probe(path: Path) -> AudioInfo:
     if not _MIN_RATE <= info.rate <= limits.MAX_RATE:
         allowed = f"{_MIN_RATE:,} to {limits.MAX_RATE:,}"
         raise RemixError(f"has a sample rate of {info.rate:,} Hz, and the range is {allowed}", path)
-    if not info.frames and info.decoder != "ffmpeg":  # to ffmpeg, 0 may mean unknown
+    if not info.samples and info.decoder != "ffmpeg":  # to ffmpeg, 0 may mean unknown
         raise RemixError(_NO_LENGTH, path)
-    _check_length(info.frames, info, path)
+    _check_length(info.samples, info, path)
     return info
 
 
@@ -119,9 +119,9 @@ def _probe_ffmpeg(path: Path) -> AudioInfo:
     return AudioInfo(stream.rate, stream.channels, round(stream.seconds * stream.rate), bits, False, "ffmpeg")
 
 
-def _check_length(frames: int, info: AudioInfo, path: Path) -> None:
-    if frames > limits.MAX_SECONDS * info.rate:
-        hours = frames / info.rate / 3600
+def _check_length(samples: int, info: AudioInfo, path: Path) -> None:
+    if samples > limits.MAX_SECONDS * info.rate:
+        hours = samples / info.rate / 3600
         raise RemixError(f"lasts {hours:,.1f} hours, and the limit is {limits.MAX_SECONDS / 3600:g}", path)
 
 
@@ -147,12 +147,12 @@ def _decode(path: Path, info: AudioInfo) -> Iterator[Audio]:
     if info.decoder == "ffmpeg":
         from workstation.formats import ffmpeg
 
-        yield from ffmpeg.decode(path, rate=info.rate, channels=info.channels, dtype=info.dtype, frames=_BLOCK)
+        yield from ffmpeg.decode(path, rate=info.rate, channels=info.channels, dtype=info.dtype, samples=_BLOCK)
         return
     try:
         with _opened(path, forward=True) as file:
             order = ogg.CHANNEL_PLACES.get(file.channels) if file.format == "OGG" else None
-            left = info.frames
+            left = info.samples
             while left and len(block := file.read(min(left, _BLOCK), np.dtype(info.dtype).name, always_2d=True)):
                 left -= len(block)
                 yield block[:, order] if order else block
@@ -165,13 +165,13 @@ def _damaged(error: soundfile.LibsndfileError, path: Path) -> RemixError:
 
 
 def read_audio(path: Path) -> tuple[Audio, int]:
-    """All samples, shaped (frames, channels), and their rate."""
+    """All samples, shaped (samples, channels), and their rate."""
     info = probe(path)
     return np.concatenate(list(read_blocks(path, info))), info.rate
 
 
 def read_range(path: Path, start: int, stop: int) -> Audio:
-    """Frames `start` to `stop` of a seekable file, with zeros where it has none. Safe to call from many threads."""
+    """Samples `start` to `stop` of a seekable file, with zeros where it has none. Safe to call from many threads."""
     try:
         with _opened(path) as file:
             dtype = "float64" if file.subtype in ("PCM_32", "DOUBLE") else "float32"

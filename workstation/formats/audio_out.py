@@ -61,7 +61,7 @@ class Written:
     `bits` and `rate` differ from those asked for where the format cannot hold them; a lossy file's bits are "float".
     """
 
-    frames: int
+    samples: int
     peak: float
     clipped: int
     bits: Bits
@@ -90,20 +90,20 @@ class AudioWriter:
         self._stack.__exit__(kind, error, at)
 
     def write(self, chunk: Audio) -> None:
-        """Append `chunk`, shaped (frames, channels)."""
+        """Append `chunk`, shaped (samples, channels)."""
         if chunk.ndim != 2 or chunk.shape[1] != self._channels:
-            raise ValueError(f"expected audio shaped (frames, {self._channels}), not {chunk.shape}")
+            raise ValueError(f"expected audio shaped (samples, {self._channels}), not {chunk.shape}")
         for start in range(0, len(chunk), _BLOCK):
             block = chunk[start : start + _BLOCK]
             peak = max(float(block.max()), -float(block.min()))
             if not peak < np.finfo(np.float32).max.item():
-                seconds = (self.written.frames + np.isfinite(block).all(axis=1).argmin()) / self._rate
+                seconds = (self.written.samples + np.isfinite(block).all(axis=1).argmin()) / self._rate
                 raise RemixError(f"was not written: the sample at {seconds:.3f} s is NaN or infinite", self._path)
             samples, clipped = self._convert(block, peak)
             self._sink(self._resampler.resample_chunk(samples) if self._resampler else samples)
             was = self.written
             self.written = replace(
-                was, frames=was.frames + len(block), peak=max(was.peak, peak), clipped=was.clipped + clipped
+                was, samples=was.samples + len(block), peak=max(was.peak, peak), clipped=was.clipped + clipped
             )
 
     def _convert(self, block: Audio, peak: float) -> tuple[NDArray, int]:
@@ -126,7 +126,7 @@ class AudioWriter:
     def _finish(self, failure: type[BaseException] | None, *_: object) -> None:
         if failure:
             return
-        if not self.written.frames and self._container.name in ("FLAC", "MP3", "M4A"):
+        if not self.written.samples and self._container.name in ("FLAC", "MP3", "M4A"):
             raise RemixError(f"would have no length, which {self._container.name} cannot hold", self._path)
         if self._resampler:
             self._sink(self._resampler.resample_chunk(np.zeros((0, self._channels), np.float32), last=True))
@@ -145,7 +145,7 @@ class AudioWriter:
 def write_audio(
     path: Path, chunks: Iterable[Audio], *, rate: int, channels: int, bits: Bits, dither: bool = False
 ) -> Written:
-    """Write `chunks`, each shaped (frames, channels), one after another."""
+    """Write `chunks`, each shaped (samples, channels), one after another."""
     with AudioWriter(path, rate=rate, channels=channels, bits=bits, dither=dither) as writer:
         for chunk in chunks:
             writer.write(chunk)

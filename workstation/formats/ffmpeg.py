@@ -89,13 +89,13 @@ def _running(arguments: list[str], path: Path, failure: str, *, feed: bool) -> I
         raise RemixError(f"{failure}: {reason}", path)
 
 
-def decode(path: Path, *, rate: int, channels: int, dtype: type[np.floating], frames: int) -> Iterator[Audio]:
-    """The file's sound, in blocks of `frames`."""
+def decode(path: Path, *, rate: int, channels: int, dtype: type[np.floating], samples: int) -> Iterator[Audio]:
+    """The file's sound, in blocks of `samples`."""
     width = np.dtype(dtype).itemsize
     arguments = [*_ONLY_THIS_FILE, "-i", _address(path), "-map", "0:a:0", "-ar", str(rate)]
     arguments += ["-ac", str(channels)] if channels <= 2 else []  # for more, it would remix to a layout of its choice
     with _running([*arguments, "-f", f"f{8 * width}le", "pipe:1"], path, "cannot be decoded", feed=False) as pipe:
-        while data := pipe.read(frames * channels * width):
+        while data := pipe.read(samples * channels * width):
             whole = len(data) // (channels * width) * channels
             yield np.frombuffer(data, f"<f{width}", whole).reshape(-1, channels).astype(dtype)
 

@@ -52,12 +52,12 @@ def _format_chunk(rate: int, channels: int, width: int, floating: bool) -> bytes
     return _chunk(b"fmt ", struct.pack("<H", _EXTENSIBLE) + shape + extension)
 
 
-def _header(layout: bytes, size: int, frames: int, floating: bool) -> bytes:
+def _header(layout: bytes, size: int, samples: int, floating: bool) -> bytes:
     """Always the same length: a JUNK chunk keeps the place of RF64's 64-bit sizes (EBU Tech 3306)."""
-    chunks = layout + (_chunk(b"fact", struct.pack("<I", min(frames, 2**32 - 1))) if floating else b"")
+    chunks = layout + (_chunk(b"fact", struct.pack("<I", min(samples, 2**32 - 1))) if floating else b"")
     total = 48 + len(chunks) + size + size % 2
     if total < RIFF_LIMIT:
         opening = b"RIFF" + struct.pack("<I", total) + b"WAVE" + _chunk(b"JUNK", bytes(28))
         return opening + chunks + b"data" + struct.pack("<I", size)
-    sizes = _chunk(b"ds64", struct.pack("<QQQI", total, size, frames, 0))
+    sizes = _chunk(b"ds64", struct.pack("<QQQI", total, size, samples, 0))
     return b"RF64\xff\xff\xff\xffWAVE" + sizes + chunks + b"data\xff\xff\xff\xff"

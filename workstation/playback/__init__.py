@@ -1,1 +1,1 @@
-"""Hearing a remix while it is edited. Nothing here knows of the terminal."""
+"""NoteSource a remix while it is edited. Nothing here knows of the terminal."""

@@ -12,7 +12,7 @@ from workstation.dsp.audio import Audio
 from workstation.errors import RemixError
 
 Pull = Callable[[int], Audio]
-"""Gives that many frames of float32, at once."""
+"""Gives that many samples of float32, at once."""
 
 PERIOD_SECONDS = 0.02
 PERIODS = 3
@@ -39,9 +39,9 @@ def _open(pull: Pull, rate: int, channels: int, *, audible: bool) -> Device:
     import miniaudio
 
     def stream() -> Generator[bytes, int, None]:
-        frames = yield b""
+        samples = yield b""
         while True:
-            frames = yield np.asarray(pull(frames), np.float32).tobytes()
+            samples = yield np.asarray(pull(samples), np.float32).tobytes()
 
     null = miniaudio.Backend.NULL
     backends = miniaudio.get_enabled_backends() - {null, miniaudio.Backend.CUSTOM} if audible else {null}

@@ -18,8 +18,8 @@ from workstation.render.faders import Fader
 
 PIECE = 2**14
 OVERHANG = 192
-"""Frames that each piece holds past its end, to fade out of at a jump."""
-METER_FRAMES = 2**10
+"""Samples that each piece holds past its end, to fade out of at a jump."""
+METER_SAMPLES = 2**10
 MASTER = ""
 """The name of the level of the whole output."""
 _READ_SECONDS = 3.0
@@ -114,7 +114,7 @@ class Feed:
         if programme is None or index is None:
             return False
         start = index * PIECE
-        length = min(max(programme.frames - start, 0), PIECE)
+        length = min(max(programme.samples - start, 0), PIECE)
         read = _Read(programme, programme.layers(start, start + PIECE + OVERHANG), length)
         with self._guard:
             if programme is self.programme:
@@ -148,4 +148,4 @@ class Feed:
 
 
 def _peaks(audio: Audio) -> NDArray:
-    return np.abs(audio[:PIECE]).reshape(PIECE // METER_FRAMES, -1).max(axis=1)
+    return np.abs(audio[:PIECE]).reshape(PIECE // METER_SAMPLES, -1).max(axis=1)

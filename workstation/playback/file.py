@@ -33,7 +33,7 @@ def playing_file(path: Path, *, opener: Opener = open_speakers) -> Iterator[Play
         with native_messages_hidden():
             player.connect(opener)
         if info.seekable:
-            player.cue(Plain(partial(read_range, path), info.frames, info.rate))
+            player.cue(Plain(partial(read_range, path), info.samples, info.rate))
         else:
             audio, rate = read_audio(path)
             player.cue(Plain(reader(audio), len(audio), rate))

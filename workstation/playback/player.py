@@ -7,7 +7,7 @@ import numpy as np
 
 from workstation.dsp.audio import Audio
 from workstation.playback.device import Device, Opener
-from workstation.playback.feed import METER_FRAMES, OVERHANG, PIECE, Feed
+from workstation.playback.feed import METER_SAMPLES, OVERHANG, PIECE, Feed
 from workstation.playback.programmes import Alone, Finished, Programme
 from workstation.render.faders import Fader
 
@@ -48,7 +48,7 @@ class Player:
             main, old = self._main, self._main.programme
             same_clock = programme is old or not (isinstance(programme, Finished) or isinstance(old, Finished))
             if old and not same_clock:
-                main.position = programme.frame_at(old.time_at(main.position))
+                main.position = programme.sample_at(old.time_at(main.position))
             self._faders = faders or {}
             main.load(programme, self._faders, seamless=main.running and same_clock)
             self.loop = self._loop
@@ -69,13 +69,13 @@ class Player:
         """Pause, and play these notes once. The place is kept."""
         with self._guard:
             self._main.running, self._aside.running = False, True
-            self._aside.position = notes.frame_at(notes.start)
+            self._aside.position = notes.sample_at(notes.start)
             self._aside.load(notes, {}, seamless=False)
 
     def seek(self, time: float) -> None:
         with self._guard:
             if self._main.programme:
-                self._main.position = self._main.programme.frame_at(max(time, 0))
+                self._main.position = self._main.programme.sample_at(max(time, 0))
                 self._main.wake()
 
     @property
@@ -108,7 +108,7 @@ class Player:
     def loop(self, span: tuple[float, float] | None) -> None:
         with self._guard:
             self._loop, programme = span, self._main.programme
-            first, last = map(programme.frame_at, span) if span and programme else (0, 0)
+            first, last = map(programme.sample_at, span) if span and programme else (0, 0)
             self._main.loop = (first, last) if last - first > OVERHANG else None
             self._main.wake()
 
@@ -127,18 +127,18 @@ class Player:
     def _feed(self) -> Feed:
         return self._aside if self._aside.running else self._main
 
-    def pull(self, frames: int) -> Audio:
+    def pull(self, samples: int) -> Audio:
         """The device's callback. Where audio is not ready, it gives silence and keeps the place."""
-        output, done = np.empty((frames, self.channels), np.float32), 0
+        output, done = np.empty((samples, self.channels), np.float32), 0
         with self._guard:
-            while done < frames:
-                audio, count = self._advance(self._feed, min(frames - done, PIECE))
+            while done < samples:
+                audio, count = self._advance(self._feed, min(samples - done, PIECE))
                 self._copy(audio, output[done : done + count])
                 done += count
         return output
 
     def _advance(self, feed: Feed, most: int) -> tuple[Audio, int]:
-        """The audio from the feed's position on, and how many frames of it to play."""
+        """The audio from the feed's position on, and how many samples of it to play."""
         piece, offset, loop = feed.piece() if feed.running else None, feed.position % PIECE, feed.loop
         if piece is None:
             return self._silence, most
@@ -149,7 +149,7 @@ class Player:
         count = min(most, piece.length - offset, loop[1] - feed.position if loop and feed.position < loop[1] else most)
         feed.position = loop[0] if loop and feed.position + count == loop[1] else feed.position + count
         for name, peaks in piece.peaks.items():
-            heard = peaks[offset // METER_FRAMES : (offset + count - 1) // METER_FRAMES + 1].tolist()
+            heard = peaks[offset // METER_SAMPLES : (offset + count - 1) // METER_SAMPLES + 1].tolist()
             self._levels[name] = max(self._levels.get(name, 0.0), *heard)
         return piece.audio[offset:], count
 

@@ -22,7 +22,7 @@ _RING_SECONDS = 0.3
 class Programme:
     """Audio on demand, in layers that are named after their faders. A layer without a fader passes as it is.
 
-    `frames` and `layers` may be slow, and only the reading thread asks for them.
+    `samples` and `layers` may be slow, and only the reading thread asks for them.
     """
 
     rate: int
@@ -30,29 +30,29 @@ class Programme:
     """Programmes with equal keys have the same layers."""
 
     @property
-    def frames(self) -> int:
+    def samples(self) -> int:
         raise NotImplementedError
 
     def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
         raise NotImplementedError
 
-    def time_at(self, frame: int) -> float:
-        """The time in the recording that sounds at `frame`."""
-        return frame / self.rate
+    def time_at(self, sample: int) -> float:
+        """The time in the recording that sounds at `sample`."""
+        return sample / self.rate
 
-    def frame_at(self, time: float) -> int:
+    def sample_at(self, time: float) -> int:
         return round(time * self.rate)
 
 
 class Plain(Programme):
     """One signal of a known length, such as the recording."""
 
-    def __init__(self, read: Callable[[int, int], Audio], frames: int, rate: int) -> None:
-        self._read, self._frames, self.rate, self.key = read, frames, rate, read
+    def __init__(self, read: Callable[[int, int], Audio], samples: int, rate: int) -> None:
+        self._read, self._samples, self.rate, self.key = read, samples, rate, read
 
     @property
-    def frames(self) -> int:
-        return self._frames
+    def samples(self) -> int:
+        return self._samples
 
     def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
         return {_WHOLE: self._read(start, stop)}
@@ -76,11 +76,11 @@ class Live(Programme):
         mosaics = {name: stem.mosaic for name, stem in settings.stems.items() if stem.mosaic}
         splits = {name: stem.split for name, stem in settings.stems.items() if stem.split}
         self._mixer, self.rate = mixer, mixer.rate
-        self.key = (mixer.recording, remix.heard, settings.edits, settings.tuning, mixer.channels, mosaics, splits)
+        self.key = (mixer.recording, remix.notes_file, settings.edits, settings.tuning, mixer.channels, mosaics, splits)
 
     @property
-    def frames(self) -> int:
-        return self._mixer.frames
+    def samples(self) -> int:
+        return self._mixer.samples
 
     def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
         return {name: self._mixer.layer(name, start, stop) for name in self._mixer.plan.faders}
@@ -97,14 +97,14 @@ class Alone(Programme):
         self._end = min(float(self._ends.max()) + _RING_SECONDS, self.start + longest)
 
     @property
-    def frames(self) -> int:
-        return self.frame_at(self._end)
+    def samples(self) -> int:
+        return self.sample_at(self._end)
 
     def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
         window = silence(start, stop, self._mixer.channels)
         near = (self._starts - REACH_BEFORE < stop / self.rate) & (self._ends + REACH_AFTER > start / self.rate)
-        for index in np.flatnonzero(near).tolist() if start < self.frames else ():
-            self._mixer.voices.placed(self._placements[index]).add_to(window)
+        for index in np.flatnonzero(near).tolist() if start < self.samples else ():
+            self._mixer.renderer.placed(self._placements[index]).add_to(window)
         return {_WHOLE: window.audio}
 
 
@@ -120,10 +120,10 @@ class Finished(Plain):
         self._times = [first, *(time for time, _ in warp.points if first < time < last), last]
         self._places = [warp(time) * self.rate for time in self._times]
 
-    def time_at(self, frame: int) -> float:
-        return float(np.interp(frame, self._places, self._times))
+    def time_at(self, sample: int) -> float:
+        return float(np.interp(sample, self._places, self._times))
 
-    def frame_at(self, time: float) -> int:
+    def sample_at(self, time: float) -> int:
         return round(np.interp(time, self._times, self._places))
 
 
@@ -135,8 +135,8 @@ class Toned(Programme):
         self._tone = Tone(curve, under.rate, _TONE_PARTIALS)
 
     @property
-    def frames(self) -> int:
-        return self._under.frames
+    def samples(self) -> int:
+        return self._under.samples
 
     def layers(self, start: int, stop: int) -> Mapping[str, Audio]:
         music = {name: _UNDER_TONE * audio for name, audio in self._under.layers(start, stop).items()}

@@ -11,7 +11,7 @@ from workstation.project.changes import as_text
 from workstation.project.fields import stem_name
 from workstation.project.notes_file import note_line, write_time
 from workstation.project.performance import Anchor, Performance
-from workstation.project.remix import Heard, Remix
+from workstation.project.remix import NotesFile, Remix
 from workstation.project.versions import Data
 
 SHORTEST_SECONDS = 0.02
@@ -24,7 +24,7 @@ def new_id(stem: str, taken: Collection[str]) -> str:
 
 def with_notes(remix: Remix, changed: Iterable[Note], removed: Collection[str] = ()) -> Data:
     """Notes replaced or added by id, and others removed. Only the values that differ are written anew."""
-    performance, data = remix.performance, remix.heard.data()
+    performance, data = remix.performance, remix.notes_file.data()
     waiting = {note.id: note for note in changed}
     stems = dict(data["stems"])
     for note in waiting.values():
@@ -48,12 +48,12 @@ def with_notes(remix: Remix, changed: Iterable[Note], removed: Collection[str] =
 def corrected(remix: Remix, changed: Collection[Note], removed: Collection[str] = ()) -> Remix:
     """`remix` with the data of `with_notes`. Only the changed lines are checked again, which keeps a gesture quick."""
     data, old = with_notes(remix, changed, removed), remix.performance
-    known = {id(line) for line in remix.heard.data().get("notes") or ()}
+    known = {id(line) for line in remix.notes_file.data().get("notes") or ()}
     part = remix.with_notes({**data, "bars": [], "notes": [line for line in data["notes"] if id(line) not in known]})
     fresh = part.performance
     notes = [*(note for note in old.notes if note.id not in fresh.index and note.id not in removed), *fresh.notes]
     performance = replace(fresh, grid=old.grid, notes=tuple(sorted(notes, key=lambda note: (note.start, note.id))))
-    return replace(remix, heard=Heard(remix.heard.path, performance, lambda: data))
+    return replace(remix, notes_file=NotesFile(remix.notes_file.path, performance, lambda: data))
 
 
 def _line(note: Note, performance: Performance) -> dict[str, str]:
@@ -80,7 +80,7 @@ def merged(notes: Collection[Note]) -> Note:
 
 def with_anchor(remix: Remix, bar: int, time: float | None, *, beat: float = 1, take: int = 1) -> Data:
     """The anchor of that beat set, or with no `time` removed."""
-    data, place = remix.heard.data(), (bar, beat, take)
+    data, place = remix.notes_file.data(), (bar, beat, take)
     pairs = zip(remix.performance.anchors, data.get("anchors") or (), strict=True)
     anchors = [(anchor, line) for anchor, line in pairs if (anchor.bar, anchor.beat, anchor.take) != place]
     if time is not None:

@@ -120,7 +120,7 @@ class AnchorLine(Section):
     take: Whole = Field(1, description="2 is the second time through a repeat")
 
 
-class NotesFile(Section):
+class NotesModel(Section):
     """What is in a recording."""
 
     fingerprint: Annotated[str | None, PlainValidator(units.plain), TEXT] = Field(
@@ -142,7 +142,7 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
     for key, limit in (("notes", MAX_NOTES), ("bars", MAX_BARS)):
         if len(data.get(key) or ()) > limit:
             raise locate([key], f"more than {limit:,} {key}")
-    file = validate(NotesFile, data, locate)
+    file = validate(NotesModel, data, locate)
     if problems := list(_contradictions(file, locate)):
         raise Problems(problems)
     notes = (
@@ -166,7 +166,7 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
     )
 
 
-def _contradictions(file: NotesFile, locate: Locator) -> Iterator[RemixError]:
+def _contradictions(file: NotesModel, locate: Locator) -> Iterator[RemixError]:
     if RESIDUAL in file.stems:
         yield locate(["stems", RESIDUAL], "this name is kept for the sound that no note holds. Choose another")
     for name in [name for name, stem in file.stems.items() if stem.rest][1:]:

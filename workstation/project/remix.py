@@ -41,7 +41,7 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
+class NotesFile:
     """The notes file. Its data is costly to parse and needed only for corrections, so it comes on request."""
 
     path: Path
@@ -77,12 +77,12 @@ class Remix:
     data: Data
     settings: Settings
     locate: Locator
-    heard: Heard
+    notes_file: NotesFile
     tracks: Mapping[str, Track]
 
     @property
     def performance(self) -> Performance:
-        return self.heard.performance
+        return self.notes_file.performance
 
     @property
     def recording_path(self) -> Path:
@@ -99,8 +99,8 @@ class Remix:
         return replace(self, data=data, settings=validate(Settings, {**data, "edits": edits}, locate), locate=locate)
 
     def with_notes(self, data: Data) -> "Remix":
-        performance = read_performance(data, _unsaved(self.heard.path))
-        return replace(self, heard=Heard(self.heard.path, performance, lambda: data))
+        performance = read_performance(data, _unsaved(self.notes_file.path))
+        return replace(self, notes_file=NotesFile(self.notes_file.path, performance, lambda: data))
 
 
 def _unsaved(path: Path) -> Locator:
@@ -165,12 +165,14 @@ class Loader:
             problems += unpack(error)
             settings = validate(Settings, data := _without_faults(data, error), document.error)
         notes = self._named(find_file(path.parent, settings.notes), document, ["notes"])
-        heard = Heard(notes.path, self.performance_in(notes, steps), lambda: _upgraded(notes, steps), notes.raw)
+        notes_file = NotesFile(
+            notes.path, self.performance_in(notes, steps), lambda: _upgraded(notes, steps), notes.raw
+        )
         tracks = {}
-        for stem, name in heard.performance.pitch_files.items():
+        for stem, name in notes_file.performance.pitch_files.items():
             source = self._named(find_file(notes.path.parent, name), notes, ["stems", stem, "f0"])
             tracks[stem] = Track(source, self.curve_in(source))
-        return Remix(path, data, settings, document.error, heard, tracks)
+        return Remix(path, data, settings, document.error, notes_file, tracks)
 
     def performance_in(self, source: Source, steps: list[Upgrade]) -> Performance:
         return read_performance(_upgraded(source, steps), source.document.error)

@@ -6,10 +6,10 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from workstation.project.fields import Section
-from workstation.project.notes_file import NotesFile
+from workstation.project.notes_file import NotesModel
 from workstation.project.settings import Settings
 
-MODELS: dict[str, type[Section]] = {"remix": Settings, "notes": NotesFile}
+MODELS: dict[str, type[Section]] = {"remix": Settings, "notes": NotesModel}
 
 
 class _AsWritten(GenerateJsonSchema):

@@ -29,7 +29,7 @@ class Store:
         """
         files = self._changed_tracks(remix)
         if self._notes_differ(remix) or remix.data["version"] != self.sources[remix.path].document.data["version"]:
-            notes, data = self.sources[remix.heard.path], remix.heard.data()
+            notes, data = self.sources[remix.notes_file.path], remix.notes_file.data()
             text = draft(notes.document, data) if quickly else splice(notes.document, data).text
             files[notes.path] = notes.file.encode(text)
         if self._settings_differ(remix) or files:
@@ -60,7 +60,7 @@ class Store:
         return not means_the_same(remix.data, self.saved.data)
 
     def _notes_differ(self, remix: Remix) -> bool:
-        return remix.heard is not self.saved.heard and remix.heard.data() != self.saved.heard.data()
+        return remix.notes_file is not self.saved.notes_file and remix.notes_file.data() != self.saved.notes_file.data()
 
     def _changed_tracks(self, remix: Remix) -> dict[Path, bytes]:
         tracks = (track.source for track in remix.tracks.values())

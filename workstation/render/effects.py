@@ -6,15 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from workstation.analysis.cache import Cache, digest
+from workstation.analysis.recording import Recording
+from workstation.analysis.versions import code_version
+from workstation.analysis.workers import serial_algebra
 from workstation.dsp.audio import Audio, Clip, silence
-from workstation.render.cache import Cache, code_version, digest
-from workstation.render.recording import Recording
-from workstation.render.voices import conform
-from workstation.render.workers import serial_algebra
+from workstation.render.note_renderer import conform
 from workstation.separate.blocks import Span
 
 Reader = Callable[[int, int], Audio]
-"""Gives frames `start` to `stop` of a signal."""
+"""Gives samples `start` to `stop` of a signal."""
 
 
 class Effect:
@@ -54,7 +55,7 @@ def splitting(read: Reader, method: str, *, rate: int, spans: list[Span], cache:
 
         return split(audio, rate, method=method)
 
-    key = digest("split", method, rate, code_version("separate", "dsp"))
+    key = digest("split", method, rate, code_version(__name__))
     return Effect(read, process, key=key, spans=spans, cache=cache)
 
 
@@ -65,9 +66,9 @@ def mosaicing(read: Reader, source: Path, *, rate: int, spans: list[Span], cache
     def process(audio: Audio) -> Mapping[str, Audio]:
         from workstation.transform.mosaic import mosaic
 
-        material = sounds.read(0, sounds.frames).astype(np.float32, copy=False)
+        material = sounds.read(0, sounds.samples).astype(np.float32, copy=False)
         material = conform(material, sounds.rate, to_rate=rate, channels=sounds.channels)
         return {"audio": mosaic(audio, material, rate=rate)}
 
-    key = digest("mosaic", sounds.key, rate, code_version("transform", "dsp"))
+    key = digest("mosaic", sounds.key, rate, code_version(__name__))
     return Effect(read, process, key=key, spans=spans, cache=cache)

@@ -29,7 +29,7 @@ class Fader(NamedTuple):
         return not (self.gain or self.envelopes or self.pan or self.silent)
 
     def apply(self, audio: Audio, start: int, rate: int) -> Audio:
-        """`audio`, which begins at frame `start` of the mix, after this fader."""
+        """`audio`, which begins at sample `start` of the mix, after this fader."""
         if self.silent:
             return np.zeros_like(audio)
         for points in self.envelopes:

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from workstation.analysis.workers import serial_algebra
 from workstation.dsp.audio import Audio
 from workstation.limits import MAX_SECONDS
 from workstation.music import Progress, no_progress
 from workstation.project.units import write_clock
 from workstation.render.effects import Reader
 from workstation.render.mixer import Mixer
-from workstation.render.workers import serial_algebra
 
 _CHUNK = 2**19
 _CUT_SECONDS = 0.01
@@ -27,15 +27,15 @@ class Master:
         self.rate, self.channels = mixer.rate, mixer.channels
         self.messages: list[str] = []
         self.start = round(self._warp.start * self.rate)
-        self.stop = round(min(self._warp.end * self.rate, mixer.frames))
+        self.stop = round(min(self._warp.end * self.rate, mixer.samples))
         locate = mixer.plan.remix.locate
         if self.start >= self.stop and self.start:
-            length = write_clock(mixer.frames / self.rate)
+            length = write_clock(mixer.samples / self.rate)
             raise locate(["mix", "bars" if self._settings.bars else "time"], f"this starts after the end, at {length}")
-        self.frames = self.stop - self.start
-        if self._warp.stretches and self.frames:
-            self.frames = max(round(self._warp(self.stop / self.rate) * self.rate), 1)
-            if self.frames > 2 * MAX_SECONDS * self.rate:
+        self.samples = self.stop - self.start
+        if self._warp.stretches and self.samples:
+            self.samples = max(round(self._warp(self.stop / self.rate) * self.rate), 1)
+            if self.samples > 2 * MAX_SECONDS * self.rate:
                 raise locate(["mix"], f"the result would last more than {2 * MAX_SECONDS // 3600} hours")
 
     def chunks(self, read: Reader | None = None, stage: str = "Mixing") -> Iterator[Audio]:
@@ -68,7 +68,7 @@ class Master:
         return 10 ** (decibels / 20)
 
     def _shaped(self, read: Reader | None, stage: str) -> Iterator[Audio]:
-        if not (self.frames and (self._warp.stretches or self._settings.transpose)):
+        if not (self.samples and (self._warp.stretches or self._settings.transpose)):
             yield from self._excerpt(read or self.mixer.mix, stage)
             return
         whole = self._stretched_mix if read is None else self._stretched(self._whole(read, stage))
@@ -79,15 +79,15 @@ class Master:
         for start in range(self.start, self.stop, _CHUNK):
             stop = min(start + _CHUNK, self.stop)
             audio = read(start, stop)
-            if self.start > 0 or self.stop < self.mixer.frames:
+            if self.start > 0 or self.stop < self.mixer.samples:
                 audio = audio * self._cut_fades(np.arange(start, stop))[:, None]
             self._progress(stage, (stop - self.start) / (self.stop - self.start))
             yield audio
 
-    def _cut_fades(self, frames: np.ndarray) -> np.ndarray:
+    def _cut_fades(self, samples: np.ndarray) -> np.ndarray:
         """A cut through sound would click."""
-        opening = frames - self.start if self.start > 0 else np.inf
-        closing = self.stop - 1 - frames if self.stop < self.mixer.frames else np.inf
+        opening = samples - self.start if self.start > 0 else np.inf
+        closing = self.stop - 1 - samples if self.stop < self.mixer.samples else np.inf
         return np.minimum(np.minimum(opening, closing) / (_CUT_SECONDS * self.rate), 1).astype(np.float32)
 
     def _whole(self, read: Reader, stage: str) -> Audio:
@@ -112,9 +112,9 @@ class Master:
         length, rate = self.stop - self.start, self.rate
         points = [(time * rate - self.start, self._warp(time) * rate) for time, _ in self._warp.points]
         inner = [
-            (source, target) for source, target in points if 1 < source < length - 1 and 1 < target < self.frames - 1
+            (source, target) for source, target in points if 1 < source < length - 1 and 1 < target < self.samples - 1
         ]
-        time_map = TimeMap(*zip((0, 0), *inner, (length, self.frames), strict=True))
+        time_map = TimeMap(*zip((0, 0), *inner, (length, self.samples), strict=True))
         with serial_algebra():
             return transpose(
                 audio,

@@ -6,13 +6,13 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
+from workstation.analysis.workers import run_all
 from workstation.dsp.audio import Audio, Clip, join, silence
 from workstation.music import Progress, no_progress
 from workstation.render.effects import Effect, mosaicing, splitting
+from workstation.render.note_renderer import NoteRenderer, Origins
 from workstation.render.placement import Placement
 from workstation.render.plan import Plan
-from workstation.render.voices import Origins, Voices
-from workstation.render.workers import run_all
 from workstation.separate.base import REACH_AFTER, REACH_BEFORE
 from workstation.separate.blocks import Span, plan_spans
 
@@ -29,20 +29,20 @@ class Mixer:
         self.channels = (
             2 if plan.remix.settings.mix.stereo and self.recording.channels == 1 else self.recording.channels
         )
-        self.voices = Voices(origins, self.channels)
+        self.renderer = NoteRenderer(origins, self.channels)
         self._effect = cache(self._make_effect)
 
     @cached_property
-    def frames(self) -> int:
+    def samples(self) -> int:
         """The recording's length, or more if a note now sounds past its end."""
         moving = (one for one in self.plan.edited if one.move > 0 or one.sound.stretch > 1 or one.origin)
-        late = (one for one in moving if not one.mute and _reach(one)[1] * self.rate > self.recording.frames)
-        return max([self.recording.frames, *(self.voices.placed(one).stop for one in late)])
+        late = (one for one in moving if not one.mute and _reach(one)[1] * self.rate > self.recording.samples)
+        return max([self.recording.samples, *(self.renderer.placed(one).stop for one in late)])
 
     def prepare(self, start: int, stop: int, *, layers: bool = False, progress: Progress = no_progress) -> None:
         """Do the slow work for a stretch ahead, on every core: for the mix, or for all its `layers` too."""
         analysis, jobs = self.analysis, self.analysis.jobs
-        waiting = [one for one in self._near(start, stop) if not self.voices.ready(one)]
+        waiting = [one for one in self._near(start, stop) if not self.renderer.ready(one)]
         whole = set(self.plan.stems if layers else self._worked_stems)
         recorded = analysis.performance.instruments.keys()
         stems = sorted(recorded if analysis.performance.rest in whole else recorded & whole)
@@ -51,7 +51,7 @@ class Mixer:
         own = [index for one in waiting if one.origin is None for index in analysis.blocks_of(one.note)]
         analysis.prepare([*own, *(index for _, index in parts)], progress)
         waiting.sort(key=lambda one: (one.origin or "", one.note.start))
-        run_all(self.voices.shaped, waiting, jobs=jobs, stage="Editing notes", progress=progress)
+        run_all(self.renderer.shaped, waiting, jobs=jobs, stage="Editing notes", progress=progress)
         run_all(lambda part: analysis.stem_part(*part), parts, jobs=jobs, stage="Cutting stems", progress=progress)
 
     def original(self, start: int, stop: int) -> Audio:
@@ -82,7 +82,7 @@ class Mixer:
 
     def alone(self, placements: Iterable[Placement]) -> Clip:
         """Just these notes, as edited but before the faders."""
-        return join((self.voices.placed(one) for one in placements if not one.mute), self.channels)
+        return join((self.renderer.placed(one) for one in placements if not one.mute), self.channels)
 
     @cached_property
     def _worked_stems(self) -> frozenset[str]:
@@ -114,7 +114,7 @@ class Mixer:
             if not one.copy:
                 self.analysis.event(one.note).add_to(window, -1)
             if not one.mute and not one.mosaic:
-                self.voices.placed(one).add_to(window)
+                self.renderer.placed(one).add_to(window)
         for source in sorted({one.mosaic for one in near if one.mosaic and not one.mute}):
             replayed = self._effect("notes", stem, source).read("audio", window.start, window.stop, self.channels)
             # A mosaic smears; it must not sound where its notes do not.
@@ -125,7 +125,7 @@ class Mixer:
         window = silence(start, stop, self.channels)
         for one in self._near(start, stop):
             if (one.stem, one.mosaic, one.mute) == (stem, source, False):
-                clip = self.voices.placed(one)
+                clip = self.renderer.placed(one)
                 if gate:
                     ramp = np.arange(len(clip.audio), dtype=np.float32) / (0.005 * self.rate)
                     clip = Clip(clip.start, np.minimum(ramp, ramp[::-1])[:, None])
@@ -146,16 +146,16 @@ class Mixer:
     @cached_property
     def _spans(self) -> list[Span]:
         """The recording's own, whatever sounds past its end: lengthening the mix must not move the others."""
-        end = self.recording.frames
+        end = self.recording.samples
         past = (
             replace(span, start=span.start + end, stop=span.stop + end, first=span.first + end, last=span.last + end)
-            for span in plan_spans(self.frames - end, self.rate)
+            for span in plan_spans(self.samples - end, self.rate)
         )
         return [*self.analysis.spans, *past]
 
     @cached_property
     def _bounds(self) -> np.ndarray:
-        """For each edited note, generous frames around where it sounded and where it sounds; shaped (notes, 2, 2)."""
+        """For each edited note, generous samples around where it sounded and where it sounds; shaped (notes, 2, 2)."""
         was = [(one.note.start - REACH_BEFORE, one.note.sounding_end + REACH_AFTER) for one in self.plan.edited]
         now = [_reach(one) for one in self.plan.edited]
         return np.array([was, now]).reshape(2, -1, 2).transpose(1, 0, 2) * self.rate

@@ -63,7 +63,7 @@ class _Planner:
         self.remix, self.sources, self.performance = remix, sources, remix.performance
         self.edits = remix.settings.edits
         self.problems: dict[str, RemixError] = {}
-        same = earlier and earlier.remix.heard is remix.heard and earlier.remix.tracks is remix.tracks
+        same = earlier and earlier.remix.notes_file is remix.notes_file and earlier.remix.tracks is remix.tracks
         self.earlier = earlier if same and earlier and earlier.remix.settings.tuning == remix.settings.tuning else None
 
     def report(self, key: KeyPath, message: str) -> None:

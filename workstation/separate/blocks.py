@@ -16,7 +16,7 @@ FADE_SECONDS = 0.2
 
 @dataclass(frozen=True)
 class Span:
-    """In frames: a block hears `start:stop` and answers for `first:last`, fading in and out where it has neighbours."""
+    """In samples: a block is fitted on `start:stop` and answers for `first:last`, fading where it has neighbours."""
 
     start: int
     stop: int
@@ -33,24 +33,24 @@ class Span:
         offset = self.start + clip.start
         first = max(offset, self.first)
         last = max(min(offset + len(clip.audio), self.last), first)
-        frames = np.arange(first, last) + 0.5
-        weight = np.ones(len(frames), np.float32)
+        samples = np.arange(first, last) + 0.5
+        weight = np.ones(len(samples), np.float32)
         if self.fade_in:
-            weight *= np.clip((frames - self.first) / self.fade_in, 0, 1)
+            weight *= np.clip((samples - self.first) / self.fade_in, 0, 1)
         if self.fade_out:
-            weight *= np.clip((self.last - frames) / self.fade_out, 0, 1)
+            weight *= np.clip((self.last - samples) / self.fade_out, 0, 1)
         return Clip(first, clip.audio[first - offset : last - offset] * weight[:, None])
 
 
-def plan_spans(frames: int, rate: int) -> list[Span]:
+def plan_spans(samples: int, rate: int) -> list[Span]:
     """Equal blocks that depend on the recording's length alone, so that correcting a note moves none of them."""
-    count = max(round(frames / rate / CORE_SECONDS), 1) if frames else 0
+    count = max(round(samples / rate / CORE_SECONDS), 1) if samples else 0
     context, half_fade = round(CONTEXT_SECONDS * rate), round(FADE_SECONDS * rate / 2)
     spans = []
     for index in range(count):
-        left, right = frames * index // count, frames * (index + 1) // count
+        left, right = samples * index // count, samples * (index + 1) // count
         before, after = half_fade * (index > 0), half_fade * (index < count - 1)
-        start, stop = max(left - context, 0), min(right + context, frames)
+        start, stop = max(left - context, 0), min(right + context, samples)
         spans.append(Span(start, stop, left - before, right + after, 2 * before, 2 * after))
     return spans
 

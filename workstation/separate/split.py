@@ -62,7 +62,7 @@ SPLITTERS: dict[str, Callable[[Audio, int], Audio]] = {"hpr": _harmonic_by_media
 
 
 def split(audio: Audio, rate: int, *, method: str = "hpr") -> dict[str, Audio]:
-    """The `harmonic`, `percussive` and `noise` parts of `audio`, each shaped (frames, channels) like it."""
+    """The `harmonic`, `percussive` and `noise` parts of `audio`, each shaped (samples, channels) like it."""
     if method not in SPLITTERS:
         raise RemixError(f"no way to split called '{method}'. {suggest(method, SPLITTERS)}")
     harmonic = SPLITTERS[method](audio, rate)

@@ -90,7 +90,7 @@ def reshape_note(
     drum: bool = False,
     joined: tuple[bool, bool] = (False, False),
 ) -> Audio:
-    """Apply `change` to `event`, shaped (frames, channels), whose note sounds from frame `onset` to frame `offset`.
+    """Apply `change` to `event`, shaped (samples, channels), whose note sounds from frame `onset` to frame `offset`.
 
     The onset stays where it is, the offset moves with the stretch, and the tail follows it. The times of `curve` count
     from the event's first frame. `joined` tells whether the event shares one waveform with the note before it and the

@@ -31,7 +31,7 @@ def transpose(
     guide: Audio | None = None,
     progress: Progress = no_progress,
 ) -> Audio:
-    """Shift the pitch of `event`, shaped (frames, channels), and keep its length, or lay it along `time_map`.
+    """Shift the pitch of `event`, shaped (samples, channels), and keep its length, or lay it along `time_map`.
 
     As in `stretch`, every decision is taken from `guide`.
     """

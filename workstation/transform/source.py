@@ -34,7 +34,7 @@ class Source:
         parts = [audio] if guide is None or guide is audio else [audio, guide]
         if any(part.ndim != 2 or len(part) != len(audio) for part in parts):
             shapes = " and ".join(str(part.shape) for part in parts)
-            raise RemixError(f"audio and its guide must be shaped (frames, channels) and equally long, not {shapes}")
+            raise RemixError(f"audio and its guide must be shaped (samples, channels) and equally long, not {shapes}")
         channels = sum(part.shape[1] for part in parts)
 
         def fetch(start: int, stop: int) -> Samples:

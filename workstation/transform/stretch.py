@@ -62,7 +62,7 @@ def stretch(
     guide: Audio | None = None,
     progress: Progress = no_progress,
 ) -> Audio:
-    """Lay `audio`, shaped (frames, channels), along `time_map`, and keep its pitch.
+    """Lay `audio`, shaped (samples, channels), along `time_map`, and keep its pitch.
 
     Every decision is taken from `guide`, by default the audio itself. Stems stretched with their mix as the guide
     therefore add up to the stretched mix.

@@ -1,9 +1,9 @@
 """The selection in words."""
 
-from workstation.api.wording import change_of
 from workstation.project.performance import Performance
 from workstation.project.units import write_clock
 from workstation.render.placement import Placement
+from workstation.render.wording import change_of
 from workstation.tui import colours
 from workstation.tui.sheet import Sheet
 from workstation.tui.state import State

@@ -14,7 +14,7 @@ from textual.screen import Screen
 from textual.widget import Widget
 from textual.widgets import Static
 
-from workstation.api.session import Session
+from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.playback.device import Opener
 from workstation.project.changes import Target

@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from workstation.api.journal import Journal, Leftover
-from workstation.api.session import Session
+from workstation.editing.journal import Journal, Leftover
+from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.formats.atomic import version_mark
 from workstation.project.store import ChangedOnDisk

@@ -104,14 +104,14 @@ class Listener:
 
     def warm_up(self, note: Placement) -> None:
         """Cut out a newly selected note, so that its first change is heard at once, and measure it."""
-        mixer, studio = self.mixer, self._editor.session.studio
+        mixer, workspace = self.mixer, self._editor.session.workspace
 
         def work(progress: Progress) -> float | None:
             import_module("workstation.transform.note")
             mixer.analysis.prepare(mixer.analysis.blocks_of(note.note), progress)
             mixer.analysis.event(note.note)
             mixer.analysis.curve(note.note)
-            return studio.measures(mixer.plan.remix).cents_off(note.note)
+            return workspace.measures(mixer.plan.remix).cents_off(note.note)
 
         def done(cents: float | None) -> None:
             self._state.measured = None if cents is None else (note.note.id, cents)
@@ -165,7 +165,7 @@ class Listener:
             return
         jobs.stop("finish")
         self._play_when_finished, original = False, self.source == "original"
-        programme: Programme = Plain(mixer.original, mixer.recording.frames, mixer.rate) if original else Live(mixer)
+        programme: Programme = Plain(mixer.original, mixer.recording.samples, mixer.rate) if original else Live(mixer)
         if self.tone and self._state.curve:
             programme = Toned(programme, self._state.curve)
         self.player.cue(programme, mixer.plan.faders)
@@ -183,11 +183,11 @@ class Listener:
         self._rendered_at = self._state.playhead
 
         def work(progress: Progress) -> None:
-            stop = min(start + round(_AHEAD_SECONDS * mixer.rate), mixer.recording.frames)
+            stop = min(start + round(_AHEAD_SECONDS * mixer.rate), mixer.recording.samples)
             mixer.prepare(start, stop, layers=True, progress=progress)
-            for frame in range(start, stop, round(_RENEW_SECONDS * mixer.rate)):
-                progress("Rendering", (frame - start) / (stop - start))
-                Live(mixer).layers(frame, frame + 1)  # splits and mosaics are made when they are first read
+            for sample in range(start, stop, round(_RENEW_SECONDS * mixer.rate)):
+                progress("Rendering", (sample - start) / (stop - start))
+                Live(mixer).layers(sample, sample + 1)  # splits and mosaics are made when they are first read
             mixer.analysis.prepare(progress=progress)
 
         self._editor.jobs.start("render", work, delay=_CALM_SECONDS)

@@ -19,7 +19,7 @@ _CALM_SECONDS = 0.5
 
 class Scenery:
     def __init__(self, editor: "Editor") -> None:
-        self._editor, self._state, self._studio = editor, editor.state, editor.session.studio
+        self._editor, self._state, self._workspace = editor, editor.state, editor.session.workspace
 
     def begin(self) -> None:
         """Notes that were found without a score open on their evidence."""
@@ -34,9 +34,9 @@ class Scenery:
         if old.performance.fingerprint != new.performance.fingerprint or old.recording_path != new.recording_path:
             self._load_outline()
             self.show_backdrop(state.backdrop_kind)
-        elif old.heard is not new.heard and state.backdrop_kind == "residual":
+        elif old.notes_file is not new.notes_file and state.backdrop_kind == "residual":
             self._load_backdrop(_CALM_SECONDS)
-        if old.heard is not new.heard:
+        if old.notes_file is not new.notes_file:
             state.measured = None
             state.mismatches = state.mismatches if old.performance.grid == new.performance.grid else ()
             self.show_curve(state.curve_stem if state.curve_stem in new.performance.instruments else None)
@@ -52,7 +52,7 @@ class Scenery:
         if stem is None or stem in plan.remix.tracks:
             self._take_curve(plan.remix.tracks[stem].curve if stem else None)
         else:
-            measure = partial(exporting.stem_curve, self._studio, plan, stem)
+            measure = partial(exporting.stem_curve, self._workspace, plan, stem)
             jobs.start("curve", measure, self._take_curve, stage="Measuring the pitch")
 
     def _take_curve(self, curve: PitchCurve | None) -> None:
@@ -65,7 +65,7 @@ class Scenery:
         plan, kind = self._state.sheet.plan, self._state.backdrop_kind
 
         def work(progress: Progress) -> Backdrop | None:
-            heatmap = exporting.backdrop(self._studio, plan, kind, progress)
+            heatmap = exporting.backdrop(self._workspace, plan, kind, progress)
             return Backdrop(heatmap, plan.remix.performance.tuning) if heatmap else None
 
         def done(backdrop: Backdrop | None) -> None:
@@ -81,4 +81,4 @@ class Scenery:
             self._state.outline = peaks
             self._editor.redraw()
 
-        self._editor.jobs.start("outline", lambda progress: outline(self._studio, plan, progress), done)
+        self._editor.jobs.start("outline", lambda progress: outline(self._workspace, plan, progress), done)

@@ -15,7 +15,7 @@ from textual.screen import Screen
 from textual.widgets import Button, Input, Label, OptionList, Static
 
 import workstation
-from workstation.api.session import Session
+from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.formats.text import printable
 from workstation.music import Progress

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.analysis.measures import Mismatch
 from workstation.music import PitchCurve
 from workstation.project.changes import Target
 from workstation.project.units import Duration
-from workstation.render.measures import Mismatch
 from workstation.render.placement import Placement
 from workstation.tui.backdrop import Backdrop
 from workstation.tui.sheet import Rows, Sheet

@@ -1,7 +1,7 @@
 """What the `learned` method knows about each cell of a spectrogram, and the estimates that it chooses among.
 
 Every cue is a ratio or a position, so none depends on the recording's level. Any change here needs the weights
-fitted again, by benchmarks/fit_lifting.py.
+fitted again, by training/train_lifting.py.
 """
 
 from collections.abc import Iterator

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from workstation.api import correcting
+from workstation.editing import correcting
 from workstation.music import MELODY
 from workstation.project import units
 from workstation.project.changes import Target
@@ -35,7 +35,7 @@ async def toggle(editor: Editor) -> None:
     await editor.change(lambda session: None, as_recorded=not state.correcting)
     state.tool = "select"
     if state.correcting:
-        editor.jobs.start("notes", lambda progress: state.sheet.plan.remix.heard.data())
+        editor.jobs.start("notes", lambda progress: state.sheet.plan.remix.notes_file.data())
 
 
 async def shift_notes(editor: Editor, shift: Shift) -> None:
@@ -156,7 +156,7 @@ async def _check(editor: Editor, sign: int = 1, *, again: bool = False) -> None:
     """The first use compares the notes with the audio; later ones step through the places."""
     state, remix = editor.state, editor.state.sheet.plan.remix
     if again or not state.mismatches:
-        state.mismatches = await editor.jobs.run("check", editor.session.studio.measures(remix).mismatches)
+        state.mismatches = await editor.jobs.run("check", editor.session.workspace.measures(remix).mismatches)
     if not state.mismatches:
         raise Hint("The notes and the recording agree everywhere.")
     state.mismatch = _next_mismatch(editor, sign)

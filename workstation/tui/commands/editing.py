@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from workstation.api.session import Session
+from workstation.editing.session import Session
 from workstation.project.changes import Target
 from workstation.project.units import Duration
 from workstation.tui.commands import correcting

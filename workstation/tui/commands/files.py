@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from workstation.api.rendering import default_output
-from workstation.api.session import Session
+from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.formats.audio_out import SUFFIXES
 from workstation.music import Progress

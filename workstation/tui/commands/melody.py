@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from workstation.api import correcting
+from workstation.editing import correcting
 from workstation.errors import RemixError
 from workstation.music import MELODY, PitchCurve, pitch_name
 from workstation.project import units
@@ -46,7 +46,7 @@ async def set_curve(editor: Editor, curve: PitchCurve) -> None:
 
 
 async def trace(editor: Editor, box: Box) -> None:
-    studio, plan = editor.session.studio, editor.state.sheet.plan
+    workspace, plan = editor.session.workspace, editor.state.sheet.plan
     tuning = plan.remix.performance.tuning / 100
     box = box._replace(end=min(box.end, editor.state.recording_seconds))
     if box.end - box.start < 0.05:
@@ -55,7 +55,7 @@ async def trace(editor: Editor, box: Box) -> None:
     editor.say("Tracing…")
     try:
         limits = box._replace(low=box.low + tuning, high=box.high + tuning)._asdict()
-        await set_curve(editor, await editor.jobs.run("trace", lambda _: correcting.trace(studio, plan, **limits)))
+        await set_curve(editor, await editor.jobs.run("trace", lambda _: correcting.trace(workspace, plan, **limits)))
     finally:
         editor.state.box = None
 

@@ -1,0 +1,42 @@
+"""Test sounds with known pitches, at the rate that melody finding wants."""
+
+import numpy as np
+
+from workstation.music import to_hertz
+from workstation.transcribe.f0gram import RATE
+
+
+def times(seconds):
+    return np.arange(round(seconds * RATE)) / RATE
+
+
+def voiced(pitches, partials=8):
+    """A harmonic tone that follows one MIDI pitch a sample."""
+    phase = 2 * np.pi * np.cumsum(to_hertz(pitches)) / RATE
+    count = min(partials, int(RATE / 2 / to_hertz(pitches.max())))
+    fade = np.minimum(np.arange(len(phase)), np.arange(len(phase))[::-1]) / 160
+    return (0.1 * np.minimum(fade, 1) * sum(np.sin(k * phase) / k for k in range(1, count + 1))).astype(np.float32)
+
+
+def tune(notes, seconds, partials=8):
+    """`notes` are (start, end, pitch)."""
+    audio = np.zeros(round(seconds * RATE), np.float32)
+    for start, end, pitch in notes:
+        tone = voiced(np.full(round((end - start) * RATE), float(pitch)), partials)
+        audio[round(start * RATE) :][: len(tone)] += tone
+    return audio
+
+
+def sung(pitches, seed=0):
+    """Half a second a pitch, with glides, vibrato, wobble and changing vowels."""
+    rng, seconds = np.random.default_rng(seed), times(len(pitches) / 2)
+    knots = np.arange(len(pitches)).repeat(2) / 2 + np.tile([0.05, 0.45], len(pitches))
+    wobble = np.interp(seconds, seconds[::800], rng.normal(0, 0.12, len(seconds[::800])))
+    hertz = to_hertz(np.interp(seconds, knots, np.repeat(pitches, 2)) + 0.4 * np.sin(35 * seconds) + wobble)
+    vowels = np.array([(750, 1200, 2600), (450, 2000, 2650), (500, 850, 2600)])[np.arange(len(pitches)) % 3]
+    formants = [np.interp(seconds, knots, track.repeat(2)) for track in vowels.T]
+    phase, audio = 2 * np.pi * np.cumsum(hertz) / RATE, 0.002 * rng.standard_normal(len(seconds))
+    for k in range(1, int(4000 / hertz.max())):
+        gains = [1 / np.hypot(1 - (k * hertz / formant) ** 2, 0.2 * k * hertz / formant) for formant in formants]
+        audio += 0.05 * np.prod(gains, axis=0) * np.sin(k * phase) / k
+    return audio.astype(np.float32)

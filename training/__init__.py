@@ -1,0 +1,1 @@
+"""Scripts that train the shipped weights, and the material that they train on."""

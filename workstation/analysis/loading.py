@@ -1,0 +1,51 @@
+"""Loading a project quickly: parsed notes and pitch curves are cached under the bytes of their files."""
+
+import json
+from collections.abc import Callable
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from workstation.analysis.cache import Cache, Entry, digest
+from workstation.analysis.versions import code_version
+from workstation.music import Bar, Grid, Instrument, Note, PitchCurve
+from workstation.project.performance import Anchor, Performance
+from workstation.project.remix import Loader, Source, read_file
+from workstation.project.versions import Upgrade
+from workstation.scales import Scale
+
+
+class CachingLoader(Loader):
+    def __init__(self, cache: Cache, read: Callable[[Path], bytes] = read_file) -> None:
+        super().__init__(read)
+        self._cache = cache
+
+    def performance_in(self, source: Source, steps: list[Upgrade]) -> Performance:
+        self._cache.also_read(source.path.parent)
+        key = digest("notes", source.raw, len(steps), code_version(__name__))
+        return _unpack(self._cache.fetch(key, lambda: _pack(Loader.performance_in(self, source, steps))))
+
+    def curve_in(self, source: Source) -> PitchCurve:
+        key = digest("curve", source.raw, code_version(__name__))
+        return PitchCurve(**self._cache.fetch(key, lambda: vars(Loader.curve_in(self, source))))
+
+
+def _pack(performance: Performance) -> Entry:
+    data: dict[str, Any] = {field.name: getattr(performance, field.name) for field in fields(performance)}
+    data["notes"] = [[getattr(note, name) for name in Note.__slots__] for note in performance.notes]
+    return {"json": np.frombuffer(json.dumps(data, default=astuple).encode(), np.uint8)}
+
+
+def _unpack(entry: Entry) -> Performance:
+    data = json.loads(entry["json"].tobytes())
+    data["notes"] = tuple(Note(*values) for values in data["notes"])
+    data["instruments"] = {name: Instrument(*values) for name, values in data["instruments"].items()}
+    data["anchors"] = tuple(Anchor(*values) for values in data["anchors"])
+    data["key"] = data["key"] and Scale(*data["key"])
+    if data["grid"]:
+        rows, quarters, seconds = data["grid"]
+        bars = tuple(Bar(number, quarter, size, tuple(meter), take) for number, quarter, size, meter, take in rows)
+        data["grid"] = Grid(bars, tuple(quarters), tuple(seconds))
+    return Performance(**data)

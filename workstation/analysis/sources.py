@@ -1,0 +1,147 @@
+"""Finding a recording's notes: from its score, from a pitch track, or from the sound alone."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+from workstation.dsp.tone import Tone
+from workstation.errors import RemixError
+from workstation.formats.audio import read_mono
+from workstation.formats.pitch_csv import format_pitch_csv, read_pitch_csv
+from workstation.music import ACCOMPANIMENT, MELODY, Instrument, Note, PitchCurve, Progress, Score, chord_share
+from workstation.project.baseline import BASELINE_FILE, write_baseline
+from workstation.project.performance import Anchor, Performance
+from workstation.scales import guess_key
+
+MISMATCH = "This score does not seem to be the piece that is played. The notes are probably wrong."
+_SURE = 0.8
+
+
+class NoteSource(NamedTuple):
+    performance: Performance
+    files: Mapping[str, bytes]
+    """What the notes file names, by name."""
+    findings: Sequence[str]
+
+
+def notes_from_score(
+    recording: Path,
+    score_file: Path,
+    *,
+    aligned: bool = False,
+    f0: Path | None = None,
+    lifting: bool = False,
+    anchors: Sequence[Anchor] = (),
+    progress: Progress,
+) -> NoteSource:
+    """A score of one line, or any score if the method is `lifting`, leaves the rest of the sound as accompaniment."""
+    from workstation.align import performance as aligner
+    from workstation.formats.score import read_score
+
+    score = read_score(score_file)
+    given = read_pitch_csv(f0) if f0 else None
+    lines = [stem for stem in score.instruments if _is_line(score, stem)]
+    melody_alone = len(score.instruments) == len(lines) == 1
+    if given and not melody_alone:
+        raise RemixError("a pitch track goes with a score of one line, and this one has more", score_file)
+    progress("Reading", 0.0)
+    mono = read_mono(recording, aligner.RATE)
+    progress("Reading", 1.0)
+    held = [aligner.Anchor(*anchor) for anchor in anchors]
+    result = aligner.trust(mono, score) if aligned else aligner.align(mono, score, anchors=held, progress=progress)
+    if melody_alone and not aligned and result.confidence < _SURE:
+        _single_out(mono, aligner.RATE, given or _strongest_line(recording, progress))
+        retried = aligner.align(mono, score, anchors=held, progress=progress)
+        result = max(result, retried, key=lambda alignment: alignment.confidence)
+    del mono
+    performance = Performance(
+        notes=result.notes,
+        instruments=score.instruments,
+        method="",
+        grid=result.grid,
+        tuning=round(result.tuning, 1),
+        key=guess_key(note for note in result.notes if not score.instruments[note.stem].drums),
+        alignment_file=BASELINE_FILE,
+        doubtful=not result.matches,
+    )
+    findings = [*score.warnings, *result.findings] if result.matches else [MISMATCH]
+    curves = {}
+    if melody_alone or lifting:
+        curves = {lines[0]: given} if given else _follow(recording, performance, lines, progress)
+        performance = _accompanied(performance, curves)
+    return NoteSource(performance, {BASELINE_FILE: write_baseline(result.notes), **_curve_files(curves)}, findings)
+
+
+def notes_from_melody(
+    recording: Path, *, f0: Path | None, voices: int, form: str | None, progress: Progress
+) -> NoteSource:
+    from workstation.transcribe import melody
+    from workstation.transcribe.beats import find_grid
+
+    given = read_pitch_csv(f0) if f0 else None
+    mono = read_mono(recording, melody.RATE)
+    if given:
+        found = melody.transcribe_curve(mono, given, progress=progress)
+    else:
+        found = melody.find_melody(mono, voices=voices, form=form or melody.DEFAULT_FORM, progress=progress)
+    performance = Performance(
+        notes=tuple(found.notes),
+        instruments={MELODY: Instrument()} | dict(found.instruments),
+        method="",
+        grid=find_grid(mono, melody.RATE) if found.notes else None,
+        tuning=round(found.tuning, 1),
+        key=guess_key(found.notes),
+    )
+    findings = [] if found.notes else ["No notes were found: all of the sound is in the accompaniment."]
+    return NoteSource(_accompanied(performance, found.curves), _curve_files(found.curves), findings)
+
+
+def _is_line(score: Score, stem: str) -> bool:
+    own = [note for note in score.notes if note.stem == stem]
+    return not score.instruments[stem].drums and chord_share(own) <= 0.01
+
+
+def _strongest_line(recording: Path, progress: Progress) -> PitchCurve:
+    from workstation.transcribe.melody import RATE, find_melody
+
+    return find_melody(read_mono(recording, RATE), progress=progress).curves[MELODY]
+
+
+def _single_out(mono: NDArray, rate: int, line: PitchCurve) -> None:
+    """Replace nearly all of the sound by a tone along `line`: a loud band hides a melody from the aligner."""
+    tone, level = Tone(line, rate, (1, 1 / 2, 1 / 3, 1 / 4)), 1.3 * mono.std()
+    mono *= 0.05
+    for start in range(0, len(mono), 60 * rate):
+        stop = min(start + 60 * rate, len(mono))
+        mono[start:stop] += level * tone.read(start, stop)
+
+
+def _follow(
+    recording: Path, performance: Performance, stems: Sequence[str], progress: Progress
+) -> dict[str, PitchCurve]:
+    from workstation.transcribe.melody import RATE, follow_notes
+
+    mono = read_mono(recording, RATE)
+    lines: dict[str, list[Note]] = {stem: [note for note in performance.notes if note.stem == stem] for stem in stems}
+    tuning = performance.tuning
+    return {stem: follow_notes(mono, notes, tuning=tuning, progress=progress) for stem, notes in lines.items()}
+
+
+def _accompanied(performance: Performance, curves: Mapping[str, PitchCurve]) -> Performance:
+    return replace(
+        performance,
+        instruments={**performance.instruments, ACCOMPANIMENT: Instrument()},
+        backing=ACCOMPANIMENT,
+        pitch_files={stem: curve_file(stem) for stem in curves},
+    )
+
+
+def curve_file(stem: str) -> str:
+    return f"{stem}.f0.csv"
+
+
+def _curve_files(curves: Mapping[str, PitchCurve]) -> dict[str, bytes]:
+    return {curve_file(stem): format_pitch_csv(curve).encode() for stem, curve in curves.items()}

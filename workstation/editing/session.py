@@ -1,0 +1,294 @@
+"""A project in the editor: changes by gesture, undo, and files that change underneath. Not public."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from workstation.analysis.measures import Measures
+from workstation.api.listing import selected
+from workstation.api.project import Project
+from workstation.api.rendering import mosaic_files, warnings
+from workstation.errors import RemixError
+from workstation.formats.audio import probe
+from workstation.formats.text import decode_text
+from workstation.music import Progress, no_progress
+from workstation.project.changes import Lines, Target, as_text, selector_of, with_section
+from workstation.project.merging import merge_texts
+from workstation.project.performance import Performance
+from workstation.project.remix import Remix, read_file
+from workstation.project.store import Store
+from workstation.project.suggestions import Suggestion, suggest_shifts
+from workstation.render.mixer import Mixer
+from workstation.render.placement import UNCHANGED, Placement
+from workstation.render.plan import Plan
+from workstation.render.workspace import Workspace
+
+Unsaved = Mapping[Path, tuple[bytes, bytes]]
+"""For each changed file, its bytes as last read and as they would be saved."""
+
+
+class _Step(NamedTuple):
+    remix: Remix
+    label: str
+
+
+class Session(Project):
+    """Every change either happens whole, as one step of undo, or raises RemixError and changes nothing.
+
+    Changes belong to one thread. A `plan` never changes, so other threads may hold on to one and mix it.
+    """
+
+    def __init__(self, path: Path | str, *, jobs: int | None = None, progress: Progress = no_progress) -> None:
+        super().__init__(path, jobs=jobs, progress=progress)
+        self._undo: list[_Step] = []
+        self._redo: list[_Step] = []
+
+    @property
+    def plan(self) -> Plan:
+        return self._plan
+
+    @property
+    def workspace(self) -> Workspace:
+        return self._workspace
+
+    @property
+    def measures(self) -> Measures:
+        return self._workspace.measures(self._plan.remix)
+
+    def mixer(self) -> Mixer:
+        return self._workspace.mixer(self._plan)
+
+    def snapshot(self) -> Self:
+        """This state, for another thread to render and export while changes go on."""
+        return copy(self)
+
+    def report_to(self, progress: Progress) -> None:
+        self._progress = progress
+
+    def warnings(self) -> list[str]:
+        return warnings(self._workspace, self._plan)
+
+    def matching(self, select: Any) -> list[Target]:
+        return [Target(note.id) for note in selected(select, self._plan.remix.performance, self.measures)]
+
+    def suggestions(self, target: Target) -> list[Suggestion]:
+        performance, chosen = self._plan.remix.performance, self._plan.placement(target)
+        sounding = (one for one in self._plan.everything() if one.target != target and not one.mute)
+        others = [one.as_note() for one in sounding if one.origin or not performance.is_drum(one.note)]
+        edits = self._plan.remix.settings.edits
+        scales = [scale.after for index in chosen.lines if (scale := edits[index].scale)]
+        return suggest_shifts(chosen.as_note(), others, scales[-1] if scales else performance.key)
+
+    # Each of these returns what the targets are called afterwards, since a copy is known by its line.
+
+    def nudge(self, targets: Sequence[Target], **amounts: Any) -> list[Target]:
+        """Add to transpose, steps, formant, gain, pan or move; multiply stretch, drift, vibrato."""
+        with self.lines(", ".join(amounts)) as lines:
+            lines.nudge(targets, amounts)
+        return lines.follow(targets)
+
+    def assign(self, targets: Sequence[Target], **values: Any) -> list[Target]:
+        """Set any keys of an edit outright. None takes a key away."""
+        with self.lines(", ".join(values)) as lines:
+            lines.assign(targets, values)
+        return lines.follow(targets)
+
+    def reset(self, targets: Sequence[Target]) -> list[Target]:
+        with self.lines("reset") as lines:
+            lines.reset(targets)
+        return lines.follow(targets)
+
+    def paste(self, notes: Sequence[Placement], *, stem: str | None = None, move: Any = 0) -> list[Target]:
+        """Copy notes as they sounded, `move` later, into `stem` or each into its own. Returns the copies."""
+        performance, groups = self._plan.remix.performance, dict[tuple[Any, ...], list[str]]()
+        for one in notes:
+            if one.origin:
+                raise RemixError("notes from another project are copied by adding another line with 'from'")
+            if one.note.id not in performance.index:
+                raise RemixError(f"{one.note.id} has been deleted since it was copied")
+            groups.setdefault((stem or one.stem, tuple(_as_edit(one, performance).items())), []).append(one.note.id)
+        copies = []
+        with self.lines("paste") as lines:
+            for (name, changes), ids in groups.items():
+                index = lines.append({"select": selector_of(ids, performance), "copy": name}, ids)
+                lines.update(index, {key: dict(value) if key == "bend" else value for key, value in changes})
+                copies += [Target(name, index) for name in ids]
+            lines.nudge(copies, {"move": move})
+        return copies
+
+    def set_fader(self, name: str, **values: Any) -> None:
+        """`set_stem`, leaving no empty line that the file did not have, nor the faders of a split that is undone."""
+        remix, saved = self._plan.remix, self._store.saved.data.get("stems") or {}
+        data = with_section(remix.data, ["stems", name], values)
+        joined = name in self._plan.stems and not ((data.get("stems") or {}).get(name) or {}).get("split")
+        parts = {part for part, fader in self._plan.faders.items() if joined and fader.stem == name and fader.part}
+        lines = (data.get("stems") or {}).items()
+        stems = {stem: line for stem, line in lines if stem not in parts and (line or stem in saved)}
+        with self.step(f"{', '.join(values)} of {name}"):
+            self._adopt(remix.with_settings({**data, "stems": stems} if "stems" in data else data))
+
+    def add_line(self, **values: Any) -> list[Target]:
+        """Add an edit with the keys of the YAML. Returns the notes that it changes, or the copies that it makes."""
+        with self.lines("add edit") as lines:
+            line = as_text({key: value for key, value in values.items() if value is not None})
+            if line.keys() <= {"select"}:
+                raise RemixError("the edit changes nothing. Give a value, such as transpose: +2")
+            index = lines.append({"select": line.get("select")} | line)
+        return self.targets_of(index)
+
+    def targets_of(self, index: int) -> list[Target]:
+        """The notes that an edit changes, or the copies that it makes."""
+        line = index if self._plan.remix.settings.edits[index].copy_ else None
+        return [Target(name, line) for name in sorted(self._plan.selections[index])]
+
+    def update_line(self, index: int, **values: Any) -> None:
+        """Change keys of one edit; `enabled=False` switches it off."""
+        with self.lines("change edit") as lines:
+            lines.update(index, values)
+
+    def remove_line(self, index: int) -> None:
+        with self.lines("remove edit") as lines:
+            lines.remove(index)
+
+    @contextmanager
+    def lines(self, label: str, remix: Remix | None = None) -> Iterator[Lines]:
+        """Change the edits, of this state or of a corrected `remix`, as one step."""
+        with self.step(label):
+            remix = remix or self._plan.remix
+            yield (lines := Lines(remix, self._plan.selections))
+            self._adopt(remix.with_settings(_without_orphan_faders(lines.data(), self._plan, remix.performance)))
+
+    @contextmanager
+    def step(self, label: str) -> Iterator[None]:
+        """Whatever changes inside is one step of undo, and is taken back if anything fails."""
+        plan, undo, redo = self._plan, len(self._undo), list(self._redo)
+        try:
+            yield
+        except BaseException as error:
+            self._plan, self._undo[undo:], self._redo = plan, [], redo
+            if isinstance(error, ValueError):
+                raise RemixError(str(error)) from None
+            raise
+        if len(self._undo) > undo:
+            self._undo[undo:] = [_Step(plan.remix, label)]
+
+    def undo(self) -> str | None:
+        """Returns what was undone; None if there was nothing."""
+        return self._travel(self._undo, self._redo)
+
+    def redo(self) -> str | None:
+        return self._travel(self._redo, self._undo)
+
+    def _travel(self, source: list[_Step], other: list[_Step]) -> str | None:
+        if not source:
+            return None
+        plan = self._workspace.plan(replace(source[-1].remix, path=self.path), self._plan)
+        other.append(_Step(self._plan.remix, source[-1].label))
+        self._plan = plan
+        return source.pop().label
+
+    def _load(self, path: Path, read: Callable[[Path], bytes] = read_file) -> tuple[Plan, Store]:
+        plan, store = super()._load(path, read)
+        self._workspace.recording(plan.remix)  # a state that cannot be heard is not a good one
+        return plan, store
+
+    def _adopt(self, remix: Remix) -> None:
+        """A recording that a gesture names is checked now, rather than failing when it is first heard."""
+        for path in {*mosaic_files(remix).values()} - {*mosaic_files(self._plan.remix).values()}:
+            probe(path)
+        self._become(remix)
+
+    def _become(self, remix: Remix) -> None:
+        before = self._plan.remix
+        if all(getattr(remix, part) == getattr(before, part) for part in ("data", "notes_file", "tracks", "path")):
+            return
+        super()._become(remix)
+        self._undo.append(_Step(before, "change"))
+        self._redo = []
+
+    @property
+    def dirty(self) -> bool:
+        return self._store.differs(self._plan.remix)
+
+    def overwrite(self) -> None:
+        """Save, even over what was changed on disk."""
+        self._store.save(self._plan.remix, overwrite=True)
+
+    def changed_on_disk(self) -> list[Path]:
+        return self._store.changed_on_disk()
+
+    def files(self) -> list[Path]:
+        """The text files that were read."""
+        return list(self._store.sources)
+
+    def reload(self) -> None:
+        """Take what is on disk, as a step that can be undone. If that is broken, raise and keep this state."""
+        self._workspace.forget_files()
+        plan, store = self._load(self.path)
+        with self.step("reload"):
+            self._become(plan.remix)
+        self._store = store
+
+    def check_disk(self) -> None:
+        """Raise if what is on disk could not be loaded."""
+        self._load(self.path)
+
+    def unsaved(self) -> Unsaved:
+        return _unsaved(self._store, self._plan.remix)
+
+    def unsaved_later(self) -> Callable[[], Unsaved]:
+        """Gives what is unsaved at this moment, for the journal. Any thread may call it."""
+        return partial(_unsaved, Store(self._store.saved, self._store.sources), self._plan.remix, quickly=True)
+
+    def restore(self, unsaved: Unsaved, *, merge: bool = True) -> None:
+        """Reload, and put `unsaved` changes on top of what is on disk now. Raises if both changed the same line.
+
+        Without `merge`, the unsaved files take the place of those on disk.
+        """
+        self._workspace.forget_files()
+        _, store = self._load(self.path)
+        merged = {path: _merged(path, base, ours) if merge else ours for path, (base, ours) in unsaved.items()}
+        plan, _ = self._load(self.path, lambda path: merged[path] if path in merged else read_file(path))
+        with self.step("restore"):
+            self._become(plan.remix)
+        self._store = store
+
+
+def _unsaved(store: Store, remix: Remix, *, quickly: bool = False) -> Unsaved:
+    files, sources = store.unsaved(remix, quickly=quickly), store.sources
+    return {path: (sources[path].raw if path in sources else b"", raw) for path, raw in files.items()}
+
+
+def _merged(path: Path, base: bytes, ours: bytes) -> bytes:
+    theirs = read_file(path) if path.exists() else base
+    if theirs == base:
+        return ours
+    texts = [decode_text(raw, path) for raw in (base, ours, theirs)]
+    return texts[2].encode(merge_texts(texts[0].text, texts[1].text, texts[2].text, path))
+
+
+def _as_edit(one: Placement, performance: Performance) -> dict[str, Any]:
+    """The keys of one edit that give a note this placement."""
+    sound = one.sound
+    keys = {key: getattr(sound, key) for key in ("stretch", "formant", "drift", "vibrato", "fade_in", "fade_out")}
+    keys |= {"transpose": sound.semitones, "move": round(one.move, 4), "gain": one.gain, "pan": one.pan}
+    keys |= {"tune": f"{100 * sound.tune:g}%", "scale": sound.tune_to and str(sound.tune_to), "mosaic": one.mosaic}
+    keys |= {"legato": sound.stretch == 1, "bend": tuple((f"{100 * at:g}%", amount) for at, amount in sound.bend)}
+    keys |= {"stretcher": sound.stretcher} if sound.stretcher != "auto" else {}
+    if sound != UNCHANGED and sound.keep_formants != performance.is_sung(one.note):
+        keys["keep_formants"] = sound.keep_formants
+    return {key: value for key, value in keys.items() if value is not None and value != ()}
+
+
+def _without_orphan_faders(data: dict[str, Any], plan: Plan, performance: Performance) -> dict[str, Any]:
+    """A stem that only copies made goes with its last copy."""
+    copied = {str(line.get("copy")).lower() for line in data.get("edits") or ()}
+    gone = set(plan.stems[:-1]) - set(performance.instruments) - copied
+    faders = {name for name, fader in plan.faders.items() if fader.stem in gone} | gone
+    stems = data.get("stems") or {}
+    kept = {name: line for name, line in stems.items() if name not in faders}
+    return data if len(kept) == len(stems) else {**data, "stems": kept}

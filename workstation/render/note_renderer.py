@@ -1,0 +1,123 @@
+"""The audio of edited notes. Each is made once from its original event, and cached before gain, pan and move."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from workstation.analysis.cache import Entry, digest
+from workstation.analysis.events import Analysis, pack, unpack
+from workstation.analysis.measures import Measures
+from workstation.analysis.versions import code_version
+from workstation.analysis.workers import serial_algebra
+from workstation.dsp.audio import Audio, Clip
+from workstation.music import Note
+from workstation.render.faders import at_level
+from workstation.render.placement import UNCHANGED, Placement, Sound
+
+Origins = Callable[[str | None], tuple[Analysis, Measures]]
+"""The analysis of the project that a placement comes from; of this one for None."""
+
+
+def conform(audio: Audio, rate: int, *, to_rate: int, channels: int) -> Audio:
+    """Another recording's audio at this one's rate and channel count."""
+    if audio.shape[1] != channels:
+        audio = np.repeat(audio.mean(axis=1, keepdims=True), channels, axis=1)
+    if rate != to_rate and len(audio):
+        import soxr
+
+        audio = soxr.resample(np.ascontiguousarray(audio), rate, to_rate)
+    return audio
+
+
+class NoteRenderer:
+    def __init__(self, origins: Origins, channels: int) -> None:
+        self._origins, self._channels = origins, channels
+        self._home = origins(None)[0]
+
+    def analysis(self, placement: Placement) -> Analysis:
+        return self._origins(placement.origin)[0]
+
+    def ready(self, placement: Placement) -> bool:
+        return self._home.cache.has(self._key(placement))
+
+    def placed(self, placement: Placement) -> Clip:
+        """The note as it sounds in its stem."""
+        clip = self.shaped(placement)
+        audio = np.broadcast_to(clip.audio, (len(clip.audio), self._channels))
+        start = clip.start + round(placement.move * self._home.recording.rate)
+        return Clip(start, at_level(audio, placement.gain, placement.pan))
+
+    def shaped(self, placement: Placement) -> Clip:
+        if self._is_as_recorded(placement):
+            return self._home.event(placement.note)
+        return unpack(self._home.cache.fetch(self._key(placement), lambda: self._shape(placement)))
+
+    def _is_as_recorded(self, placement: Placement) -> bool:
+        return (placement.sound == UNCHANGED or placement.mute) and placement.origin is None
+
+    def _key(self, placement: Placement) -> str:
+        analysis, measures = self._origins(placement.origin)
+        event, recording = analysis.event_key(placement.note), self._home.recording
+        if self._is_as_recorded(placement):
+            return event
+        code = code_version(__name__)
+        return digest("voice", event, placement.sound, measures.tuning, recording.rate, recording.channels, code)
+
+    def _shape(self, placement: Placement) -> Entry:
+        analysis, measures = self._origins(placement.origin)
+        event, rate, home = analysis.event(placement.note), analysis.recording.rate, self._home.recording
+        if len(event.audio) and placement.sound != UNCHANGED:
+            with serial_algebra():
+                event = _reshaped(event, placement.note, _tuned(placement, measures), analysis)
+        audio = conform(event.audio, rate, to_rate=home.rate, channels=home.channels)
+        return pack(Clip(round(event.start * home.rate / rate), audio.astype(np.float32, copy=False)))
+
+
+def _tuned(placement: Placement, measures: Measures) -> Sound:
+    """The sound with `tune` turned into semitones. A transposition by cents is the user's choice, and stays."""
+    sound = placement.sound
+    if not sound.tune or (centre := measures.centre(placement.note)) is None:
+        return sound
+    heard = centre + round(sound.semitones)
+    goal = sound.tune_to.nearest(heard) if sound.tune_to else round(placement.note.pitch) + round(sound.semitones)
+    return sound._replace(semitones=sound.semitones + sound.tune * (goal - heard))
+
+
+def _reshaped(event: Clip, note: Note, sound: Sound, analysis: Analysis) -> Clip:
+    from workstation.transform.note import Reshape, reshape_note
+
+    rate, performance = analysis.recording.rate, analysis.performance
+    onset, offset = round(note.start * rate), round(min(note.end, analysis.recording.seconds) * rate)
+    offset = max(offset, onset + 1)
+    # The event is trimmed to where it sounds, which need not cover the note.
+    before, after = max(event.start - onset, 0), max(offset - event.stop, 0)
+    start, audio = event.start - before, np.pad(event.audio, ((before, after), (0, 0)))
+    if sound.stretcher == "cqt":
+        from workstation.dsp.cqt import shift
+
+        audio = shift(audio, sound.semitones, rate=rate) if sound.semitones else audio
+        sound = sound._replace(semitones=0.0, stretcher="auto")
+    curve = analysis.curve(note)
+    change = Reshape(**{key: value for key, value in sound._asdict().items() if key not in ("tune", "tune_to")})
+    shaped = reshape_note(
+        audio,
+        change,
+        rate=rate,
+        onset=onset - start,
+        offset=offset - start,
+        curve=curve and curve.shifted(-start / rate),
+        voice=performance.is_sung(note),
+        drum=performance.is_drum(note),
+        joined=_joins(note, analysis),
+    )
+    return Clip(start, shaped)
+
+
+def _joins(note: Note, analysis: Analysis) -> tuple[bool, bool]:
+    """Whether the note's start and end are cuts through one continuous line, as in singing."""
+    performance = analysis.performance
+    if not (performance.is_sung(note) or note.stem in analysis.guides):
+        return False, False
+    names = {name for index in analysis.blocks_of(note) for name in analysis.notes_in(index)} - {note.id}
+    line = [other for other in map(performance.note, names) if other.stem == note.stem]
+    return any(abs(n.end - note.start) < 0.03 for n in line), any(abs(n.start - note.end) < 0.03 for n in line)

@@ -1,0 +1,194 @@
+"""Notes and pitch curves from a recording with no score. Every `mono` is 1-D audio at `RATE`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.errors import RemixError
+from workstation.limits import MAX_VOICES
+from workstation.music import MELODY, Instrument, Note, PitchCurve, Progress, no_progress, pitch_name
+from workstation.transcribe import singing
+from workstation.transcribe.cells import CELL_PITCHES
+from workstation.transcribe.f0gram import DEFAULT_FORM, FRAME_SECONDS, RATE, form_named, frame_count
+from workstation.transcribe.network import Evidence, Weights, listen
+from workstation.transcribe.path import main_melody, near_written, values_along, within_box
+from workstation.transcribe.tones import STEP_SECONDS, Line, Tone, as_notes, form_tones, resample
+from workstation.transcribe.voices import Heard, apart_from, deal, find_strands, pick_peaks
+
+__all__ = ["RATE", "Transcription", "find_melody", "follow_notes", "notes_of", "trace_box", "transcribe_curve"]
+
+_SPARE_PEAKS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Transcription:
+    """Notes sorted by start. A stem's curve has a point every 10 ms, and a pitch exactly where its notes are."""
+
+    notes: tuple[Note, ...]
+    curves: dict[str, PitchCurve]
+    instruments: Mapping[str, Instrument]
+    tuning: float
+    """Cents from A = 440 Hz; 0 unless an accompaniment or many notes agree on it."""
+
+
+class _Pass(NamedTuple):
+    """What one pass over the recording keeps of each frame: the line that was followed, and the peaks around it."""
+
+    pitches: NDArray
+    onsets: NDArray
+    salience: NDArray
+    peaks: Heard
+
+
+def find_melody(
+    mono: NDArray,
+    *,
+    voices: int = 1,
+    form: str = DEFAULT_FORM,
+    weights: Weights | None = None,
+    progress: Progress = no_progress,
+) -> Transcription:
+    """The main melody, or `voices` lines from high to low. A sung melody comes first wherever it lies.
+
+    `weights` replaces the network's own, for cross-validation.
+    """
+    if not 1 <= voices <= MAX_VOICES:
+        raise RemixError(f"cannot find {voices} voices. Choose from 1 to {MAX_VOICES}")
+    heard = _follow(mono, lambda run, evidence: main_melody(evidence), form, voices + _SPARE_PEAKS, weights, progress)
+    lines = [_line(mono, PitchCurve(_frames(mono), heard.pitches), heard)]
+    sung = [_sung(mono, lines[0])]
+    if voices > 1:
+        strands, steps = find_strands(heard.peaks), len(lines[0].pitches)
+        if _mostly(sung[0], lines[0].tones):
+            lines += deal(apart_from(strands, lines[0]), voices - 1, steps)
+        else:
+            lines, sung = deal(strands, voices, steps), []
+        sung += [_sung(mono, line) for line in lines[len(sung) :]]
+    return _transcription(mono, lines, sung, _tuning(heard, lines))
+
+
+def transcribe_curve(mono: NDArray, curve: PitchCurve, *, progress: Progress = no_progress) -> Transcription:
+    """The notes of a known pitch `curve`. The audio tells repeated notes apart, and says which are sung."""
+    given = resample(curve, _frames(mono))
+    heard = _follow(mono, lambda run, evidence: given[run], DEFAULT_FORM, 1 + _SPARE_PEAKS, None, progress)
+    line = _line(mono, curve, heard)
+    return _transcription(mono, [line], [_sung(mono, line)], _tuning(heard, [line]))
+
+
+def melody_line(mono: NDArray, *, weights: Weights | None = None) -> Line:
+    """The main melody before its tones are named and classified."""
+    heard = _follow(mono, lambda run, evidence: main_melody(evidence), DEFAULT_FORM, 1, weights, no_progress)
+    return _line(mono, PitchCurve(_frames(mono), heard.pitches), heard)
+
+
+def follow_notes(
+    mono: NDArray, notes: Sequence[Note], *, tuning: float = 0.0, progress: Progress = no_progress
+) -> PitchCurve:
+    """The pitch at which the aligned `notes` of one line are performed. Out of the F0gram's range, it is as written."""
+    written = np.full(frame_count(mono), np.nan)
+    for note in sorted(notes, key=lambda note: (note.start, note.pitch)):
+        first, last = (max(round(seconds / FRAME_SECONDS), 0) for seconds in (note.start, note.end))
+        written[first:last] = note.pitch + tuning / 100
+    heard = _follow(mono, lambda run, evidence: near_written(evidence, written[run]), DEFAULT_FORM, 1, None, progress)
+    outside = (written < CELL_PITCHES[0]) | (written > CELL_PITCHES[-1])
+    curve = PitchCurve(_frames(mono), np.where(outside, written, heard.pitches))
+    return PitchCurve(_steps(mono), resample(curve, _steps(mono)))
+
+
+def trace_box(mono: NDArray, *, start: float, end: float, low: float, high: float) -> PitchCurve:
+    """The clearest line from `start` to `end` seconds between MIDI pitches `low` and `high`; NaN where none is."""
+    if not (start < end and low <= high):
+        raise RemixError(f"the box from {start:g} to {end:g} s and from pitch {low:g} to {high:g} is empty")
+    if high < CELL_PITCHES[0] or low > CELL_PITCHES[-1]:
+        reach = f"{pitch_name(CELL_PITCHES[0])} to {pitch_name(CELL_PITCHES[-2])}"
+        raise RemixError(f"cannot trace from {pitch_name(low)} to {pitch_name(high)}: lines are found from {reach}")
+    steps = _steps(mono)
+    steps = steps[(steps >= start - 1e-9) & (steps <= end + 1e-9)]
+    if not len(steps):
+        return PitchCurve(steps, steps)
+    frames = range(int(steps[0] / FRAME_SECONDS), min(int(steps[-1] / FRAME_SECONDS) + 2, frame_count(mono)))
+    found = [within_box(evidence, low, high) for _, evidence in listen(mono, form_named(DEFAULT_FORM), frames=frames)]
+    return PitchCurve(steps, resample(PitchCurve(np.array(frames) * FRAME_SECONDS, np.concatenate(found)), steps))
+
+
+def notes_of(curve: PitchCurve, *, stem: str, tuning: float = 0.0) -> list[Note]:
+    """Notes that cover a traced or drawn `curve`, and stay within its times."""
+    if not len(curve.times):
+        return []
+    start, end = float(curve.times[0]), float(curve.times[-1])
+    tones = form_tones(resample(curve, np.arange(start, end + STEP_SECONDS / 2, STEP_SECONDS)))
+    return as_notes(tones, stem=stem, tuning=tuning, start=start, end=end)
+
+
+def _follow(
+    mono: NDArray,
+    choose: Callable[[range, Evidence], NDArray],
+    form: str,
+    peaks: int,
+    weights: Weights | None,
+    progress: Progress,
+) -> _Pass:
+    """Listen to all of `mono`, and `choose` a pitch for each frame."""
+    parts = []
+    for run, evidence in listen(mono, form_named(form), weights=weights):
+        pitches = choose(run, evidence)
+        along = (values_along(values, pitches) for values in (evidence.onset, evidence.salience))
+        parts.append((pitches, *along, *pick_peaks(evidence, peaks)))
+        progress("Finding the melody", run.stop / frame_count(mono))
+    pitches, onsets, salience, *others = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    return _Pass(pitches, onsets, salience, Heard(*others))
+
+
+def _steps(mono: NDArray) -> NDArray[np.float64]:
+    return np.arange(len(mono) // round(RATE * STEP_SECONDS) + 1, dtype=np.float64) * STEP_SECONDS
+
+
+def _frames(mono: NDArray) -> NDArray[np.float64]:
+    return np.arange(frame_count(mono), dtype=np.float64) * FRAME_SECONDS
+
+
+def _line(mono: NDArray, curve: PitchCurve, heard: _Pass) -> Line:
+    steps, frames = _steps(mono), _frames(mono)
+    pitches, covered = resample(curve, steps), np.full(len(steps), np.nan)
+    tones = form_tones(pitches, np.interp(steps, frames, heard.onsets))
+    for start, stop, _ in tones:
+        covered[start:stop] = pitches[start:stop]
+    return Line(covered, np.interp(steps, frames, heard.salience), tones)
+
+
+def _sung(mono: NDArray, line: Line) -> list[bool]:
+    return singing.vote(line.tones, singing.margins(singing.describe_tones(mono, line), singing.load_classifier()))
+
+
+def _mostly(flags: Sequence[bool], tones: Sequence[Tone]) -> bool:
+    return sum((tone.stop - tone.start) * (1 if flag else -1) for flag, tone in zip(flags, tones, strict=True)) > 0
+
+
+def _tuning(heard: _Pass, lines: Sequence[Line]) -> float:
+    """The offset from the tempered scale that steady accompanying notes share, or else the lines' own long notes."""
+    peaks = heard.peaks
+    accompanying = (peaks.strengths > 0.5) & (peaks.slopes == 0) & ~(np.abs(peaks.pitches - heard.pitches[:, None]) < 1)
+    long = np.array([tone.pitch for line in lines for tone in line.tones if tone.stop - tone.start >= 20])
+    for pitches, fewest in ((peaks.pitches[accompanying], 100), (long, 8)):
+        if len(pitches) >= fewest:
+            turn = np.exp(2j * np.pi * pitches).mean()
+            offset = float(np.angle(turn) / (2 * np.pi))
+            if abs(turn) > 0.65 and len(np.unique(np.rint(pitches - offset) % 12)) >= 3:
+                return round(100 * offset, 1)
+    return 0.0
+
+
+def _transcription(mono: NDArray, lines: Sequence[Line], sung: Sequence[list[bool]], tuning: float) -> Transcription:
+    notes, instruments = [], {}
+    curves: dict[str, PitchCurve] = {}
+    for line, flags in zip(lines, sung, strict=True):
+        if line.tones or not curves:
+            stem = f"{MELODY}_{len(curves) + 1}" if curves else MELODY
+            own = as_notes(line.tones, stem=stem, tuning=tuning, start=0.0, end=len(mono) / RATE)
+            notes += [replace(note, voice=flag) for note, flag in zip(own, flags, strict=True)]
+            curves[stem] = PitchCurve(_steps(mono), line.pitches)
+            instruments[stem] = Instrument(voice=_mostly(flags, line.tones))
+    return Transcription(tuple(sorted(notes, key=lambda note: note.start)), curves, instruments, tuning)
