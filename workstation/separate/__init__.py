@@ -12,23 +12,22 @@ class Method(NamedTuple):
     revision: int
     """Raised whenever a release changes the method's output, so that older projects are told."""
     summary: str
-
-    @property
-    def melody_only(self) -> bool:
-        """Whether it lifts single lines from an accompaniment, rather than sharing the sound among all notes."""
-        return self.module.startswith("lifting.")
+    melody_only: bool = False
+    """Whether it lifts single lines from an accompaniment, rather than sharing the sound among all notes."""
 
 
 METHODS = {
     "harmonic": Method("harmonic", 1, "follows each note's pitch and phase, and solves the partials that notes share"),
     "gaussian": Method("gaussian", 1, "combs under Gaussian spectral envelopes, fitted by MAP-EM (Cancela)"),
     "nmf": Method("nmf", 1, "score-informed NMF with onset templates (Driedger et al.)"),
-    "learned": Method("lifting.learned", 1, "fitted partials against the accompaniment, weighed by a network"),
-    "tones": Method("lifting.tones", 1, "a comb for each tone, with attacks and consonants (Cano)"),
-    "frames": Method("lifting.frames", 1, "a binary comb refined frame by frame (Cano)"),
-    "chirp": Method("lifting.chirp", 1, "narrow bands in the fan chirp transform (Cancela)"),
-    "cascade": Method("lifting.cascade", 1, "voice extraction by four decompositions (Driedger)"),
-    "cqt": Method("lifting.cqt", 1, "a mask in an invertible constant-Q transform (Rocha e Silva)"),
+    "learned": Method(
+        "lifting.learned", 1, "fitted partials against the accompaniment, weighed by a network", melody_only=True
+    ),
+    "tones": Method("lifting.tones", 1, "a comb for each tone, with attacks and consonants (Cano)", melody_only=True),
+    "frames": Method("lifting.frames", 1, "a binary comb refined frame by frame (Cano)", melody_only=True),
+    "chirp": Method("lifting.chirp", 1, "narrow bands in the fan chirp transform (Cancela)", melody_only=True),
+    "cascade": Method("lifting.cascade", 1, "voice extraction by four decompositions (Driedger)", melody_only=True),
+    "cqt": Method("lifting.cqt", 1, "a mask in an invertible constant-Q transform (Rocha e Silva)", melody_only=True),
 }
 MELODY_METHODS = {name: method for name, method in METHODS.items() if method.melody_only}
 DEFAULT_WITH_SCORE = "harmonic"
