@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from workstation.api.listing import NoteInfo, list_notes
     from workstation.api.project import Project, open
     from workstation.api.realigning import realign
-    from workstation.api.rendering import Rendered
     from workstation.errors import RemixError
+    from workstation.output.rendering import Rendered
 
 __all__ = [
     "Finding",
@@ -46,7 +46,7 @@ _HOMES = {
     "api.listing": ("NoteInfo", "list_notes"),
     "api.project": ("Project", "open"),
     "api.realigning": ("realign",),
-    "api.rendering": ("Rendered",),
+    "output.rendering": ("Rendered",),
     "errors": ("RemixError",),
 }
 

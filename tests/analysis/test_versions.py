@@ -7,9 +7,9 @@ from workstation.analysis.versions import source_files
 def test_the_render_stamp_covers_every_module_that_a_render_imports():
     graph = grimp.build_graph("workstation", cache_dir=None)
     needed = {
-        name for name in graph.find_upstream_modules("workstation.api.rendering") if not graph.find_children(name)
+        name for name in graph.find_upstream_modules("workstation.output.rendering") if not graph.find_children(name)
     }
-    assert {name.replace(".", "/") + ".py" for name in needed} <= source_files("workstation.api.rendering")
+    assert {name.replace(".", "/") + ".py" for name in needed} <= source_files("workstation.output.rendering")
 
 
 @pytest.mark.parametrize("file", ["music.py", "separate/nmf.py", "separate/lifting/weights.npz"])
@@ -18,4 +18,4 @@ def test_methods_loaded_by_name_and_their_weights_count(file):
 
 
 def test_the_fronts_do_not_count():
-    assert not [file for file in source_files("workstation.api.rendering") if "/tui/" in file or "/cli/" in file]
+    assert not [file for file in source_files("workstation.output.rendering") if "/tui/" in file or "/cli/" in file]

@@ -9,7 +9,7 @@ from workstation.editing import correcting
 from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.project.changes import Target
-from workstation.project.units import Duration
+from workstation.units import Duration
 
 
 def test_ten_nudges_are_one_line_and_a_note_put_back_leaves_none(session):

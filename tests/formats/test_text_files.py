@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 from workstation.errors import RemixError
+from workstation.escaping import printable, spreadsheet_safe
 from workstation.formats.atomic import read_bytes, replacing, write_bytes
-from workstation.formats.text import decode_text, printable, spreadsheet_safe
+from workstation.formats.text import decode_text
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, modes and pipes")
 

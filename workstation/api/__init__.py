@@ -1,1 +1,1 @@
-"""What the command line, the editor and Python programs call. `workstation.__all__` says which of it is public."""
+"""The public functions and classes, which `workstation.__all__` lists."""

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from workstation.analysis.workers import job_count
 from workstation.api.project import Project
-from workstation.api.rendering import Rendered, default_output
 from workstation.errors import RemixError
 from workstation.music import Progress, no_progress
+from workstation.output.rendering import Rendered, default_output
 from workstation.project.remix import remix_path
 
 

@@ -5,17 +5,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from workstation.api.rendering import mosaic_files, warnings
 from workstation.errors import RemixError, unpack
 from workstation.formats.atomic import checked_size
 from workstation.formats.audio import probe
 from workstation.limits import MAX_SCORE_BYTES
 from workstation.music import Progress, no_progress
+from workstation.output.rendering import mosaic_files, warnings
 from workstation.project.document import Document
 from workstation.project.remix import Remix, remix_path
-from workstation.project.units import write_clock
 from workstation.render.master import Master
 from workstation.render.workspace import Workspace
+from workstation.units import write_clock
 
 
 @dataclass(frozen=True)

@@ -13,18 +13,17 @@ from workstation.analysis.recording import fingerprint
 from workstation.analysis.sources import NoteSource, notes_from_melody, notes_from_score
 from workstation.analysis.workers import job_count
 from workstation.api.project import Project
-from workstation.api.rendering import RENDER_FOLDER
 from workstation.errors import RemixError
 from workstation.formats.atomic import replacing, write_bytes
 from workstation.formats.audio import probe
 from workstation.limits import MAX_VOICES
 from workstation.music import Progress, no_progress
+from workstation.output.rendering import RENDER_FOLDER
 from workstation.project.layout import write_remix
 from workstation.project.notes_file import write_notes
-from workstation.project.remix import NOTES_FILE, REMIX_FILE, find_file, read_file
+from workstation.project.remix import NOTES_FILE, REMIX_FILE, UNSAVED_FOLDER, find_file, read_file
 from workstation.separate import DEFAULT_FOR_MELODY, DEFAULT_WITH_SCORE, METHODS, separator
 
-UNSAVED_FOLDER = ".unsaved"
 _GIT_FILES = {
     ".gitignore": [f"{CACHE_FOLDER}/", f"{RENDER_FOLDER}/", f"{UNSAVED_FOLDER}/", ".*.part*"],
     ".gitattributes": ["*.yaml diff=remix merge=remix"],
@@ -105,7 +104,7 @@ def _write(folder: Path, source: NoteSource, recording: Path, score: Path | None
             with replacing(path) as draft:
                 shutil.copyfile(content, draft)
     for name, lines in _GIT_FILES.items():
-        add_lines(folder / name, lines)
+        _add_lines(folder / name, lines)
     write_bytes(folder / REMIX_FILE, text.encode())
 
 
@@ -129,7 +128,7 @@ def _is_there(path: Path, content: bytes | Path) -> bool:
     raise RemixError("exists already with other contents, and is left as it is. Choose another folder", path)
 
 
-def add_lines(path: Path, lines: list[str]) -> None:
+def _add_lines(path: Path, lines: list[str]) -> None:
     """Append those of `lines` that the file lacks."""
     if path.is_symlink():
         return

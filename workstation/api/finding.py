@@ -8,8 +8,8 @@ from workstation.errors import RemixError
 from workstation.formats.audio import read_mono
 from workstation.music import MELODY, Progress, no_progress
 from workstation.project.remix import remix_path
-from workstation.project.units import write
 from workstation.render.workspace import Workspace
+from workstation.units import write
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from workstation.api import rendering
-from workstation.api.listing import NoteInfo, describe, parse_selector, selected
-from workstation.api.rendering import Rendered
+from workstation.api.listing import NoteInfo, describe
 from workstation.dsp.audio import Audio, join
 from workstation.errors import RemixError, suggest
 from workstation.formats.atomic import write_bytes
 from workstation.music import Progress, no_progress
+from workstation.output import rendering
+from workstation.output.rendering import Rendered
 from workstation.project.changes import as_text, with_section
+from workstation.project.queries import parse_selector, selected
 from workstation.project.remix import Remix, Source, read_file, remix_path
 from workstation.project.store import Store
 from workstation.render.master import Master
@@ -130,7 +131,7 @@ class Project:
         backdrop: str | None = None,
     ) -> list[Path]:
         """Write what `remix export` does, and return the files. `stem`, `select` and `backdrop` are its options too."""
-        from workstation.api import exporting
+        from workstation.output import exporting
 
         workspace, plan, progress = self._workspace, self._plan, self._progress
         notes = selected(select, plan.remix.performance, workspace.measures(plan.remix))

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 import workstation
 from workstation.cli.output import Jobs, data, progress_bar, say, table
 from workstation.errors import RemixError, suggest
-from workstation.formats.text import spreadsheet_safe
+from workstation.escaping import spreadsheet_safe
 
 if TYPE_CHECKING:
     from workstation import NoteInfo
@@ -55,7 +55,7 @@ def notes(
 
 
 def _cell(note: "NoteInfo", key: str, shapes: dict[str, str]) -> str:
-    from workstation.project.units import write
+    from workstation.units import write
 
     value = getattr(note, key)
     if value is None or isinstance(value, bool):
@@ -90,7 +90,7 @@ def find(
     top: Annotated[int, Option(metavar="N", min=1, help="How many places to list.")] = 10,
 ) -> None:
     """Find a hummed phrase, in any key and tempo, and print a selector for each place."""
-    from workstation.project.units import write_clock
+    from workstation.units import write_clock
 
     with progress_bar() as progress:
         matches = workstation.find(hum, projects, top=top, progress=progress)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from workstation.formats.text import printable
+from workstation.escaping import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Display

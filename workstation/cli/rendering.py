@@ -102,7 +102,7 @@ def _summarise(outcomes: "Sequence[Outcome]", *, as_json: bool) -> None:
 def _watch(
     paths: Sequence[Path], render_these: "Callable[[Sequence[Path]], list[Outcome]]", *, play: bool, as_json: bool
 ) -> None:
-    from workstation.api.watching import changes
+    from workstation.editing.watching import changes
 
     with ExitStack() as playing, suppress(KeyboardInterrupt):
         for touched in changes(paths):

@@ -18,7 +18,7 @@ def diff(
 ) -> None:
     """Say in musical words what changed."""
     if len(sides) in (7, 9):  # git's external diff: path, then file, hash and mode of each side
-        from workstation.api.diffing import diff_versions
+        from workstation.editing.git_drivers import diff_versions
 
         data(f"{sides[0]}:")
         lines = [f"  {line}" for line in diff_versions(Path(sides[0]), Path(sides[1]), Path(sides[4]))]
@@ -32,7 +32,7 @@ def diff(
 
 def git_setup(project: ProjectArgument = Path()) -> None:
     """Have this repository's 'git diff' speak of notes, and 'git merge' join edits on neighbouring lines."""
-    from workstation.api.git import install_drivers
+    from workstation.editing.git_drivers import install_drivers
 
     install_drivers(project if project.is_dir() else project.parent)
     say("Set diff.remix and merge.remix in this repository's git configuration.")
@@ -40,6 +40,6 @@ def git_setup(project: ProjectArgument = Path()) -> None:
 
 def merge(base: Path, ours: Path, theirs: Path, name: Path) -> None:
     """Git's merge driver."""
-    from workstation.api.git import merge_files
+    from workstation.editing.git_drivers import merge_files
 
     merge_files(base, ours, theirs, name)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from workstation.analysis.sources import curve_file
-from workstation.api.exporting import stem_curve
 from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.music import Instrument, Note, PitchCurve, chord_share
+from workstation.output.exporting import stem_curve
 from workstation.project import corrections
 from workstation.project.fields import stem_name
 from workstation.project.remix import Remix, Track, track_of

@@ -16,12 +16,11 @@ from typing import NamedTuple
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from workstation.api.creating import UNSAVED_FOLDER
 from workstation.editing.session import Unsaved
 from workstation.errors import RemixError
 from workstation.formats.atomic import read_bytes, write_bytes
 from workstation.limits import MAX_TEXT_BYTES
-from workstation.project.remix import inside
+from workstation.project.remix import UNSAVED_FOLDER, inside
 
 _NAME = re.compile(r"[0-9a-f]{16}\.json")
 _REST_SECONDS = 0.2

@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from workstation.analysis.measures import Measures
-from workstation.api.listing import selected
 from workstation.api.project import Project
-from workstation.api.rendering import mosaic_files, warnings
 from workstation.errors import RemixError
 from workstation.formats.audio import probe
 from workstation.formats.text import decode_text
 from workstation.music import Progress, no_progress
+from workstation.output.rendering import mosaic_files, warnings
 from workstation.project.changes import Lines, Target, as_text, selector_of, with_section
 from workstation.project.merging import merge_texts
 from workstation.project.performance import Performance
+from workstation.project.queries import selected
 from workstation.project.remix import Remix, read_file
 from workstation.project.store import Store
 from workstation.project.suggestions import Suggestion, suggest_shifts

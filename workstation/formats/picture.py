@@ -20,8 +20,8 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from workstation.dsp.heatmap import Heatmap
 from workstation.errors import RemixError
+from workstation.escaping import printable
 from workstation.formats.atomic import replacing
-from workstation.formats.text import printable
 from workstation.music import Grid, Note, PitchCurve, pitch_name
 
 SUFFIXES = (".png", ".svg", ".pdf")

@@ -1,7 +1,6 @@
-"""Text as editors save it, and text made harmless for terminals and spreadsheets."""
+"""Text as editors save it."""
 
 import codecs
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,9 +16,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-# Controls, line separators, overrides of writing direction, and the stand-ins for undecodable bytes in file names.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -67,14 +63,3 @@ def _unmarked(data: bytes) -> str:
     text = data.decode("utf-8", "replace")
     beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
     return "utf-8" if beyond_ascii > 3 * text.count("\ufffd") else ""
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with every character that a terminal would obey spelled out, as in `\\x1b`."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def spreadsheet_safe(text: str) -> str:
-    """A CSV cell that no spreadsheet takes for a formula. Plain numbers keep their sign."""
-    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
-    return "'" * is_formula + printable(text)

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from workstation import units
 from workstation.errors import RemixError
 from workstation.music import Note
-from workstation.project import units
 from workstation.project.notes_file import write_time
 from workstation.project.remix import Source
 

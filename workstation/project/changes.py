@@ -7,13 +7,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from workstation import units
 from workstation.music import PITCH_CLASSES, pitch_name
-from workstation.project import units
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.settings import Edit, MixSettings, StemSettings
-from workstation.project.units import Duration
 from workstation.project.versions import Data
+from workstation.units import Duration
 
 Line = dict[str, Any]
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, WithJsonSchema, model_validator
 
+from workstation import units
 from workstation.errors import Problems, RemixError, suggest
 from workstation.limits import MAX_SECONDS
-from workstation.project import units
 from workstation.project.document import KeyPath
 from workstation.scales import Scale
 

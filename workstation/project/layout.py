@@ -10,8 +10,8 @@ from bisect import bisect_left
 from functools import lru_cache
 from typing import Any
 
+from workstation import units
 from workstation.music import Note
-from workstation.project import units
 from workstation.project.document import Document
 from workstation.project.performance import Performance
 from workstation.project.splice import Placer, emit, next_line

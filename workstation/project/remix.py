@@ -7,13 +7,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from workstation import units
 from workstation.errors import Problems, RemixError, unpack
 from workstation.formats.atomic import read_bytes
 from workstation.formats.pitch_csv import format_pitch_csv, parse_pitch_csv
 from workstation.formats.text import TextFile, decode_text
 from workstation.limits import MAX_TEXT_BYTES
 from workstation.music import PitchCurve
-from workstation.project import units
 from workstation.project.document import Document, KeyPath, key_name
 from workstation.project.fields import Locator, validate
 from workstation.project.notes_file import read_performance
@@ -22,6 +22,7 @@ from workstation.project.settings import Settings
 from workstation.project.versions import Data, Upgrade, steps_for
 
 REMIX_FILE, NOTES_FILE = "remix.yaml", "notes.yaml"
+UNSAVED_FOLDER = ".unsaved"
 
 
 @dataclass(frozen=True, eq=False)

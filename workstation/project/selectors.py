@@ -5,12 +5,12 @@ from typing import Annotated, Any, NamedTuple, Protocol
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
+from workstation import units
 from workstation.errors import suggest
 from workstation.music import Note, split_pitch_name
-from workstation.project import units
 from workstation.project.fields import ONE_OR_MORE, QUANTITY, Section, Switch, several
 from workstation.project.performance import Performance
-from workstation.project.units import Range
+from workstation.units import Range
 
 
 class Measurements(Protocol):

@@ -6,8 +6,8 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
+from workstation import units
 from workstation.limits import MAX_SECONDS
-from workstation.project import units
 from workstation.project.fields import (
     QUANTITY,
     TEXT,
@@ -24,8 +24,8 @@ from workstation.project.fields import (
     within,
 )
 from workstation.project.selectors import Selector
-from workstation.project.units import Duration, Place, Range, Tempo
 from workstation.scales import Scale
+from workstation.units import Duration, Place, Range, Tempo
 
 LIMITS = {
     "transpose": (-48, 48, " semitones"),

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from workstation.project import units
+from workstation import units
 from workstation.project.fields import Locator
 
 Data = dict[str, Any]

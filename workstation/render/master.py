@@ -10,9 +10,9 @@ from workstation.analysis.workers import serial_algebra
 from workstation.dsp.audio import Audio
 from workstation.limits import MAX_SECONDS
 from workstation.music import Progress, no_progress
-from workstation.project.units import write_clock
 from workstation.render.effects import Reader
 from workstation.render.mixer import Mixer
+from workstation.units import write_clock
 
 _CHUNK = 2**19
 _CUT_SECONDS = 0.01

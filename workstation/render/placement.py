@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
+from workstation import units
 from workstation.limits import MAX_SECONDS
 from workstation.music import Note
-from workstation.project import units
 from workstation.project.changes import Target
 from workstation.project.fields import within
 from workstation.project.performance import Performance

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from workstation.music import Note
 from workstation.project.performance import Performance
 from workstation.project.settings import Edit
-from workstation.project.units import Duration, Place
+from workstation.units import Duration, Place
 
 JOINED_SECONDS = 0.06
 """A note that starts this near to the end of another in its stem is joined to it."""

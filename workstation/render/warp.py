@@ -8,8 +8,8 @@ import numpy as np
 
 from workstation.project.performance import Performance
 from workstation.project.settings import SPEEDS, MixSettings
-from workstation.project.units import Range
 from workstation.render.points import Points
+from workstation.units import Range
 
 
 class WarpError(ValueError):

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from workstation import units
 from workstation.music import Note, pitch_name
-from workstation.project import units
 from workstation.project.performance import Performance
 from workstation.project.splice import emit
 from workstation.render.placement import Placement

@@ -98,3 +98,9 @@ class Workspace:
     def _analyse(self, recording: Recording, notes_file: NotesFile, tracks: tuple) -> Analysis:
         guides = {stem: track.curve for stem, track in tracks}
         return Analysis(recording, notes_file.performance, guides, self.cache, self.jobs)
+
+
+def read_plan(path: Path, read: Callable[[Path], bytes]) -> Plan:
+    """The plan of the remix at `path`, with its files as `read` gives them."""
+    workspace = Workspace(path.parent)
+    return workspace.plan(workspace.loader(read).load(path))

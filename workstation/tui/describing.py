@@ -1,13 +1,13 @@
 """The selection in words."""
 
 from workstation.project.performance import Performance
-from workstation.project.units import write_clock
 from workstation.render.placement import Placement
 from workstation.render.wording import change_of
 from workstation.tui import colours
 from workstation.tui.sheet import Sheet
 from workstation.tui.state import State
 from workstation.tui.widgets.base import Row, Span
+from workstation.units import write_clock
 
 
 def counted(count: int, noun: str = "note") -> str:

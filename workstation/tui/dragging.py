@@ -7,9 +7,9 @@ import numpy as np
 from textual.geometry import Offset
 
 from workstation.music import PitchCurve
-from workstation.project.units import Duration
 from workstation.tui.commands import correcting, editing, melody
 from workstation.tui.state import Box, Shift, State
+from workstation.units import Duration
 
 if TYPE_CHECKING:
     from workstation.tui.editor import Editor

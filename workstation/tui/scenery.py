@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import NDArray
 
-from workstation.api import exporting
 from workstation.music import PitchCurve, Progress
+from workstation.output import exporting
 from workstation.playback.peaks import outline
 from workstation.render.plan import Plan
 from workstation.tui.backdrop import Backdrop

@@ -17,7 +17,7 @@ from textual.widgets import Button, Input, Label, OptionList, Static
 import workstation
 from workstation.editing.session import Session
 from workstation.errors import RemixError
-from workstation.formats.text import printable
+from workstation.escaping import printable
 from workstation.music import Progress
 from workstation.project.remix import NOTES_FILE, REMIX_FILE
 from workstation.tui.dialogs.base import Entry, error_text, frame, literal

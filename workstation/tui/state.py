@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from workstation.analysis.measures import Mismatch
 from workstation.music import PitchCurve
 from workstation.project.changes import Target
-from workstation.project.units import Duration
 from workstation.render.placement import Placement
 from workstation.tui.backdrop import Backdrop
 from workstation.tui.sheet import Rows, Sheet
 from workstation.tui.view import View
+from workstation.units import Duration
 
 BEAT_STEPS = {
     "1 bar": Duration(bars=1),

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from workstation import units
 from workstation.editing import correcting
 from workstation.music import MELODY
-from workstation.project import units
 from workstation.project.changes import Target
 from workstation.project.notes_file import write_pitch, write_time
 from workstation.separate import METHODS

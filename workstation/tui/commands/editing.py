@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from workstation.editing.session import Session
 from workstation.project.changes import Target
-from workstation.project.units import Duration
 from workstation.tui.commands import correcting
 from workstation.tui.commands.base import Command, Hint, lead, pair, selection
 from workstation.tui.describing import counted
 from workstation.tui.state import Shift, times
+from workstation.units import Duration
 
 if TYPE_CHECKING:
     from workstation.tui.editor import Editor

@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from workstation.api.rendering import default_output
 from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.formats.audio_out import SUFFIXES
 from workstation.music import Progress
+from workstation.output.rendering import default_output
 from workstation.tui.commands.base import Command, Hint
 from workstation.tui.describing import counted
 from workstation.tui.dialogs.choices import Question

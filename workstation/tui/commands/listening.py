@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from workstation.project import units
+from workstation import units
 from workstation.tui.commands.base import Command, Hint, pair, selection
 from workstation.tui.dialogs.form import Field, Form, Values
 

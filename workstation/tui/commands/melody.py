@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from workstation import units
 from workstation.editing import correcting
 from workstation.errors import RemixError
 from workstation.music import MELODY, PitchCurve, pitch_name
-from workstation.project import units
 from workstation.project.changes import Target
 from workstation.project.notes_file import write_time
 from workstation.tui.commands.base import Command, Hint

@@ -11,7 +11,7 @@ from textual.suggester import SuggestFromList
 from textual.widgets import Input
 
 from workstation.errors import RemixError, unpack
-from workstation.formats.text import printable
+from workstation.escaping import printable
 
 Answer = TypeVar("Answer")
 

@@ -12,9 +12,9 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Button, Static
 
+from workstation import units
 from workstation.errors import RemixError
-from workstation.formats.text import printable
-from workstation.project import units
+from workstation.escaping import printable
 from workstation.tui import colours
 from workstation.tui.dialogs.base import Dialog, Entry, error_text, frame, literal
 from workstation.tui.widgets.base import fitted

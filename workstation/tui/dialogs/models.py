@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import WithJsonSchema
 
-from workstation.api.listing import parse_selector
+from workstation import units
 from workstation.errors import RemixError
-from workstation.project import units
 from workstation.project.document import Document
 from workstation.project.fields import Section
+from workstation.project.queries import parse_selector
 from workstation.project.splice import emit
 from workstation.tui.dialogs.form import Field, Values
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from textual.app import ComposeResult
 from textual.widgets import OptionList, Static
 
-from workstation.formats.text import printable
+from workstation.escaping import printable
 from workstation.tui.dialogs.base import Dialog, frame, literal
 
 

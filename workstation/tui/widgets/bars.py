@@ -1,9 +1,9 @@
 """The one-line bars: the header with the transport, the status line, and the footer of keys."""
 
-from workstation.project.units import write_clock
 from workstation.tui import colours
 from workstation.tui.describing import place_of, summary
 from workstation.tui.widgets.base import Lines, Row, Span, spread, width_of
+from workstation.units import write_clock
 
 _PROGRESS_CELLS = 10
 _SOURCES = {"remix": "remix", "original": "ORIGINAL", "finished": "finished mix"}

@@ -11,7 +11,7 @@ from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
-from workstation.formats.text import printable
+from workstation.escaping import printable
 from workstation.tui import colours
 from workstation.tui.canvas import Cells
 

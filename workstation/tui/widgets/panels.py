@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from workstation.project.splice import emit
-from workstation.project.units import write_clock
 from workstation.tui import colours
 from workstation.tui.describing import changes_of, counted, pitch_of, place_of
 from workstation.tui.widgets.base import Lines, Listing, Row, Span, spread
+from workstation.units import write_clock
 
 _LABEL_WIDTH = 9
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from workstation.project import units
-from workstation.project.units import Duration, Place, Range, Tempo
+from workstation import units
+from workstation.units import Duration, Place, Range, Tempo
 
 
 @pytest.mark.parametrize(

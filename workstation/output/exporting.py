@@ -8,13 +8,13 @@ import numpy as np
 
 from workstation.analysis.cache import digest
 from workstation.analysis.versions import code_version
-from workstation.api.rendering import file_in, refuse_overwriting, write_signal
 from workstation.dsp.audio import Audio
 from workstation.dsp.heatmap import Heatmap
 from workstation.errors import RemixError, suggest
 from workstation.formats.audio import read_mono
 from workstation.formats.audio_out import write_audio
 from workstation.music import MELODY, Grid, Instrument, Note, PitchCurve, Progress, no_progress, pitch_name
+from workstation.output.rendering import file_in, refuse_overwriting, write_signal
 from workstation.render.master import Master
 from workstation.render.plan import Plan
 from workstation.render.warp import Warp

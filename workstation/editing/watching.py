@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from workstation.api.rendering import input_files
 from workstation.errors import RemixError
 from workstation.formats.atomic import version_mark
+from workstation.output.rendering import input_files
 from workstation.project.remix import read_file
 from workstation.render.workspace import Workspace
 

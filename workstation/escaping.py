@@ -1,0 +1,18 @@
+"""Text made harmless for terminals and spreadsheets."""
+
+import re
+
+# Controls, line separators, overrides of writing direction, and the stand-ins for undecodable bytes in file names.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with every character that a terminal would obey spelled out, as in `\\x1b`."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def spreadsheet_safe(text: str) -> str:
+    """A CSV cell that no spreadsheet takes for a formula. Plain numbers keep their sign."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" * is_formula + printable(text)

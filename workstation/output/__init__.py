@@ -1,0 +1,1 @@
+"""Writing a plan to files: the mix, its stems, and the other exports."""
