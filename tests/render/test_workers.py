@@ -5,7 +5,7 @@ import numpy  # noqa: F401 - loads the BLAS that is limited
 import pytest
 from threadpoolctl import threadpool_info
 
-from workstation.analysis.workers import serial_algebra
+from workstation.dsp.blas import serial_algebra
 
 
 def blas_threads():

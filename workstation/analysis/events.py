@@ -9,8 +9,9 @@ import numpy as np
 from workstation.analysis.cache import Cache, Entry, digest
 from workstation.analysis.recording import Recording
 from workstation.analysis.versions import code_version
-from workstation.analysis.workers import run_all, serial_algebra
+from workstation.analysis.workers import run_all
 from workstation.dsp.audio import Audio, Clip, join, silence
+from workstation.dsp.blas import serial_algebra
 from workstation.music import Note, PitchCurve, Progress, no_progress
 from workstation.project.performance import Performance
 from workstation.separate import separator

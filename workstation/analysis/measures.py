@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from workstation.analysis.cache import Entry, digest
 from workstation.analysis.events import Analysis
 from workstation.analysis.versions import code_version
-from workstation.analysis.workers import run_all, serial_algebra
+from workstation.analysis.workers import run_all
+from workstation.dsp.blas import serial_algebra
 from workstation.dsp.heatmap import Heatmap
 from workstation.music import Note, Progress, no_progress
 

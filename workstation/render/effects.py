@@ -9,8 +9,8 @@ import numpy as np
 from workstation.analysis.cache import Cache, digest
 from workstation.analysis.recording import Recording
 from workstation.analysis.versions import code_version
-from workstation.analysis.workers import serial_algebra
 from workstation.dsp.audio import Audio, Clip, silence
+from workstation.dsp.blas import serial_algebra
 from workstation.render.note_renderer import conform
 from workstation.separate.blocks import Span
 

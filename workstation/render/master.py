@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from workstation.analysis.workers import serial_algebra
 from workstation.dsp.audio import Audio
+from workstation.dsp.blas import serial_algebra
 from workstation.limits import MAX_SECONDS
 from workstation.music import Progress, no_progress
 from workstation.render.effects import Reader

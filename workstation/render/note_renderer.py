@@ -8,8 +8,8 @@ from workstation.analysis.cache import Entry, digest
 from workstation.analysis.events import Analysis, pack, unpack
 from workstation.analysis.measures import Measures
 from workstation.analysis.versions import code_version
-from workstation.analysis.workers import serial_algebra
 from workstation.dsp.audio import Audio, Clip
+from workstation.dsp.blas import serial_algebra
 from workstation.music import Note
 from workstation.render.faders import at_level
 from workstation.render.placement import UNCHANGED, Placement, Sound
