@@ -6,12 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Progress = Callable[[str, float], None]
 """Told the name of a stage and the fraction of it that is done."""
+
+Curve = tuple[tuple[float, float], ...]
+"""Points of (fraction of a note's length, semitones from its pitch), joined by straight lines and level outside."""
 
 MELODY, ACCOMPANIMENT, RESIDUAL = "melody", "accompaniment", "residual"
 
@@ -66,6 +70,14 @@ class Note:
     """When the sustain pedal lets go, if that is after `end`."""
     voice: bool | None = None
     """Whether the note is sung, where it was classified on its own."""
+    curve: Curve | None = None
+    """How the pitch moves within the note, where that is known beforehand: a glissando, a slide or a bend."""
+    ornament: tuple[float, ...] = ()
+    """Semitones from `pitch` to the auxiliary pitches of a trill, turn or mordent that is played within the note."""
+    rolled: int = 0
+    """In an arpeggiated chord, 1 if it is rolled upwards and -1 if downwards."""
+    lyric: str | None = None
+    """The syllable that starts here. It ends in a hyphen if its word goes on."""
 
     @property
     def sounding_end(self) -> float:
@@ -74,6 +86,19 @@ class Note:
     def shifted(self, seconds: float) -> "Note":
         release = None if self.release is None else self.release + seconds
         return replace(self, start=self.start + seconds, end=self.end + seconds, release=release)
+
+    def curve_at(self, times: NDArray | float) -> NDArray:
+        """Semitones from `pitch` at these times, by `curve`: 0 without one."""
+        places, offsets = zip(*(self.curve or ((0.0, 0.0),)), strict=True)
+        return np.interp((np.asarray(times) - self.start) / (self.end - self.start), places, offsets)
+
+    def curve_between(self, start: float, end: float) -> Curve | None:
+        """The `curve` of a note of this pitch that lasts from `start` to `end`."""
+        if not self.curve:
+            return None
+        times = (self.start + place * (self.end - self.start) for place, _ in self.curve)
+        kept = [start, *(time for time in times if start < time < end), end]
+        return tuple(((time - start) / (end - start), float(self.curve_at(time))) for time in kept)
 
 
 def chord_share(notes: Sequence[Note]) -> float:
@@ -140,6 +165,38 @@ class Grid:
         return [bar.quarter for bar in self.bars]
 
 
+class KeySignature(NamedTuple):
+    """The key from `quarter` on. `fifths` counts sharps, or flats if negative; `mode` is one of `scales.MODES`."""
+
+    quarter: float
+    fifths: int
+    mode: str = "major"
+
+    def transposed(self, semitones: int) -> "KeySignature":
+        return self._replace(fifths=(self.fifths + 7 * semitones + 5) % 12 - 5) if semitones % 12 else self
+
+
+class SectionMark(NamedTuple):
+    """A section starts at `quarter` and lasts until the next. A repeated section has a mark for each time through."""
+
+    quarter: float
+    name: str
+
+
+Mark = TypeVar("Mark", KeySignature, SectionMark)
+
+
+def marks_between(marks: Sequence[Mark], start: float, stop: float) -> list[Mark]:
+    """The marks of a passage between two quarters. The one in force at `start` is moved there."""
+    first = max(bisect_right(marks, start + 1e-6, key=lambda mark: mark.quarter) - 1, 0)
+    return [mark._replace(quarter=max(mark.quarter, start)) for mark in marks[first:] if mark.quarter < stop - 1e-6]
+
+
+def without_restated(keys: Sequence[KeySignature]) -> tuple[KeySignature, ...]:
+    """`keys` without those that restate the one before."""
+    return (*keys[:1], *(after for before, after in pairwise(keys) if after[1:] != before[1:]))
+
+
 @dataclass(frozen=True)
 class Score:
     """A score with every repeat written out, timed by its own tempo marks.
@@ -152,6 +209,9 @@ class Score:
     grid: Grid
     instruments: Mapping[str, Instrument]
     warnings: tuple[str, ...] = field(default=())
+    keys: tuple[KeySignature, ...] = ()
+    """At sounding pitch, in order. Empty if the score states none."""
+    sections: tuple[SectionMark, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

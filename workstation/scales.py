@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from workstation.errors import suggest
-from workstation.music import PITCH_CLASSES, Note, split_pitch_name
+from workstation.music import PITCH_CLASSES, KeySignature, Note, split_pitch_name
 
 MODES = {
     "major": (0, 2, 4, 5, 7, 9, 11),
@@ -26,6 +26,10 @@ MODES = {
     "chromatic": tuple(range(12)),
 }
 _OTHER_NAMES = {"ionian": "major", "aeolian": "minor", "natural minor": "minor", "maj": "major", "min": "minor"}
+# Steps round the circle of fifths from the major key of a signature to the tonic of each mode that shares it.
+_TONIC_FIFTHS = {"lydian": -1, "mixolydian": 1, "dorian": 2, "phrygian": 4, "locrian": 5, "blues": 3}
+_TONIC_FIFTHS |= {mode: 3 for mode in MODES if "minor" in mode}
+_LINE_OF_FIFTHS = "FCGDAEB"
 
 # How well each pitch class fits a key: Krumhansl and Kessler's probe-tone ratings.
 _PROFILES = {
@@ -34,11 +38,24 @@ _PROFILES = {
 }
 
 
+def _spelled(fifths: int) -> str:
+    """The name of the pitch class so many fifths above C."""
+    sharps, letter = divmod(fifths + 1, 7)
+    return _LINE_OF_FIFTHS[letter] + "#" * sharps + "b" * -sharps
+
+
 @dataclass(frozen=True)
 class Scale:
     tonic: int
     """A pitch class; C is 0."""
     mode: str
+    tonic_name: str = field(default="", compare=False, repr=False)
+    """How the tonic is spelled, if that was given: F# or Gb."""
+
+    @classmethod
+    def of(cls, signature: KeySignature) -> "Scale":
+        fifths = signature.fifths + _TONIC_FIFTHS.get(signature.mode, 0)
+        return cls(7 * fifths % 12, signature.mode, _spelled(fifths))
 
     @classmethod
     def named(cls, name: str) -> "Scale":
@@ -50,10 +67,12 @@ class Scale:
         mode = _OTHER_NAMES.get(mode, mode)
         if mode not in MODES:
             raise ValueError(f"no mode '{mode}'. {suggest(mode, MODES)}")
-        return cls(split_pitch_name(tonic)[0] % 12, mode)
+        step = split_pitch_name(tonic)[0]
+        sharps = step - split_pitch_name(tonic[0])[0]
+        return cls(step % 12, mode, _spelled(_LINE_OF_FIFTHS.index(tonic[0].upper()) - 1 + 7 * sharps))
 
     def __str__(self) -> str:
-        return f"{PITCH_CLASSES[self.tonic]} {self.mode}"
+        return f"{self.tonic_name or PITCH_CLASSES[self.tonic]} {self.mode}"
 
     def __contains__(self, pitch: float) -> bool:
         return (round(pitch) - self.tonic) % 12 in self.intervals
@@ -61,6 +80,26 @@ class Scale:
     @property
     def intervals(self) -> tuple[int, ...]:
         return MODES[self.mode]
+
+    def signature(self, quarter: float = 0.0) -> KeySignature:
+        """As it is spelled, unless that would take more than seven sharps or flats: Ab minor stays, D# major is Eb."""
+        name = self.tonic_name or PITCH_CLASSES[self.tonic]
+        tonic = _LINE_OF_FIFTHS.index(name[0]) - 1 + 7 * (name.count("#") - name.count("b"))
+        fifths = tonic - _TONIC_FIFTHS.get(self.mode, 0)
+        is_usual = abs(fifths) <= (7 if self.tonic_name else 6)
+        return KeySignature(quarter, fifths if is_usual else (fifths + 5) % 12 - 5, self.mode)
+
+    def spell(self, pitch: float) -> str:
+        """The nearest semitone as it is written in this key: E#4 in F# major, and F4 in Gb major."""
+        signature, key = self.signature(), round(pitch)
+        # The signature's seven notes lie side by side on the line of fifths. Of the other five, a major key takes
+        # two flattened and three sharpened degrees, and a minor key one and four, which gives it its leading note.
+        lowest = signature.fifths - (2 if _TONIC_FIFTHS.get(self.mode, 0) >= 3 else 3)
+        fifths = lowest + (7 * key - lowest) % 12
+        if not -8 <= fifths <= 12:  # a double sharp or flat, which is harder to read than the plain key
+            fifths += 12 if fifths < 0 else -12
+        name = _spelled(fifths)
+        return f"{name}{(key - split_pitch_name(name)[0]) // 12 - 1}"
 
     def nearest(self, pitch: float) -> int:
         """The nearest pitch of the scale; the lower of two equally near."""

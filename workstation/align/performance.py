@@ -24,7 +24,7 @@ from workstation.align.refine import refine
 from workstation.align.route import bars_of_notes
 from workstation.dsp.tuning import estimate_tuning
 from workstation.errors import RemixError
-from workstation.music import Grid, Note, Progress, Score, no_progress
+from workstation.music import Grid, KeySignature, Note, Progress, Score, SectionMark, no_progress
 
 __all__ = ["RATE", "Alignment", "Anchor", "align", "trust"]
 
@@ -47,6 +47,8 @@ class Alignment:
     """From 0 to 1."""
     matches: bool
     """False if the score is probably of another piece."""
+    keys: tuple[KeySignature, ...] = ()
+    sections: tuple[SectionMark, ...] = ()
 
 
 def align(
@@ -85,7 +87,9 @@ def align(
         ]
     progress("Placing notes", 1.0)
     grid = place_grid(replace(grid, bars=grid.bars[bars]), found.timing, found.marks)
-    return Alignment(tuple(notes), grid, tuning, tuple(dict.fromkeys(said)), found.confidence, matches)
+    keys = tuple(key.transposed(found.semitones) for key in placed.keys)
+    messages = tuple(dict.fromkeys(said))
+    return Alignment(tuple(notes), grid, tuning, messages, found.confidence, matches, keys, placed.sections)
 
 
 def trust(mono: NDArray[np.floating], score: Score) -> Alignment:
@@ -101,7 +105,7 @@ def trust(mono: NDArray[np.floating], score: Score) -> Alignment:
     said = list(findings.describe_pitch(tuning, 0, {}))
     if late := len(score.notes) - len(notes):
         said.append(f"The recording ends before the last {late} of the score's notes; they were left out.")
-    return Alignment(notes, score.grid, tuning, tuple(said), 1.0, True)
+    return Alignment(notes, score.grid, tuning, tuple(said), 1.0, True, score.keys, score.sections)
 
 
 def _check(mono: NDArray, score: Score) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.route import Route, bar_line_times, bars_of_notes, written_bars
-from workstation.music import Bar, Grid, Note, Score
+from workstation.music import Bar, Grid, KeySignature, Note, Score, SectionMark, marks_between, without_restated
 
 _TAKE = re.compile(r"(?<=\d)\.\d+$")
 
@@ -33,6 +33,8 @@ def splice(score: Score, route: Route) -> Played:
     notes: list[Note] = []
     bars: list[Bar] = []
     tempo: dict[float, float] = {}
+    keys: list[KeySignature] = []
+    sections: list[SectionMark] = []
     written = []
     second, quarter = lines[route.passages[0].bars.start], quarters[route.passages[0].bars.start]
     for passage in route.passages:
@@ -42,6 +44,11 @@ def splice(score: Score, route: Route) -> Played:
             note = score.notes[index]
             notes.append(replace(note.shifted(delay), quarter=grid.quarter_of(note) + offset))
         bars += [replace(bar, quarter=bar.quarter + offset) for bar in grid.bars[first:stop]]
+        span = float(quarters[first]), float(quarters[stop])
+        keys += [key._replace(quarter=key.quarter + offset) for key in marks_between(score.keys, *span)]
+        for section in marks_between(score.sections, *span):
+            if section in score.sections or not sections or sections[-1].name != section.name:
+                sections.append(section._replace(quarter=section.quarter + offset))
         changes = [place for place in grid.quarters if quarters[first] < place < quarters[stop]]
         for place in (float(quarters[first]), *changes, float(quarters[stop])):
             tempo[round(place + offset, 9)] = grid.time_at(place) + delay
@@ -52,8 +59,9 @@ def splice(score: Score, route: Route) -> Played:
     notes.sort(key=lambda note: note.start)
     if len(route.passages) > 1:
         notes, bars = _count_note_takes(notes), _count_bar_takes(bars, sources, grid)
+    spliced = Grid(tuple(bars), tuple(tempo), tuple(tempo.values()))
     return Played(
-        replace(score, notes=tuple(notes), grid=Grid(tuple(bars), tuple(tempo), tuple(tempo.values()))),
+        replace(score, notes=tuple(notes), grid=spliced, keys=without_restated(keys), sections=tuple(sections)),
         sources,
         np.maximum.accumulate(np.concatenate(written)),
         np.concatenate([passage.heard for passage in route.passages]),

@@ -10,7 +10,7 @@ import numpy as np
 
 from workstation.analysis.cache import Cache, Entry, digest
 from workstation.analysis.versions import code_version
-from workstation.music import Bar, Grid, Instrument, Note, PitchCurve
+from workstation.music import Bar, Grid, Instrument, KeySignature, Note, PitchCurve, SectionMark
 from workstation.project.performance import Anchor, Performance
 from workstation.project.remix import Loader, Source, read_file
 from workstation.project.versions import Upgrade
@@ -38,9 +38,16 @@ def _pack(performance: Performance) -> Entry:
     return {"json": np.frombuffer(json.dumps(data, default=astuple).encode(), np.uint8)}
 
 
+def _frozen(value: Any) -> Any:
+    """JSON gives tuples back as lists."""
+    return tuple(map(_frozen, value)) if type(value) is list else value
+
+
 def _unpack(entry: Entry) -> Performance:
     data = json.loads(entry["json"].tobytes())
-    data["notes"] = tuple(Note(*values) for values in data["notes"])
+    data["notes"] = tuple(Note(*map(_frozen, values)) for values in data["notes"])
+    data["key_changes"] = tuple(KeySignature(*values) for values in data["key_changes"])
+    data["sections"] = tuple(SectionMark(*values) for values in data["sections"])
     data["instruments"] = {name: Instrument(*values) for name, values in data["instruments"].items()}
     data["anchors"] = tuple(Anchor(*values) for values in data["anchors"])
     data["key"] = data["key"] and Scale(*data["key"])

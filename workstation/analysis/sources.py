@@ -14,7 +14,7 @@ from workstation.formats.pitch_csv import format_pitch_csv, read_pitch_csv
 from workstation.music import ACCOMPANIMENT, MELODY, Instrument, Note, PitchCurve, Progress, Score, chord_share
 from workstation.project.baseline import BASELINE_FILE, write_baseline
 from workstation.project.performance import Anchor, Performance
-from workstation.scales import guess_key
+from workstation.scales import Scale, guess_key
 
 MISMATCH = "This score does not seem to be the piece that is played. The notes are probably wrong."
 _SURE = 0.8
@@ -57,13 +57,16 @@ def notes_from_score(
         retried = aligner.align(mono, score, anchors=held, progress=progress)
         result = max(result, retried, key=lambda alignment: alignment.confidence)
     del mono
+    pitched = (note for note in result.notes if not score.instruments[note.stem].drums)
     performance = Performance(
         notes=result.notes,
         instruments=score.instruments,
         method="",
         grid=result.grid,
         tuning=round(result.tuning, 1),
-        key=guess_key(note for note in result.notes if not score.instruments[note.stem].drums),
+        key=Scale.of(result.keys[0]) if result.keys else guess_key(pitched),
+        key_changes=result.keys[1:],
+        sections=result.sections,
         alignment_file=BASELINE_FILE,
         doubtful=not result.matches,
     )

@@ -56,7 +56,7 @@ def corrected(remix: Remix, changed: Collection[Note], removed: Collection[str] 
     return replace(remix, notes_file=NotesFile(remix.notes_file.path, performance, lambda: data))
 
 
-def _line(note: Note, performance: Performance) -> dict[str, str]:
+def _line(note: Note, performance: Performance) -> dict[str, Any]:
     return note_line(note, performance.instruments.get(note.stem, Instrument()))
 
 
@@ -65,8 +65,9 @@ def split(note: Note, time: float, performance: Performance) -> tuple[Note, Note
         raise ValueError(
             f"{time:.2f} s is not inside {note.id}, which sounds from {note.start:.2f} to {note.end:.2f} s"
         )
-    first = replace(note, end=time, release=None, quarters=None)
-    return first, replace(note, id=new_id(note.stem, performance.index), start=time, quarter=None, quarters=None)
+    first = replace(note, end=time, release=None, quarters=None, curve=note.curve_between(note.start, time))
+    second = replace(note, id=new_id(note.stem, performance.index), start=time, quarter=None, quarters=None)
+    return first, replace(second, curve=note.curve_between(time, note.end), rolled=0, lyric=None)
 
 
 def merged(notes: Collection[Note]) -> Note:
@@ -75,7 +76,7 @@ def merged(notes: Collection[Note]) -> Note:
         raise ValueError("select two or more notes of one stem to merge")
     first, last = min(notes, key=lambda note: note.start), max(notes, key=lambda note: note.end)
     longest = max(notes, key=lambda note: note.end - note.start)
-    return replace(first, pitch=longest.pitch, end=last.end, release=last.release, quarters=None)
+    return replace(first, pitch=longest.pitch, end=last.end, release=last.release, quarters=None, curve=None)
 
 
 def with_anchor(remix: Remix, bar: int, time: float | None, *, beat: float = 1, take: int = 1) -> Data:

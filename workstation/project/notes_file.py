@@ -30,6 +30,20 @@ from workstation.project.fields import (
     within,
 )
 from workstation.project.performance import Anchor, Performance
+from workstation.project.score_marks import (
+    CurvePoints,
+    KeyLine,
+    Ornament,
+    Quarters,
+    Roll,
+    SectionLine,
+    Words,
+    key_lines,
+    marks_of,
+    read_keys,
+    read_sections,
+    section_lines,
+)
 from workstation.project.splice import emit_block
 from workstation.separate import METHODS
 
@@ -60,7 +74,6 @@ def _beat_time(text: object) -> float:
     return within(units.seconds(text), -MAX_SECONDS, 2 * MAX_SECONDS, " s")
 
 
-Quarters = Annotated[float, limited(units.number, -1e6, 1e7), QUANTITY]
 _Blank = BeforeValidator(lambda items: items or ())
 
 
@@ -77,6 +90,14 @@ class NoteLine(Section):
     velocity: Annotated[int, limited(units.whole, 1, 127), QUANTITY] = Field(80, description="The score's dynamic")
     release: Seconds | None = Field(None, description="When the sustain pedal lets the note go")
     voice: Switch | None = Field(None, description="Whether it is sung; by default as its stem")
+    curve: CurvePoints | None = Field(None, description="A slide or bend: [fraction of the note, semitones] pairs")
+    ornament: Ornament = Field((), description="Semitones to the other pitches of a trill, turn or mordent")
+    rolled: Roll = Field(0, description="up or down, in an arpeggiated chord")
+    lyric: Words | None = Field(None, description="The syllable that is sung")
+
+    def note(self) -> Note:
+        played = (self.id, self.stem, self.pitch, self.start, self.end, self.quarter, self.length, self.velocity)
+        return Note(*played, self.release, self.voice, self.curve, self.ornament, self.rolled, self.lyric)
 
 
 class StemLine(Section):
@@ -134,6 +155,8 @@ class NotesModel(Section):
     doubtful: Switch = Field(False, description="The score did not seem to fit; delete this line if it does")
     stems: dict[StemName, StemLine] = Field(description="Every stem that notes belong to")
     anchors: Annotated[tuple[AnchorLine, ...], _Blank] = Field((), description="Bars that fall at known times")
+    key_changes: Annotated[tuple[KeyLine, ...], _Blank] = Field((), description="Where another key takes over")
+    sections: Annotated[tuple[SectionLine, ...], _Blank] = Field((), description="Rehearsal marks and markers")
     bars: Annotated[tuple[BarLine, ...], _Blank] = Field((), description="In playing order")
     notes: Annotated[tuple[NoteLine, ...], _Blank] = Field((), description="In any order")
 
@@ -145,10 +168,7 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
     file = validate(NotesModel, data, locate)
     if problems := list(_contradictions(file, locate)):
         raise Problems(problems)
-    notes = (
-        Note(n.id, n.stem, n.pitch, n.start, n.end, n.quarter, n.length, n.velocity, n.release, n.voice)
-        for n in file.notes
-    )
+    notes = (line.note() for line in file.notes)
     return Performance(
         notes=tuple(sorted(notes, key=lambda note: (note.start, note.id))),
         instruments={name: Instrument(stem.program, stem.drums, stem.voice) for name, stem in file.stems.items()},
@@ -163,6 +183,8 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
         alignment_file=file.alignment,
         anchors=tuple(Anchor(line.bar, line.time, line.beat, line.take) for line in file.anchors),
         doubtful=file.doubtful,
+        key_changes=read_keys(file.key_changes),
+        sections=read_sections(file.sections),
     )
 
 
@@ -214,7 +236,7 @@ def write_pitch(pitch: float, *, drum: bool = False) -> str:
     return pitch_name(pitch) if float(pitch).is_integer() and 0 <= pitch < 128 and not drum else units.write(pitch)
 
 
-def note_line(note: Note, instrument: Instrument) -> dict[str, str]:
+def note_line(note: Note, instrument: Instrument) -> dict[str, Any]:
     start = round(max(note.start, 0), 3)
     line = {
         "id": note.id,
@@ -227,6 +249,7 @@ def note_line(note: Note, instrument: Instrument) -> dict[str, str]:
         "velocity": None if note.velocity == 80 else str(min(max(note.velocity, 1), 127)),
         "release": write_time(note.release) if note.release and note.release > note.end + 0.001 else None,
         "voice": None if note.voice in (None, instrument.voice) else str(note.voice).lower(),
+        **marks_of(note),
     }
     return {key: value for key, value in line.items() if value is not None}
 
@@ -285,6 +308,10 @@ def heading_lines(performance: Performance) -> dict[str, str | None]:
     }
 
 
+def mark_lines(performance: Performance) -> dict[str, list[dict[str, str]]]:
+    return {"key_changes": key_lines(performance.key_changes), "sections": section_lines(performance.sections)}
+
+
 def write_notes(performance: Performance) -> str:
     """The text of a new notes.yaml."""
     head = heading_lines(performance)
@@ -292,6 +319,7 @@ def write_notes(performance: Performance) -> str:
         [HEADER, *(line for key, value in head.items() if value for line in emit_block(key, value))],
         emit_block("stems", {name: stem_line(performance, name) for name in performance.instruments}),
         ["anchors:  # such as  - {bar: 9, time: 21.3}  and then run: remix align"] * bool(performance.alignment_file),
+        *(emit_block(key, lines) for key, lines in mark_lines(performance).items() if lines),
         emit_block("bars", bar_lines(performance.grid)),
         emit_block("notes", [note_line(note, performance.instruments[note.stem]) for note in performance.notes]),
     ]

@@ -1,11 +1,12 @@
 """What is in the recording: the contents of notes.yaml, ready for use."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from workstation.music import RESIDUAL, Bar, Grid, Instrument, Note
+from workstation.music import RESIDUAL, Bar, Grid, Instrument, KeySignature, Note, SectionMark, pitch_name
 from workstation.project.units import Duration, Place
 from workstation.scales import Scale
 
@@ -31,6 +32,7 @@ class Performance:
     grid: Grid | None = None
     tuning: float = 0.0
     key: Scale | None = None
+    """In force until the first of `key_changes`."""
     backing: str | None = None
     """The stem without notes that takes all the rest of the sound, in place of the residual."""
     pitch_files: Mapping[str, str] = field(default_factory=dict)
@@ -38,6 +40,8 @@ class Performance:
     anchors: tuple[Anchor, ...] = ()
     doubtful: bool = False
     """Whether the aligner took the score for another piece."""
+    key_changes: tuple[KeySignature, ...] = ()
+    sections: tuple[SectionMark, ...] = ()
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -56,6 +60,25 @@ class Performance:
 
     def is_sung(self, note: Note) -> bool:
         return self.instruments[note.stem].voice if note.voice is None else note.voice
+
+    @property
+    def keys(self) -> tuple[KeySignature, ...]:
+        """The opening key, at the first bar, and its changes."""
+        opening = min([self.grid.bars[0].quarter if self.grid else 0.0, *(one.quarter for one in self.key_changes)])
+        return (self.key.signature(opening), *self.key_changes) if self.key else self.key_changes
+
+    def key_at(self, where: Note | float) -> Scale | None:
+        """The key in force at a note, or at a time in seconds."""
+        if not (self.key_changes and self.grid):
+            return self.key
+        quarter = self.grid.quarter_of(where) if isinstance(where, Note) else self.grid.quarter_at(where)
+        passed = bisect_right(self.key_changes, quarter + 1e-3, key=lambda change: change.quarter)
+        return Scale.of(self.key_changes[passed - 1]) if passed else self.key
+
+    def spell(self, pitch: float, where: Note | float = 0.0) -> str:
+        """The name of the nearest semitone in the key in force at a note or a time."""
+        key = self.key_at(where)
+        return key.spell(pitch) if key else pitch_name(pitch)
 
     def needed_grid(self) -> Grid:
         if self.grid is None:

@@ -1,0 +1,91 @@
+"""What a score adds to notes.yaml: changes of key, sections, and a note's curve, ornament, roll and lyric."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated
+
+from pydantic import Field, PlainValidator, WithJsonSchema
+
+from workstation.music import Curve, KeySignature, Note, SectionMark
+from workstation.project import units
+from workstation.project.fields import ONE_OR_MORE, QUANTITY, TEXT, Key, Section, limited, several, within
+from workstation.scales import Scale
+
+_ROLLS = {"up": 1, "down": -1, "true": 1, "false": 0}
+_WIDEST = 127  # semitones: the span of MIDI's keys
+
+
+def _words(text: object) -> str:
+    """As written, since `units.plain` would lower the case."""
+    if not units.plain(text):
+        raise ValueError("the text is empty")
+    return " ".join(str(text).split())
+
+
+def _offset(text: object) -> float:
+    return within(units.semitones(text), -_WIDEST, _WIDEST, " semitones")
+
+
+def _curve(written: object) -> Curve:
+    if not (written and isinstance(written, list) and all(isinstance(one, list) and len(one) == 2 for one in written)):
+        raise ValueError("expected pairs of a fraction of the note and semitones, such as [[0, 0], [0.5, 0], [1, +2]]")
+    curve = tuple((within(units.number(place), 0, 1), _offset(offset)) for place, offset in written)
+    if any(after[0] <= before[0] for before, after in pairwise(curve)):
+        raise ValueError("each point of a curve must come later than the one before")
+    return curve
+
+
+def _roll(text: object) -> int:
+    if (word := units.plain(text)) not in _ROLLS:
+        raise ValueError(f"cannot read '{text}'. Write up or down")
+    return _ROLLS[word]
+
+
+_PAIR = {"type": "array", "items": {"type": ["number", "string"]}, "minItems": 2, "maxItems": 2}
+Quarters = Annotated[float, limited(units.number, -1e6, 1e7), QUANTITY]
+Words = Annotated[str, PlainValidator(_words), WithJsonSchema({"type": ["string", "number"]})]
+CurvePoints = Annotated[Curve, PlainValidator(_curve), WithJsonSchema({"type": "array", "items": _PAIR})]
+Ornament = Annotated[tuple[float, ...], several(_offset), ONE_OR_MORE]
+Roll = Annotated[int, PlainValidator(_roll), TEXT]
+
+
+class KeyLine(Section):
+    """A change of key."""
+
+    quarter: Quarters = Field(description="Where it takes effect")
+    key: Key = Field(description="Such as E minor")
+
+
+class SectionLine(Section):
+    """The start of a section, which lasts until the next."""
+
+    quarter: Quarters = Field(description="Where it starts")
+    name: Words = Field(description="Such as verse or B")
+
+
+def read_keys(lines: Sequence[KeyLine]) -> tuple[KeySignature, ...]:
+    return tuple(line.key.signature(line.quarter) for line in sorted(lines, key=lambda line: line.quarter))
+
+
+def read_sections(lines: Sequence[SectionLine]) -> tuple[SectionMark, ...]:
+    return tuple(SectionMark(line.quarter, line.name) for line in sorted(lines, key=lambda line: line.quarter))
+
+
+def key_lines(changes: Sequence[KeySignature]) -> list[dict[str, str]]:
+    return [{"quarter": units.write(one.quarter, digits=4), "key": str(Scale.of(one))} for one in changes]
+
+
+def section_lines(sections: Sequence[SectionMark]) -> list[dict[str, str]]:
+    return [{"quarter": units.write(one.quarter, digits=4), "name": one.name} for one in sections]
+
+
+def marks_of(note: Note) -> dict[str, object]:
+    """The keys that these marks add to a note's line; None for those that it lacks."""
+    # Points that round to one place would not be read back, so the last of them stands.
+    curve = {units.write(place, digits=3): units.write(to, signed=True, digits=2) for place, to in note.curve or ()}
+    return {
+        "curve": [list(point) for point in curve.items()] or None,
+        "ornament": [units.write(offset, signed=True, digits=2) for offset in note.ornament] or None,
+        "rolled": {1: "up", -1: "down"}.get(note.rolled),
+        "lyric": " ".join((note.lyric or "").split()) or None,
+    }
