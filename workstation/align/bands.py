@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.dsp.stft import hann
+from workstation.dsp.stft import cut_frames, hann, windowed_fft
 from workstation.music import to_hertz, to_pitch
 
 RATE = 16_000
@@ -54,15 +54,11 @@ class Bands:
 
     def analyse(self, mono: NDArray, frames: range) -> NDArray[np.float32]:
         """Magnitudes shaped (frames, bands)."""
-        start = frames[0] * self.hop - self.size // 2
-        padded = np.zeros((len(frames) - 1) * self.hop + self.size, np.float32)
-        inside = mono[max(start, 0) : max(start + len(padded), 0)]
-        padded[max(-start, 0) : max(-start, 0) + len(inside)] = inside
-        pieces = np.lib.stride_tricks.sliding_window_view(padded, self.size)[:: self.hop]
-        window, power = hann(self.size), np.empty((len(frames), len(self.hertz)), np.float32)
+        pieces = cut_frames(mono[:, None], frames, size=self.size, hop=self.hop)[0]
+        window, power = hann(self.size) / self.size, np.empty((len(frames), len(self.hertz)), np.float32)
         for first in range(0, len(frames), CACHED_FRAMES):
             rows = slice(first, first + CACHED_FRAMES)
-            spectra = np.fft.rfft(pieces[rows] * window, norm="forward")[:, : len(self._filters)]
+            spectra = windowed_fft(pieces[rows], window)[:, : len(self._filters)]
             self._gather(spectra.real**2 + spectra.imag**2, power[rows])
         return np.sqrt(power, out=power)
 

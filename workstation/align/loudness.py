@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from workstation.align.bands import KEYS, RATE, Bands
 from workstation.align.events import instrument_of, is_struck, sound_of
+from workstation.dsp.nmf import kl_nmf, update_activations
 from workstation.music import Note, Progress, Score, no_progress, to_hertz
 
 HOP = 160
@@ -112,19 +113,13 @@ def _factorise(
             gains[max(min(start - before, end), 0) : max(end + after + 1, 0), row] = 1
         return gains
 
-    def misfit(gains: NDArray) -> NDArray:
-        model = gains @ spectra
-        model += TINY
-        return np.divide(magnitudes, model, out=model)
-
     gains = allow(-4, 0)
     for _ in range(LEARNING_ROUNDS):
-        gains *= misfit(gains) @ spectra.T
-        spectra[:-1] *= (gains.T @ misfit(gains))[:-1] + TINY
+        kl_nmf(magnitudes, gains, spectra, rounds=1, floor=TINY)
+        spectra[-1] = 1
         spectra /= spectra.sum(axis=1, keepdims=True)
-        # Denormal numbers would slow every product down.
         spectra += np.float32(1e-10)
     gains = allow(BEFORE - 10, AFTER - 10)
     for _ in range(FITTING_ROUNDS):
-        gains *= misfit(gains) @ spectra.T
+        update_activations(magnitudes, gains, spectra, floor=TINY)
     return spectra, gains

@@ -28,6 +28,22 @@ def window_size(seconds: float, rate: int) -> int:
     return min(sizes, key=lambda size: abs(np.log(size / (seconds * rate))))
 
 
+def cut_frames(audio: Audio, frames: range, *, size: int, hop: int) -> NDArray[np.float32]:
+    """The samples of one or more frames, at any hop: a view shaped (channels, frames, size), silent past the ends."""
+    start = frames[0] * hop - size // 2
+    padded = silence(start, start + (len(frames) - 1) * hop + size, audio.shape[1])
+    Clip(0, audio).add_to(padded)
+    return sliding_window_view(np.ascontiguousarray(padded.audio.T), size, axis=1)[:, ::hop]
+
+
+def windowed_fft(pieces: NDArray, window: NDArray, *, size: int | None = None) -> Spectra:
+    """The unnormalised spectra of `pieces`, shaped (..., samples), under `window`, padded with zeros to `size`."""
+    size = size or len(window)
+    # Any norm but the default keeps numpy in single precision, which is several times faster.
+    scaled = window.astype(np.float32, copy=False) * np.float32(size)
+    return np.fft.rfft(pieces * scaled, size, norm="forward").astype(np.complex64, copy=False)
+
+
 @dataclass(frozen=True)
 class Stft:
     """A Hann-windowed transform. `hop` divides `size` at least three times, so the inverse needs one gain only."""
@@ -56,16 +72,11 @@ class Stft:
         frames = self.frames(len(audio)) if frames is None else frames
         if not frames:
             return np.zeros((audio.shape[1], 0, self.bins), np.complex64)
-        # Any norm but the default keeps numpy in single precision, which is several times faster.
-        scaled = (self.window if window is None else window.astype(np.float32)) * np.float32(self.size)
-        return np.fft.rfft(self.pieces(audio, frames) * scaled, norm="forward").astype(np.complex64, copy=False)
+        return windowed_fft(self.pieces(audio, frames), self.window if window is None else window)
 
     def pieces(self, audio: Audio, frames: range) -> NDArray[np.float32]:
         """The samples under each frame's window: a view shaped (channels, frames, size)."""
-        start = frames[0] * self.hop - self.size // 2
-        padded = silence(start, start + (len(frames) - 1) * self.hop + self.size, audio.shape[1])
-        Clip(0, audio).add_to(padded)
-        return sliding_window_view(np.ascontiguousarray(padded.audio.T), self.size, axis=1)[:, :: self.hop]
+        return cut_frames(audio, frames, size=self.size, hop=self.hop)
 
     def inverse(self, spectra: Spectra, first: int) -> Clip:
         """The audio of consecutive frames that begin with frame `first`."""

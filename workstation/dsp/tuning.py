@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.dsp.stft import hann, window_size
+from workstation.dsp.stft import hann, window_size, windowed_fft
 from workstation.music import to_pitch
 
 WINDOW_SECONDS = 0.25
@@ -34,9 +34,9 @@ def _peaks(mono: NDArray[np.floating], rate: int) -> tuple[NDArray, NDArray]:
     padded = np.pad(mono, (0, size - len(mono))) if len(mono) < size else mono
     count = min(MOST_FRAMES, 2 * len(padded) // size)
     starts = np.linspace(0, len(padded) - size, count).astype(int)
-    frames = np.stack([padded[start : start + size] for start in starts]) * hann(size)
+    frames = np.stack([padded[start : start + size] for start in starts])
     low, high = (round(hertz * size / rate) for hertz in (LOW_HERTZ, HIGH_HERTZ))
-    magnitude = np.abs(np.fft.rfft(frames, norm="forward")[:, low:high]) + 1e-12
+    magnitude = np.abs(windowed_fft(frames, hann(size) / size)[:, low:high]) + 1e-12
     if magnitude.shape[1] < 3:
         return np.zeros(0), np.zeros(0)
     floor = np.maximum(PEAK_OVER_MEDIAN * np.median(magnitude, axis=1), 0.03 * magnitude.max(axis=1))

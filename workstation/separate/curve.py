@@ -5,6 +5,7 @@ from math import ceil, floor
 import numpy as np
 
 from workstation.dsp.audio import Clip
+from workstation.dsp.frequency import instantaneous_frequency
 from workstation.dsp.stft import Stft, window_size
 from workstation.music import Note, PitchCurve, to_hertz, to_pitch
 
@@ -25,11 +26,8 @@ def measure_curve(event: Clip, note: Note, *, rate: int, tuning: float = 0.0) ->
         return PitchCurve(np.array([note.start, note.end]), np.full(2, np.nan))
 
     top = min(ceil((_HARMONICS + 0.5) * to_hertz(written) * size / rate) + 1, stft.bins)
-    plain = stft.forward(event.audio, frames)[..., :top]
-    slope = stft.forward(event.audio, frames, window=np.sin(2 * np.pi * np.arange(size) / size) / 2)[..., :top]
-    power = np.sum(np.abs(plain) ** 2, axis=0, dtype=np.float64)
-    offset = np.sum((slope * plain.conj()).imag, axis=0) / (power + 1e-30)
-    hertz = np.maximum(np.arange(top) - offset, 1e-3) * rate / size
+    measured = instantaneous_frequency(stft.pieces(event.audio, frames), bins=top)
+    power, hertz = measured.power.astype(float), np.maximum(measured.bins, 1e-3) * rate / size
 
     pitches = np.full(len(frames), written)
     for semitones in _SEARCH_SEMITONES:

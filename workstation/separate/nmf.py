@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.dsp.nmf import kl_nmf
 from workstation.dsp.stft import Stft, window_size
 from workstation.music import to_hertz
 from workstation.separate.base import Block, Model
@@ -17,6 +18,8 @@ from workstation.separate.cutting import TINY, MaskedSeparation, frames_between,
 
 WINDOW_SECONDS = 0.093
 ROUNDS = 15
+MODEL_FLOOR = 1e-3
+"""Of the mean magnitude. It takes the cells that no template may explain."""
 BEFORE_SECONDS, AFTER_SECONDS, ONSET_SECONDS = 0.06, 0.15, 0.07
 PARTIAL_SEMITONES = 0.4
 """Half the width of the band that a template allows around each partial."""
@@ -74,11 +77,7 @@ def fit(block: Block) -> Model:
         free = random.uniform(0.5, 1, (FREE_TEMPLATES, target.shape[1])) * target.mean(axis=0) / (target.max() + TINY)
         templates = np.vstack([templates, free], dtype=np.float32)
         gains = np.hstack([gains, random.uniform(0.5, 1, (len(target), FREE_TEMPLATES))], dtype=np.float32)
-    floor = np.float32(1e-3)
-    for _ in range(ROUNDS):  # the updates that lower the Kullback-Leibler divergence
-        gains *= (target / (gains @ templates + floor)) @ templates.T / (templates.sum(axis=1) + TINY)
-        templates *= gains.T @ (target / (gains @ templates + floor)) / (gains.sum(axis=0)[:, None] + TINY)
-        gains[gains < 1e-8], templates[templates < 1e-8] = 0, 0  # denormal numbers are very slow
+    kl_nmf(target, gains, templates, rounds=ROUNDS, floor=MODEL_FLOOR)
     peaks = templates.max(axis=1, initial=TINY)
     return {"templates": np.sqrt(templates / peaks[:, None]).astype(np.float16), "gains": gains * peaks}
 
