@@ -141,7 +141,7 @@ async def time_hearing(project: Path, repeats: int) -> list[float]:
         await asyncio.sleep(2)
         for _ in range(repeats):
             app.post_message(Key("right", None))
-            app.editor.listener.player.pause()
+            app.editor.transport.player.pause()
             await asyncio.sleep(1)
             heard.clear()
             begun = time.perf_counter()

@@ -132,7 +132,7 @@ class User:
         return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
 
     async def hear(self, frames):
-        return await asyncio.to_thread(listen, self.editor.listener.player, frames)
+        return await asyncio.to_thread(listen, self.editor.transport.player, frames)
 
 
 @asynccontextmanager

@@ -54,7 +54,7 @@ async def test_keys_typed_ahead_act_in_order(duet):
     async with editing(duet) as user:
         for key in ["right", "up", "right", "down", "C", "right", "x", "C", "right", "m"]:
             user.app.post_message(Key(key, key if len(key) == 1 else None))
-        await user.until(lambda: user.state.sheet.muted.any())
+        await user.until(lambda: user.state.table.muted.any())
         assert await user.saved() == [
             "{select: violin-1, transpose: +1}",
             "{select: violin-2, transpose: -1}",
@@ -133,7 +133,7 @@ async def test_forms_reach_every_key_and_say_what_is_wrong(duet):
         await user.press("i", "t")
         assert user.app.screen.texts["gain"] == "(mixed)"
         await user.fill(fade_in="20ms")
-        assert [user.state.sheet.placement(row).gain for row in user.state.chosen[:2]] == [-3, 0]
+        assert [user.state.table.placement(row).gain for row in user.state.chosen[:2]] == [-3, 0]
         for keys, model in ((["M"], MixSettings), (["tab", "enter"], StemSettings), (["tab", "enter"], Edit)):
             await user.press(*keys)
             assert set(user.app.screen.fields) == set(model.key_names())
@@ -183,7 +183,7 @@ async def test_a_practice_track_is_heard_at_its_tempo(duet):
         await user.finish()
         assert "finished mix" in user.screen()
         assert_same(await user.hear(RATE), workstation.open(duet).audio())
-        assert user.editor.listener.player.time == pytest.approx(2.5, abs=0.01)
+        assert user.editor.transport.player.time == pytest.approx(2.5, abs=0.01)
 
 
 @in_loop
@@ -245,7 +245,7 @@ async def test_an_anchor_and_aligning_again(duet):
         await user.press("@", "enter", "A", "s")
         assert "{bar: 3, time: 4.02}" in duet.with_name("notes.yaml").read_text()
         assert "Moved" in user.screen()
-        assert user.state.sheet.lines.bars[2] == pytest.approx(4.02, abs=0.03)
+        assert user.state.table.lines.bars[2] == pytest.approx(4.02, abs=0.03)
         assert not user.state.dirty
 
 

@@ -7,6 +7,7 @@ import pytest
 from tests.tui.helpers import editing, in_loop
 from workstation.errors import RemixError
 from workstation.tui.keymap import COMMANDS, TOPICS, Keymap, read_keymap
+from workstation.tui.runner import needs
 
 
 def key_tables():
@@ -22,8 +23,11 @@ def key_tables():
 
 
 def test_the_manual_lists_every_key(request):
-    page = (request.config.rootpath / "docs" / "editor.md").read_text(encoding="utf-8")
-    assert page.endswith(key_tables()), f"docs/editor.md should end with:\n{key_tables()}"
+    page, tables = request.config.rootpath / "docs" / "editor.md", key_tables()
+    if request.config.getoption("--snapshot-update"):
+        prose = page.read_text(encoding="utf-8").partition(tables.partition("\n")[0] + "\n")[0]
+        page.write_text(prose + tables, encoding="utf-8")
+    assert page.read_text(encoding="utf-8").endswith(tables), "run this test with --snapshot-update"
 
 
 @pytest.mark.parametrize("mode", ["edit", "correct"])
@@ -54,3 +58,10 @@ async def test_keys_can_be_remapped(duet, tmp_path, monkeypatch):
 def test_a_misspelt_command_is_named_with_its_line(tmp_path, monkeypatch):
     with pytest.raises(RemixError, match=r"keys\.yaml:2: sve: no such command\. Did you mean 'save'"):
         own_keys(tmp_path, monkeypatch, "play: p\nsve: w\n")
+
+
+@in_loop
+async def test_every_command_asks_only_for_services_that_exist(duet):
+    async with editing(duet) as user:
+        services = user.editor.runner.services
+        assert {name for command in COMMANDS.values() for name in needs(command.action)} <= services.keys()

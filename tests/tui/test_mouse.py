@@ -104,7 +104,7 @@ async def test_trace_a_box_draw_the_curve_and_hear_it(duet):
         await user.select("violin-5")
         await user.press("C", "down", "down", "W")
         await user.drag(user.cell(2.5, 81), user.cell(3.4, 75))
-        assert [user.state.sheet.pitch[row] for row in user.state.chosen] == [79]
+        assert [user.state.table.pitch[row] for row in user.state.chosen] == [79]
         await user.press("W")
         await user.drag(user.cell(0, 64), user.cell(0.2, 64), user.cell(0.35, 64))
         await user.press("~", "home", "space", "ctrl+s")

@@ -23,7 +23,7 @@ async def test_a_change_outside_is_reloaded_and_a_broken_one_is_shown(duet):
         good = duet.read_text()
         append(duet, "  - {select: violon-1, mute: true}\n")
         await user.until(lambda: "no note 'violon-1'" in " ".join(user.screen().split()))
-        assert user.state.sheet.edited.sum() == 1
+        assert user.state.table.edited.sum() == 1
         duet.write_text(good)
         await user.until(lambda: "last good state" not in user.screen())
         await user.press("right", "up")
@@ -45,7 +45,7 @@ async def test_when_both_sides_changed_it_asks(duet, key, lines):
 
 @in_loop
 async def test_a_key_meant_for_the_notes_does_not_answer_a_sudden_question(duet, monkeypatch):
-    monkeypatch.setattr("workstation.tui.dialogs.choices._DEAF_SECONDS", 600)
+    monkeypatch.setattr("workstation.tui.dialogs.choices._IGNORE_SECONDS", 600)
     async with editing(duet) as user:
         await user.press("right", "up")
         append(duet, f"  - {THEIRS}\n")
@@ -152,7 +152,7 @@ async def test_the_start_screen_makes_a_project_and_finds_it_again(tmp_path, mon
         await user.until(lambda: "x.mid: no such file" in user.screen())
         await user.press("ctrl+u", *"duet.mid", "enter")
         await user.opened()
-        assert len(user.state.sheet) == 17
+        assert len(user.state.table) == 17
         await user.command("open another")
         await user.until(lambda: "Open a project" in user.screen() and "take [live]/remix.yaml" in user.screen())
         await user.press("enter")

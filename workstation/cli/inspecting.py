@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 import workstation
 from workstation.cli.output import Jobs, data, progress_bar, say, table
-from workstation.errors import RemixError, suggest
+from workstation.errors import RemixError
 from workstation.escaping import spreadsheet_safe
 
 if TYPE_CHECKING:
@@ -102,8 +102,6 @@ def find(
 
 def schema(file: Annotated[str, Argument(metavar="remix|notes", help="Which file's schema.")] = "remix") -> None:
     """Print the JSON Schema that gives a text editor completion."""
-    from workstation.project.schema import MODELS, schema_text
+    from workstation.editing.completion import schema_of
 
-    if file not in MODELS:
-        raise RemixError(f"no schema '{file}'. {suggest(file, MODELS)}")
-    print(schema_text(file), end="")
+    print(schema_of(file), end="")

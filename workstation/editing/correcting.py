@@ -6,18 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from workstation.analysis.measures import Mismatch
 from workstation.analysis.sources import curve_file
+from workstation.editing.forms import Field
 from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.music import Instrument, Note, PitchCurve, chord_share
-from workstation.output.exporting import stem_curve
 from workstation.project import corrections
 from workstation.project.fields import stem_name
+from workstation.project.notes_file import write_pitch, write_time
+from workstation.project.performance import Performance
 from workstation.project.remix import Remix, Track, track_of
 from workstation.render.note_renderer import conform
 from workstation.render.plan import Plan
 from workstation.render.workspace import Workspace
 from workstation.separate import METHODS, separator
+
+Mismatches = Sequence[Mismatch]
 
 _TRACE_CONTEXT_SECONDS = 1.0
 _CURVE_STEP_SECONDS = 0.01
@@ -56,6 +61,26 @@ def set_notes(session: Session, ids: Sequence[str], **values: Any) -> None:
         values |= {"stem": stem_name(values["stem"])} if "stem" in values else {}
         notes = map(session.plan.remix.performance.note, ids)
         _apply(session, "correct notes", [replace(note, **values) for note in notes])
+
+
+def note_fields(performance: Performance, note: Note, *, alone: bool) -> list[Field]:
+    """A form for `set_notes`. Pitch and times are only for a note that is selected `alone`."""
+    stems = [name for name in performance.instruments if name != performance.rest]
+    own = [
+        Field("pitch", write_pitch(note.pitch, drum=performance.is_drum(note)), "F#4, or a MIDI number"),
+        Field("start", write_time(note.start), "In the recording: 12.5 or 1:30.5"),
+        Field("end", write_time(note.end), "In the recording: 12.5 or 1:30.5"),
+    ]
+    return [
+        Field("stem", note.stem, f"{', '.join(stems)}, or a new name", stems),
+        *own * alone,
+        Field("voice", performance.is_sung(note), "Whether it is sung, which keeps its formants"),
+    ]
+
+
+def methods(performance: Performance) -> dict[str, str]:
+    """The separation methods that suit these notes, each with its summary."""
+    return {name: one.summary for name, one in METHODS.items() if performance.backing or not one.melody_only}
 
 
 def set_method(session: Session, method: str) -> None:
@@ -147,7 +172,7 @@ def _patched(session: Session, stem: str, curve: PitchCurve) -> Track:
     """The stem's whole curve, with `curve` laid over it."""
     remix = session.plan.remix
     old = remix.tracks.get(stem)
-    whole = stem_curve(session.workspace, session.plan, stem) if stem in remix.performance.instruments else None
+    whole = session.stem_curve(stem) if stem in remix.performance.instruments else None
     if whole and len(whole.times) > 1:
         step = float(np.median(np.diff(whole.times)))
         times = np.concatenate([whole.times, np.arange(whole.times[-1] + step, curve.times[-1], step)])

@@ -1,7 +1,7 @@
-"""A project in the editor: changes by gesture, undo, and files that change underneath. Not public."""
+"""A project in the editor: changes by gesture, undo, and files that change underneath."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -10,17 +10,20 @@ from typing import Any, NamedTuple, Self
 
 from workstation.analysis.measures import Measures
 from workstation.api.project import Project
+from workstation.dsp.heatmap import Heatmap
 from workstation.errors import RemixError
+from workstation.formats.atomic import version_mark
 from workstation.formats.audio import probe
 from workstation.formats.text import decode_text
-from workstation.music import Progress, no_progress
+from workstation.music import PitchCurve, Progress, no_progress
+from workstation.output import exporting
 from workstation.output.rendering import mosaic_files, warnings
 from workstation.project.changes import Lines, Target, as_text, selector_of, with_section
 from workstation.project.merging import merge_texts
 from workstation.project.performance import Performance
 from workstation.project.queries import selected
 from workstation.project.remix import Remix, read_file
-from workstation.project.store import Store
+from workstation.project.store import ChangedOnDisk, Store
 from workstation.project.suggestions import Suggestion, suggest_shifts
 from workstation.render.mixer import Mixer
 from workstation.render.placement import UNCHANGED, Placement
@@ -68,6 +71,12 @@ class Session(Project):
 
     def report_to(self, progress: Progress) -> None:
         self._progress = progress
+
+    def backdrop(self, kind: str, progress: Progress) -> Heatmap | None:
+        return exporting.backdrop(self._workspace, self._plan, kind, progress)
+
+    def stem_curve(self, stem: str, progress: Progress = no_progress) -> PitchCurve:
+        return exporting.stem_curve(self._workspace, self._plan, stem, progress)
 
     def warnings(self) -> list[str]:
         return warnings(self._workspace, self._plan)
@@ -214,6 +223,12 @@ class Session(Project):
     def dirty(self) -> bool:
         return self._store.differs(self._plan.remix)
 
+    def save_unless_changed(self) -> None:
+        """Save, or stay dirty if any of the files was changed on disk."""
+        with suppress(ChangedOnDisk):
+            if not self.changed_on_disk():
+                self.save()
+
     def overwrite(self) -> None:
         """Save, even over what was changed on disk."""
         self._store.save(self._plan.remix, overwrite=True)
@@ -224,6 +239,10 @@ class Session(Project):
     def files(self) -> list[Path]:
         """The text files that were read."""
         return list(self._store.sources)
+
+    def file_marks(self, *, with_folder: bool) -> list[object]:
+        """Something that changes whenever one of `files` does, and costs little to get."""
+        return [*map(version_mark, [*self.files(), *[self.path.parent] * with_folder])]
 
     def reload(self) -> None:
         """Take what is on disk, as a step that can be undone. If that is broken, raise and keep this state."""

@@ -55,6 +55,6 @@ class RemixApp(App[RemixError | None], inherit_bindings=False):
         if isinstance(self.screen, Dialog):
             self.screen.action_cancel()
         elif self.editor:
-            self.editor.run("quit")
+            self.editor.runner.run("quit")
         else:
             self.exit()

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.dsp.heatmap import Heatmap
 from workstation.tui.colours import HEAT
 from workstation.tui.view import View
 
@@ -14,12 +13,12 @@ _DARKEST, _BRIGHTEST = 75, 99.8
 
 
 class Backdrop:
-    def __init__(self, heatmap: Heatmap, tuning: float) -> None:
+    def __init__(self, times: NDArray, pitches: NDArray, values: NDArray, *, tuning: float) -> None:
         """`tuning`, in cents, is taken off, so that what is in tune lies in its note's lane."""
-        self._times, self._pitches = heatmap.times, heatmap.pitches - tuning / 100
-        sample = heatmap.values[:: len(heatmap.times) // 2000 + 1]
+        self._times, self._pitches = times, pitches - tuning / 100
+        sample = values[:: len(times) // 2000 + 1]
         low, high = np.percentile(sample, [_DARKEST, _BRIGHTEST]) if sample.size else (0, 0)
-        levels = (heatmap.values - low) * (len(HEAT) / max(high - low, 1e-9))
+        levels = (values - low) * (len(HEAT) / max(high - low, 1e-9))
         self._levels = np.clip(levels, 0, len(HEAT)).astype(np.uint8)
 
     def levels(self, view: View) -> NDArray[np.uint8]:

@@ -1,15 +1,11 @@
 """Which key runs which command, and the user's own choices."""
 
-import os
 from collections.abc import Iterator, Mapping
 from itertools import groupby
-from pathlib import Path
 
-from workstation.errors import suggest
-from workstation.formats.text import read_text
-from workstation.project.document import Document
+from workstation.editing.preferences import read_own_keys
+from workstation.tui.command import Command
 from workstation.tui.commands import correcting, editing, files, listening, melody, mixing, selecting, tools, viewing
-from workstation.tui.commands.base import Command
 
 TOPICS = {
     "Listen": listening.COMMANDS,
@@ -39,7 +35,7 @@ class Keymap:
         own = own or {}
         self.keys = {name: own.get(name, command.keys.split()) for name, command in COMMANDS.items()}
         for name in COMMANDS.keys() - own.keys():
-            taken = {key for other, keys in own.items() if _rivals(COMMANDS[name], COMMANDS[other]) for key in keys}
+            taken = {key for other, keys in own.items() if _conflict(COMMANDS[name], COMMANDS[other]) for key in keys}
             self.keys[name] = [key for key in self.keys[name] if key not in taken]
 
     def find(self, key: str, place: str, mode: str) -> Command | None:
@@ -57,23 +53,10 @@ class Keymap:
             yield list(commands), title
 
 
-def _rivals(one: Command, other: Command) -> bool:
+def _conflict(one: Command, other: Command) -> bool:
     same_place = one.place == other.place or "anywhere" in (one.place, other.place)
     return same_place and (one.mode == other.mode or "both" in (one.mode, other.mode))
 
 
 def read_keymap() -> Keymap:
-    """From the user's keys.yaml, if there is one."""
-    folder = os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config")  # noqa: PTH111 - never raises
-    path = Path(folder, "remix", "keys.yaml")
-    text = read_text(path).text if os.path.lexists(path) else ""
-    if not any(line.partition("#")[0].strip() for line in text.splitlines()):
-        return Keymap()
-    document, own = Document(text, path), {}
-    for name, keys in document.data.items():
-        if name not in COMMANDS:
-            raise document.error([name], f"no such command. {suggest(name, COMMANDS)}")
-        if not isinstance(keys, str | None):
-            raise document.error([name], "expected keys with spaces between them, such as  w ctrl+s")
-        own[name] = (keys or "").split()
-    return Keymap(own)
+    return Keymap(read_own_keys(COMMANDS))

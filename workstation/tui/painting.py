@@ -34,20 +34,20 @@ def paint_roll(state: State) -> Canvas:
     _notes(canvas, state)
     for curve, ink in ((state.curve, colours.CURVE), (state.stroke, colours.CORRECTING)):
         if curve:
-            _curve(canvas, view, curve, state.sheet.performance.tuning, ink)
+            _curve(canvas, view, curve, state.table.performance.tuning, ink)
     return canvas
 
 
 def paint_keyboard(state: State, *, playing: bool) -> Canvas:
     """Keys light up for the notes under the playhead while it moves, and else for the leading note."""
-    view, sheet = state.view, state.sheet
+    view, table = state.view, state.table
     canvas, pitches = Canvas(view.rows, KEYBOARD_WIDTH, colours.WHITE_KEY), _pitches(view)
     black = _BLACK_KEYS[pitches % 12]
     canvas.pixels[black, :3] = colours.BLACK_KEY
-    sounding = [row for row in sheet.within(state.playhead, state.playhead) if not sheet.muted[row] | sheet.silent[row]]
+    sounding = [row for row in table.within(state.playhead, state.playhead) if not table.muted[row] | table.silent[row]]
     for row in sounding if playing else [] if state.lead is None else [state.lead]:
-        lane = round(sheet.pitch[row])
-        canvas.pixels[pitches == lane, : 3 if _BLACK_KEYS[lane % 12] else None] = sheet.colour[row]
+        lane = round(table.pitch[row])
+        canvas.pixels[pitches == lane, : 3 if _BLACK_KEYS[lane % 12] else None] = state.colour[row]
     for pitch in range(view.top, view.top - view.lanes, -1):
         first = (view.top - pitch) * view.scale
         row, last_row = (first + view.scale // 2 - (view.scale > 1)) // 2, (first + view.scale - 1) // 2
@@ -76,7 +76,7 @@ def _lanes(canvas: Canvas, state: State) -> None:
 
 
 def _grid(canvas: Canvas, state: State) -> None:
-    view, lines = state.view, state.sheet.lines
+    view, lines = state.view, state.table.lines
     bars, beats = (view.columns_of(times) for times in (lines.bars, lines.beats))
     bars, beats = (columns[(columns >= 0) & (columns < view.columns)] for columns in (bars, beats))
     if (len(bars) + len(beats)) * _BEAT_COLUMNS <= view.columns and not state.plain:
@@ -121,8 +121,8 @@ class _Shapes:
 
 
 def _placed(state: State) -> tuple[NDArray, NDArray, NDArray]:
-    sheet, chosen, shift = state.sheet, state.chosen, state.shift or Shift()
-    start, end, pitch = sheet.start.copy(), sheet.end.copy(), sheet.pitch.copy()
+    table, chosen, shift = state.table, state.chosen, state.shift or Shift()
+    start, end, pitch = table.start.copy(), table.end.copy(), table.pitch.copy()
     end[chosen] += shift.end + (end - start)[chosen] * (shift.stretch - 1)
     start[chosen] += shift.start
     pitch[chosen] += shift.semitones
@@ -131,10 +131,10 @@ def _placed(state: State) -> tuple[NDArray, NDArray, NDArray]:
 
 def _origins(canvas: Canvas, state: State) -> None:
     """A faint trace wherever a note was played but no longer is."""
-    recorded = state.sheet.recorded[:, :3]
+    recorded = state.table.recorded[:, :3]
     moved = np.flatnonzero((np.abs(np.array(_placed(state)).T[: len(recorded)] - recorded) > 1e-6).any(axis=1))
     shapes = _Shapes(state.view, *recorded[moved].T)
-    colour = state.sheet.colour[moved][shapes.owner]
+    colour = state.colour[moved][shapes.owner]
     if state.view.scale == 1:
         canvas.fill(shapes.half_rows, shapes.columns, blend(colours.WHITE_LANE, colour, 0.25))
         return
@@ -143,20 +143,20 @@ def _origins(canvas: Canvas, state: State) -> None:
 
 
 def _notes(canvas: Canvas, state: State) -> None:
-    sheet, placed = state.sheet, _placed(state)
-    chosen = np.zeros(len(sheet), bool)
+    table, placed = state.table, _placed(state)
+    chosen = np.zeros(len(table), bool)
     chosen[state.chosen] = True
-    quiet = sheet.muted | sheet.silent
+    quiet = table.muted | table.silent
     for group, selected in ((quiet & ~chosen, False), (~quiet & ~chosen, False), (chosen, True)):
         rows = np.flatnonzero(group)
         shapes = _Shapes(state.view, *(values[rows] for values in placed))
         owners = rows[shapes.owner]
-        body = sheet.colour[owners]
+        body = state.colour[owners]
         if selected:
             body = np.where(owners == state.lead, colours.WHITE, blend(body, colours.WHITE, 0.65))
         body = np.where(quiet[owners], blend(body, colours.BLACK_LANE, 0.35 if selected else 0.65), body)
         if state.view.scale == 1:
-            head = np.where(sheet.edited[owners] & (not selected), colours.EDITED, body)
+            head = np.where(table.edited[owners] & (not selected), colours.EDITED, body)
             canvas.fill(shapes.half_rows, shapes.columns, np.where(shapes.head, head, blend(body, 0, 0.25)))
         elif state.plain:
             _patterns(canvas, state, shapes, owners, selected)
@@ -166,32 +166,32 @@ def _notes(canvas: Canvas, state: State) -> None:
 
 
 def _bodies(canvas: Canvas, state: State, shapes: _Shapes, owners: NDArray, body: NDArray) -> None:
-    sheet, rows, head = state.sheet, shapes.half_rows // 2, shapes.head
+    table, rows, head = state.table, shapes.half_rows // 2, shapes.head
     lanes = canvas.pixels[shapes.half_rows, shapes.columns]
     canvas.fill(shapes.half_rows, shapes.columns, body)
-    muted, edited = sheet.muted[owners], head & sheet.edited[owners]
+    muted, edited = table.muted[owners], head & table.edited[owners]
     canvas.put(rows[muted], shapes.columns[muted], "╌", colours.BLACK_LANE)
     canvas.put(rows[head], shapes.columns[head], "▏", lanes[head])  # a sliver of the lane parts repeated notes
     canvas.put(rows[edited], shapes.columns[edited], "▋", colours.EDITED)
 
 
 def _patterns(canvas: Canvas, state: State, shapes: _Shapes, owners: NDArray, selected: bool) -> None:
-    sheet, patterns = state.sheet, np.array([*map(ord, STEM_PATTERNS)])
-    glyphs = np.where(selected, ord("█"), patterns[sheet.stem[owners] % len(patterns)])
-    glyphs = np.where(sheet.muted[owners] | sheet.silent[owners], ord("▒" if selected else "x"), glyphs)
-    glyphs = np.where(shapes.head, np.where(sheet.edited[owners], ord("*"), ord("▐" if selected else "[")), glyphs)
+    table, patterns = state.table, np.array([*map(ord, STEM_PATTERNS)])
+    glyphs = np.where(selected, ord("█"), patterns[table.stem[owners] % len(patterns)])
+    glyphs = np.where(table.muted[owners] | table.silent[owners], ord("▒" if selected else "x"), glyphs)
+    glyphs = np.where(shapes.head, np.where(table.edited[owners], ord("*"), ord("▐" if selected else "[")), glyphs)
     canvas.put(shapes.half_rows // 2, shapes.columns, glyphs, colours.WHITE if selected else colours.TEXT)
 
 
 def _labels(canvas: Canvas, state: State, shapes: _Shapes, rows: NDArray, pitches: NDArray) -> None:
-    sheet, view = state.sheet, state.view
+    table, view = state.table, state.view
     for index in np.flatnonzero(shapes.width > 2).tolist():
         row, line = rows[shapes.which[index]], (shapes.top[index] + view.scale // 2 - 1) // 2
-        drum = row < len(sheet.recorded) and sheet.performance.is_drum(sheet.performance.notes[row])
+        drum = row < len(table.recorded) and table.performance.is_drum(table.performance.notes[row])
         name = (
             ""
-            if drum or (state.curve and sheet.plan.stems[sheet.stem[row]] == state.curve_stem)
-            else sheet.name(pitches[row])
+            if drum or (state.curve and table.plan.stems[table.stem[row]] == state.curve_stem)
+            else table.name(pitches[row])
         )
         cents = round(100 * (pitches[row] - round(pitches[row])))
         text = next(

@@ -1,8 +1,7 @@
 """The start screen: open a project, or make one and watch it being analysed."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -15,11 +14,11 @@ from textual.screen import Screen
 from textual.widgets import Button, Input, Label, OptionList, Static
 
 import workstation
+from workstation.editing.folders import find_projects
 from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.escaping import printable
 from workstation.music import Progress
-from workstation.project.remix import NOTES_FILE, REMIX_FILE
 from workstation.tui.dialogs.base import Entry, error_text, frame, literal
 from workstation.tui.dialogs.picker import Picker
 from workstation.tui.jobs import Jobs
@@ -39,7 +38,7 @@ _EMBLEM = """\
 [$primary]            ▄▄▄▄ ▀▀▀▀▀▀▀▀      [$accent]▄▄▄▄▄▄▄▄[/]
 ▄▄▄▄▄▄ ▀▀▀▀               ▀▀▀▀ [dim]········[/] ▀▀▀▀ ▄▄▄▄▄▄▄▄▄▄▄▄[/]
 [$success]▄▄▄▄▄▄▄▄▄▄▄ ▀▀▀▀▀▀▀▀▀▀▀▀▀ ▄▄▄▄▄▄▄▄▄▄▄▄▄ ▀▀▀▀ ▄▄▄▄▄▄▄▄▄▄▄▄[/]"""
-_DEPTH, _MOST_FOLDERS, _MOST_PROJECTS = 3, 2000, 200
+_MOST_PROJECTS = 200
 _BAR_CELLS = 24
 
 
@@ -48,22 +47,7 @@ class Opened(NamedTuple):
     news: list[str]
 
 
-def find_projects(folder: Path) -> Iterator[Path]:
-    """The remixes in the folders nearest to this one."""
-    waiting = [(folder, 0)]
-    for here, depth in islice(waiting, _MOST_FOLDERS):
-        with suppress(OSError):
-            entries = sorted(entry for entry in here.iterdir() if not entry.name.startswith("."))
-            if here / REMIX_FILE in entries:
-                others = (
-                    file for file in entries if file.suffix == ".yaml" and file.name not in (REMIX_FILE, NOTES_FILE)
-                )
-                yield from (here / REMIX_FILE, *others)
-            elif depth < _DEPTH:
-                waiting += [(entry, depth + 1) for entry in entries if entry.is_dir()]
-
-
-class Working(Screen[Opened | RemixError | None]):
+class ProgressScreen(Screen[Opened | RemixError | None]):
     """Runs the opening or the making of a project, and shows its stages. Escape gives None."""
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
@@ -101,16 +85,16 @@ class Working(Screen[Opened | RemixError | None]):
             self._lines.update(Content("\n").join(lines))
 
 
-def opening(path: Path) -> Working:
-    return Working(f"Opening {path}", lambda progress: Opened(Session(path), []))
+def opening(path: Path) -> ProgressScreen:
+    return ProgressScreen(f"Opening {path}", lambda progress: Opened(Session(path), []))
 
 
-def making(recording: Path, score: Path | None, folder: Path) -> Working:
+def making(recording: Path, score: Path | None, folder: Path) -> ProgressScreen:
     def work(progress: Progress) -> Opened:
         project = workstation.create(recording, folder, score=score, progress=progress)
         return Opened(Session(project.path), project.messages)
 
-    return Working(f"Analysing {recording.name}", work)
+    return ProgressScreen(f"Analysing {recording.name}", work)
 
 
 class Start(Screen[Opened]):
@@ -198,7 +182,7 @@ class Start(Screen[Opened]):
             self.note.update("Choose a recording first.")
             self.inputs["recording"].focus()
 
-    def _run(self, working: Working) -> None:
+    def _run(self, working: ProgressScreen) -> None:
         def finished(result: Opened | RemixError | None) -> None:
             if isinstance(result, Opened):
                 self.dismiss(result)

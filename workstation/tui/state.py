@@ -1,18 +1,17 @@
 """What the editor shows and remembers besides the project itself. Commands change it, and widgets draw it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.analysis.measures import Mismatch
+from workstation.editing.correcting import Mismatches
+from workstation.editing.note_table import NoteTable, Placements, Rows, Targets
 from workstation.music import PitchCurve
-from workstation.project.changes import Target
-from workstation.render.placement import Placement
 from workstation.tui.backdrop import Backdrop
-from workstation.tui.sheet import Rows, Sheet
+from workstation.tui.colours import stem_colours
 from workstation.tui.view import View
 from workstation.units import Duration
 
@@ -45,7 +44,7 @@ class Box(NamedTuple):
 
 @dataclass(eq=False)
 class State:
-    sheet: Sheet
+    table: NoteTable
     view: View
     plain: bool = False
     """Whether shapes must say what colours otherwise would."""
@@ -54,7 +53,7 @@ class State:
     """The selected note that the arrow keys step from."""
     dirty: bool = False
     step_name: str = "1/4 beat"
-    clipboard: Sequence[Placement] = ()
+    clipboard: Placements = ()
     playhead: float = 0.0
     loop: tuple[float, float] | None = None
     tool: str = "select"
@@ -68,33 +67,56 @@ class State:
     curve_stem: str | None = None
     """The stem whose pitch curve is shown."""
     curve: PitchCurve | None = None
-    mismatches: Sequence[Mismatch] = ()
+    mismatches: Mismatches = ()
     mismatch: int = 0
     """The one that was last gone to."""
     measured: tuple[str, float] | None = None
     """A note's id, and how many cents off it was played."""
     message: str = ""
+    dragging: bool = False
+    cursors: dict[str, int] = field(default_factory=lambda: {"mixer": 0, "edits": 0})
+    """The item that each side panel is at."""
+
+    def __post_init__(self) -> None:
+        self._colour_notes()
+
+    def _colour_notes(self) -> None:
+        self.colours = stem_colours(self.table.plan.stems, self.table.performance.rest)
+        self.colour = np.array(list(self.colours.values()))[self.table.stem]
+
+    @property
+    def mode(self) -> str:
+        return "correct" if self.correcting else "edit"
+
+    @property
+    def fader(self) -> str:
+        """The one under the mixer's cursor."""
+        names = list(self.table.plan.faders)
+        return names[min(self.cursors["mixer"], len(names) - 1)]
+
+    def end_drag(self) -> None:
+        self.dragging, self.shift, self.box, self.stroke = False, None, None, None
 
     @property
     def correcting(self) -> bool:
-        return self.sheet.as_recorded
+        return self.table.as_recorded
 
     @property
     def steps(self) -> dict[str, Duration]:
-        return (BEAT_STEPS if self.sheet.performance.grid else {}) | CLOCK_STEPS
+        return (BEAT_STEPS if self.table.performance.grid else {}) | CLOCK_STEPS
 
     @property
     def step(self) -> Duration:
         return self.steps[self.step_name]
 
     @property
-    def targets(self) -> list[Target]:
-        return [self.sheet.targets[row] for row in self.chosen.tolist()]
+    def targets(self) -> Targets:
+        return [self.table.targets[row] for row in self.chosen.tolist()]
 
     @property
     def span(self) -> tuple[float, float]:
         """When the selection, which must not be empty, starts and ends."""
-        return float(self.sheet.start[self.chosen].min()), float(self.sheet.end[self.chosen].max())
+        return float(self.table.start[self.chosen].min()), float(self.table.end[self.chosen].max())
 
     def select(self, rows: Iterable[int] | Rows, lead: int | None = None) -> None:
         """Without a `lead`, the old one stays if it can; else the selected note nearest to the playhead leads."""
@@ -103,35 +125,36 @@ class State:
         if not len(self.chosen):
             self.lead = None
         elif self.lead is None or self.lead not in self.chosen:
-            self.lead = int(self.chosen[np.argmin(np.abs(self.sheet.start[self.chosen] - self.playhead))])
+            self.lead = int(self.chosen[np.argmin(np.abs(self.table.start[self.chosen] - self.playhead))])
 
-    def take(self, sheet: Sheet, selection: Sequence[Target] | None = None) -> None:
+    def take(self, table: NoteTable, selection: Targets | None = None) -> None:
         """Show another state of the project, with `selection` or with the same notes selected."""
-        lead = sheet.rows_of([] if self.lead is None else [self.sheet.targets[self.lead]])
-        rows = sheet.rows_of(self.targets if selection is None else selection)
-        self.sheet, self.lead = sheet, int(lead[0]) if len(lead) else None
+        lead = table.rows_of([] if self.lead is None else [self.table.targets[self.lead]])
+        rows = table.rows_of(self.targets if selection is None else selection)
+        self.table, self.lead = table, int(lead[0]) if len(lead) else None
         self.select(rows)
-        self.view.seconds = max(self.recording_seconds, float(sheet.end.max(initial=0)), 0.1)
+        self._colour_notes()
+        self.view.seconds = max(self.recording_seconds, float(table.end.max(initial=0)), 0.1)
         if self.step_name not in self.steps:
             self.step_name = next(iter(CLOCK_STEPS))
 
     def reveal(self) -> None:
         """Scroll to the leading note, unless some of the selection is in sight."""
-        sheet, view = self.sheet, self.view
+        table, view = self.table, self.view
         if self.lead is None:
             return
-        seen = sheet.within(view.start, view.end, view.top - view.lanes + 1, view.top)
+        seen = table.within(view.start, view.end, view.top - view.lanes + 1, view.top)
         if len(self.chosen) == 1 or not np.isin(seen, self.chosen).any():
             self.reveal_lead()
 
     def reveal_lead(self) -> None:
         if self.lead is not None:
-            self.view.reveal_time(self.sheet.start[self.lead], self.sheet.end[self.lead])
-            self.view.reveal_pitch(self.sheet.pitch[self.lead])
+            self.view.reveal_time(self.table.start[self.lead], self.table.end[self.lead])
+            self.view.reveal_pitch(self.table.pitch[self.lead])
 
     def snapped(self, time: float, seconds: float) -> Duration:
         """The whole number of grid steps that is nearest to a move of `seconds` from `time`."""
-        step, performance = self.step, self.sheet.performance
+        step, performance = self.step, self.table.performance
         if not step.musical:
             return times(step, round(seconds / step.seconds))
         grid = performance.needed_grid()

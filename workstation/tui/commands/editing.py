@@ -1,30 +1,30 @@
 """Gestures on the selected notes. In correction mode, those of pitch and time fix the notes file instead."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from workstation.editing.describing import counted
+from workstation.editing.note_table import Targets
 from workstation.editing.session import Session
-from workstation.project.changes import Target
+from workstation.tui.changes import Changes
+from workstation.tui.command import Command, Hint, lead, pair, selection
 from workstation.tui.commands import correcting
-from workstation.tui.commands.base import Command, Hint, lead, pair, selection
-from workstation.tui.describing import counted
-from workstation.tui.state import Shift, times
+from workstation.tui.interface import UI
+from workstation.tui.state import Shift, State, times
+from workstation.tui.transport import Transport
 from workstation.units import Duration
-
-if TYPE_CHECKING:
-    from workstation.tui.editor import Editor
 
 _STRETCH_STEP = 0.1
 
 
-async def nudge(editor: Editor, *, shift: Shift | None = None, **amounts: Any) -> None:
+async def nudge(
+    state: State, changes: Changes, transport: Transport, *, shift: Shift | None = None, **amounts: Any
+) -> None:
     """`shift` is drawn until the change is made."""
-    targets = selection(editor)
-    await editor.change(lambda session: session.nudge(targets, **_effective(amounts)), shift=shift)
-    editor.state.reveal()
-    editor.listener.preview()
+    targets = selection(state)
+    await changes.apply(lambda session: session.nudge(targets, **_effective(amounts)), shift=shift)
+    state.reveal()
+    transport.preview()
 
 
 def _effective(amounts: dict[str, Any]) -> dict[str, Any]:
@@ -32,98 +32,95 @@ def _effective(amounts: dict[str, Any]) -> dict[str, Any]:
     return {key: amount for key, amount in amounts.items() if idle.get(key) != amount}
 
 
-async def _transpose(editor: Editor, sign: int, semitones: float) -> None:
+async def _transpose(state: State, changes: Changes, transport: Transport, sign: int, semitones: float) -> None:
     shift = Shift(sign * semitones)
-    if editor.state.correcting:
-        await correcting.shift_notes(editor, shift)
+    if state.correcting:
+        await correcting.shift_notes(state, changes, shift)
     else:
-        await nudge(editor, shift=shift, transpose=shift.semitones)
+        await nudge(state, changes, transport, shift=shift, transpose=shift.semitones)
 
 
-def _seconds(editor: Editor, duration: Duration) -> float:
-    start = float(editor.state.sheet.start[lead(editor)])
-    return editor.state.sheet.performance.after(start, duration) - start
+def _seconds(state: State, duration: Duration) -> float:
+    start = float(state.table.start[lead(state)])
+    return state.table.performance.after(start, duration) - start
 
 
-async def _move(editor: Editor, sign: int, step: Duration | None = None) -> None:
-    duration = times(step or editor.state.step, sign)
-    shift = Shift(0, *[_seconds(editor, duration)] * 2)
-    if editor.state.correcting:
-        await correcting.shift_notes(editor, shift)
+async def _move(state: State, changes: Changes, transport: Transport, sign: int, step: Duration | None = None) -> None:
+    duration = times(step or state.step, sign)
+    shift = Shift(0, *[_seconds(state, duration)] * 2)
+    if state.correcting:
+        await correcting.shift_notes(state, changes, shift)
     else:
-        await nudge(editor, shift=shift, move=duration)
+        await nudge(state, changes, transport, shift=shift, move=duration)
 
 
-async def _length(editor: Editor, sign: int) -> None:
-    if editor.state.correcting:
-        await correcting.shift_notes(editor, Shift(end=sign * correcting.EDGE_SECONDS))
+async def _length(state: State, changes: Changes, transport: Transport, sign: int) -> None:
+    if state.correcting:
+        await correcting.shift_notes(state, changes, Shift(end=sign * correcting.EDGE_SECONDS))
         return
     # Steps are added, not multiplied, so that the file holds 1.3 rather than 1.331.
-    stretch = editor.state.sheet.placement(lead(editor)).sound.stretch
+    stretch = state.table.placement(lead(state)).sound.stretch
     factor = max(stretch + sign * _STRETCH_STEP, min(stretch, _STRETCH_STEP)) / stretch
-    await nudge(editor, shift=Shift(stretch=factor), stretch=factor)
+    await nudge(state, changes, transport, shift=Shift(stretch=factor), stretch=factor)
 
 
-async def _by_one(editor: Editor, sign: int, key: str) -> None:
-    await nudge(editor, shift=None, **{key: sign})
+async def _by_one(state: State, changes: Changes, transport: Transport, sign: int, key: str) -> None:
+    await nudge(state, changes, transport, shift=None, **{key: sign})
 
 
-async def _mute(editor: Editor) -> None:
-    targets, muted = selection(editor), bool(editor.state.sheet.muted[editor.state.chosen].all())
-    await editor.change(lambda session: session.assign(targets, mute=None if muted else True))
+async def _mute(state: State, changes: Changes) -> None:
+    targets, muted = selection(state), bool(state.table.muted[state.chosen].all())
+    await changes.apply(lambda session: session.assign(targets, mute=None if muted else True))
 
 
-async def _reset(editor: Editor) -> None:
-    targets = selection(editor)
-    await editor.change(lambda session: session.reset(targets))
-    editor.state.reveal()
+async def _reset(state: State, changes: Changes) -> None:
+    targets = selection(state)
+    await changes.apply(lambda session: session.reset(targets))
+    state.reveal()
 
 
-async def _delete(editor: Editor) -> None:
-    targets = selection(editor)
-    if editor.state.correcting:
-        await correcting.delete(editor)
+async def _delete(state: State, changes: Changes, ui: UI) -> None:
+    targets = selection(state)
+    if state.correcting:
+        await correcting.delete(state, changes, ui)
         return
 
-    def take_out(session: Session) -> list[Target]:
+    def take_out(session: Session) -> Targets:
         with session.step("delete"):
             session.reset([target for target in targets if target.line is not None])
             return session.assign([target for target in targets if target.line is None], mute=True)
 
-    await editor.change(take_out)
+    await changes.apply(take_out)
 
 
-def _copy(editor: Editor) -> None:
-    state = editor.state
-    selection(editor)
-    state.clipboard = [*map(state.sheet.placement, state.chosen)]
-    editor.say(
-        f"Copied {counted(len(state.clipboard))}. Move the playhead, then {editor.keymap.label('paste')} pastes."
-    )
+def _copy(state: State, ui: UI) -> None:
+    selection(state)
+    state.clipboard = [*map(state.table.placement, state.chosen)]
+    ui.say(f"Copied {counted(len(state.clipboard))}. Move the playhead, then {ui.key('paste')} pastes.")
 
 
-async def _paste(editor: Editor) -> None:
-    state, notes = editor.state, editor.state.clipboard
+async def _paste(state: State, changes: Changes, ui: UI, transport: Transport) -> None:
+    notes = state.clipboard
     if not notes:
-        raise Hint(f"Copy some notes first, with {editor.keymap.label('copy')}.")
+        raise Hint(f"Copy some notes first, with {ui.key('copy')}.")
     first = min(one.start for one in notes)
     move = state.snapped(first, state.playhead - first)
-    await editor.change(lambda session: session.paste(notes, move=move))
+    await changes.apply(lambda session: session.paste(notes, move=move))
     state.reveal()
-    editor.listener.preview()
+    transport.preview()
 
 
-async def _travel(editor: Editor, *, back: bool) -> None:
+async def _undo_or_redo(changes: Changes, ui: UI, *, back: bool) -> None:
     labels: list[str | None] = []
-    await editor.change(lambda session: labels.append(session.undo() if back else session.redo()))
+    await changes.apply(lambda session: labels.append(session.undo() if back else session.redo()))
     verb = "undo" if back else "redo"
-    editor.say(f"{verb[:-1].title()}id: {labels[0]}" if labels[0] else f"There is nothing to {verb}.")
+    ui.say(f"{verb[:-1].title()}id: {labels[0]}" if labels[0] else f"There is nothing to {verb}.")
 
 
-def _next_step(editor: Editor) -> None:
-    names = list(editor.state.steps)
-    editor.state.step_name = names[(names.index(editor.state.step_name) + 1) % len(names)]
-    editor.say(f"Notes now move by {editor.state.step_name}.")
+def _next_step(state: State, ui: UI) -> None:
+    names = list(state.steps)
+    state.step_name = names[(names.index(state.step_name) + 1) % len(names)]
+    ui.say(f"Notes now move by {state.step_name}.")
 
 
 _HERE: dict[str, Any] = {"place": "roll"}
@@ -180,6 +177,6 @@ COMMANDS = [
     Command("reset", "r", "Put back as recorded", _reset, **_SOUND),
     Command("copy", "c", "Copy", _copy, **_SOUND),
     Command("paste", "p ctrl+v", "Paste at the playhead", _paste, **_SOUND),
-    Command("undo", "u ctrl+z", "Undo", partial(_travel, back=True)),
-    Command("redo", "U ctrl+y", "Redo", partial(_travel, back=False)),
+    Command("undo", "u ctrl+z", "Undo", partial(_undo_or_redo, back=True)),
+    Command("redo", "U ctrl+y", "Redo", partial(_undo_or_redo, back=False)),
 ]

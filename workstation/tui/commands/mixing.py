@@ -1,125 +1,128 @@
 """The faders, the settings of the whole mix, and the list of edits."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from workstation.project.settings import Edit, MixSettings, StemSettings
-from workstation.render.plan import Plan
-from workstation.tui.commands.base import Command, Hint, pair
-from workstation.tui.dialogs.form import Form, Values
-from workstation.tui.dialogs.models import changes, fields_of
-
-if TYPE_CHECKING:
-    from workstation.tui.editor import Editor
-
-
-def settings_of(plan: Plan, stem: str) -> StemSettings:
-    return plan.remix.settings.stems.get(stem) or StemSettings.model_construct()
+from workstation.editing.forms import Values, changed_keys, fields_of, keys_of
+from workstation.editing.session import Session
+from workstation.tui.changes import Changes
+from workstation.tui.command import Command, Hint, pair
+from workstation.tui.dialogs.form import Form
+from workstation.tui.interface import UI
+from workstation.tui.state import State
+from workstation.tui.transport import Transport
 
 
-async def _set(editor: Editor, stem: str, **values: Any) -> None:
-    await editor.change(lambda session: session.set_fader(stem, **values))
-    if values.get("pan") and editor.listener.mixer.channels == 1:
-        editor.say(f"The recording is mono. To hear pan, turn on 'stereo' with {editor.keymap.label('mix')}.")
+async def _set(changes: Changes, ui: UI, transport: Transport, stem: str, **values: Any) -> None:
+    await changes.apply(lambda session: session.set_fader(stem, **values))
+    if values.get("pan") and transport.mix.channels == 1:
+        ui.say(f"The recording is mono. To hear pan, turn on 'stereo' with {ui.key('mix')}.")
 
 
-async def slide(editor: Editor, stem: str, key: str, value: float) -> None:
-    if key == "gain" and isinstance(settings_of(editor.state.sheet.plan, stem).gain, tuple):
-        raise Hint(f"This stem's gain changes over time. {editor.keymap.label('stem_settings')} shows how.")
-    await _set(editor, stem, **{key: value})
+async def slide(
+    state: State, changes: Changes, ui: UI, transport: Transport, stem: str, key: str, value: float
+) -> None:
+    if key == "gain" and isinstance(state.table.stem_settings(stem).gain, tuple):
+        raise Hint(f"This stem's gain changes over time. {ui.key('stem_settings')} shows how.")
+    await _set(changes, ui, transport, stem, **{key: value})
 
 
-async def _fader(editor: Editor, sign: int) -> None:
-    gain = settings_of(editor.state.sheet.plan, stem := editor.mixer.stem).gain
-    await slide(editor, stem, "gain", 0 if isinstance(gain, tuple) else round(gain + sign, 6))
+async def _fader(state: State, changes: Changes, ui: UI, transport: Transport, sign: int) -> None:
+    gain = state.table.stem_settings(stem := state.fader).gain
+    await slide(state, changes, ui, transport, stem, "gain", 0 if isinstance(gain, tuple) else round(gain + sign, 6))
 
 
-async def _pan(editor: Editor, sign: int) -> None:
-    pan = settings_of(editor.state.sheet.plan, stem := editor.mixer.stem).pan
-    await slide(editor, stem, "pan", min(max(round(pan + 0.1 * sign, 6), -1), 1))
+async def _pan(state: State, changes: Changes, ui: UI, transport: Transport, sign: int) -> None:
+    pan = state.table.stem_settings(stem := state.fader).pan
+    await slide(state, changes, ui, transport, stem, "pan", min(max(round(pan + 0.1 * sign, 6), -1), 1))
 
 
-async def _toggle(editor: Editor, key: str) -> None:
-    own = settings_of(editor.state.sheet.plan, stem := editor.mixer.stem)
-    await _set(editor, stem, **{key: not getattr(own, key)})
+async def _toggle(state: State, changes: Changes, ui: UI, transport: Transport, key: str) -> None:
+    own = state.table.stem_settings(stem := state.fader)
+    await _set(changes, ui, transport, stem, **{key: not getattr(own, key)})
 
 
-async def _reset(editor: Editor) -> None:
-    await _set(editor, editor.mixer.stem, **dict.fromkeys(("gain", "pan", "mute", "solo")))
+async def _reset(state: State, changes: Changes, ui: UI, transport: Transport) -> None:
+    await _set(changes, ui, transport, state.fader, **dict.fromkeys(("gain", "pan", "mute", "solo")))
 
 
-async def _split(editor: Editor) -> None:
-    plan = editor.state.sheet.plan
-    stem = plan.faders[editor.mixer.stem].stem
-    await _set(editor, stem, split=None if settings_of(plan, stem).split else "hpr")
+async def _split(state: State, changes: Changes, ui: UI, transport: Transport) -> None:
+    plan = state.table.plan
+    stem = plan.faders[state.fader].stem
+    await _set(changes, ui, transport, stem, split=None if state.table.stem_settings(stem).split else "hpr")
 
 
-async def _stem_settings(editor: Editor, *, whole: bool = False) -> None:
-    plan = editor.state.sheet.plan
-    fader = plan.faders[editor.mixer.stem]
-    stem = fader.stem if whole else editor.mixer.stem
+async def _stem_settings(state: State, changes: Changes, ui: UI, transport: Transport, *, whole: bool = False) -> None:
+    plan = state.table.plan
+    fader = plan.faders[state.fader]
+    stem = fader.stem if whole else state.fader
     current = (plan.remix.data.get("stems") or {}).get(stem) or {}
     keys = ("gain", "pan", "mute", "solo") if fader.part and not whole else ()
 
     async def accept(values: Values) -> None:
-        await _set(editor, stem, **changes(values, current, StemSettings))
+        await _set(changes, ui, transport, stem, **changed_keys(values, current, "stem"))
 
-    await editor.ask(Form(f"Stem: {stem}", fields_of(StemSettings, current, keys), accept))
-
-
-def _select_stem(editor: Editor) -> None:
-    sheet = editor.state.sheet
-    editor.state.select(np.flatnonzero(sheet.stem == sheet.plan.stems.index(sheet.plan.faders[editor.mixer.stem].stem)))
-    editor.state.reveal()
+    await ui.ask(Form(f"Stem: {stem}", fields_of("stem", current, keys), accept))
 
 
-async def _mix(editor: Editor, title: str = "The whole mix", keys: Sequence[str] = ()) -> None:
-    current = editor.state.sheet.plan.remix.data.get("mix") or {}
+def _select_stem(state: State) -> None:
+    table = state.table
+    state.select(np.flatnonzero(table.stem == table.plan.stems.index(table.plan.faders[state.fader].stem)))
+    state.reveal()
+
+
+async def _mix(
+    state: State, changes: Changes, ui: UI, transport: Transport, title: str = "The whole mix", keys: Sequence[str] = ()
+) -> None:
+    current = state.table.plan.remix.data.get("mix") or {}
 
     async def accept(values: Values) -> None:
-        changed = changes(values, current, MixSettings)
-        await editor.change(lambda session: session.set_mix(**changed))
+        changed = changed_keys(values, current, "mix")
+        await changes.apply(lambda session: session.set_mix(**changed))
 
-    if await editor.ask(Form(title, fields_of(MixSettings, current, keys), accept)):
-        editor.listener.listen_to("finished" if editor.listener.finishing_matters else "remix")
+    if await ui.ask(Form(title, fields_of("mix", current, keys), accept)):
+        transport.listen_to("finished" if transport.mix.finishing_matters else "remix")
 
 
-def _line(editor: Editor) -> int:
-    if not editor.edits.count():
+def _step_fader(state: State, sign: int) -> None:
+    cursors = state.cursors
+    cursors["mixer"] = min(max(cursors["mixer"] + sign, 0), len(state.table.plan.faders) - 1)
+
+
+def _line(state: State) -> int:
+    if not (count := len(state.table.plan.remix.settings.edits)):
         raise Hint("There are no edits yet.")
-    return min(editor.edits.cursor, editor.edits.count() - 1)
+    return min(max(state.cursors["edits"], 0), count - 1)
 
 
-def _step_line(editor: Editor, sign: int) -> None:
-    editor.edits.step(sign)
-    editor.state.select(editor.state.sheet.rows_of(editor.session.targets_of(_line(editor))))
-    editor.state.reveal()
+def _step_line(state: State, session: Session, sign: int) -> None:
+    state.cursors["edits"] = max(_line(state) + sign, 0)
+    state.select(state.table.rows_of(session.targets_of(_line(state))))
+    state.reveal()
 
 
-async def _switch_line(editor: Editor) -> None:
-    enabled = editor.state.sheet.plan.remix.settings.edits[index := _line(editor)].enabled
-    await editor.change(lambda session: session.update_line(index, enabled=not enabled))
+async def _switch_line(state: State, changes: Changes) -> None:
+    enabled = state.table.plan.remix.settings.edits[index := _line(state)].enabled
+    await changes.apply(lambda session: session.update_line(index, enabled=not enabled))
 
 
-async def _remove_line(editor: Editor) -> None:
-    index, recorded = _line(editor), [target for target in editor.state.targets if target.line is None]
-    await editor.change(lambda session: session.remove_line(index), then_select=recorded)
+async def _remove_line(state: State, changes: Changes) -> None:
+    index, kept = _line(state), [target for target in state.targets if target.line is None]
+    await changes.apply(lambda session: session.remove_line(index), then_select=kept)
 
 
-async def _change_line(editor: Editor) -> None:
-    current = editor.state.sheet.plan.remix.data["edits"][index := _line(editor)]
+async def _change_line(state: State, changes: Changes, ui: UI) -> None:
+    current = state.table.plan.remix.data["edits"][index := _line(state)]
 
     async def accept(values: Values) -> None:
-        changed = changes(values, current, Edit)
-        await editor.change(lambda session: session.update_line(index, **changed))
+        changed = changed_keys(values, current, "edit")
+        await changes.apply(lambda session: session.update_line(index, **changed))
 
-    keys = list(dict.fromkeys([*current, *Edit.key_names()]))
-    await editor.ask(Form(f"Edit {index + 1}", fields_of(Edit, current, keys), accept))
+    keys = list(dict.fromkeys([*current, *keys_of("edit")]))
+    await ui.ask(Form(f"Edit {index + 1}", fields_of("edit", current, keys), accept))
 
 
 MIXER_COMMANDS = [
@@ -127,7 +130,7 @@ MIXER_COMMANDS = [
         "stem_{previous|next}",
         ("up k", "down j"),
         "Mixer: {previous|next} stem",
-        lambda editor, sign: editor.mixer.step(sign),
+        _step_fader,
         place="mixer",
     ),
     *pair("fader_{down|up}", ("left", "right"), "Mixer: fader {down|up} by 1 dB", _fader, place="mixer"),

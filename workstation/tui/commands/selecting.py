@@ -1,86 +1,89 @@
 """Choosing notes."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from workstation.tui.commands.base import Command, Hint, lead, pair
-from workstation.tui.dialogs.form import Field, Form, Values
+from workstation.editing.forms import Field, Values
+from workstation.tui.changes import Changes
+from workstation.tui.command import Command, Hint, lead, pair
+from workstation.tui.dialogs.form import Form
+from workstation.tui.interface import UI
+from workstation.tui.state import State
+from workstation.tui.transport import Transport
 
-if TYPE_CHECKING:
-    from workstation.tui.editor import Editor
 
-
-def _step(editor: Editor, sign: int, *, vertical: bool = False, extend: bool = False) -> None:
-    state, sheet = editor.state, editor.state.sheet
-    if not len(sheet):
+def _step(state: State, transport: Transport, sign: int, *, vertical: bool = False, extend: bool = False) -> None:
+    table = state.table
+    if not len(table):
         raise Hint("There are no notes.")
     if state.lead is None:
         in_sight = state.view.start <= state.playhead < state.view.end
-        row = sheet.first_from(state.playhead if in_sight else state.view.start)
+        row = table.first_from(state.playhead if in_sight else state.view.start)
     else:
-        row = (sheet.above if vertical else sheet.beside)(state.lead, sign)
+        row = (table.above if vertical else table.beside)(state.lead, sign)
     kept = state.chosen if extend else state.chosen[:0]
     # Stepping back into the selection shrinks it, as in a text editor.
     state.select(kept[kept != state.lead] if row in kept and row != state.lead else np.append(kept, row), row)
     state.reveal_lead()
-    if not editor.listener.player.playing:
-        editor.listener.seek(sheet.start[row])
+    if not transport.player.playing:
+        transport.seek(table.start[row])
 
 
-def _same_pitch(editor: Editor, *, octaves: bool) -> None:
-    sheet, chosen = editor.state.sheet, lead(editor)
-    pitches = np.rint(sheet.pitch) % (12 if octaves else 1000)
-    editor.state.select(np.flatnonzero(pitches == pitches[chosen]))
+def _same_pitch(state: State, *, octaves: bool) -> None:
+    table, chosen = state.table, lead(state)
+    pitches = np.rint(table.pitch) % (12 if octaves else 1000)
+    state.select(np.flatnonzero(pitches == pitches[chosen]))
 
 
-def _same_stem(editor: Editor) -> None:
-    stems = editor.state.sheet.stem
-    editor.state.select(np.flatnonzero(stems == stems[lead(editor)]))
+def _same_stem(state: State) -> None:
+    stems = state.table.stem
+    state.select(np.flatnonzero(stems == stems[lead(state)]))
 
 
-def _all(editor: Editor) -> None:
-    editor.state.select(np.arange(len(editor.state.sheet)))
+def _all(state: State) -> None:
+    state.select(np.arange(len(state.table)))
 
 
-def _edited(editor: Editor) -> None:
-    editor.state.select(np.flatnonzero(editor.state.sheet.edited))
-    editor.state.reveal()
+def _edited(state: State) -> None:
+    state.select(np.flatnonzero(state.table.edited))
+    state.reveal()
 
 
-def _clear(editor: Editor) -> None:
-    if not editor.roll.cancel_drag():
-        editor.state.select([])
-        editor.state.tool = "select"
+def _clear(state: State) -> None:
+    if state.dragging:
+        state.end_drag()
+    else:
+        state.select([])
+        state.tool = "select"
 
 
-async def _matching(editor: Editor, select: object) -> None:
-    await editor.change(lambda session: session.matching(select))
-    editor.state.reveal()
+async def _matching(state: State, changes: Changes, select: object) -> None:
+    await changes.apply(lambda session: session.matching(select))
+    state.reveal()
 
 
-async def _bars(editor: Editor) -> None:
-    state, grid = editor.state, editor.state.sheet.performance.grid
+async def _bars(state: State, changes: Changes, ui: UI) -> None:
+    grid = state.table.performance.grid
     if grid is None:
         raise Hint("This project has no bars.")
     here = grid.bar_at(grid.quarter_at(state.playhead) + 0.1).number
 
     async def accept(values: Values) -> None:
-        await _matching(editor, {key: text for key, text in values.items() if text})
+        await _matching(state, changes, {key: text for key, text in values.items() if text})
 
     fields = [
         Field("bars", str(here), "Such as 9, 1-8 or 1-4, 9"),
-        Field("stem", "", "Only this stem; empty for all", list(state.sheet.performance.instruments)),
+        Field("stem", "", "Only this stem; empty for all", list(state.table.performance.instruments)),
     ]
-    await editor.ask(Form("Select bars", fields, accept))
+    await ui.ask(Form("Select bars", fields, accept))
 
 
-async def _by_selector(editor: Editor) -> None:
+async def _by_selector(state: State, changes: Changes, ui: UI) -> None:
     help_text = "As in the YAML: violin-12, or  pitch: G, bars: 1-8  or  cents: over 20  or  vibrato: true"
-    await editor.ask(Form("Select", [Field("select", "", help_text)], lambda typed: _matching(editor, typed["select"])))
+    await ui.ask(
+        Form("Select", [Field("select", "", help_text)], lambda typed: _matching(state, changes, typed["select"]))
+    )
 
 
 COMMANDS = [

@@ -1,33 +1,31 @@
 """The rest of what an edit can do, through forms made from its model, and the suggested shifts."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from workstation.project.changes import selector_of
-from workstation.project.settings import Edit
-from workstation.tui.commands.base import Command, lead, selection
+from workstation.editing.describing import counted
+from workstation.editing.forms import MIXED, Values, changed_keys, fields_of, keys_of
+from workstation.editing.session import Session
+from workstation.tui.changes import Changes
+from workstation.tui.command import Command, lead, selection
 from workstation.tui.commands.editing import nudge
-from workstation.tui.describing import counted
 from workstation.tui.dialogs.choices import Menu
-from workstation.tui.dialogs.form import Form, Values
-from workstation.tui.dialogs.models import MIXED, changes, fields_of
-from workstation.tui.state import Shift
-
-if TYPE_CHECKING:
-    from workstation.tui.editor import Editor
+from workstation.tui.dialogs.form import Form
+from workstation.tui.interface import UI
+from workstation.tui.jobs import Jobs
+from workstation.tui.state import Shift, State
+from workstation.tui.transport import Transport
 
 _LINE_KEYS = ("select", "from", "fit", "enabled")
 
 
-def _shared(editor: Editor) -> dict[str, Any]:
+def _shared(state: State) -> dict[str, Any]:
     """The value of each key that the selected notes' edits have, or MIXED where it is not one and the same."""
-    sheet = editor.state.sheet
-    lines = sheet.plan.remix.data.get("edits") or []
-    groups = {sheet.placement(row).lines for row in editor.state.chosen}
+    table = state.table
+    lines = table.plan.remix.data.get("edits") or []
+    groups = {table.placement(row).lines for row in state.chosen}
     values = {}
     for key in {key for group in groups for index in group for key in lines[index]}:
         found = [[lines[index][key] for index in group if key in lines[index]] for group in groups]
@@ -35,61 +33,71 @@ def _shared(editor: Editor) -> dict[str, Any]:
     return values
 
 
-async def _tools(editor: Editor, title: str = "Tools", keys: Sequence[str] = (), **offered: str) -> None:
+async def _tools(
+    state: State,
+    changes: Changes,
+    ui: UI,
+    transport: Transport,
+    title: str = "Tools",
+    keys: Sequence[str] = (),
+    **offered: str,
+) -> None:
     """`offered` values fill the fields that would be empty."""
-    targets, current = selection(editor), _shared(editor)
-    keys = keys or [key for key in Edit.key_names() if key not in _LINE_KEYS]
-    recorded = [target.id for target in targets if target.line is None]
+    targets, current = selection(state), _shared(state)
+    keys = keys or [key for key in keys_of("edit") if key not in _LINE_KEYS]
+    ids = [target.id for target in targets if target.line is None]
 
     async def accept(values: Values) -> None:
-        changed = changes(values, current, Edit)
-        if changed.get("copy") and recorded:
-            select = selector_of(recorded, editor.state.sheet.performance)
-            line = changes({key: value for key, value in values.items() if value != MIXED}, {}, Edit)
-            await editor.change(lambda session: session.add_line(select=select, **line))
+        changed = changed_keys(values, current, "edit")
+        if changed.get("copy") and ids:
+            select = state.table.selector(ids)
+            line = changed_keys({key: value for key, value in values.items() if value != MIXED}, {}, "edit")
+            await changes.apply(lambda session: session.add_line(select=select, **line))
         elif changed:
-            await editor.change(lambda session: session.assign(targets, **changed))
+            await changes.apply(lambda session: session.assign(targets, **changed))
 
-    fields = fields_of(Edit, offered | current, keys)
-    if await editor.ask(Form(f"{title}: {counted(len(targets))}", fields, accept)):
-        editor.listener.preview()
+    fields = fields_of("edit", offered | current, keys)
+    if await ui.ask(Form(f"{title}: {counted(len(targets))}", fields, accept)):
+        transport.preview()
 
 
-async def _change_scale(editor: Editor) -> None:
-    if not len(editor.state.chosen):
-        editor.state.select(range(len(editor.state.sheet)))
-    key = editor.state.sheet.performance.key
+async def _change_scale(state: State, changes: Changes, ui: UI, transport: Transport) -> None:
+    if not len(state.chosen):
+        state.select(range(len(state.table)))
+    key = state.table.performance.key
     offered = f"{key} to {replace(key, mode='major' if 'minor' in key.mode else 'minor')}" if key else ""
-    await _tools(editor, "Change the scale", ["scale"], scale=offered)
+    await _tools(state, changes, ui, transport, "Change the scale", ["scale"], scale=offered)
 
 
-async def new_line(editor: Editor, title: str = "New edit", keys: Sequence[str] = (), **offered: Any) -> None:
-    recorded = [target.id for target in editor.state.targets if target.line is None]
-    select = selector_of(recorded, editor.state.sheet.performance) if recorded else "all"
+async def new_line(
+    state: State, changes: Changes, ui: UI, title: str = "New edit", keys: Sequence[str] = (), **offered: Any
+) -> None:
+    ids = [target.id for target in state.targets if target.line is None]
+    select = state.table.selector(ids) if ids else "all"
 
     async def accept(values: Values) -> None:
-        line = changes(values, {}, Edit)
-        await editor.change(lambda session: session.add_line(**line))
-        editor.state.reveal()
+        line = changed_keys(values, {}, "edit")
+        await changes.apply(lambda session: session.add_line(**line))
+        state.reveal()
 
-    await editor.ask(Form(title, fields_of(Edit, {"select": select} | offered, keys), accept))
+    await ui.ask(Form(title, fields_of("edit", {"select": select} | offered, keys), accept))
 
 
-async def _suggest(editor: Editor) -> None:
-    sheet, row = editor.state.sheet, lead(editor)
-    note = sheet.placement(row)
-    found = await editor.jobs.run("suggest", lambda progress: editor.session.suggestions(note.target))
+async def _suggest(state: State, session: Session, changes: Changes, ui: UI, transport: Transport, jobs: Jobs) -> None:
+    table, row = state.table, lead(state)
+    note = table.placement(row)
+    found = await jobs.run("suggest", lambda progress: session.suggestions(note.target))
 
     def try_out(index: int) -> None:
-        editor.state.shift = Shift(semitones := found[index].semitones)
-        editor.listener.preview([note._replace(sound=note.sound._replace(semitones=note.sound.semitones + semitones))])
-        editor.redraw()
+        state.shift = Shift(semitones := found[index].semitones)
+        transport.preview([note._replace(sound=note.sound._replace(semitones=note.sound.semitones + semitones))])
+        ui.redraw()
 
-    options = [f"{sheet.name(one.pitch):<4}{one.semitones:+3}   {one.reason}" for one in found]
-    chosen = await editor.ask(Menu(f"Best shifts for {sheet.name(note.pitch)}", options, try_out))
-    editor.state.shift = None
+    options = [f"{table.name(one.pitch):<4}{one.semitones:+3}   {one.reason}" for one in found]
+    chosen = await ui.ask(Menu(f"Best shifts for {table.name(note.pitch)}", options, try_out))
+    state.shift = None
     if chosen is not None:
-        await nudge(editor, transpose=found[chosen].semitones)
+        await nudge(state, changes, transport, transpose=found[chosen].semitones)
 
 
 def _tool(name: str, key: str, title: str, keys: str, **offered: Any) -> Command:

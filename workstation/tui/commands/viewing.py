@@ -1,14 +1,10 @@
 """Zoom, scroll, backdrops and panels."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from workstation.tui.commands.base import Command, pair
+from workstation.tui.command import Command, pair
+from workstation.tui.interface import UI, Panel, Panels
+from workstation.tui.overlays import Overlays
+from workstation.tui.state import State
 from workstation.tui.view import SCALES
-
-if TYPE_CHECKING:
-    from workstation.tui.editor import Editor
 
 _BACKDROPS = {
     "none": "Nothing is shown behind the notes.",
@@ -17,49 +13,49 @@ _BACKDROPS = {
 }
 
 
-def _zoom(editor: Editor, sign: int) -> None:
-    state, view = editor.state, editor.state.view
-    places = (state.playhead, *([] if state.lead is None else [state.sheet.start[state.lead]]))
+def _zoom(state: State, sign: int) -> None:
+    view = state.view
+    places = (state.playhead, *([] if state.lead is None else [state.table.start[state.lead]]))
     view.zoom(
         1.5**-sign, next((time for time in places[::-1] if view.start <= time < view.end), (view.start + view.end) / 2)
     )
 
 
-def _fit(editor: Editor) -> None:
-    state, sheet, view = editor.state, editor.state.sheet, editor.state.view
+def _fit(state: State) -> None:
+    table, view = state.table, state.view
     view.show(*(state.span if len(state.chosen) > 1 else (0, view.seconds)))
-    pitches = sheet.pitch[state.chosen] if len(state.chosen) > 1 else sheet.pitch
+    pitches = table.pitch[state.chosen] if len(state.chosen) > 1 else table.pitch
     if len(pitches):
         view.scale = 1 if pitches.max() - pitches.min() >= view.rows else 2
         view.frame_pitches(pitches)
 
 
-def _height(editor: Editor, sign: int) -> None:
-    state, view = editor.state, editor.state.view
-    middle = view.pitch_at((view.rows - 1) / 2) if state.lead is None else state.sheet.pitch[state.lead]
+def _height(state: State, sign: int) -> None:
+    view = state.view
+    middle = view.pitch_at((view.rows - 1) / 2) if state.lead is None else state.table.pitch[state.lead]
     view.scale = SCALES[min(max(SCALES.index(view.scale) + sign, 0), len(SCALES) - 1)]
     view.centre_on(middle)
 
 
-def _scroll(editor: Editor, sign: int) -> None:
-    view = editor.state.view
+def _scroll(state: State, sign: int) -> None:
+    view = state.view
     view.scroll_to(view.time_at(sign * view.columns // 3))
 
 
-def _lift(editor: Editor, sign: int) -> None:
-    view = editor.state.view
+def _lift(state: State, sign: int) -> None:
+    view = state.view
     view.lift_to(view.top + sign * max(view.lanes // 4, 1))
 
 
-def _next_backdrop(editor: Editor) -> None:
+def _next_backdrop(state: State, ui: UI, overlays: Overlays) -> None:
     kinds = list(_BACKDROPS)
-    editor.scenery.show_backdrop(kind := kinds[(kinds.index(editor.state.backdrop_kind) + 1) % len(kinds)])
-    editor.say(_BACKDROPS[kind])
+    overlays.show_backdrop(kind := kinds[(kinds.index(state.backdrop_kind) + 1) % len(kinds)])
+    ui.say(_BACKDROPS[kind])
 
 
-def _panel(editor: Editor, sign: int) -> None:
-    panels = [editor.roll, editor.mixer, editor.edits]
-    editor.focus_panel(panels[(("roll", "mixer", "edits").index(editor.place) + sign) % len(panels)])
+def _panel(panels: Panels, sign: int) -> None:
+    order: list[Panel] = ["roll", "mixer", "edits"]
+    panels.focus_panel(order[(order.index(panels.place) + sign) % len(order)])
 
 
 COMMANDS = [
@@ -80,8 +76,8 @@ COMMANDS = [
         "back",
         "escape",
         "From a panel, back to the notes",
-        lambda editor: editor.focus_panel(editor.roll),
+        lambda panels: panels.focus_panel("roll"),
         instant=True,
     ),
-    Command("side", "I", "Show or hide the side panels", lambda editor: editor.toggle_side(), instant=True),
+    Command("side", "I", "Show or hide the side panels", lambda panels: panels.toggle_side(), instant=True),
 ]

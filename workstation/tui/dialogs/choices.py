@@ -13,13 +13,13 @@ from textual.widgets import Button, OptionList, Static
 
 from workstation.tui.dialogs.base import Dialog, frame, literal
 
-_DEAF_SECONDS = 1.0
+_IGNORE_SECONDS = 1.0
 
 
 class Question(Dialog[str]):
     """Gives one of `answers`. Each can be chosen by its first letter.
 
-    An `unasked` one is deaf to letters for a moment, as they were meant for whatever it interrupted.
+    An `unasked` one ignores letters for a moment, as they were meant for whatever it interrupted.
     """
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("left", "app.focus_previous"), Binding("right", "app.focus_next")]
@@ -28,7 +28,7 @@ class Question(Dialog[str]):
         self, title: str, text: str, answers: Sequence[str], *, cancel: str = "Cancel", unasked: bool = False
     ) -> None:
         super().__init__()
-        self._deaf_until = time.monotonic() + _DEAF_SECONDS * unasked
+        self._ignore_until = time.monotonic() + _IGNORE_SECONDS * unasked
         self.heading, self.text, self._answers = title, text, {**{one: one for one in answers}, cancel: None}
 
     def compose(self) -> ComposeResult:
@@ -43,7 +43,7 @@ class Question(Dialog[str]):
 
     def on_key(self, event: events.Key) -> None:
         for label, answer in self._answers.items():
-            if event.key.lower() == label[0].lower() and time.monotonic() >= self._deaf_until:
+            if event.key.lower() == label[0].lower() and time.monotonic() >= self._ignore_until:
                 self.answer(answer)
 
 

@@ -1,7 +1,7 @@
 """A form of named values, which stays open until they are accepted."""
 
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar
 
 from rich.segment import Segment
 from textual import events
@@ -13,30 +13,15 @@ from textual.widget import Widget
 from textual.widgets import Button, Static
 
 from workstation import units
+from workstation.editing.forms import Field, Values
 from workstation.errors import RemixError
-from workstation.escaping import printable
 from workstation.tui import colours
 from workstation.tui.dialogs.base import Dialog, Entry, error_text, frame, literal
-from workstation.tui.widgets.base import fitted
-
-Values = dict[str, Any]
-"""By the field's name: text without outer spaces, or a bool."""
+from workstation.tui.spans import fitted
 
 _LABEL_WIDTH = 16
 _OTHER_ROWS = 7
 """Of the frame, the note and the buttons."""
-
-
-class Field(NamedTuple):
-    name: str
-    value: str | bool
-    help: str
-    choices: Sequence[str] = ()
-    """Completed as they are typed."""
-
-    @property
-    def text(self) -> str:
-        return printable(self.value) if isinstance(self.value, str) else "yes" if self.value else "no"
 
 
 class _Rows(Widget):

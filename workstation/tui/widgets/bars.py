@@ -1,8 +1,15 @@
 """The one-line bars: the header with the transport, the status line, and the footer of keys."""
 
+from workstation.editing.describing import changes_of, counted, pitch_of, place_of
 from workstation.tui import colours
-from workstation.tui.describing import place_of, summary
-from workstation.tui.widgets.base import Lines, Row, Span, spread, width_of
+from workstation.tui.interface import Panels
+from workstation.tui.jobs import Jobs
+from workstation.tui.keymap import Keymap
+from workstation.tui.runner import Runner
+from workstation.tui.spans import Row, Span, spread, width_of
+from workstation.tui.state import State
+from workstation.tui.transport import Transport
+from workstation.tui.widgets.base import Lines
 from workstation.units import write_clock
 
 _PROGRESS_CELLS = 10
@@ -67,16 +74,20 @@ _HINTS = {
 class Header(Lines):
     PAPER = colours.BAR
 
+    def __init__(self, state: State, runner: Runner, transport: Transport) -> None:
+        super().__init__(state, runner)
+        self.transport = transport
+
     def rows(self) -> list[Row]:
-        state, listener, path = self.state, self.editor.listener, self.state.sheet.plan.remix.path
+        state, transport, path = self.state, self.transport, self.state.table.plan.remix.path
         mode = ("CORRECT", colours.CORRECTING) if state.correcting else ("EDIT", colours.ACCENT)
         left = [
             Span(f" {mode[0]} ", colours.BLACK_LANE, mode[1], bold=True, command="correct"),
             Span(f" {path.absolute().parent.name}/{path.name}", bold=True),
         ]
-        symbol = "…" if listener.player.waiting else "▶" if listener.player.playing else "■"
-        bar = f"  {place_of(state.sheet.performance, state.playhead)}" if state.sheet.performance.grid else ""
-        source = _SOURCES[listener.source] + " + tone" * listener.tone
+        symbol = "…" if transport.player.waiting else "▶" if transport.player.playing else "■"
+        bar = f"  {place_of(state.table.performance, state.playhead)}" if state.table.performance.grid else ""
+        source = _SOURCES[transport.source] + " + tone" * transport.tone
         right = [
             Span(" unsaved" * state.dirty, colours.EDITED, command="save"),
             Span(
@@ -85,9 +96,9 @@ class Header(Lines):
                 command="play",
             ),
             Span(f"{bar:<14}" if bar else "", colours.QUIET, command="go_to"),
-            Span(f"  {source}", colours.TEXT if listener.source == "remix" else colours.EDITED, command="original"),
+            Span(f"  {source}", colours.TEXT if transport.source == "remix" else colours.EDITED, command="original"),
             Span("  loop" * bool(state.loop), colours.ACCENT, command="loop"),
-            Span("  no sound" * listener.silent, colours.FAINT),
+            Span("  no sound" * transport.silent, colours.FAINT),
         ]
         extras = [
             Span(f"  mouse: {state.tool}" * (state.tool != "select"), colours.CORRECTING, command="mouse_tool"),
@@ -101,9 +112,13 @@ class Header(Lines):
 class Status(Lines):
     """The last command's message or else the selection, and the progress of background work."""
 
+    def __init__(self, state: State, runner: Runner, jobs: Jobs) -> None:
+        super().__init__(state, runner)
+        self._jobs = jobs
+
     def rows(self) -> list[Row]:
-        left, right = [Span(self.state.message)] if self.state.message else summary(self.state), []
-        if doing := self.editor.jobs.doing:
+        left, right = [Span(self.state.message)] if self.state.message else _summary(self.state), []
+        if doing := self._jobs.doing:
             done = round(_PROGRESS_CELLS * doing.fraction)
             right = [
                 Span(f"  {doing.stage} ", colours.QUIET),
@@ -119,11 +134,15 @@ class Footer(Lines):
 
     PAPER = colours.BAR
 
+    def __init__(self, state: State, runner: Runner, keymap: Keymap, panels: Panels) -> None:
+        super().__init__(state, runner)
+        self._keymap, self._panels = keymap, panels
+
     def inputs(self) -> object:
-        return self.editor.place, self.state.correcting
+        return self._panels.place, self.state.correcting
 
     def rows(self) -> list[Row]:
-        place, width = self.editor.place, self.size.width
+        place, width = self._panels.place, self.size.width
         right, left = self._hint("help", "help") + self._hint("quit", "quit"), [Span(" ")]
         if width >= 110:
             right = self._hint("commands", "palette") + right
@@ -135,5 +154,35 @@ class Footer(Lines):
         return [spread(left, right, width)]
 
     def _hint(self, label: str, *names: str) -> Row:
-        keys = [Span(self.editor.keymap.label(name), colours.EDITED, bold=True, command=name) for name in names]
+        keys = [Span(self._keymap.label(name), colours.EDITED, bold=True, command=name) for name in names]
         return [*keys, Span(f" {label}  ", colours.QUIET, command=names[0])] if keys[0].text else []
+
+
+def _summary(state: State) -> Row:
+    table = state.table
+    if state.lead is None:
+        if state.correcting:
+            return [Span("Notes as recorded. Changes here fix what was misheard, and go to notes.yaml.", colours.QUIET)]
+        advice = "Pick one with the arrow keys or the mouse." if len(table) else "Add some in correction mode."
+        return [Span(f"{counted(len(table))}. {advice}", colours.QUIET)]
+    if len(state.chosen) > 1:
+        edited = int(table.edited[state.chosen].sum())
+        return [
+            Span(f"{counted(len(state.chosen))}  ", bold=True),
+            Span(
+                " to ".join(dict.fromkeys(place_of(table.performance, time) for time in _starts(state))), colours.QUIET
+            ),
+            Span(f"  {edited:,} edited" * bool(edited), colours.EDITED),
+        ]
+    one = table.placement(state.lead)
+    return [
+        Span(f"{one.note.id}  ", state.colours[one.stem]),
+        Span(f"{pitch_of(table, one)}  ", bold=True),
+        Span(f"{place_of(table.performance, one.start)}  ", colours.QUIET),
+        Span(changes_of(one), colours.EDITED),
+    ]
+
+
+def _starts(state: State) -> tuple[float, float]:
+    starts = state.table.start[state.chosen]
+    return float(starts.min()), float(starts.max())

@@ -1,10 +1,8 @@
 """Widgets that work out their whole content at once, and send the terminal only what changed."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
 from textual import events
 from textual.geometry import Region
@@ -14,31 +12,36 @@ from textual.widget import Widget
 from workstation.escaping import printable
 from workstation.tui import colours
 from workstation.tui.canvas import Cells
+from workstation.tui.runner import Runner
+from workstation.tui.spans import Row, Span, width_of
+from workstation.tui.state import State
+from workstation.tui.transport import Transport
 
-if TYPE_CHECKING:
-    from workstation.tui.editor import Editor
 
-
-class Part(Widget):
+class EditorWidget(Widget):
     ALLOW_SELECT = False
 
-    def __init__(self, editor: "Editor") -> None:
+    def __init__(self, state: State, runner: Runner) -> None:
         super().__init__()
-        self.editor, self.state = editor, editor.state
+        self.state, self.runner = state, runner
         self.auto_links = False
 
     def redraw(self) -> None:
         raise NotImplementedError
 
+    def redraw_all(self) -> None:
+        self.runner.ui.redraw()
+
     def on_resize(self) -> None:
         self.redraw()
 
 
-class Picture(Part):
+class Picture(EditorWidget):
     _cells: Cells | None = None
 
-    def __init__(self, editor: "Editor") -> None:
-        super().__init__(editor)
+    def __init__(self, state: State, runner: Runner, transport: Transport) -> None:
+        super().__init__(state, runner)
+        self.transport = transport
         self._strips: dict[int, Strip] = {}
 
     def paint(self) -> Cells:
@@ -75,43 +78,7 @@ class Picture(Part):
         return [self.render_line(y).crop_extend(crop.x, crop.right, None) for y in crop.line_range]
 
 
-class Span(NamedTuple):
-    """Text that is shown as it is. A click on it runs `command`."""
-
-    text: str
-    ink: int = colours.TEXT
-    paper: int | None = None
-    bold: bool = False
-    command: str | None = None
-    slider: tuple[str, int] | None = None
-    """The key that this part of a slider sets, and the slider's cell at which it begins."""
-
-
-Row = list[Span]
-
-
-def width_of(spans: Sequence[Span]) -> int:
-    return sum(cell_len(printable(span.text)) for span in spans)
-
-
-def fitted(text: str, width: int) -> str:
-    """Exactly `width` cells of `text`, padded, or cut with an ellipsis."""
-    text, width = printable(text), max(width, 0)
-    return set_cell_size(text, width - 1) + "…" if cell_len(text) > width > 0 else set_cell_size(text, width)
-
-
-def spread(left: Sequence[Span], right: Sequence[Span], width: int, paper: int | None = None) -> Row:
-    """`right` at the right edge, and as much of `left` as fits before it."""
-    room, row = width - width_of(right), []
-    for span in left:
-        size = width_of([span])
-        row.append(span if size <= room else span._replace(text=fitted(span.text, room)))
-        room -= min(size, room)
-    row += [Span(" " * room), *right]
-    return [span._replace(paper=span.paper or paper) for span in row] if paper else row
-
-
-class Lines(Part):
+class Lines(EditorWidget):
     PAPER = colours.PANEL
     _rows: Sequence[Row] = ()
     _inputs: object = None
@@ -150,14 +117,23 @@ class Lines(Part):
 
     def on_click(self, event: events.Click) -> None:
         if (found := self.span_at(event)) and found[0].command:
-            self.editor.run(found[0].command)
+            self.runner.run(found[0].command)
 
 
 class Listing(Lines, can_focus=True):
     """A panel of items, one of which has the cursor."""
 
     ITEM_HEIGHT = 1
-    cursor = first = 0
+    PANEL: str
+    first = 0
+
+    @property
+    def cursor(self) -> int:
+        return self.state.cursors[self.PANEL]
+
+    @cursor.setter
+    def cursor(self, index: int) -> None:
+        self.state.cursors[self.PANEL] = index
 
     def count(self) -> int:
         raise NotImplementedError

@@ -3,20 +3,18 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING
 
 from textual import events
 from textual.geometry import Size
 
 from workstation.playback.feed import MASTER
-from workstation.project.settings import StemSettings
 from workstation.tui import colours
 from workstation.tui.commands import mixing
 from workstation.tui.painting import STEM_PATTERNS
-from workstation.tui.widgets.base import Listing, Row, Span, fitted, spread
-
-if TYPE_CHECKING:
-    from workstation.tui.editor import Editor
+from workstation.tui.runner import Runner
+from workstation.tui.spans import Row, Span, fitted, spread
+from workstation.tui.state import State
+from workstation.tui.widgets.base import Listing
 
 _GAINS = (-40, -30, -24, -18, -15, -12, -9, -6, -4, -2, 0, 2, 4, 6, 9, 12)
 _PANS = (-1, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1)
@@ -27,21 +25,16 @@ _METER_CELLS, _METER_FLOOR_DB, _FALL_DB = 9, -54.0, 3.0
 class Mixer(Listing):
     ITEM_HEIGHT = 2
     BORDER_TITLE = "Mixer"
+    PANEL = "mixer"
 
-    def __init__(self, editor: "Editor") -> None:
-        super().__init__(editor)
+    def __init__(self, state: State, runner: Runner) -> None:
+        super().__init__(state, runner)
         self._decibels: dict[str, float] = {}
         self._sliding: tuple[str, str, int, float] | None = None
         """The stem, the key, the screen column of the slider's left end, and the value last set."""
 
-    @property
-    def stem(self) -> str:
-        """The fader under the cursor."""
-        names = list(self.state.sheet.plan.faders)
-        return names[min(self.cursor, len(names) - 1)]
-
     def count(self) -> int:
-        return len(self.state.sheet.plan.faders)
+        return len(self.state.table.plan.faders)
 
     def show_levels(self, peaks: Mapping[str, float]) -> None:
         """Meters rise at once and fall gently."""
@@ -55,11 +48,11 @@ class Mixer(Listing):
         return self.ITEM_HEIGHT * self.count() + 1
 
     def inputs(self) -> object:
-        plan = self.state.sheet.plan
+        plan = self.state.table.plan
         return plan.faders, plan.remix.data.get("stems"), self.cursor, self.has_focus, self._decibels
 
     def rows(self) -> list[Row]:
-        names, shown = list(self.state.sheet.plan.faders), self.visible_items(self.size.height - 1)
+        names, shown = list(self.state.table.plan.faders), self.visible_items(self.size.height - 1)
         rows = [row for index in shown for row in self._strip(names[index], index == self.cursor and self.has_focus)]
         hidden = f"  ({len(names) - len(shown)} more)" * (len(shown) < len(names))
         clipping = Span("over " * (self._decibels.get(MASTER, 0) > 0), colours.BAD, bold=True)
@@ -67,10 +60,10 @@ class Mixer(Listing):
         return [*rows, spread(output, [clipping, *self._meter(MASTER, colours.GOOD), Span(" ")], self.size.width)]
 
     def _strip(self, name: str, current: bool) -> list[Row]:
-        sheet, paper = self.state.sheet, colours.BAR if current else None
-        fader, own = sheet.plan.faders[name], mixing.settings_of(sheet.plan, name)
-        colour = colours.FAINT if fader.silent else sheet.colours[fader.stem]
-        pattern = STEM_PATTERNS[sheet.plan.stems.index(fader.stem) % len(STEM_PATTERNS)]
+        table, paper = self.state.table, colours.BAR if current else None
+        fader, own = table.plan.faders[name], table.stem_settings(name)
+        colour = colours.FAINT if fader.silent else self.state.colours[fader.stem]
+        pattern = STEM_PATTERNS[table.plan.stems.index(fader.stem) % len(STEM_PATTERNS)]
         title = [
             Span("›" if current else " ", colours.WHITE, bold=True),
             Span(f"{pattern if self.state.plain else '■'} ", colour),
@@ -83,10 +76,15 @@ class Mixer(Listing):
             *_slider("pan", own.pan, colours.FAINT, colours.TEXT if own.pan else colours.QUIET),
             Span(" "),
         ]
-        level = [Span("   "), *_slider("gain", fader.gain if fader.envelopes else _gain(own), colour, colours.TEXT)]
+        level = [
+            Span("   "),
+            *_slider(
+                "gain", fader.gain if fader.envelopes or isinstance(own.gain, tuple) else own.gain, colour, colours.TEXT
+            ),
+        ]
         reading = "varies" if isinstance(own.gain, tuple) else f"{own.gain:+g} dB" if own.gain else "0 dB"
         value = Span(fitted(f"{reading:>8}", 8), colours.EDITED if own.gain else colours.QUIET, command="stem_settings")
-        meter = [value, Span(" "), *self._meter(name, sheet.colours[fader.stem]), Span(" ")]
+        meter = [value, Span(" "), *self._meter(name, self.state.colours[fader.stem]), Span(" ")]
         return [spread(title, switches, self.size.width, paper), spread(level, meter, self.size.width, paper)]
 
     def _switch(self, letter: str, on: bool, colour: int, command: str) -> Span:
@@ -104,7 +102,7 @@ class Mixer(Listing):
         super().on_mouse_down(event)
         if (found := self.span_at(event)) and found[0].slider:
             key, cell = found[0].slider
-            self._sliding = self.stem, key, event.screen_x - found[1] - cell, math.nan
+            self._sliding = self.state.fader, key, event.screen_x - found[1] - cell, math.nan
             self.capture_mouse()
             self.on_mouse_move(event)
 
@@ -114,15 +112,11 @@ class Mixer(Listing):
             value = _SLIDERS[key][min(max(event.screen_x - left, 0), len(_SLIDERS[key]) - 1)]
             if value != before:
                 self._sliding = stem, key, left, value
-                self.editor.perform(partial(mixing.slide, stem=stem, key=key, value=value))
+                self.runner.perform(partial(mixing.slide, stem=stem, key=key, value=value))
 
     def on_mouse_up(self) -> None:
         self._sliding = None
         self.release_mouse()
-
-
-def _gain(own: StemSettings) -> float:
-    return 0.0 if isinstance(own.gain, tuple) else own.gain
 
 
 def _slider(key: str, value: float, ink: int, handle: int) -> Row:

@@ -1,14 +1,13 @@
 """The inspector of the selection, and the list of edits."""
 
 import textwrap
-from typing import Any
 
 import numpy as np
 
-from workstation.project.splice import emit
+from workstation.editing.describing import changes_of, counted, pitch_of, place_of, plainly
 from workstation.tui import colours
-from workstation.tui.describing import changes_of, counted, pitch_of, place_of
-from workstation.tui.widgets.base import Lines, Listing, Row, Span, spread
+from workstation.tui.spans import Row, Span, spread
+from workstation.tui.widgets.base import Lines, Listing
 from workstation.units import write_clock
 
 _LABEL_WIDTH = 9
@@ -28,7 +27,7 @@ class Inspector(Lines):
         return rows
 
     def _project(self) -> list[tuple[str, str, int]]:
-        remix = self.state.sheet.plan.remix
+        remix = self.state.table.plan.remix
         performance = remix.performance
         return [
             ("", "Nothing is selected.", colours.QUIET),
@@ -36,19 +35,19 @@ class Inspector(Lines):
             ("length", f"{write_clock(self.state.recording_seconds)}, {counted(len(performance.notes))}", colours.TEXT),
             ("key", str(performance.key or ""), colours.TEXT),
             ("tuning", f"{performance.tuning:+g} cents", colours.TEXT),
-            ("mix", _plainly(remix.data.get("mix") or {}), colours.EDITED),
+            ("mix", plainly(remix.data.get("mix") or {}), colours.EDITED),
         ]
 
     def _note(self) -> list[tuple[str, str, int]]:
-        state, sheet = self.state, self.state.sheet
-        one = sheet.placement(int(state.chosen[0]))
+        state, table = self.state, self.state.table
+        one = table.placement(int(state.chosen[0]))
         off = f", played {state.measured[1]:+.0f} cents" if state.measured and state.measured[0] == one.note.id else ""
-        bar = f", {place_of(sheet.performance, one.start)}" if sheet.performance.grid else ""
+        bar = f", {place_of(table.performance, one.start)}" if table.performance.grid else ""
         stem = f" in {one.stem}" * (not one.note.id.startswith(f"{one.stem}-"))
         doubts = (mismatch.detail for mismatch in state.mismatches if mismatch.note == one.note)
         return [
-            ("note", one.note.id + stem, sheet.colours[one.stem]),
-            ("pitch", pitch_of(sheet, one) + off, colours.TEXT),
+            ("note", one.note.id + stem, state.colours[one.stem]),
+            ("pitch", pitch_of(table, one) + off, colours.TEXT),
             ("start", write_clock(one.start) + bar, colours.TEXT),
             ("length", f"{one.end - one.start:.2f} s", colours.TEXT),
             ("edits", changes_of(one), colours.EDITED),
@@ -56,12 +55,12 @@ class Inspector(Lines):
         ]
 
     def _notes(self) -> list[tuple[str, str, int]]:
-        sheet, chosen = self.state.sheet, self.state.chosen
-        pitches, edited = sheet.pitch[chosen], int(sheet.edited[chosen].sum())
+        table, chosen = self.state.table, self.state.chosen
+        pitches, edited = table.pitch[chosen], int(table.edited[chosen].sum())
         return [
-            ("notes", f"{len(chosen):,} of {len(sheet):,}", colours.TEXT),
-            ("stems", ", ".join(sheet.plan.stems[index] for index in np.unique(sheet.stem[chosen])), colours.TEXT),
-            ("pitch", " to ".join(dict.fromkeys(map(sheet.name, (pitches.min(), pitches.max())))), colours.TEXT),
+            ("notes", f"{len(chosen):,} of {len(table):,}", colours.TEXT),
+            ("stems", ", ".join(table.plan.stems[index] for index in np.unique(table.stem[chosen])), colours.TEXT),
+            ("pitch", " to ".join(dict.fromkeys(map(table.name, (pitches.min(), pitches.max())))), colours.TEXT),
             ("time", " to ".join(map(write_clock, self.state.span)), colours.TEXT),
             ("edits", f"{counted(edited)} changed" * bool(edited), colours.EDITED),
         ]
@@ -72,15 +71,16 @@ class Edits(Listing):
 
     ITEM_HEIGHT = 2
     BORDER_TITLE = "Edits"
+    PANEL = "edits"
 
     def count(self) -> int:
-        return len(self.state.sheet.plan.remix.settings.edits)
+        return len(self.state.table.plan.remix.settings.edits)
 
     def rows(self) -> list[Row]:
-        state, remix = self.state, self.state.sheet.plan.remix
+        state, remix = self.state, self.state.table.plan.remix
         if not self.count():
             return [[Span(" None yet: the mix is the recording.", colours.FAINT)]]
-        involved = () if state.lead is None else state.sheet.placement(state.lead).lines
+        involved = () if state.lead is None else state.table.placement(state.lead).lines
         if involved and not self.has_focus:
             self.cursor = involved[-1]
         shown, rows = self.visible_items(self.size.height), []
@@ -91,20 +91,13 @@ class Edits(Listing):
             title = [
                 Span("›" if current else " ", colours.WHITE, bold=True),
                 Span("● " if enabled else "○ ", colours.EDITED if enabled else colours.FAINT, command="line_switch"),
-                Span(_plainly(line.pop("select")), colours.TEXT if enabled else colours.FAINT, bold=index in involved),
+                Span(plainly(line.pop("select")), colours.TEXT if enabled else colours.FAINT, bold=index in involved),
             ]
-            size = len(state.sheet.plan.selections[index])
+            size = len(state.table.plan.selections[index])
             count = Span(" off " if not enabled else f" {counted(size)} " * (size > 1), colours.FAINT)
-            changes = [Span(f"   {_plainly(line)}", colours.EDITED if index in involved else colours.QUIET)]
+            changes = [Span(f"   {plainly(line)}", colours.EDITED if index in involved else colours.QUIET)]
             remove = Span(" × ", colours.QUIET if current else colours.FAINT, command="line_remove")
             paper = colours.BAR if current else None
             rows += [spread(title, [count, remove], width, paper), spread(changes, [], width, paper)]
         self.border_title = f"Edits {self.cursor + 1} of {self.count()}" if len(shown) < self.count() else "Edits"
         return rows
-
-
-def _plainly(value: Any) -> str:
-    """YAML data without its outer brackets. A list is cut to what a panel could show."""
-    if isinstance(value, dict):
-        return ", ".join(f"{key} {item if isinstance(item, str) else emit(item)}" for key, item in value.items())
-    return ", ".join(map(_plainly, value[:12])) if isinstance(value, list) else str(value)

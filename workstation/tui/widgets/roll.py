@@ -33,25 +33,25 @@ class Roll(Picture, can_focus=True):
         if not self._framed:
             self._framed = True
             self._frame(view)
-        keyboard = paint_keyboard(self.state, playing=self.editor.listener.player.playing)
+        keyboard = paint_keyboard(self.state, playing=self.transport.player.playing)
         return side_by_side(keyboard.cells(), paint_roll(self.state).cells())
 
     def on_resize(self) -> None:
-        self.call_later(self.editor.redraw)
+        self.call_later(self.redraw_all)
 
     def _frame(self, view: View) -> None:
         """Open on the first notes, wide enough to grab, and in half rows if whole ones would show too few."""
-        sheet = self.state.sheet
-        typical = float(np.median(sheet.end - sheet.start)) if len(sheet) else view.seconds
+        table = self.state.table
+        typical = float(np.median(table.end - table.start)) if len(table) else view.seconds
         view.zoom(typical / _NOTE_COLUMNS / view.step, 0)
-        if not len(sheet):
+        if not len(table):
             view.centre_on(64)
             return
-        if (first := sheet.start.min()) > view.end / 2:
+        if (first := table.start.min()) > view.end / 2:
             view.scroll_to(first - 0.1 * view.end)
-        pitches = sheet.pitch[sheet.within(view.start, view.end)]
+        pitches = table.pitch[table.within(view.start, view.end)]
         view.frame_pitches(pitches)
-        shown = sheet.within(view.start, view.end, view.top - view.lanes + 1, view.top)
+        shown = table.within(view.start, view.end, view.top - view.lanes + 1, view.top)
         if len(shown) < _ENOUGH_SHOWN * len(pitches) and not self.state.plain:
             view.scale = 1
             view.frame_pitches(pitches)
@@ -61,44 +61,35 @@ class Roll(Picture, can_focus=True):
         state.message = ""
         if place.x < 0:
             lane = state.view.pitch_at(place.y)
-            state.select(state.sheet.within(0, np.inf, lane - 0.5, lane + 0.5))
+            state.select(state.table.within(0, np.inf, lane - 0.5, lane + 0.5))
         else:
             self.capture_mouse()
-            self._drag = begin_drag(self.editor, place, adding=event.ctrl or event.shift)
-        self.editor.redraw()
+            self._drag, state.dragging = begin_drag(state, self.runner, place, adding=event.ctrl or event.shift), True
+        self.redraw_all()
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
-        if self._drag:
+        if self._drag and self.state.dragging:
             self._drag.move(_cell(event), free=event.ctrl or event.meta)
-            self.editor.redraw()
+            self.redraw_all()
 
     def on_mouse_up(self, event: events.MouseUp) -> None:
         self.release_mouse()
         drag, self._drag = self._drag, None
-        if drag:
+        if drag and self.state.dragging:
+            self.state.dragging = False
             drag.move(_cell(event), free=event.ctrl or event.meta)
             drag.drop()
-            self.editor.redraw()
+            self.redraw_all()
 
     def on_click(self, event: events.Click) -> None:
         place, state = _cell(event), self.state
         if event.chain != 2 or place.x < 0 or state.tool != "select":
             return
         if note_at(state, place) is not None:
-            self.editor.run("note_details" if state.correcting else "tools")
+            self.runner.run("note_details" if state.correcting else "tools")
         elif state.correcting:
             pitch, start = round(state.view.pitch_at(place.y)), state.view.time_at(place.x)
-            self.editor.perform(partial(correcting.add_note_at, pitch=pitch, start=start))
-
-    @property
-    def dragging(self) -> bool:
-        return self._drag is not None
-
-    def cancel_drag(self) -> bool:
-        """Returns whether there was one."""
-        drag, self._drag = self._drag, None
-        self.state.shift = self.state.box = self.state.stroke = None
-        return drag is not None
+            self.runner.perform(partial(correcting.add_note_at, pitch=pitch, start=start))
 
     def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
         self._wheel(event, -1, across=event.shift)
@@ -120,7 +111,7 @@ class Roll(Picture, can_focus=True):
             view.scroll_to(view.time_at(direction * _WHEEL_COLUMNS))
         else:
             view.lift_to(view.top - direction * _WHEEL_LANES)
-        self.editor.redraw()
+        self.redraw_all()
 
 
 def _cell(event: events.MouseEvent) -> Offset:

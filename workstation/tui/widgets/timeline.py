@@ -21,8 +21,8 @@ class Overview(Picture):
         canvas, edges = Canvas(height, width, colours.PANEL), np.linspace(0, view.seconds, width + 1)
         shown = (edges[1:] > view.start) & (edges[:-1] < view.end)
         canvas.pixels[:, shown] = colours.RAISED if state.plain else colours.BAR
-        inks, sheet = np.where(shown, colours.ACCENT, colours.FAINT), state.sheet
-        edited = np.minimum(sheet.start[sheet.edited] / edges[1], width - 1).astype(int)
+        inks, table = np.where(shown, colours.ACCENT, colours.FAINT), state.table
+        edited = np.minimum(table.start[table.edited] / edges[1], width - 1).astype(int)
         inks[edited] = np.where(shown, colours.EDITED, colours.blend(colours.FAINT, colours.EDITED, 0.3))[edited]
         playhead = min(int(state.playhead / edges[1]), width - 1)
         inks[playhead] = colours.WHITE
@@ -54,8 +54,8 @@ class Overview(Picture):
         view = self.state.view
         time = view.seconds * x / self.size.width
         view.scroll_to(time - view.columns * view.step / 2)
-        self.editor.listener.seek(time)
-        self.editor.redraw()
+        self.transport.seek(time)
+        self.redraw_all()
 
 
 class Ruler(Picture):
@@ -67,7 +67,7 @@ class Ruler(Picture):
         state, view = self.state, self.state.view
         heading, canvas = Canvas(2, KEYBOARD_WIDTH, colours.PANEL), Canvas(2, view.columns, colours.PANEL)
         heading.write(0, 0, "time", colours.FAINT)
-        heading.write(1, 0, "bar" * len(state.sheet.lines.bars[:1]), colours.FAINT)
+        heading.write(1, 0, "bar" * len(state.table.lines.bars[:1]), colours.FAINT)
         canvas.pixels[2:] = colours.BAR
         if state.loop:
             looped = slice(*np.clip(view.columns_of(np.array(state.loop)), 0, view.columns))
@@ -75,7 +75,7 @@ class Ruler(Picture):
         self._times(canvas)
         self._bars(canvas)
         marks = [(one.time, "!", colours.BAD) for one in state.mismatches]
-        marks += [(anchor.time, "@", colours.CORRECTING) for anchor in state.sheet.performance.anchors]
+        marks += [(anchor.time, "@", colours.CORRECTING) for anchor in state.table.performance.anchors]
         for time, glyph, ink in marks:
             canvas.write(1, view.column_of(time), glyph, ink)
         canvas.write(0, view.column_of(state.playhead), "▼", colours.WHITE)
@@ -92,7 +92,7 @@ class Ruler(Picture):
                 canvas.write(0, column, label, colours.FAINT)
 
     def _bars(self, canvas: Canvas) -> None:
-        view, lines, free = self.state.view, self.state.sheet.lines, 0
+        view, lines, free = self.state.view, self.state.table.lines, 0
         columns = view.columns_of(lines.bars)
         for index in np.flatnonzero((columns >= 0) & (columns < view.columns)):
             label = f"▏{lines.numbers[index]}"
@@ -103,14 +103,14 @@ class Ruler(Picture):
     def on_mouse_down(self, event: events.MouseDown) -> None:
         self.capture_mouse()
         self._pressed = event.x
-        self.editor.listener.seek(self._time_at(event.x))
-        self.editor.redraw()
+        self.transport.seek(self._time_at(event.x))
+        self.redraw_all()
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
         if self.app.mouse_captured is self and abs(event.x - self._pressed) > 1:
             start, end = sorted(map(self._time_at, (self._pressed, event.x)))
-            self.editor.listener.set_loop((start, end))
-            self.editor.redraw()
+            self.transport.set_loop((start, end))
+            self.redraw_all()
 
     def on_mouse_up(self) -> None:
         self.release_mouse()

@@ -1,16 +1,23 @@
-"""What a command is."""
+"""What a command is.
+
+An action is a function, plain or async, that asks for what it needs by the names of its parameters:
+
+    state: State          the selection, the view and the table of notes
+    changes: Changes      the one way to change the project
+    session: Session      the project, to read
+    ui: UI                messages and dialogs
+    transport: Transport, overlays: Overlays, storage: Storage, jobs: Jobs, panels: Panels, runner: Runner
+"""
 
 import re
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from workstation.project.changes import Target
+from workstation.editing.note_table import Targets
+from workstation.tui.state import State
 
-if TYPE_CHECKING:
-    from workstation.tui.editor import Editor
-
-Action = Callable[["Editor"], Awaitable[None] | None]
+Action = Callable[..., Awaitable[None] | None]
 Place = Literal["anywhere", "roll", "mixer", "edits"]
 
 _EITHER = re.compile(r"\{(.*?)\|(.*?)\}")
@@ -35,9 +42,7 @@ class Command(NamedTuple):
     """The title that it shares with its opposite."""
 
 
-def pair(
-    name: str, keys: tuple[str, str], title: str, action: Callable[..., Awaitable[None] | None], **options: Any
-) -> list[Command]:
+def pair(name: str, keys: tuple[str, str], title: str, action: Action, **options: Any) -> list[Command]:
     """Two opposite commands, whose action gets a `sign` of -1 or 1. `name` and `title` hold a choice: {down|up}."""
     shared = _EITHER.sub(r"\1 or \2", title)
     return [
@@ -48,13 +53,13 @@ def pair(
     ]
 
 
-def selection(editor: "Editor") -> list[Target]:
-    if not len(editor.state.chosen):
+def selection(state: State) -> Targets:
+    if not len(state.chosen):
         raise Hint("Select a note first, with the arrow keys or the mouse.")
-    return editor.state.targets
+    return state.targets
 
 
-def lead(editor: "Editor") -> int:
-    selection(editor)
-    assert editor.state.lead is not None
-    return editor.state.lead
+def lead(state: State) -> int:
+    selection(state)
+    assert state.lead is not None
+    return state.lead

@@ -2,26 +2,48 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from pydantic import WithJsonSchema
 
 from workstation import units
 from workstation.errors import RemixError
+from workstation.escaping import printable
 from workstation.project.document import Document
 from workstation.project.fields import Section
 from workstation.project.queries import parse_selector
+from workstation.project.settings import Edit, MixSettings, StemSettings
 from workstation.project.splice import emit
-from workstation.tui.dialogs.form import Field, Values
 
+Values = dict[str, Any]
+"""By the field's name: text without outer spaces, or a bool."""
+SectionName = Literal["edit", "stem", "mix"]
+
+_MODELS: dict[SectionName, type[Section]] = {"edit": Edit, "stem": StemSettings, "mix": MixSettings}
 MIXED = "(mixed)"
 """Stands for several values, which stay as they are unless it is typed over."""
 _FILE_KEYS = ("mosaic", "from")
 
 
-def fields_of(model: type[Section], current: Mapping[str, Any], keys: Sequence[str] = ()) -> list[Field]:
+class Field(NamedTuple):
+    name: str
+    value: str | bool
+    help: str
+    choices: Sequence[str] = ()
+    """Completed as they are typed."""
+
+    @property
+    def text(self) -> str:
+        return printable(self.value) if isinstance(self.value, str) else "yes" if self.value else "no"
+
+
+def keys_of(section: SectionName) -> list[str]:
+    return list(_MODELS[section].key_names())
+
+
+def fields_of(section: SectionName, current: Mapping[str, Any], keys: Sequence[str] = ()) -> list[Field]:
     """Fields for these keys, or all, holding `current` values as the file does."""
-    known, fields = dict(zip(model.key_names(), model.model_fields.values(), strict=True)), []
+    known, fields = dict(zip(keys_of(section), _MODELS[section].model_fields.values(), strict=True)), []
     for key in keys or known:
         info, value = known[key], current.get(key)
         schemas = (item.json_schema or {} for item in info.metadata if isinstance(item, WithJsonSchema))
@@ -34,9 +56,9 @@ def fields_of(model: type[Section], current: Mapping[str, Any], keys: Sequence[s
     return fields
 
 
-def changes(values: Values, current: Mapping[str, Any], model: type[Section]) -> dict[str, Any]:
+def changed_keys(values: Values, current: Mapping[str, Any], section: SectionName) -> dict[str, Any]:
     """The keys that the user set, as YAML data; None for those that were emptied."""
-    before = {field.name: field.value for field in fields_of(model, current, list(values))}
+    before = {field.name: field.value for field in fields_of(section, current, list(values))}
     return {key: _read(key, value) for key, value in values.items() if value != before[key]}
 
 

@@ -12,7 +12,7 @@ from textual.fuzzy import FuzzySearch
 from textual.widgets import Input, OptionList, Static
 from textual.widgets.option_list import Option
 
-from workstation.tui.commands.base import Command
+from workstation.tui.command import Command
 from workstation.tui.dialogs.base import Dialog, Entry, frame
 from workstation.tui.keymap import TOPICS, Keymap, key_label
 

@@ -1,6 +1,6 @@
 """The notes of one state of a project as arrays, so that drawing and picking cost little however many there are."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.music import pitch_name
-from workstation.project.changes import Target
+from workstation.project.changes import Target, selector_of
 from workstation.project.performance import Performance
+from workstation.project.settings import StemSettings
 from workstation.render.placement import Placement
 from workstation.render.plan import Plan
-from workstation.tui.colours import stem_colours
 
 Rows = NDArray[np.intp]
-"""Indices into a sheet's arrays."""
+"""Indices into a table's arrays."""
+Targets = Sequence[Target]
+"""Notes by name, which outlast a change of the project as rows do not."""
+Placements = Sequence[Placement]
 
 _TOGETHER_SECONDS = 0.05
 _SHARP_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
@@ -27,6 +30,11 @@ class Lines(NamedTuple):
     bars: NDArray
     numbers: list[int]
     beats: NDArray
+
+
+def recorded(*ids: str) -> list[Target]:
+    """The recorded notes with these ids, as opposed to copies of them."""
+    return [*map(Target, ids)]
 
 
 @lru_cache(maxsize=2)
@@ -47,12 +55,11 @@ def _lines(performance: Performance) -> Lines:
     return Lines(np.array(bars), [bar.number for bar in grid.bars], np.array([*map(grid.time_at, quarters)]))
 
 
-class Sheet:
+class NoteTable:
     """Recorded notes come first, in the performance's order, and then copies. `as_recorded` leaves all edits out."""
 
     def __init__(self, plan: Plan, *, as_recorded: bool = False) -> None:
         self.plan, self.performance, self.as_recorded = plan, plan.remix.performance, as_recorded
-        self.colours = stem_colours(plan.stems, self.performance.rest)
         self.lines = _lines(self.performance)
         targets, self.recorded = _recorded(self.performance)
         placements = {} if as_recorded else plan.placements
@@ -67,7 +74,6 @@ class Sheet:
         self.stem, self.edited, self.muted = table[:, 3].astype(int), table[:, 4] > 0, table[:, 5] > 0
         audible = {fader.stem for fader in plan.faders.values() if not fader.silent or as_recorded}
         self.silent = np.array([stem not in audible for stem in plan.stems])[self.stem]
-        self.colour = np.array(list(self.colours.values()))[self.stem]
 
     def __len__(self) -> int:
         return len(self.targets)
@@ -82,6 +88,13 @@ class Sheet:
         if self.as_recorded:
             return Placement(note := self.performance.notes[row], note.stem, ())
         return self.plan.placement(self.targets[row])
+
+    def stem_settings(self, stem: str) -> StemSettings:
+        return self.plan.remix.settings.stems.get(stem) or StemSettings.model_construct()
+
+    def selector(self, ids: Iterable[str]) -> object:
+        """The tidiest selector of just these notes, as YAML data."""
+        return selector_of(ids, self.performance)
 
     def name(self, pitch: float) -> str:
         """Spelled with sharps in a key that has them."""

@@ -3,24 +3,22 @@
 import asyncio
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from workstation.editing.journal import Journal, Leftover
 from workstation.editing.session import Session
 from workstation.errors import RemixError
-from workstation.formats.atomic import version_mark
-from workstation.project.store import ChangedOnDisk
+from workstation.tui.changes import Changes
 from workstation.tui.dialogs.choices import Question
+from workstation.tui.interface import UI
+from workstation.tui.runner import Runner
+from workstation.tui.state import State
 
-if TYPE_CHECKING:
-    from workstation.tui.editor import Editor
 
-
-class Keeper:
+class Storage:
     """Its coroutines must run as commands, so that no change comes between a question and its answer."""
 
-    def __init__(self, editor: "Editor") -> None:
-        self._editor, self._session = editor, editor.session
+    def __init__(self, session: Session, state: State, ui: UI, changes: Changes, runner: Runner) -> None:
+        self._session, self._state, self._ui, self._changes, self._runner = session, state, ui, changes, runner
         self.journal = Journal(self._session.path)
         self._marks: object = None
         self._broken = self._warned = False
@@ -34,49 +32,44 @@ class Keeper:
     def poll(self) -> None:
         """Sizes and times are polled: unlike notifications, that works on network disks and past any limit."""
         # A broken project may be mended by a file that it does not know yet.
-        files = [*self._session.files(), *[self._session.path.parent] * self._broken]
-        if (marks := [*map(version_mark, files)]) != self._marks and not self._editor.busy:
+        if (marks := self._session.file_marks(with_folder=self._broken)) != self._marks and not self._runner.busy:
             self._marks = marks
-            self._editor.perform(lambda editor: self.sync(), quietly=True)
+            self._runner.perform(self.sync, quietly=True)
         if self.journal.error and not self._warned:
             self._warned = True
-            self._editor.tell([f"Unsaved edits would not survive a crash: {self.journal.error}"])
+            self._ui.tell([f"Unsaved edits would not survive a crash: {self.journal.error}"])
 
     async def sync(self) -> None:
         """Take up what was changed outside."""
-        editor, changed = self._editor, await asyncio.to_thread(self._session.changed_on_disk)
+        changed = await asyncio.to_thread(self._session.changed_on_disk)
         try:
-            if changed and editor.state.dirty:
+            if changed and self._state.dirty:
                 await asyncio.to_thread(self._session.check_disk)
             elif changed:
-                await editor.change(Session.reload)
-                editor.say(f"Reloaded {_names(changed)}")
+                await self._changes.apply(Session.reload)
+                self._ui.say(f"Reloaded {_names(changed)}")
         except RemixError as error:
             self._show(error)
             return
         self._show(None)
-        if changed and editor.state.dirty:
+        if changed and self._state.dirty:
             await self._reconcile(unasked=True)
 
     async def save(self) -> bool:
         """Whether nothing is unsaved afterwards."""
-        editor = self._editor
-        try:
-            if self._session.changed_on_disk():
-                raise ChangedOnDisk("")
-            await editor.change(lambda session: session.save())
-        except ChangedOnDisk:
+        await self._changes.apply(Session.save_unless_changed)
+        if self._state.dirty:
             if not await self._reconcile():
                 return False
-            await editor.change(lambda session: session.save())
-        editor.say(f"Saved {self._session.path.name}")
+            await self._changes.apply(lambda session: session.save())
+        self._ui.say(f"Saved {self._session.path.name}")
         return True
 
     async def settle(self) -> bool:
         """Before leaving. Whether the user has saved the changes or given them up."""
-        if self._editor.state.dirty:
+        if self._state.dirty:
             text = f"{self._session.path.name} has changes that are not saved."
-            answer = await self._editor.ask(Question("Save before leaving?", text, ["Save", "Discard"]))
+            answer = await self._ui.ask(Question("Save before leaving?", text, ["Save", "Discard"]))
             if answer is None or (answer == "Save" and not await self.save()):
                 return False
         self._forget()
@@ -90,45 +83,45 @@ class Keeper:
                 leftover.keep()
 
     async def _offer(self, leftover: Leftover) -> None:
-        editor, when = self._editor, time.strftime("%d %b at %H:%M", time.localtime(leftover.written))
+        when = time.strftime("%d %b at %H:%M", time.localtime(leftover.written))
         text = f"The editor ended on {when} without saving its changes to {_names(list(leftover.unsaved))}."
-        answer = await editor.ask(
+        answer = await self._ui.ask(
             Question("Restore unsaved edits?", text, ["Restore", "Discard"], cancel="Later", unasked=True)
         )
         if answer == "Restore":
             # What is unsaved here, such as an earlier leftover, must not be lost to the reload.
-            if editor.state.dirty and not await self._save_first():
+            if self._state.dirty and not await self._save_first():
                 return
             try:
-                await editor.change(lambda session: session.restore(leftover.unsaved))
+                await self._changes.apply(lambda session: session.restore(leftover.unsaved))
             except RemixError as error:
                 text = (
                     f"They clash with what has been saved since:\n{error}\nThe files stay as they are until you save."
                 )
-                if not await editor.ask(Question("Restore anyway?", text, ["Use the unsaved version"], cancel="Later")):
+                if not await self._ui.ask(
+                    Question("Restore anyway?", text, ["Use the unsaved version"], cancel="Later")
+                ):
                     return
-                await editor.change(lambda session: session.restore(leftover.unsaved, merge=False))
+                await self._changes.apply(lambda session: session.restore(leftover.unsaved, merge=False))
             await asyncio.to_thread(self.journal.flush)
-            editor.say(
-                f"Restored. {editor.keymap.label('save')} saves, and {editor.keymap.label('undo')} takes it back."
-            )
+            self._ui.say(f"Restored. {self._ui.key('save')} saves, and {self._ui.key('undo')} takes it back.")
         if answer == "Discard" or (answer and not self.journal.error):
             leftover.discard()
 
     async def _save_first(self) -> bool:
         question = Question("Save first?", "These edits go on top of the ones just restored.", ["Save"], cancel="Later")
-        return bool(await self._editor.ask(question)) and await self.save()
+        return bool(await self._ui.ask(question)) and await self.save()
 
     async def _reconcile(self, *, unasked: bool = False) -> bool:
         """Both sides have changed. Whether the user settled it."""
-        editor, session, answers = self._editor, self._session, ["Merge", "Keep mine", "Take theirs"]
+        session, answers = self._session, ["Merge", "Keep mine", "Take theirs"]
         text = f"{_names(session.changed_on_disk()) or 'A file'} changed on disk, and you have unsaved changes here."
         advice = "Keep mine saves over the other change. Take theirs can be undone."
-        while answer := await editor.ask(
+        while answer := await self._ui.ask(
             Question("Changed on both sides", f"{text}\n\n{advice}", answers, cancel="Later", unasked=unasked)
         ):
             try:
-                await editor.change(_ANSWERS[answer])
+                await self._changes.apply(_ANSWERS[answer])
             except RemixError as error:
                 text, answers = f"That did not work:\n{error}", [other for other in answers if other != answer]
             else:
@@ -138,7 +131,7 @@ class Keeper:
 
     def _show(self, error: RemixError | None) -> None:
         self._broken = error is not None
-        self._editor.show_problem(error)
+        self._ui.show_problem(error)
 
     def _forget(self) -> None:
         self.journal.record(dict)

@@ -1,0 +1,45 @@
+"""Notes, places and edits in words."""
+
+from typing import Any
+
+from workstation.editing.note_table import NoteTable
+from workstation.project.performance import Performance
+from workstation.project.splice import emit
+from workstation.render.placement import Placement
+from workstation.render.wording import change_of
+from workstation.units import write_clock
+
+
+def counted(count: int, noun: str = "note") -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def place_of(performance: Performance, time: float) -> str:
+    """Such as 'bar 3 beat 2'; the clock where there are no bars."""
+    if (grid := performance.grid) is None:
+        return write_clock(time)
+    quarter = grid.quarter_at(time + 0.03)
+    bar = grid.bar_at(quarter)
+    if quarter < bar.quarter - 0.25:
+        return "lead-in"
+    beat = min(max(int(1 + (quarter - performance.downbeat(bar)) / bar.beat), 1), bar.meter[0])
+    return f"bar {bar.number} beat {beat}"
+
+
+def pitch_of(table: NoteTable, one: Placement) -> str:
+    """Its name, and the recorded one before it if they differ."""
+    if not one.origin and table.performance.is_drum(one.note):
+        return f"drum {one.note.pitch:g}"
+    return " → ".join(dict.fromkeys(map(table.name, (one.note.pitch, one.pitch))))
+
+
+def changes_of(one: Placement) -> str:
+    origin = f"copied from {one.origin}" if one.origin else "a copy" * one.copy
+    return ", ".join(filter(None, (origin, change_of(Placement(one.note, one.stem, ()), one))))
+
+
+def plainly(value: Any) -> str:
+    """YAML data without its outer brackets. A list is cut to what a panel could show."""
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {item if isinstance(item, str) else emit(item)}" for key, item in value.items())
+    return ", ".join(map(plainly, value[:12])) if isinstance(value, list) else str(value)

@@ -1,0 +1,53 @@
+"""One state of a project, and all the ways to hear it."""
+
+from collections.abc import Sequence
+from importlib import import_module
+
+from workstation.music import Note, PitchCurve, Progress
+from workstation.playback.programmes import Alone, Finished, Live, Plain, Programme, Toned
+from workstation.render.mixer import Mixer
+from workstation.render.placement import Placement
+
+AHEAD_SECONDS, RENEW_SECONDS = 20.0, 6.0
+"""How much is rendered after the playhead, and how far that may move before more is."""
+
+
+class PlayableMix:
+    def __init__(self, mixer: Mixer) -> None:
+        self._mixer, self.rate, self.channels, self.faders = mixer, mixer.rate, mixer.channels, mixer.plan.faders
+        self.recording_seconds = mixer.recording.seconds
+
+    @property
+    def finishing_matters(self) -> bool:
+        """Whether `mix:` makes the export sound different from the live mix."""
+        mix = self._mixer.plan.remix.settings.mix
+        return bool(mix.model_fields_set - {"dither", "stereo", "stretcher", "keep_formants"})
+
+    def live(self, *, original: bool, tone: PitchCurve | None) -> Programme:
+        mixer = self._mixer
+        programme = Plain(mixer.original, mixer.recording.samples, mixer.rate) if original else Live(mixer)
+        return Toned(programme, tone) if tone else programme
+
+    def finished(self, progress: Progress) -> Finished:
+        return Finished(self._mixer, progress)
+
+    def alone(self, notes: Sequence[Placement], longest: float) -> Alone:
+        return Alone(self._mixer, notes, longest=longest)
+
+    def prepare_note(self, note: Note, progress: Progress) -> None:
+        """Cut the note out, so that its first change is heard at once."""
+        analysis = self._mixer.analysis
+        import_module("workstation.transform.note")
+        analysis.prepare(analysis.blocks_of(note), progress)
+        analysis.event(note)
+        analysis.curve(note)
+
+    def render_ahead(self, time: float, progress: Progress) -> None:
+        """The stretch after `time`, and then whatever has not been separated yet."""
+        mixer, start = self._mixer, round(time * self.rate)
+        stop = min(start + round(AHEAD_SECONDS * mixer.rate), mixer.recording.samples)
+        mixer.prepare(start, stop, layers=True, progress=progress)
+        for sample in range(start, stop, round(RENEW_SECONDS * mixer.rate)):
+            progress("Rendering", (sample - start) / (stop - start))
+            Live(mixer).layers(sample, sample + 1)  # splits and mosaics are made when they are first read
+        mixer.analysis.prepare(progress=progress)

@@ -1,0 +1,151 @@
+"""Between the editor and the player: what is heard, and rendering it ahead."""
+
+from functools import partial
+
+from workstation.editing.note_table import Placements
+from workstation.errors import RemixError
+from workstation.music import Note, Progress
+from workstation.playback.device import Opener, open_null
+from workstation.playback.mixes import RENEW_SECONDS, PlayableMix
+from workstation.playback.player import Player
+from workstation.playback.programmes import Finished
+from workstation.tui.interface import UI
+from workstation.tui.jobs import Jobs
+from workstation.tui.state import State
+
+_DEBOUNCE_SECONDS = 0.35
+"""How long rendering waits after a change: the note that was changed is heard first, and more changes may follow."""
+_PREVIEW_SECONDS, _PREVIEW_NOTES = 1.5, 8
+
+
+class Transport:
+    def __init__(self, state: State, ui: UI, jobs: Jobs, mix: PlayableMix, opener: Opener) -> None:
+        self._state, self._ui, self._jobs, self._opener, self.mix = state, ui, jobs, opener, mix
+        self.player = Player(mix.rate, mix.channels)
+        self.source = self.before = "remix"
+        """What is heard: remix, original or finished; and what was before the original."""
+        self.tone = self.silent = False
+        self.previews = True
+        self._finished: tuple[PlayableMix, Finished] | None = None
+        self._rendered_at, self._play_when_finished = 0.0, False
+
+    def begin(self) -> None:
+        self._connect()
+        self._cue()
+        self._render_ahead()
+
+    def follow(self, mix: PlayableMix) -> None:
+        """Take up a new state of the project."""
+        self.mix = mix
+        if (mix.rate, max(mix.channels, 2)) != (self.player.rate, self.player.channels):
+            self.player.close()
+            self.player = Player(mix.rate, mix.channels)
+            self._connect()
+        if self.source == "finished" and not self.mix.finishing_matters:
+            self.source = "remix"
+        self._cue()
+        self._render_ahead()
+
+    def listen_to(self, source: str) -> None:
+        if self.source != "original":
+            self.before = self.source
+        self.source = source
+        self._cue()
+
+    def set_tone(self, on: bool) -> None:
+        self.tone = on
+        self.listen_to("remix" if on and self.source == "finished" else self.source)
+
+    def toggle(self) -> None:
+        if self.player.playing or self._play_when_finished:
+            self._play_when_finished = False
+            self.player.pause()
+        elif self.source == "finished" and self._jobs.is_running("finish"):
+            self._play_when_finished = True
+            self._ui.say("The finished mix plays as soon as it is rendered.")
+        else:
+            if self._state.playhead >= self._state.view.seconds - 0.05:
+                self.seek(0)
+            self.player.play()
+            if self.source == "remix" and self.mix.finishing_matters:
+                self._ui.say(f"This is the mix before its settings. {self._ui.key('finished')} applies them.")
+
+    def seek(self, time: float) -> None:
+        self._state.playhead = min(max(float(time), 0), self._state.view.seconds)
+        self.player.seek(self._state.playhead)
+
+    def set_loop(self, span: tuple[float, float] | None) -> None:
+        self.player.loop = self._state.loop = span
+        if span and not span[0] <= self._state.playhead < span[1]:
+            self.seek(span[0])
+
+    def audition(self, notes: Placements, longest: float = float("inf")) -> None:
+        self.player.audition(self.mix.alone(notes, longest))
+
+    def preview(self, notes: Placements = ()) -> None:
+        """Sound the beginning of these notes, or of a small selection, unless music is playing."""
+        state = self._state
+        if not notes and len(state.chosen) <= _PREVIEW_NOTES:
+            notes = [one for one in map(state.table.placement, state.chosen) if not one.mute]
+        if notes and self.previews and not (self.silent or self.player.playing):
+            self.audition(notes, _PREVIEW_SECONDS)
+
+    def warm_up(self, note: Note) -> None:
+        """Get ready for a newly selected note to be changed."""
+        self._jobs.start("note", partial(self.mix.prepare_note, note), delay=0.08)
+
+    def tick(self, *, held: bool) -> None:
+        """Follow the playhead, and scroll with it unless the mouse has `held` something."""
+        state, view = self._state, self._state.view
+        if error := self.player.take_error():
+            if not isinstance(error, RemixError):
+                raise error
+            self._ui.warn(error)
+        if self.player.playing:
+            was_in_sight, state.playhead = view.start <= state.playhead < view.end, self.player.time
+            if was_in_sight and not view.start <= state.playhead < view.end and not held:
+                view.reveal_time(state.playhead, state.playhead)
+        elif abs(self.player.time - state.playhead) > 0.01:
+            state.playhead = self.player.time
+        if abs(state.playhead - self._rendered_at) > RENEW_SECONDS:
+            self._render_ahead()
+
+    def _connect(self) -> None:
+        def connect(player: Player, progress: Progress) -> RemixError | None:
+            try:
+                player.connect(self._opener)
+            except RemixError as error:
+                player.connect(open_null)  # the playhead and the meters still move
+                return error
+            return None
+
+        def done(error: RemixError | None) -> None:
+            if error and not self.silent:
+                self._ui.tell([f"{error} Editing and exporting work as usual."])
+            self.silent = error is not None
+            self._ui.redraw()
+
+        self._jobs.start("device", partial(connect, self.player), done)
+
+    def _cue(self) -> None:
+        mix, jobs = self.mix, self._jobs
+        if self.source == "finished":
+            if self._finished and self._finished[0] is mix:
+                self.player.cue(self._finished[1])
+            else:
+                jobs.start("finish", mix.finished, partial(self._take, mix), stage="Mixing", delay=_DEBOUNCE_SECONDS)
+            return
+        jobs.stop("finish")
+        self._play_when_finished, tone = False, self._state.curve if self.tone else None
+        self.player.cue(mix.live(original=self.source == "original", tone=tone), mix.faders)
+
+    def _take(self, mix: PlayableMix, finished: Finished) -> None:
+        self._finished = mix, finished
+        self.player.cue(finished)
+        if self._play_when_finished:
+            self._play_when_finished = False
+            self.player.play()
+
+    def _render_ahead(self) -> None:
+        self._rendered_at = self._state.playhead
+        self._jobs.start("render", partial(self.mix.render_ahead, self._rendered_at), delay=_DEBOUNCE_SECONDS)
