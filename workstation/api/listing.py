@@ -6,14 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from workstation.analysis.measures import Measures
-from workstation.errors import RemixError
 from workstation.music import Note, Progress, no_progress, pitch_name
-from workstation.project.changes import as_text
-from workstation.project.document import Document
-from workstation.project.fields import validate
 from workstation.project.performance import Performance
+from workstation.project.queries import selected
 from workstation.project.remix import remix_path
-from workstation.project.selectors import Measurements, Selection, select
 from workstation.render.workspace import Workspace
 
 
@@ -65,27 +61,6 @@ def list_notes(
 
 def _no_audio() -> Any:
     raise ValueError("tuning and vibrato are measured in a recording, and this is a score")
-
-
-def parse_selector(written: Any) -> Any:
-    """Selector data from Python values, or from one line of YAML in which the outer braces are optional."""
-    if not isinstance(written, str):
-        return as_text(written)
-    braced = f"{{{written}}}" if ":" in written and not written.lstrip().startswith(("{", "[")) else written
-    try:
-        return Document(f"select: {braced}", Path("select")).data["select"]
-    except RemixError as error:
-        raise RemixError(error.message, key="select") from None
-
-
-def selected(written: Any, performance: Performance, measurements: Measurements) -> list[Note]:
-    if written == "all":
-        return list(performance.notes)
-    selection = validate(Selection, {"select": parse_selector(written)}, lambda _, why: RemixError(why, key="select"))
-    try:
-        return select(selection.select, performance, measurements)
-    except ValueError as error:
-        raise RemixError(str(error), key="select") from None
 
 
 def describe(

@@ -5,8 +5,8 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
+from workstation import units
 from workstation.music import Instrument, Note
-from workstation.project import units
 from workstation.project.changes import as_text
 from workstation.project.fields import stem_name
 from workstation.project.notes_file import note_line, write_time

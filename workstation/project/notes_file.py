@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
+from workstation import units
 from workstation.errors import Problems, RemixError, suggest
 from workstation.limits import MAX_BARS, MAX_NOTES, MAX_SECONDS
 from workstation.music import RESIDUAL, Bar, Grid, Instrument, Note, pitch_name
-from workstation.project import units
 from workstation.project.fields import (
     ONE_OR_MORE,
     QUANTITY,

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from workstation.music import RESIDUAL, Bar, Grid, Instrument, KeySignature, Note, SectionMark, pitch_name
-from workstation.project.units import Duration, Place
 from workstation.scales import Scale
+from workstation.units import Duration, Place
 
 
 class Anchor(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 
+from workstation import units
 from workstation.music import Curve, KeySignature, Note, SectionMark
-from workstation.project import units
 from workstation.project.fields import ONE_OR_MORE, QUANTITY, TEXT, Key, Section, limited, several, within
 from workstation.scales import Scale
 
