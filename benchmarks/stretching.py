@@ -25,7 +25,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from workstation.dsp.stft import hann, window_size
 from workstation.music import PitchCurve, to_pitch
-from workstation.transform.note import Reshape, reshape_note
+from workstation.transform.change import Reshape
+from workstation.transform.note import reshape_note
 from workstation.transform.stretch import STRETCHERS, stretch
 from workstation.transform.timemap import TimeMap
 

@@ -20,8 +20,9 @@ from tests.transform.helpers import (
 )
 from workstation.errors import RemixError
 from workstation.music import PitchCurve, to_pitch
+from workstation.transform.change import Reshape
 from workstation.transform.contour import pitch_centre
-from workstation.transform.note import Reshape, reshape_note
+from workstation.transform.note import reshape_note
 from workstation.transform.stretch import STRETCHERS
 
 either = pytest.mark.parametrize("voice", [False, True])
@@ -216,7 +217,7 @@ def test_any_allowed_edit_of_any_event_is_finite_and_of_the_exact_length(seed):
 )
 def test_impossible_edits_are_refused(values, words):
     with pytest.raises(RemixError, match=words):
-        Reshape(**values)
+        reshaped(tone(440.0, 0.1), 440.0, Reshape(**values))
 
 
 def test_the_centre_ignores_vibrato_a_scoop_and_gaps():

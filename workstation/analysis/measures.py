@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,9 @@ from workstation.analysis.workers import run_all
 from workstation.dsp.blas import serial_algebra
 from workstation.dsp.heatmap import Heatmap
 from workstation.music import Note, Progress, no_progress
+
+if TYPE_CHECKING:
+    from workstation.transform.contour import Contour
 
 
 class Mismatch(NamedTuple):
@@ -49,6 +52,16 @@ class Measures:
     def vibrato(self, note: Note) -> tuple[float, float] | None:
         row = self._row(self._vibratos, note)
         return None if row is None else (float(row[0]), float(row[1]))
+
+    def contour(self, note: Note) -> "Contour":
+        """The note's recorded pitch and loudness. Unless `has_contour`, its blocks are fitted and its event is cut."""
+        from workstation.transform.contour import Contour
+
+        entry = self._analysis.cache.fetch(self._contour_key(note), lambda: self._measure_contour(note))
+        return Contour(**{**entry, "centre": float(entry["centre"].item())})  # type: ignore[arg-type]
+
+    def has_contour(self, note: Note) -> bool:
+        return self._analysis.cache.has(self._contour_key(note))
 
     def prepare(self, notes: Iterable[Note], *, vibrato: bool = False, progress: Progress = no_progress) -> None:
         """Measure these notes ahead, on every core."""
@@ -129,6 +142,25 @@ class Measures:
 
         key = digest("measures", name, analysis.key(index), code_version(__name__))
         return analysis.cache.fetch(key, make)["rows"]
+
+    def _contour_key(self, note: Note) -> str:
+        return digest("contour", self._analysis.event_key(note), code_version(__name__))
+
+    def _measure_contour(self, note: Note) -> Entry:
+        from workstation.transform.contour import measure_contour
+
+        analysis, rate = self._analysis, self._analysis.recording.rate
+        event, curve, centre = analysis.event(note), analysis.curve(note), self._row(self._centres, note)
+        with serial_algebra():
+            found = measure_contour(
+                event.audio,
+                curve and curve.shifted(-event.start / rate),
+                rate=rate,
+                onset=round(note.start * rate) - event.start,
+                offset=round(min(note.end, analysis.recording.seconds) * rate) - event.start,
+                centre=None if centre is None else float(centre[0]),
+            )
+        return {name: np.asarray(values) for name, values in found._asdict().items()}
 
     def _measure_centres(self, index: int) -> NDArray:
         def measure(notes: list[Note]) -> list[tuple[float] | None]:

@@ -1,13 +1,13 @@
 """The model of remix.yaml: what the user decided."""
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
 from workstation import units
 from workstation.limits import MAX_SECONDS
+from workstation.project.curves import Points, Strokes, read_points, read_strokes
 from workstation.project.fields import (
     QUANTITY,
     TEXT,
@@ -36,6 +36,7 @@ LIMITS = {
     "vibrato": (0, 4, ""),
 }
 """For one edit, and again for all the edits of a note together."""
+LONGEST_GLIDE = 2.0
 SPEEDS = (0.1, 10)
 STRETCHERS = ("auto", "hp", "wsola", "pv", "ola", "cascade")
 NOTE_STRETCHERS = (*STRETCHERS, "cqt")
@@ -63,18 +64,6 @@ def _move(text: object) -> Duration:
     return duration
 
 
-def _bend(written: object) -> tuple[tuple[float, float], ...]:
-    if isinstance(written, list) and len(written) > 1:
-        points = [(index / (len(written) - 1), item) for index, item in enumerate(written)]
-    elif isinstance(written, dict) and written:
-        points = [(within(units.factor(at), 0, 1, "%", scale=100), item) for at, item in written.items()]
-    else:
-        raise ValueError("expected semitones along the note, such as [-1, 0, 0] or {0%: -1, 20%: 0}")
-    if any(before[0] >= after[0] for before, after in pairwise(points)):
-        raise ValueError("the points must run from the note's start to its end, each later than the last")
-    return tuple((at, within(units.semitones(item), -24, 24, " semitones")) for at, item in points)
-
-
 def _tempo(text: object) -> Tempo:
     tempo = units.tempo(text)
     within(tempo.speed, *SPEEDS, "%", scale=100)
@@ -83,12 +72,12 @@ def _tempo(text: object) -> Tempo:
 
 
 def _points(read: Callable[[object], Any], example: str) -> Callable[[object], tuple[tuple[Place, Any], ...]]:
-    def read_points(written: object) -> tuple[tuple[Place, Any], ...]:
+    def read_places(written: object) -> tuple[tuple[Place, Any], ...]:
         if not isinstance(written, dict) or not written:
             raise ValueError(f"expected places and their values, such as {example}")
         return tuple((units.place(at), read(value)) for at, value in written.items())
 
-    return read_points
+    return read_places
 
 
 def _gain(text: object) -> float:
@@ -129,9 +118,15 @@ class Edit(Section):
     vibrato: Annotated[float, limited(units.factor, *LIMITS["vibrato"]), QUANTITY] = Field(
         1.0, description="Scale the vibrato: 0 flattens it, 2 doubles it"
     )
-    bend: Annotated[
-        tuple[tuple[float, float], ...], PlainValidator(_bend), WithJsonSchema({"type": ["array", "object"], **_POINTS})
-    ] = Field((), description="Semitones along the note: [-1, 0, 0], or {0%: -1, 20%: 0}")
+    bend: Annotated[Points, PlainValidator(read_points), WithJsonSchema({"type": ["array", "object"], **_POINTS})] = (
+        Field((), description="Semitones along the note: [-1, 0, 0], or {0%: -1, 20%: 0}")
+    )
+    curve: Annotated[
+        Strokes, PlainValidator(read_strokes), WithJsonSchema({"type": ["array", "object"], **_POINTS})
+    ] = Field((), description="The pitch to sound, in semitones from the note's own: [0, 0], or {20%: -0.3, 60%: 0}")
+    glide: Annotated[float | None, limited(units.seconds, 0, LONGEST_GLIDE, " s"), QUANTITY] = Field(
+        None, description="The time that the pitch takes to come from the joined note before: 0, 80ms"
+    )
     formant: Annotated[float, limited(units.semitones, *LIMITS["formant"]), QUANTITY] = Field(
         0.0, description="Shift the timbre by semitones and keep the pitch"
     )

@@ -1,6 +1,7 @@
 """The audio of edited notes. Each is made once from its original event, and cached before gain, pan and move."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from workstation.dsp.audio import Audio, Clip
 from workstation.dsp.blas import serial_algebra
 from workstation.music import Note
 from workstation.render.faders import at_level
-from workstation.render.placement import UNCHANGED, Placement, Sound
+from workstation.render.placement import UNCHANGED, Placement
+from workstation.transform.change import Reshape
 
 Origins = Callable[[str | None], tuple[Analysis, Measures]]
 """The analysis of the project that a placement comes from; of this one for None."""
@@ -60,31 +62,24 @@ class NoteRenderer:
         event, recording = analysis.event_key(placement.note), self._home.recording
         if self._is_as_recorded(placement):
             return event
-        code = code_version(__name__)
-        return digest("voice", event, placement.sound, measures.tuning, recording.rate, recording.channels, code)
+        events = [event, *(analysis.event_key(slur.neighbour.note) for slur in placement.sound.slurs if slur)]
+        setting = measures.tuning, recording.rate, recording.channels
+        return digest("note", events, placement.sound, setting, code_version(__name__))
 
     def _shape(self, placement: Placement) -> Entry:
+        from workstation.render.pitch import reshape_of
+
         analysis, measures = self._origins(placement.origin)
         event, rate, home = analysis.event(placement.note), analysis.recording.rate, self._home.recording
         if len(event.audio) and placement.sound != UNCHANGED:
             with serial_algebra():
-                event = _reshaped(event, placement.note, _tuned(placement, measures), analysis)
+                event = _reshaped(event, placement.note, reshape_of(placement, measures), analysis, measures)
         audio = conform(event.audio, rate, to_rate=home.rate, channels=home.channels)
         return pack(Clip(round(event.start * home.rate / rate), audio.astype(np.float32, copy=False)))
 
 
-def _tuned(placement: Placement, measures: Measures) -> Sound:
-    """The sound with `tune` turned into semitones. A transposition by cents is the user's choice, and stays."""
-    sound = placement.sound
-    if not sound.tune or (centre := measures.centre(placement.note)) is None:
-        return sound
-    heard = centre + round(sound.semitones)
-    goal = sound.tune_to.nearest(heard) if sound.tune_to else round(placement.note.pitch) + round(sound.semitones)
-    return sound._replace(semitones=sound.semitones + sound.tune * (goal - heard))
-
-
-def _reshaped(event: Clip, note: Note, sound: Sound, analysis: Analysis) -> Clip:
-    from workstation.transform.note import Reshape, reshape_note
+def _reshaped(event: Clip, note: Note, change: Reshape, analysis: Analysis, measures: Measures) -> Clip:
+    from workstation.transform.note import reshape_note
 
     rate, performance = analysis.recording.rate, analysis.performance
     onset, offset = round(note.start * rate), round(min(note.end, analysis.recording.seconds) * rate)
@@ -92,13 +87,12 @@ def _reshaped(event: Clip, note: Note, sound: Sound, analysis: Analysis) -> Clip
     # The event is trimmed to where it sounds, which need not cover the note.
     before, after = max(event.start - onset, 0), max(offset - event.stop, 0)
     start, audio = event.start - before, np.pad(event.audio, ((before, after), (0, 0)))
-    if sound.stretcher == "cqt":
+    if change.stretcher == "cqt":
         from workstation.dsp.cqt import shift
 
-        audio = shift(audio, sound.semitones, rate=rate) if sound.semitones else audio
-        sound = sound._replace(semitones=0.0, stretcher="auto")
+        audio = shift(audio, change.semitones, rate=rate) if change.semitones else audio
+        change = replace(change.less_transposition(), stretcher="auto")
     curve = analysis.curve(note)
-    change = Reshape(**{key: value for key, value in sound._asdict().items() if key not in ("tune", "tune_to")})
     shaped = reshape_note(
         audio,
         change,
@@ -106,6 +100,7 @@ def _reshaped(event: Clip, note: Note, sound: Sound, analysis: Analysis) -> Clip
         onset=onset - start,
         offset=offset - start,
         curve=curve and curve.shifted(-start / rate),
+        contour=measures.contour(note),
         voice=performance.is_sung(note),
         drum=performance.is_drum(note),
         joined=_joins(note, analysis),

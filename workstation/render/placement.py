@@ -9,6 +9,7 @@ from workstation import units
 from workstation.limits import MAX_SECONDS
 from workstation.music import Note
 from workstation.project.changes import Target
+from workstation.project.curves import Strokes
 from workstation.project.fields import within
 from workstation.project.performance import Performance
 from workstation.project.settings import LIMITS, Edit
@@ -17,6 +18,13 @@ from workstation.render.timing import Times
 from workstation.scales import Scale
 
 Value = TypeVar("Value")
+
+
+class Slur(NamedTuple):
+    """A glide that a note shares with its neighbour."""
+
+    seconds: float
+    neighbour: "Placement"
 
 
 class Sound(NamedTuple):
@@ -34,6 +42,10 @@ class Sound(NamedTuple):
     tune_to: Scale | None = None
     keep_formants: bool = False
     stretcher: str = "auto"
+    curve: Strokes = ()
+    glide: float | None = None
+    slurs: tuple[Slur | None, Slur | None] = (None, None)
+    """What this note's `glide`, and that of the next, come to."""
 
 
 UNCHANGED = Sound()
@@ -116,6 +128,8 @@ def combine(
         drift=_product(edit.drift for edit in edits) if pitched else 1.0,
         vibrato=_product(edit.vibrato for edit in edits) if pitched else 1.0,
         bend=_bends([edit.bend for edit in edits if edit.bend]),
+        curve=(_last(edit.curve or None for edit in edits) or ()) if pitched else (),
+        glide=_last(edit.glide for edit in edits) if pitched else None,
         fade_in=max(edit.fade_in for edit in edits),
         fade_out=max(edit.fade_out for edit in edits),
         tune=tuning.tune if tuning else 0.0,

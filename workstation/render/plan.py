@@ -14,7 +14,7 @@ from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.selectors import Measurements, select
 from workstation.project.settings import Edit
-from workstation.render import timing
+from workstation.render import legato, timing
 from workstation.render.faders import Fader, make_faders
 from workstation.render.placement import Placement, combine
 from workstation.render.warp import Warp, WarpError, make_warp
@@ -27,13 +27,15 @@ Sources = Callable[[str | None], tuple[Performance, Measurements]]
 class Plan:
     remix: Remix
     placements: Mapping[Target, Placement]
-    """Every note that an edit selects, and every copy."""
+    """Every note that an edit selects or carries along, and every copy."""
     selections: tuple[frozenset[str], ...]
     """The ids that each edit selects; none for one that is switched off."""
     stems: tuple[str, ...]
     """Recorded stems, those made by copies, and the residual."""
     faders: Mapping[str, Fader]
     warp: Warp
+    own: Mapping[Target, Placement]
+    """The selected notes and the copies by their own edits alone, whatever their neighbours do."""
 
     def placement(self, target: Target) -> Placement:
         if target in self.placements:
@@ -87,7 +89,8 @@ class _Planner:
             self.report(["mix", error.key], str(error))
         if self.problems:
             raise Problems(sorted(self.problems.values(), key=lambda problem: problem.line or 0))
-        return Plan(self.remix, placements, selections, stems, faders, warp)
+        joined = legato.with_glides(placements, self.performance)
+        return Plan(self.remix, joined, selections, stems, faders, warp, own=placements)
 
     def _selections(self) -> tuple[frozenset[str], ...]:
         known = {}
@@ -165,7 +168,7 @@ class _Planner:
 
     def _known(self, target: Target, indices: list[int]) -> Placement | None:
         """The earlier placement, if the very same lines made it."""
-        known = self.earlier.placements.get(target) if self.earlier else None
+        known = self.earlier.own.get(target) if self.earlier else None
         if self.earlier is None or known is None or list(known.lines) != indices:
             return None
         before = self.earlier.remix.settings.edits

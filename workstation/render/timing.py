@@ -2,7 +2,9 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from operator import attrgetter
 
 from workstation.music import Note
 from workstation.project.performance import Performance
@@ -14,6 +16,41 @@ JOINED_SECONDS = 0.06
 
 Times = tuple[float, float]
 _EIGHTH = Duration(quarters=0.5)
+
+
+class Joins:
+    """Which of some notes end where others of their stem start."""
+
+    def __init__(self, notes: Iterable[Note]) -> None:
+        self._by_start: dict[str, list[Note]] = defaultdict(list)
+        for note in sorted(notes, key=attrgetter("start", "id")):
+            self._by_start[note.stem].append(note)
+        self._by_end = {stem: sorted(own, key=attrgetter("end")) for stem, own in self._by_start.items()}
+
+    def after(self, note: Note) -> list[Note]:
+        return [other for other in _near(self._by_start[note.stem], "start", note.end) if other.start > note.start]
+
+    def before(self, note: Note) -> list[Note]:
+        return [other for other in _near(self._by_end[note.stem], "end", note.start) if other.start < note.start]
+
+    def successor(self, note: Note) -> Note | None:
+        """Of a chord, the note nearest in pitch."""
+        return min(self.after(note), key=lambda other: abs(other.pitch - note.pitch), default=None)
+
+    def predecessor(self, note: Note) -> Note | None:
+        return min(self.before(note), key=lambda other: abs(other.pitch - note.pitch), default=None)
+
+
+@lru_cache(maxsize=4)
+def joins_in(performance: Performance) -> Joins:
+    return Joins(performance.notes)
+
+
+def _near(notes: list[Note], edge: str, time: float) -> list[Note]:
+    key = attrgetter(edge)
+    return notes[
+        bisect_left(notes, time - JOINED_SECONDS, key=key) : bisect_right(notes, time + JOINED_SECONDS, key=key)
+    ]
 
 
 def phrase_starts(notes: Sequence[Note]) -> dict[str, float]:
@@ -30,24 +67,14 @@ def phrase_starts(notes: Sequence[Note]) -> dict[str, float]:
 def grooved(edits: Mapping[str, Sequence[Edit]], performance: Performance) -> dict[str, Times]:
     """The times of notes under the quantize and swing of their edits; of several, the last of each counts."""
     times = {name: _groove(performance.note(name), own, performance) for name, own in edits.items()}
-    by_stem: dict[str, list[Note]] = defaultdict(list)
-    for note in performance.notes if times else ():
-        by_stem[note.stem].append(note)
     for name, (start, _) in times.items():
         note = performance.note(name)
         if performance.is_drum(note):
             times[name] = start, start + note.end - note.start
-        elif all(edit.legato for edit in edits[name]) and (after := _successor(note, by_stem[note.stem])):
+        elif all(edit.legato for edit in edits[name]) and (after := joins_in(performance).successor(note)):
             shift = times[after.id][0] - after.start if after.id in times else 0.0
             times[name] = start, max(note.end + shift, start + (note.end - note.start) / 4)
     return times
-
-
-def _successor(note: Note, stem: Sequence[Note]) -> Note | None:
-    first = bisect_left(stem, note.end - JOINED_SECONDS, key=lambda other: other.start)
-    last = bisect_right(stem, note.end + JOINED_SECONDS, key=lambda other: other.start)
-    joined = (other for other in stem[first:last] if other.start > note.start)
-    return min(joined, key=lambda other: abs(other.pitch - note.pitch), default=None)
 
 
 def _groove(note: Note, edits: Sequence[Edit], performance: Performance) -> Times:

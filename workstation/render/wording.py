@@ -6,6 +6,7 @@ from typing import Any
 
 from workstation import units
 from workstation.music import Note, pitch_name
+from workstation.project.curves import Strokes
 from workstation.project.performance import Performance
 from workstation.project.splice import emit
 from workstation.render.placement import Placement
@@ -35,6 +36,12 @@ def _time(seconds: float) -> str:
     return f"{abs(seconds) * 1000:.3g} ms" if abs(seconds) < 0.9995 else f"{abs(seconds):.3g} s"
 
 
+def _drawing(strokes: Strokes) -> str:
+    low, high = (round(100 * end(point[1] for stroke in strokes for point in stroke)) for end in (min, max))
+    spans = " and ".join(f"{100 * stroke[0][0]:g}-{100 * stroke[-1][0]:g}%" for stroke in strokes)
+    return f"pitch drawn {f'at {low:+d}' if low == high else f'between {low:+d} and {high:+d}'} cents over {spans}"
+
+
 def change_of(before: Placement, after: Placement) -> str:
     """How `after` sounds different from `before`; nothing if it does not."""
     was, now, words = before.sound, after.sound, []
@@ -55,11 +62,15 @@ def change_of(before: Placement, after: Placement) -> str:
             words.append(f"{name} {shape.format('the semitone' if value is None else value)}")
     if was.bend != now.bend:
         words.append(f"bent by {', '.join(f'{amount:+g}' for _, amount in now.bend)}" if now.bend else "no longer bent")
+    if was.curve != now.curve:
+        words.append(_drawing(now.curve) if now.curve else "pitch no longer drawn")
+    if was.glide != now.glide:
+        words.append("gliding in as recorded" if now.glide is None else f"gliding in over {_time(now.glide)}")
     if before.mosaic != after.mosaic:
         words.append(f"replayed with {after.mosaic}" if after.mosaic else "in its own sound again")
     if was.stretcher != now.stretcher and (now.stretcher != "auto" or not words):
         words.append(f"processed by {now.stretcher}")
-    if was.keep_formants != now.keep_formants and not words:
+    if was.keep_formants != now.keep_formants and not words and was.slurs == now.slurs:
         words.append("formants kept" if now.keep_formants else "formants free")
     return ", ".join(words)
 

@@ -11,7 +11,6 @@ from workstation.dsp.audio import Audio
 from workstation.transform.resample import along
 from workstation.transform.source import TINY, Source, cut
 
-_EASE_SECONDS = 0.15
 _SETTLED_SECONDS = 0.015
 """The easing is over this long before the offset, where the next note begins to sound."""
 
@@ -20,7 +19,7 @@ def rejoin(output: Audio, span: tuple[int, int], source: Source, end: int, *, pe
     """Delay or advance `output`, in place, so that its note's `span` ends in phase with frame `end` of `source`."""
     onset, offset = span
     settled = offset - round(min(_SETTLED_SECONDS * rate, (offset - onset) / 8))
-    start = settled - round(min(_EASE_SECONDS * rate, (offset - onset) / 2))
+    start = settled - round(0.9 * (settled - onset))
     if settled - start < 3 * period:
         return
     made, half, reach = Source.of(output), round(max(period, 0.005 * rate)), round(0.6 * period) + 1
@@ -29,5 +28,5 @@ def rejoin(output: Audio, span: tuple[int, int], source: Source, end: int, *, pe
     likeness = np.einsum("cln,cn->l", choices, wanted) / np.sqrt(np.einsum("cln,cln->l", choices, choices) + TINY)
     if likeness.max() > 0 and (lag := int(likeness.argmax()) - reach):
         frames = np.arange(start, settled)
-        eased = along(made, frames + lag * np.sin(np.pi / 2 * (frames - start) / len(frames)) ** 2)
+        eased = along(made, frames + lag * (frames - start) / len(frames))
         output[start:] = np.hstack([eased.read(0, len(frames)), made.read(settled + lag, len(output) + lag)]).T

@@ -6,56 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio, silence
-from workstation.errors import RemixError
 from workstation.music import PitchCurve, to_hertz
 from workstation.transform.attacks import find_attacks
-from workstation.transform.contour import measure_contour, pitches_at
+from workstation.transform.change import MAX_SEMITONES, Reshape
+from workstation.transform.contour import ATTACK_SECONDS, Contour, measure_contour, pitches_at
 from workstation.transform.formants import move_formants
+from workstation.transform.intonation import intonation, time_anchors
 from workstation.transform.job import Job
 from workstation.transform.legato import rejoin
 from workstation.transform.material import Material, sounding, survey
-from workstation.transform.pitch import MAX_SEMITONES, check_interval, level_gain
+from workstation.transform.pitch import level_gain
 from workstation.transform.resample import repitch
 from workstation.transform.source import Source, energy
 from workstation.transform.stretch import stretcher
 from workstation.transform.timemap import TimeMap
 
-_ATTACK_SECONDS = 0.05
-"""So much of a note's start is never stretched, and a sharp attack is looked for this far from the onset."""
 _ROOM_SECONDS, _EDGE_SECONDS = 0.1, 0.003
-_STEP_SECONDS = 0.002
+_RELEASE_SECONDS = 0.05
+"""Outside the note, the shift passes to that of its decay within this time."""
 _LARGEST_CORRECTION = 2.0
-
-
-@dataclass(frozen=True)
-class Reshape:
-    semitones: float = 0.0
-    stretch: float = 1.0
-    formant: float = 0.0
-    """Semitones by which the spectral envelope moves, on top of what the transposition does to it."""
-    keep_formants: bool = False
-    drift: float = 1.0
-    vibrato: float = 1.0
-    bend: tuple[tuple[float, float], ...] = ()
-    """Points of (fraction of the note, semitones), joined by lines and held past the first and the last."""
-    fade_in: float = 0.0
-    fade_out: float = 0.0
-    stretcher: str = "auto"
-
-    def __post_init__(self) -> None:
-        numbers = [self.stretch, self.drift, self.vibrato, self.fade_in, self.fade_out, *np.ravel(self.bend)]
-        if not np.isfinite(numbers).all():
-            raise RemixError(f"a note's edits must be finite numbers, not {self}")
-        if self.stretch <= 0:
-            raise RemixError(f"cannot stretch by {self.stretch:g}: the factor must be above 0")
-        check_interval(self.semitones)
-        check_interval(self.formant)
-        stretcher(self.stretcher)
-
-    @property
-    def only_fades(self) -> bool:
-        shifts = self.semitones, self.formant, *(semitones for _, semitones in self.bend)
-        return not any(shifts) and self.stretch == self.drift == self.vibrato == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +34,7 @@ class _Note:
     onset: int
     offset: int
     curve: PitchCurve | None
+    contour: Contour
     voice: bool
     drum: bool
     joined: tuple[bool, bool]
@@ -86,6 +56,7 @@ def reshape_note(
     onset: int,
     offset: int,
     curve: PitchCurve | None,
+    contour: Contour | None = None,
     voice: bool = False,
     drum: bool = False,
     joined: tuple[bool, bool] = (False, False),
@@ -96,17 +67,21 @@ def reshape_note(
     from the event's first frame. `joined` tells whether the event shares one waveform with the note before it and the
     note after it, as in a sung phrase; such an end keeps the recording's phase, so that the two still add up.
     """
+    stretcher(change.stretcher)
     if not len(event):
         return event
     if drum or curve is None or not np.isfinite(curve.pitches).any():
-        curve, change = None, replace(change, drift=1.0, vibrato=1.0)
+        curve, change = None, replace(change, drift=1.0, vibrato=1.0, drawn=(), glides=(None, None))
     onset, offset = (int(frame) for frame in np.clip([onset, max(onset, offset)], 0, len(event)))
     output = event
     if not change.only_fades:
+        contour = contour or measure_contour(event, curve, rate=rate, onset=onset, offset=offset)
         # Room on both sides lets the onset and the offset be held where the event has no lead-in or tail.
         before, after = (max(round(_ROOM_SECONDS * rate) - has, 0) for has in (onset, len(event) - offset))
         roomy, curve = np.pad(event, ((before, after), (0, 0))), curve and curve.shifted(before / rate)
-        output = _resynthesise(_Note(roomy, rate, onset + before, offset + before, curve, voice, drum, joined), change)
+        output = _resynthesise(
+            _Note(roomy, rate, onset + before, offset + before, curve, contour, voice, drum, joined), change
+        )
         output = output[before : len(output) - after]
         _soften(output[: min(onset, round(_EDGE_SECONDS * rate)) * bool(before)])
         _soften(output[::-1][: min(len(event) - offset, round(_EDGE_SECONDS * rate)) * bool(after)])
@@ -116,7 +91,7 @@ def reshape_note(
 def _resynthesise(note: _Note, change: Reshape) -> Audio:
     original, rate = Source.of(note.event), note.rate
     attacks = _attacks(note, original)
-    timing = _timing(note, change.stretch, attacks[0])
+    timing = _timing(note, change.stretch)
     frames, shift = _shift(note, change, timing)
     source, envelope = original, change.formant - shift * change.keep_formants
     if envelope.any():
@@ -145,7 +120,7 @@ def _attacks(note: _Note, source: Source) -> NDArray[np.int64]:
 
     A join at the end counts as the last, as it is where the next note's attack is held.
     """
-    found, reach = find_attacks(source, note.rate), _ATTACK_SECONDS * note.rate
+    found, reach = find_attacks(source, note.rate), ATTACK_SECONDS * note.rate
     near = found[np.abs(found - note.onset) <= min(reach, note.length / 2)]
     first = near[0] if len(near) and not note.joined[0] else note.onset
     later = found[found > first + reach]
@@ -154,34 +129,24 @@ def _attacks(note: _Note, source: Source) -> NDArray[np.int64]:
     return np.concatenate([[first], later]).astype(np.int64)
 
 
-def _timing(note: _Note, stretch: float, attack: int) -> TimeMap:
-    """The event's time map, in which all of the stretch falls between the attack and the offset."""
-    stretched = max(round(stretch * note.length), min(note.length, 1))
-    shorter, extra = min(note.length, stretched), stretched - note.length
-    held = min(
-        max(attack, note.onset) + round(min(_ATTACK_SECONDS * note.rate, shorter / 4)), note.onset + shorter // 2
-    )
-    source = np.array([0, min(attack, held), held, note.offset, len(note.event)])
-    return TimeMap.through(source, source + np.array([0, 0, 0, extra, extra]))
+def _timing(note: _Note, stretch: float) -> TimeMap:
+    """The event's time map, in which all of the stretch falls on the note's body."""
+    extra = max(round(stretch * note.length), min(note.length, 1)) - note.length
+    body = note.onset + np.rint(time_anchors(note.contour, stretch)[0][1:3] * note.rate)
+    source = np.array([0, *np.minimum(body, note.offset), len(note.event)])
+    return TimeMap.through(source, source + np.array([0, 0, extra, extra]))
 
 
 def _shift(note: _Note, change: Reshape, timing: TimeMap) -> tuple[NDArray, NDArray]:
-    """Frames of the event, among them the corners of `timing`, and the semitones by which each one moves."""
-    follows_curve = change.drift != 1 or change.vibrato != 1
-    frames = timing.source
-    if change.bend or follows_curve:
-        frames = np.union1d(frames, np.arange(note.onset, note.offset, max(round(_STEP_SECONDS * note.rate), 1)))
-    shift = np.full(len(frames), float(change.semitones))
-    if change.bend:
-        fractions, semitones = np.transpose(sorted(change.bend, key=lambda point: point[0]))
-        passed = (timing.to_target(frames) - note.onset) / max(change.stretch * note.length, 1)
-        shift += np.interp(passed, fractions, semitones)
-    if follows_curve and note.curve:
-        found = measure_contour(Source.of(note.event), note.curve, rate=note.rate, onset=note.onset, offset=note.offset)
-        shift += np.interp(
-            frames, found.frames, (change.drift - 1) * found.drift + (change.vibrato - 1) * found.vibrato
-        )
-    return frames, np.clip(shift, -MAX_SEMITONES, MAX_SEMITONES)
+    """Samples of the event, among them the corners of `timing`, and the semitones by which each one moves."""
+    if not (change.bend or change.follows_contour or (change.stretch != 1 and note.contour.extent.any())):
+        return timing.source, np.full(len(timing.source), float(change.semitones))
+    found, ease = intonation(note.contour, change), _RELEASE_SECONDS * note.rate
+    inside = note.onset + found.sources * note.rate
+    places = np.concatenate([[inside[0] - ease], inside, [inside[-1] + ease]])
+    shift = np.clip([found.outside[0], *found.shift, found.outside[1]], -MAX_SEMITONES, MAX_SEMITONES)
+    samples = np.union1d(timing.source, np.clip(np.rint(places), 0, len(note.event)))
+    return samples, np.interp(samples, places, shift)
 
 
 def _material(note: _Note, frames: NDArray, shift: NDArray, timing: TimeMap) -> Material:

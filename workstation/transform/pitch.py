@@ -3,9 +3,9 @@
 import numpy as np
 
 from workstation.dsp.audio import Audio, Clip, silence
-from workstation.errors import RemixError
 from workstation.music import Progress, no_progress
 from workstation.transform.attacks import find_attacks
+from workstation.transform.change import check_interval
 from workstation.transform.formants import move_formants
 from workstation.transform.job import Job
 from workstation.transform.material import survey
@@ -14,7 +14,6 @@ from workstation.transform.source import BLOCK, TINY, Source, energy
 from workstation.transform.stretch import check_length, stretch, stretcher
 from workstation.transform.timemap import TimeMap
 
-MAX_SEMITONES = 48.0
 _METERED_FRAMES = 1 << 21
 """A longer output's level is judged from an even sample of so many frames."""
 _ENERGY_STEP = 32
@@ -72,8 +71,3 @@ def level_gain(source: Source, time_map: TimeMap, made: float, *, most: float) -
         slopes = np.diff(time_map.to_target(start + edges)) / np.diff(edges)
         wanted += float(np.add.reduceat(squares, edges[:-1]) @ slopes)
     return np.float32(np.clip(np.sqrt((wanted + TINY) / (made + TINY)), 1 / most, most))
-
-
-def check_interval(semitones: float) -> None:
-    if not abs(semitones) <= MAX_SEMITONES:
-        raise RemixError(f"cannot shift by {semitones:g} semitones: the range is ±{MAX_SEMITONES:g}")
