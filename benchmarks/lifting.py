@@ -3,8 +3,8 @@
     python benchmarks/lifting.py --data DIR [--only voice|players|stereo|speed|split|vibrato] [--methods NAME ...]
                                  [--weights FOLD0 FOLD1] [--peer-python PATH]
 
-SDR is plain: 10 log10(|true|² / |true - estimate|²). The shipped weights of `learned` have heard every MIR-1K singer
-in the data, so give --weights, from `fit_lifting.py --hold-out`, to score each singer by weights that have not.
+SDR is plain: 10 log10(|true|² / |true - estimate|²). The shipped weights of `learned` were trained on every MIR-1K
+singer in the data, so give --weights, from `train_lifting.py --hold-out`, to score each by weights that were not.
 """
 
 import argparse
@@ -18,7 +18,7 @@ import numpy as np
 import soundfile as sf
 import soxr
 
-from training.train_lifting import singer_fold
+from training.melody_mixes import singer_fold
 from workstation.dsp.audio import silence
 from workstation.formats.audio import read_mono
 from workstation.formats.pitch_csv import read_pitch_csv
@@ -83,7 +83,7 @@ def voice(args):
 
 
 def players(args):
-    """One player's true notes and no pitch curve, as after a correction by hand, in pieces that no fit has heard."""
+    """One player's true notes and no pitch curve, as after a correction by hand, in pieces not trained on."""
     scores = {method: [] for method in args.methods}
     for case in sorted(args.data.glob("ensemble/*"))[1::2]:
         audio, rate = read(case / "recording.flac", seconds=10)

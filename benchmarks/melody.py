@@ -3,7 +3,7 @@
     python benchmarks/melody.py --data DIR [--folds CACHE] [--peer-python PATH] [PART ...]
 
 The shipped network was fitted on the `melody/` clips. With `--folds`, the cache of training/train_melody.py, each
-MIR-1K clip is heard by a network that never heard its singer, and MIREX05 by networks that never heard that set.
+MIR-1K clip goes to a network trained without its singer, and MIREX05 to networks trained without that set.
 """
 
 import argparse
@@ -20,10 +20,10 @@ import numpy as np
 
 import workstation
 from training.melody_mixes import load, singer_fold
+from workstation.dsp.network import load_layers
 from workstation.music import to_hertz
 from workstation.transcribe.f0gram import DEFAULT_FORM, FORMS
 from workstation.transcribe.melody import RATE, find_melody
-from workstation.transcribe.network import load_weights
 
 MELODIA = """
 import sys, time
@@ -43,7 +43,7 @@ def accuracy(args: argparse.Namespace) -> None:
         for number, case in enumerate(sorted(args.data.glob("melody/*"))):
             group = case.name.split("-")[0]
             fold = 1 - singer_fold(case) if group == "mir1k" else number % 2
-            weights = load_weights(args.folds / f"singers-{fold}.npz") if args.folds else None
+            weights = load_layers(args.folds / f"singers-{fold}.npz") if args.folds else None
             curve = find_melody(load(case / "recording.flac"), form=form, weights=weights).curves["melody"]
             truth = np.loadtxt(case / "f0.csv", delimiter=",").T
             result = mir_eval.melody.evaluate(*truth, curve.times, np.nan_to_num(to_hertz(curve.pitches)))

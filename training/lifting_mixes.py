@@ -1,4 +1,4 @@
-"""Short mixes whose lead is known, with a pitch track as faulty as a tracker's, for fitting the `learned` method."""
+"""Short mixes whose lead is known, with a pitch track as faulty as a tracker's, for training the `learned` method."""
 
 import csv
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from workstation.separate.lifting.harmonics import RATE
 from workstation.separate.lifting.lines import Line, hold_nearest, runs, steps_of
 from workstation.transcribe.melody import find_melody
 
-PIECES = 80
+PIECES, PIECES_WITHOUT_RECORDINGS = 80, 240
 UNSUNG = ["piano/*/recording.*", "wild/chopin*/recording.*", "clips/DrumBass.ogg", "clips/Jazz.wav"]
 
 
@@ -28,14 +28,14 @@ class Take:
     pitches: np.ndarray
     sung: bool
     bare: float = 0.12
-    """How often the lead is heard almost alone."""
+    """How often the lead sounds almost alone."""
 
     def cut(self, rng: np.random.Generator, seconds: float, semitones: float) -> "Take":
         """A random stretch, played faster or slower by an interval."""
         speed = 2 ** (semitones / 12)
         start = rng.uniform(0, max(len(self.lead) / RATE - seconds * speed, 0))
-        heard = slice(round(start * RATE), round((start + seconds * speed) * RATE))
-        lead, backing = (soxr.resample(audio[heard], speed, 1) for audio in (self.lead, self.backing))
+        taken = slice(round(start * RATE), round((start + seconds * speed) * RATE))
+        lead, backing = (soxr.resample(audio[taken], speed, 1) for audio in (self.lead, self.backing))
         places = start / STEP_SECONDS + np.arange(int(len(lead) / RATE / STEP_SECONDS)) * speed
         pitches = np.interp(places, np.arange(len(self.pitches)), self.pitches) + semitones
         return replace(self, lead=lead, backing=backing, pitches=pitches)
@@ -96,11 +96,11 @@ def _oscillator(rng: np.random.Generator, piece: Take) -> Take:
     return replace(piece, lead=lead, pitches=pitches, bare=0.4)
 
 
-def _synthesised(font: Path) -> list[Take]:
+def _synthesised(fonts: list[Path], count: int) -> list[Take]:
     """Random pieces, each with its lead played, and most also with it on an oscillator or sung by a formant model."""
     rng, takes = np.random.default_rng(0), []
-    pieces = [compose(rng) for _ in range(PIECES)]
-    sounds = play([band for piece in pieces for band in ([piece.lead], piece.backing)], font)
+    pieces = [compose(rng) for _ in range(count)]
+    sounds = play([band for piece in pieces for band in ([piece.lead], piece.backing)], fonts)
     for piece, lead, backing in zip(pieces, sounds[::2], sounds[1::2], strict=True):
         takes.append(Take(lead, backing, _followed(lead, piece.lead.tones), sung=False))
         if (draw := rng.random()) < 0.35:
@@ -112,11 +112,15 @@ def _synthesised(font: Path) -> list[Take]:
     return takes
 
 
-class Stock:
-    """Everything to mix from but MIR-1K, whose singers are chosen for each fit."""
+class MixFactory:
+    """Everything to mix from but MIR-1K, whose singers are chosen for each run. Without `data`, all is synthesised."""
 
-    def __init__(self, data: Path, font: Path) -> None:
-        self.synthesised = _synthesised(font)
+    def __init__(self, data: Path | None, fonts: list[Path]) -> None:
+        self.synthesised = _synthesised(fonts, PIECES if data else PIECES_WITHOUT_RECORDINGS)
+        self.voices = [take for take in self.synthesised if take.sung]
+        if not data:
+            self.players, self.solos, self.recordings = self.synthesised, self.voices, self.synthesised
+            return
         self.players = [take for case in sorted(data.glob("ensemble/*"))[::2] for take in players(case)]
         solo = read(data / "wild/solo-voice/vocadito_1.wav")
         self.solos = [Take(solo, solo, _annotated(data / "wild/solo-voice/vocadito_1_f0.csv", solo), sung=True)] * 3

@@ -1,4 +1,4 @@
-"""Labelled four-second mixes for fitting the melody network and the singing classifier."""
+"""Labelled four-second mixes for training the melody network and the singing classifier."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -62,6 +62,12 @@ def singer_fold(case: Path) -> int:
     return singers.index(case.name.split("-")[1]) % 2
 
 
+def karaoke_stems(data: Path, fold: int) -> list[tuple[Source, Source]]:
+    """The voice and the accompaniment of each MIR-1K clip in `fold`."""
+    cases = [case for case in sorted(data.glob("melody/mir1k-*")) if singer_fold(case) == fold]
+    return [(annotated(case, "stems/melody.flac"), Source(load(case / "stems/accompaniment.flac"))) for case in cases]
+
+
 def colour(rng: np.random.Generator, audio: np.ndarray, *, room: float) -> np.ndarray:
     """A random equaliser and, with probability `room`, reverberation; at unit level."""
     size = 81920
@@ -105,24 +111,25 @@ def _played(audio: np.ndarray, parts: list[Part], *, lead: bool) -> Source:
     return Source(audio, times, melody, tones)
 
 
-class Studio:
-    """Draws mixes from a stock of synthesised pieces and of real recordings with no singing."""
+class MixFactory:
+    """Draws mixes from a stock of synthesised pieces and, given `data`, of real recordings with no singing."""
 
-    def __init__(self, data: Path, font: Path, cache: Path, *, pieces: int = 400) -> None:
+    def __init__(self, data: Path | None, fonts: list[Path], cache: Path, *, pieces: int = 400) -> None:
         rng = np.random.default_rng(0)
         self.pieces: list[Piece] = [compose(rng) for _ in range(pieces)]
         bands = [band for piece in self.pieces for band in ([piece.lead], piece.backing)]
         file = cache / f"bands-{pieces}.npy"
         if not file.exists():
-            np.save(file, play(bands, font))
+            np.save(file, play(bands, fonts))
         played = zip(np.load(file), bands, strict=True)
         sources = [_played(audio, band, lead=index % 2 == 0) for index, (audio, band) in enumerate(played)]
         self.leads, self.backings = sources[::2], sources[1::2]
         self.songs = [index for index, piece in enumerate(self.pieces) if not piece.ensemble]
-        self.recordings = [Source(load(file)) for pattern in REAL_BACKINGS for file in sorted(data.glob(pattern))]
+        files = [file for pattern in REAL_BACKINGS for file in sorted(data.glob(pattern))] if data else []
+        self.recordings = [Source(load(file)) for file in files]
 
     def backing(self, rng: np.random.Generator) -> Source:
-        if rng.random() < 0.45:
+        if rng.random() < 0.45 and self.recordings:
             return self.recordings[rng.integers(len(self.recordings))].anywhere(rng, rng.uniform(-4, 3))
         return self.backings[rng.choice(self.songs)].anywhere(rng, rng.uniform(-2, 2))
 
@@ -166,7 +173,7 @@ class Studio:
         return mix(rng, voice.cut(start, shift), band, rng.uniform(-4, 5))
 
     def synthetic(self, rng: np.random.Generator) -> Source:
-        """A mix in which no real singer is heard."""
+        """A mix with no real singer."""
         draw = rng.random()
         if draw < 0.03:
             return mix(rng, noise(rng), noise(rng), 0)

@@ -1,4 +1,4 @@
-"""Random music with known notes, for fitting the melody network: played by FluidSynth, or sung by a formant model."""
+"""Random music with known notes, for training: played by FluidSynth, or sung by a formant model."""
 
 import subprocess
 import tempfile
@@ -14,9 +14,11 @@ from workstation.music import to_hertz
 from workstation.transcribe.f0gram import RATE
 
 SECONDS = 6.0
-SLOT_SECONDS = 6.5
+GAP_SECONDS = 0.5
 CONTROL_RATE = 200
 DRUMS = -1
+FONTS = [Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"), Path("/usr/share/sounds/sf3/MuseScore_General.sf3")]
+"""Both under the MIT licence. These are their places on Debian."""
 
 # General MIDI programs. All but the organ sound at their written pitch.
 ORGAN = 17
@@ -131,19 +133,25 @@ def _ensemble(rng, scale, chords, beat):
     return Piece(parts[0], parts[1:], ensemble=True)
 
 
-def play(bands: list[list[Part]], font: Path) -> np.ndarray:
-    """Each band's sound, shaped (bands, samples)."""
+def play(bands: list[list[Part]], fonts: list[Path], seconds: float = SECONDS) -> np.ndarray:
+    """Each band's sound, shaped (bands, samples). The fonts play equal shares of them."""
+    shares = np.array_split(np.arange(len(bands)), len(fonts))
+    played = (_play([bands[at] for at in share], font, seconds) for share, font in zip(shares, fonts, strict=True))
+    return np.concatenate(list(played))
+
+
+def _play(bands: list[list[Part]], font: Path, seconds: float) -> np.ndarray:
     events = []
     for slot, parts in enumerate(bands):
-        origin = slot * SLOT_SECONDS
+        origin = slot * (seconds + GAP_SECONDS)
         for index, part in enumerate(parts):
             channel = 9 if part.program == DRUMS else index
             events.append((origin, mido.Message("program_change", channel=channel, program=max(int(part.program), 0))))
-            events.append((origin + SECONDS + 0.2, mido.Message("control_change", channel=channel, control=120)))
-            for start, end, pitch in (tone for tone in part.tones if tone[0] < SECONDS - 0.01):
+            events.append((origin + seconds + 0.2, mido.Message("control_change", channel=channel, control=120)))
+            for start, end, pitch in (tone for tone in part.tones if tone[0] < seconds - 0.01):
                 velocity = int(part.velocity + (7 * pitch + 100 * start) % 15 - 7)
                 on = mido.Message("note_on", channel=channel, note=int(pitch), velocity=velocity)
-                events += [(origin + start, on), (origin + min(end, SECONDS) - 0.002, on.copy(velocity=0))]
+                events += [(origin + start, on), (origin + min(end, seconds) - 0.002, on.copy(velocity=0))]
     track, now = mido.MidiTrack(), 0
     for time, message in sorted(events, key=lambda event: event[0]):
         track.append(message.copy(time=round(time * 1000) - now))
@@ -154,8 +162,8 @@ def play(bands: list[list[Part]], font: Path) -> np.ndarray:
         options = ["-niq", "-R0", "-C0", "-r", str(2 * RATE), "-O", "float", "-F", sound]
         subprocess.run(["fluidsynth", *options, font, score], check=True, capture_output=True)
         mono = soxr.resample(sf.read(sound, dtype="float32")[0].mean(axis=1), 2, 1)
-    slot_size = round(SLOT_SECONDS * RATE)
-    return np.resize(mono, (len(bands), slot_size))[:, : round(SECONDS * RATE)]
+    slot_size = round((seconds + GAP_SECONDS) * RATE)
+    return np.resize(mono, (len(bands), slot_size))[:, : round(seconds * RATE)]
 
 
 def _smooth(values, seconds):

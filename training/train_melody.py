@@ -1,10 +1,12 @@
-"""Fit the melody network's parameters. Needs PyTorch, FluidSynth and a General MIDI sound font.
+"""Train the salience network. Needs the `train` extra, FluidSynth and the sound fonts.
 
-    python training/train_melody.py --data DIR --cache DIR
+    python -m training.train_melody --cache DIR               on free material alone: `synthetic.npz` in the cache
+    python -m training.train_melody --cache DIR --data DIR    also on research recordings, as the shipped weights were
 
-The network first learns from synthesised music alone (`synthetic.npz` in the cache), then goes on three times: with
-either half of MIR-1K's singers and no MIREX05 (`singers-0.npz`, `singers-1.npz`, on which benchmarks/melody.py
-cross-validates), and with everything (`all.npz`, which is copied into the package). Finished stages are not repeated.
+With --data, real recordings join the backings, and training goes on from `synthetic.npz` three times: with either half
+of MIR-1K's singers and no MIREX05 (`singers-0.npz`, `singers-1.npz`, on which benchmarks/melody.py cross-validates),
+and with everything (`all.npz`, which is copied into the package). Finished stages are not repeated, so give each way
+a cache of its own.
 """
 
 import argparse
@@ -15,9 +17,13 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from torch import nn
 from torch.nn import functional
 
-from training.melody_mixes import FRAMES, TIMES, Source, Studio, annotated, load, singer_fold
+from training.melody_mixes import FRAMES, TIMES, MixFactory, Source, annotated, karaoke_stems
+from training.optimiser import Optimiser
+from training.synthesis import FONTS
+from training.weights import layers_of, restore_weights, save_weights
 from workstation.transcribe import network
 from workstation.transcribe.cells import CELL_PITCHES, CELLS, FEATURES, describe
 from workstation.transcribe.f0gram import FORMS, FRAME_SECONDS, levelling_gains
@@ -28,7 +34,7 @@ FEATURE_STEP = 1 / 32
 CROP_FRAMES, CROP_CELLS, BATCH = 110, 80, 2
 MIXES = {"synthetic": 1000, "singers-0": 400, "singers-1": 400, "mirex": 200, "rivalled": 250}
 STAGES = {
-    "synthetic": (None, 1500, {"synthetic": 1.0}),
+    "synthetic": (None, 1500, {"synthetic": 0.8, "rivalled": 0.2}),
     "singers-0": ("synthetic", 1200, {"synthetic": 0.42, "rivalled": 0.18, "singers-0": 0.4}),
     "singers-1": ("synthetic", 1200, {"synthetic": 0.42, "rivalled": 0.18, "singers-1": 0.4}),
     "all": (
@@ -72,64 +78,61 @@ def prepare(name: str, draw: Callable[[np.random.Generator], Source], cache: Pat
     np.save(cache / f"{name}-targets.npy", wanted)
 
 
-def prepare_all(names: list[str], data: Path, font: Path, cache: Path) -> None:
+def prepare_all(names: list[str], data: Path | None, fonts: list[Path], cache: Path) -> None:
     if not (missing := [name for name in names if not (cache / f"{name}-targets.npy").exists()]):
         return
-    studio = Studio(data, font, cache)
-    songs = [annotated(case, "recording.flac") for case in sorted(data.glob("melody/mirex05-*"))]
-    draws = {
-        "synthetic": studio.synthetic,
-        "rivalled": studio.rivalled,
-        "mirex": partial(studio.production, songs=songs),
-    }
-    for fold in (0, 1):
-        cases = [case for case in sorted(data.glob("melody/mir1k-*")) if singer_fold(case) == fold]
-        stems = [(annotated(c, "stems/melody.flac"), Source(load(c / "stems/accompaniment.flac"))) for c in cases]
-        draws[f"singers-{fold}"] = partial(studio.karaoke, stems=stems)
+    factory = MixFactory(data, fonts, cache)
+    draws = {"synthetic": factory.synthetic, "rivalled": factory.rivalled}
+    if data:
+        songs = [annotated(case, "recording.flac") for case in sorted(data.glob("melody/mirex05-*"))]
+        draws["mirex"] = partial(factory.production, songs=songs)
+        draws |= {f"singers-{fold}": partial(factory.karaoke, stems=karaoke_stems(data, fold)) for fold in (0, 1)}
     for name in missing:
         prepare(name, draws[name], cache)
 
 
-def initial_weights() -> dict[str, np.ndarray]:
-    shapes = {"first": (FEATURES, FIRST), "second": (FIRST, WIDTH), "heads": (WIDTH, 3)}
-    shapes |= {"voicing": (WIDTH * len(network.VOICING_TAPS), VOICING), "rest": (VOICING, 1)}
-    biases = {"first": FIRST, "voicing": VOICING}
-    for layer in range(len(network.DILATIONS)):
-        shapes[f"conv{layer}"], biases[f"conv{layer}"] = (9 * WIDTH, WIDTH), WIDTH
-    for name in (f"context{layer}" for layer in network.CONTEXT_AFTER):
-        shapes[f"{name}.narrow"], shapes[f"{name}.frame"] = (WIDTH, NARROW), (2 * WIDTH, WIDTH)
-        shapes[f"{name}.related"], biases[name] = (NARROW * (len(network.RELATED_CELLS) + 1), WIDTH), WIDTH
-    rng = np.random.default_rng(0)
-    weights = {name: rng.normal(0, 0.6 * shape[0] ** -0.5, shape) for name, shape in shapes.items()}
-    weights |= {f"{name}.bias": np.zeros(size) for name, size in biases.items()}
-    return weights | {"heads.bias": np.array([-3.0, -3.0, -5.0])}
+class ContextBlock(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.narrow = nn.Linear(WIDTH, NARROW, bias=False)
+        self.related = nn.Linear(NARROW * (len(network.RELATED_CELLS) + 1), WIDTH, bias=False)
+        self.frame = nn.Linear(2 * WIDTH, WIDTH)
+
+    def forward(self, hidden: torch.Tensor) -> torch.Tensor:
+        steps, cells, reach = torch.arange(hidden.shape[1]), hidden.shape[2], max(network.RELATED_CELLS)
+        mean = ((steps - steps[:, None]).abs() <= network.CONTEXT_FRAMES // 2).float()
+        mean /= mean.sum(dim=1, keepdim=True)
+        narrow, pooled = self.narrow(hidden), over_cells(hidden)
+        padded = functional.pad(narrow, (0, 0, reach, reach))
+        related = [padded[:, :, reach + step : reach + step + cells] for step in network.RELATED_CELLS]
+        lately = (mean @ narrow.relu().flatten(2)).reshape(narrow.shape)
+        whole = self.frame(torch.cat([pooled, mean @ pooled], 2))
+        return self.related(torch.cat([*related, lately], 3)) + whole[:, :, None]
 
 
-def forward(features: torch.Tensor, weights: dict[str, torch.Tensor]) -> tuple[torch.Tensor, torch.Tensor]:
-    """`network.forward` for a batch, with gradients."""
-    frames, cells = features.shape[1:3]
-    steps = torch.arange(frames)
-    mean = ((steps - steps[:, None]).abs() <= network.CONTEXT_FRAMES // 2).float()
-    mean /= mean.sum(dim=1, keepdim=True)
-    hidden = functional.linear(features, weights["first"].T, weights["first.bias"]).relu() @ weights["second"]
-    for layer, dilation in enumerate(network.DILATIONS):
-        kernel = weights[f"conv{layer}"].reshape(3, 3, WIDTH, WIDTH).permute(3, 2, 0, 1)
-        bias = weights[f"conv{layer}.bias"]
-        convolved = functional.conv2d(hidden.permute(0, 3, 1, 2), kernel, bias, padding=dilation, dilation=dilation)
-        hidden = hidden + convolved.permute(0, 2, 3, 1).relu()
-        if layer in network.CONTEXT_AFTER:
-            name, reach = f"context{layer}", max(network.RELATED_CELLS)
-            narrow = hidden @ weights[f"{name}.narrow"]
-            padded = functional.pad(narrow, (0, 0, reach, reach))
-            related = [padded[:, :, reach + step : reach + step + cells] for step in network.RELATED_CELLS]
-            lately = (mean @ narrow.relu().flatten(2)).reshape(narrow.shape)
-            strongest = over_cells(hidden)
-            whole = torch.cat([strongest, mean @ strongest], 2) @ weights[f"{name}.frame"] + weights[f"{name}.bias"]
-            hidden = hidden + (torch.cat([*related, lately], 3) @ weights[f"{name}.related"] + whole[:, :, None]).relu()
-    strongest = over_cells(hidden)
-    around = torch.cat([strongest[:, (steps + tap).clamp(0, frames - 1)] for tap in network.VOICING_TAPS], 2)
-    rest = (around @ weights["voicing"] + weights["voicing.bias"]).relu() @ weights["rest"]
-    return hidden @ weights["heads"] + weights["heads.bias"], rest[..., 0]
+class SalienceNetwork(nn.Module):
+    """`network.forward` for a batch."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.first, self.second = nn.Linear(FEATURES, FIRST), nn.Linear(FIRST, WIDTH, bias=False)
+        for index, dilation in enumerate(network.DILATIONS):
+            self.add_module(f"conv{index}", nn.Conv2d(WIDTH, WIDTH, 3, padding=dilation, dilation=dilation))
+        for index in network.CONTEXT_AFTER:
+            self.add_module(f"context{index}", ContextBlock())
+        self.voicing = nn.Linear(WIDTH * len(network.VOICING_TAPS), VOICING)
+        self.rest, self.heads = nn.Linear(VOICING, 1, bias=False), nn.Linear(WIDTH, 3)
+        self.heads.bias.data = torch.tensor([-3.0, -3.0, -5.0])  # most cells are empty
+
+    def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        hidden = self.second(self.first(features).relu())
+        for index in range(len(network.DILATIONS)):
+            hidden = hidden + self.get_submodule(f"conv{index}")(hidden.permute(0, 3, 1, 2)).permute(0, 2, 3, 1).relu()
+            if index in network.CONTEXT_AFTER:
+                hidden = hidden + self.get_submodule(f"context{index}")(hidden).relu()
+        pooled, steps = over_cells(hidden), torch.arange(hidden.shape[1])
+        around = torch.cat([pooled[:, (steps + tap).clamp(0, len(steps) - 1)] for tap in network.VOICING_TAPS], 2)
+        return self.heads(hidden).float(), self.rest(self.voicing(around).relu())[..., 0].float()
 
 
 def over_cells(hidden: torch.Tensor) -> torch.Tensor:
@@ -157,55 +160,46 @@ def crop(rng: np.random.Generator, features: np.ndarray, wanted: np.ndarray, cel
     return [part[index, frames, low : low + cells] for part in (features, wanted)]
 
 
-def fit(stage: str, cache: Path) -> None:
+def fit(stage: str, cache: Path, *, length: float) -> None:
     start, steps, shares = STAGES[stage]
-    initial = dict(np.load(cache / f"{start}.npz")) if start else initial_weights()
-    weights = {name: torch.tensor(values, dtype=torch.float32, requires_grad=True) for name, values in initial.items()}
-    square = [values for values in weights.values() if values.ndim == 2 and values.shape[1] >= NARROW]
-    others = [values for values in weights.values() if values.ndim == 1 or values.shape[1] < NARROW]
-    rate = 0.003 if start else 0.005
-    optimisers = [
-        torch.optim.Muon(square, rate, weight_decay=0.03, momentum=0.9, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam(others, rate),
-    ]
+    steps, model = round(steps * length), SalienceNetwork()
+    if start:
+        restore_weights(model, cache / f"{start}.npz")
+    optimiser = Optimiser(model, rate=0.003 if start else 0.005, steps=steps)
     stock = {kind: [np.load(cache / f"{kind}-{part}.npy", "r") for part in ("features", "targets")] for kind in shares}
     rng, recent = np.random.default_rng(1), []
     for step in range(steps):
         cells = CROP_CELLS if step < 0.85 * steps else CELLS
         crops = [crop(rng, *stock[kind], cells) for kind in rng.choice(list(shares), BATCH, p=list(shares.values()))]
         features, wanted = (torch.from_numpy(np.stack(part)).float() for part in zip(*crops, strict=True))
-        loss = losses(*forward(features * FEATURE_STEP, weights), wanted)
-        loss.sum().backward()
-        torch.nn.utils.clip_grad_norm_(weights.values(), 2.0)
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate * min((step + 1) / 30, 1, 1.4 * (1 - step / steps))
-            optimiser.step()
-            optimiser.zero_grad()
+        with torch.autocast("cpu"):
+            outputs = model(features * FEATURE_STEP)
+        loss = losses(*outputs, wanted)
+        optimiser.step(loss.sum())
         recent.append(loss.detach().numpy())
         if len(recent) % 250 == 0:
             print(stage, step + 1, np.mean(recent[-250:], axis=0).round(3), flush=True)
-    fitted = {name: values.detach().numpy() for name, values in weights.items()}
-    with torch.no_grad():
-        batched = forward(features * FEATURE_STEP, weights)
-    for ours, theirs in zip(network.forward(features[0].numpy() * FEATURE_STEP, fitted), batched, strict=True):
-        np.testing.assert_allclose(ours, theirs[0], atol=5e-3)
-    np.savez_compressed(cache / f"{stage}.npz", **{name: values.astype(np.float16) for name, values in fitted.items()})
+    shipped = network.forward(features[0].numpy() * FEATURE_STEP, layers_of(model))
+    for ours, theirs in zip(shipped, model(features * FEATURE_STEP), strict=True):
+        np.testing.assert_allclose(ours, theirs[0].detach(), atol=5e-3)
+    save_weights(model, cache / f"{stage}.npz")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--data", type=Path)
     parser.add_argument("--cache", type=Path, required=True, help="takes about 3 GB")
-    parser.add_argument("--font", type=Path, default=Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"))
-    parser.add_argument("--stages", nargs="+", choices=STAGES, default=list(STAGES))
+    parser.add_argument("--fonts", type=Path, nargs="+", default=FONTS)
+    parser.add_argument("--length", type=float, default=1, help="multiplies the number of steps")
     args = parser.parse_args()
     args.cache.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)
-    for stage in args.stages:
+    torch.manual_seed(0)
+    for stage in STAGES if args.data else ["synthetic"]:
         if not (args.cache / f"{stage}.npz").exists():
-            prepare_all(list(STAGES[stage][2]), args.data, args.font, args.cache)
-            fit(stage, args.cache)
-    if "all" in args.stages:
+            prepare_all(list(STAGES[stage][2]), args.data, args.fonts, args.cache)
+            fit(stage, args.cache, length=args.length)
+    if args.data:
         shutil.copyfile(args.cache / "all.npz", network.WEIGHTS_FILE)
 
 

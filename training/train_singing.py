@@ -1,9 +1,10 @@
-"""Fit the voice-or-instrument classifier, and print its accuracy on held-out singers and recordings.
+"""Train the voice-or-instrument classifier, and print its accuracy on held-out singers and recordings.
 
-    python training/train_singing.py --data DIR --cache DIR
+    python -m training.train_singing --data DIR --cache DIR -o FILE [--free]
 
-It needs scikit-learn, and the cache that training/train_melody.py leaves. It learns from the notes that are found in
-synthetic mixes, in remixed MIR-1K voices and in real instruments, and is tested on recordings as they are.
+It needs the `train` extra, and the cache that training/train_melody.py leaves. It is trained on the notes that are
+found in synthetic mixes, in remixed MIR-1K voices and in real instruments, and tested on recordings as they are. With
+--free it is trained on the synthetic mixes alone, and the recordings only test it.
 """
 
 import argparse
@@ -13,11 +14,12 @@ import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.svm import LinearSVC
 
-from training.melody_mixes import Source, Studio, annotated, load, mix, noise, singer_fold
+from training.melody_mixes import MixFactory, Source, annotated, karaoke_stems, load, mix, noise, singer_fold
+from training.synthesis import FONTS
+from workstation.dsp.network import load_layers
 from workstation.transcribe import singing
 from workstation.transcribe.f0gram import RATE
 from workstation.transcribe.melody import melody_line
-from workstation.transcribe.network import load_weights
 from workstation.transcribe.tones import STEP_SECONDS, Tone
 
 CENTRES = 240
@@ -43,14 +45,14 @@ def files(data: Path, patterns: list[str], inside: str) -> list[Path]:
     return [file for path in paths for file in (sorted(path.glob(inside)) if path.is_dir() else [path])]
 
 
-def played(rng: np.random.Generator, studio: Studio, solos: list[Source]) -> Source:
+def played(rng: np.random.Generator, factory: MixFactory, solos: list[Source]) -> Source:
     solo = solos[rng.integers(len(solos))].anywhere(rng, rng.uniform(-5, 3))
-    backing = studio.backing(rng) if rng.random() < 0.7 else noise(rng)
+    backing = factory.backing(rng) if rng.random() < 0.7 else noise(rng)
     return Source(mix(rng, solo, backing, rng.uniform(0, 15)).audio)
 
 
-def groups(data: Path, studio: Studio) -> dict:
-    """Each group of examples: whether it is sung, which network hears it, and how to make its sources."""
+def groups(data: Path, factory: MixFactory, *, free: bool) -> dict:
+    """Each group of examples: whether it is sung, which fold's network finds its notes, and its sources."""
     rng, cases = np.random.default_rng(7), sorted(data.glob("melody/*"))
     songs = [annotated(case, "recording.flac") for case in cases if "mirex" in case.name]
 
@@ -58,30 +60,31 @@ def groups(data: Path, studio: Studio) -> dict:
         return (draw(rng, *arguments) for _ in range(count))
 
     made = {
-        "train synthetic voices": (True, 0, several(25, studio.formant_song)),
-        "train synthetic instruments": (False, 0, several(90, studio.instrumental)),
+        "train synthetic voices": (True, 0, several(120 if free else 25, factory.formant_song)),
+        "train synthetic instruments": (False, 0, several(120 if free else 90, factory.instrumental)),
         "test MIREX05": (True, 0, songs),
         "test other singers": (True, 0, [Source(load(file)) for file in files(data, OTHER_SINGERS, "")]),
     }
     for fold in (0, 1):
         own = [case for case in cases if "mir1k" in case.name and singer_fold(case) == fold]
-        stems = [(annotated(c, "stems/melody.flac"), Source(load(c / "stems/accompaniment.flac"))) for c in own]
         whole = [Source(load(file)[: 20 * RATE]) for file in files(data, INSTRUMENTS[fold], "recording.*")]
-        parts = [Source(load(file)) for file in files(data, INSTRUMENTS[fold], "stems/[!d]*")]
-        made[f"train voices {fold}"] = (True, 1 - fold, several(50, studio.karaoke, stems))
-        made[f"train instruments {fold}"] = (False, 0, several(40, played, studio, whole + parts))
+        if not free:
+            parts = [Source(load(file)) for file in files(data, INSTRUMENTS[fold], "stems/[!d]*")]
+            made[f"train voices {fold}"] = (True, 1 - fold, several(50, factory.karaoke, karaoke_stems(data, fold)))
+            made[f"train instruments {fold}"] = (False, 0, several(40, played, factory, whole + parts))
         made[f"test MIR-1K {fold}"] = (True, 1 - fold, [annotated(case, "recording.flac") for case in own])
         made[f"test instruments {fold}"] = (False, 0, whole)
     return made
 
 
-def examples(data: Path, font: Path, cache: Path) -> dict[str, np.ndarray]:
+def examples(data: Path, fonts: list[Path], cache: Path, *, free: bool) -> dict[str, np.ndarray]:
     """For each group, rows of: sung, the source's number, start, stop, features."""
     file = cache / "singing-examples.npz"
     if not file.exists():
-        rows = {}
-        for name, (sung, fold, sources) in groups(data, Studio(data, font, cache)).items():
-            found = [tones_of(source, load_weights(cache / f"singers-{fold}.npz")) for source in sources]
+        rows, factory = {}, MixFactory(None if free else data, fonts, cache)
+        for name, (sung, fold, sources) in groups(data, factory, free=free).items():
+            weights = load_layers(cache / ("synthetic.npz" if free else f"singers-{fold}.npz"))
+            found = [tones_of(source, weights) for source in sources]
             rows[name] = np.vstack([np.insert(own, [0, 0], [sung, n], axis=1) for n, own in enumerate(found)])
         np.savez(file, **rows)
     return dict(np.load(file))
@@ -130,11 +133,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--cache", type=Path, required=True)
-    parser.add_argument("--font", type=Path, default=Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"))
+    parser.add_argument("--fonts", type=Path, nargs="+", default=FONTS)
+    parser.add_argument("--free", action="store_true")
+    parser.add_argument("-o", "--output", type=Path, required=True)
     args = parser.parse_args()
-    rows = examples(args.data, args.font, args.cache)
+    rows = examples(args.data, args.fonts, args.cache, free=args.free)
     cross_validate(rows)
-    np.savez_compressed(Path(singing.__file__).with_name("singing.npz"), **fit(np.vstack(list(rows.values()))))
+    used = [own for name, own in rows.items() if name.startswith("train") or not args.free]
+    np.savez_compressed(args.output, **fit(np.vstack(used)))
 
 
 if __name__ == "__main__":

@@ -7,11 +7,13 @@ from numpy.typing import NDArray
 
 from workstation.transcribe.f0gram import FRAME_SECONDS
 
+# Set by hand, with Bach10 in view.
 _WINDOW_FRAMES = 10
 _WIDTHS = {1: 0.5, 2: 0.3}
 """The prediction error, in semitones, at which a link has weight 1/e, by the frames it spans."""
 _SMALL_EIGENVALUE = 0.03
 _K_MEANS_ROUNDS = 3
+_SELF_WEIGHT = 0.3  # a lone peak is then a cluster, not a division by zero
 
 
 class Peaks(NamedTuple):
@@ -35,7 +37,7 @@ def affinities(frames: NDArray, pitches: NDArray, slopes: NDArray) -> NDArray:
 
 def cluster(weights: NDArray) -> NDArray[np.intp]:
     """A label for each node of a graph. There are as many clusters as its Laplacian has eigenvalues near zero."""
-    weights = weights + 0.3 * np.eye(len(weights))  # a lone peak is then a cluster, not a division by zero
+    weights = weights + _SELF_WEIGHT * np.eye(len(weights))
     scale = weights.sum(axis=1) ** -0.5
     values, vectors = np.linalg.eigh(np.eye(len(weights)) - scale[:, None] * weights * scale)
     points = vectors[:, values < _SMALL_EIGENVALUE]

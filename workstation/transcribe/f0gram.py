@@ -31,10 +31,12 @@ PITCHES = 36 + (np.arange(60 * STEPS) - 1.5) / STEPS
 
 _OVERSAMPLING = 8
 _FRAMES_AT_ONCE = 100
+# Set by hand, with MIR-1K and MIREX05 in view. The salience network was trained with these.
 _COMPRESSION = 200
 _GATHERED_BINS = 600
-_HARMONICS = 30
-_LEVEL_FRAMES = 201
+_HARMONICS, _HARMONIC_ROLLOFF = 30, 0.7
+_LEVEL_FRAMES, _LEVEL_FLOOR = 201, 0.02
+_MULTIPLE_SUPPRESSION, _SUBMULTIPLE_SUPPRESSION = 0.6, 1 / 3
 
 
 class Form(NamedTuple):
@@ -89,7 +91,7 @@ def levelling_gains(mono: NDArray) -> NDArray[np.float32]:
     runs = runs_of(range(frame_count(mono)), 4096)
     pieces = (excerpt(mono, run.start * HOP, run.stop * HOP).reshape(-1, HOP) for run in runs)
     power = np.concatenate([piece.var(axis=1, dtype=np.float64) for piece in pieces])
-    return ((moving_mean(power, _LEVEL_FRAMES) + 0.02 * power.mean() + 1e-9) ** -0.5).astype(np.float32)
+    return ((moving_mean(power, _LEVEL_FRAMES) + _LEVEL_FLOOR * power.mean() + 1e-9) ** -0.5).astype(np.float32)
 
 
 @cache
@@ -126,8 +128,8 @@ def _comb() -> NDArray[np.float32]:
     spacing = to_hertz(PITCHES) * FFT_SIZE / RATE
     bins = np.arange(_GATHERED_BINS)[:, None]
     harmonic = np.rint(bins / spacing)
-    heard = (harmonic >= 1) & (harmonic <= _HARMONICS) & ((harmonic + 0.5) * spacing < _GATHERED_BINS)
-    weights = heard * np.maximum(harmonic, 1) ** -0.7
+    in_band = (harmonic >= 1) & (harmonic <= _HARMONICS) & ((harmonic + 0.5) * spacing < _GATHERED_BINS)
+    weights = in_band * np.maximum(harmonic, 1) ** -_HARMONIC_ROLLOFF
     teeth = np.maximum(1 - np.abs(bins - harmonic * spacing), 0)
     return (weights * (teeth - 1 / spacing) / np.sqrt((weights**2 * teeth).sum(axis=0))).astype(np.float32)
 
@@ -145,8 +147,8 @@ def _suppress_ghosts(salience: NDArray[np.float32]) -> NDArray[np.float32]:
     below = np.zeros_like(salience)
     below[..., octave:] = salience[..., :-octave]
     below[..., twelfth:] = np.maximum(below[..., twelfth:], salience[..., :-twelfth])
-    cleaned = np.maximum(salience - 0.6 * below, 0)
-    cleaned[..., :-octave] -= cleaned[..., octave:] / 3
+    cleaned = np.maximum(salience - _MULTIPLE_SUPPRESSION * below, 0)
+    cleaned[..., :-octave] -= _SUBMULTIPLE_SUPPRESSION * cleaned[..., octave:]
     return np.maximum(cleaned, 0)
 
 

@@ -7,20 +7,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.dsp.network import Layers
 from workstation.errors import RemixError
 from workstation.limits import MAX_VOICES
 from workstation.music import MELODY, Instrument, Note, PitchCurve, Progress, no_progress, pitch_name
 from workstation.transcribe import singing
 from workstation.transcribe.cells import CELL_PITCHES
 from workstation.transcribe.f0gram import DEFAULT_FORM, FRAME_SECONDS, RATE, form_named, frame_count
-from workstation.transcribe.network import Evidence, Weights, listen
+from workstation.transcribe.network import Prediction, predict_salience
 from workstation.transcribe.path import main_melody, near_written, values_along, within_box
 from workstation.transcribe.tones import STEP_SECONDS, Line, Tone, as_notes, form_tones, resample
-from workstation.transcribe.voices import Heard, apart_from, deal, find_strands, pick_peaks
+from workstation.transcribe.voices import Candidates, apart_from, assign_voices, find_segments, pick_peaks
 
 __all__ = ["RATE", "Transcription", "find_melody", "follow_notes", "notes_of", "trace_box", "transcribe_curve"]
 
-_SPARE_PEAKS = 2
+_SPARE_PEAKS = 2  # beyond one for each voice, so that a ghost or a decaying note displaces none
+# When notes agree on a tuning. Set by hand, so that one flat note does not set it.
+_STEADY_PROBABILITY, _FEWEST_PEAKS = 0.5, 100
+_LONG_TONE_STEPS, _FEWEST_TONES = 20, 8
+_LEAST_RESULTANT, _FEWEST_PITCH_CLASSES = 0.65, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +39,13 @@ class Transcription:
     """Cents from A = 440 Hz; 0 unless an accompaniment or many notes agree on it."""
 
 
-class _Pass(NamedTuple):
+class _Track(NamedTuple):
     """What one pass over the recording keeps of each frame: the line that was followed, and the peaks around it."""
 
     pitches: NDArray
     onsets: NDArray
     salience: NDArray
-    peaks: Heard
+    peaks: Candidates
 
 
 def find_melody(
@@ -48,7 +53,7 @@ def find_melody(
     *,
     voices: int = 1,
     form: str = DEFAULT_FORM,
-    weights: Weights | None = None,
+    weights: Layers | None = None,
     progress: Progress = no_progress,
 ) -> Transcription:
     """The main melody, or `voices` lines from high to low. A sung melody comes first wherever it lies.
@@ -57,31 +62,33 @@ def find_melody(
     """
     if not 1 <= voices <= MAX_VOICES:
         raise RemixError(f"cannot find {voices} voices. Choose from 1 to {MAX_VOICES}")
-    heard = _follow(mono, lambda run, evidence: main_melody(evidence), form, voices + _SPARE_PEAKS, weights, progress)
-    lines = [_line(mono, PitchCurve(_frames(mono), heard.pitches), heard)]
+    track = _track(
+        mono, lambda run, prediction: main_melody(prediction), form, voices + _SPARE_PEAKS, weights, progress
+    )
+    lines = [_line(mono, PitchCurve(_frames(mono), track.pitches), track)]
     sung = [_sung(mono, lines[0])]
     if voices > 1:
-        strands, steps = find_strands(heard.peaks), len(lines[0].pitches)
+        segments, steps = find_segments(track.peaks), len(lines[0].pitches)
         if _mostly(sung[0], lines[0].tones):
-            lines += deal(apart_from(strands, lines[0]), voices - 1, steps)
+            lines += assign_voices(apart_from(segments, lines[0]), voices - 1, steps)
         else:
-            lines, sung = deal(strands, voices, steps), []
+            lines, sung = assign_voices(segments, voices, steps), []
         sung += [_sung(mono, line) for line in lines[len(sung) :]]
-    return _transcription(mono, lines, sung, _tuning(heard, lines))
+    return _transcription(mono, lines, sung, _tuning(track, lines))
 
 
 def transcribe_curve(mono: NDArray, curve: PitchCurve, *, progress: Progress = no_progress) -> Transcription:
     """The notes of a known pitch `curve`. The audio tells repeated notes apart, and says which are sung."""
     given = resample(curve, _frames(mono))
-    heard = _follow(mono, lambda run, evidence: given[run], DEFAULT_FORM, 1 + _SPARE_PEAKS, None, progress)
-    line = _line(mono, curve, heard)
-    return _transcription(mono, [line], [_sung(mono, line)], _tuning(heard, [line]))
+    track = _track(mono, lambda run, prediction: given[run], DEFAULT_FORM, 1 + _SPARE_PEAKS, None, progress)
+    line = _line(mono, curve, track)
+    return _transcription(mono, [line], [_sung(mono, line)], _tuning(track, [line]))
 
 
-def melody_line(mono: NDArray, *, weights: Weights | None = None) -> Line:
+def melody_line(mono: NDArray, *, weights: Layers | None = None) -> Line:
     """The main melody before its tones are named and classified."""
-    heard = _follow(mono, lambda run, evidence: main_melody(evidence), DEFAULT_FORM, 1, weights, no_progress)
-    return _line(mono, PitchCurve(_frames(mono), heard.pitches), heard)
+    track = _track(mono, lambda run, prediction: main_melody(prediction), DEFAULT_FORM, 1, weights, no_progress)
+    return _line(mono, PitchCurve(_frames(mono), track.pitches), track)
 
 
 def follow_notes(
@@ -92,9 +99,9 @@ def follow_notes(
     for note in sorted(notes, key=lambda note: (note.start, note.pitch)):
         first, last = (max(round(seconds / FRAME_SECONDS), 0) for seconds in (note.start, note.end))
         written[first:last] = note.pitch + tuning / 100
-    heard = _follow(mono, lambda run, evidence: near_written(evidence, written[run]), DEFAULT_FORM, 1, None, progress)
+    track = _track(mono, lambda run, found: near_written(found, written[run]), DEFAULT_FORM, 1, None, progress)
     outside = (written < CELL_PITCHES[0]) | (written > CELL_PITCHES[-1])
-    curve = PitchCurve(_frames(mono), np.where(outside, written, heard.pitches))
+    curve = PitchCurve(_frames(mono), np.where(outside, written, track.pitches))
     return PitchCurve(_steps(mono), resample(curve, _steps(mono)))
 
 
@@ -110,7 +117,8 @@ def trace_box(mono: NDArray, *, start: float, end: float, low: float, high: floa
     if not len(steps):
         return PitchCurve(steps, steps)
     frames = range(int(steps[0] / FRAME_SECONDS), min(int(steps[-1] / FRAME_SECONDS) + 2, frame_count(mono)))
-    found = [within_box(evidence, low, high) for _, evidence in listen(mono, form_named(DEFAULT_FORM), frames=frames)]
+    runs = predict_salience(mono, form_named(DEFAULT_FORM), frames=frames)
+    found = [within_box(prediction, low, high) for _, prediction in runs]
     return PitchCurve(steps, resample(PitchCurve(np.array(frames) * FRAME_SECONDS, np.concatenate(found)), steps))
 
 
@@ -123,23 +131,23 @@ def notes_of(curve: PitchCurve, *, stem: str, tuning: float = 0.0) -> list[Note]
     return as_notes(tones, stem=stem, tuning=tuning, start=start, end=end)
 
 
-def _follow(
+def _track(
     mono: NDArray,
-    choose: Callable[[range, Evidence], NDArray],
+    choose: Callable[[range, Prediction], NDArray],
     form: str,
     peaks: int,
-    weights: Weights | None,
+    weights: Layers | None,
     progress: Progress,
-) -> _Pass:
-    """Listen to all of `mono`, and `choose` a pitch for each frame."""
+) -> _Track:
+    """Run the network over all of `mono`, and `choose` a pitch for each frame."""
     parts = []
-    for run, evidence in listen(mono, form_named(form), weights=weights):
-        pitches = choose(run, evidence)
-        along = (values_along(values, pitches) for values in (evidence.onset, evidence.salience))
-        parts.append((pitches, *along, *pick_peaks(evidence, peaks)))
+    for run, prediction in predict_salience(mono, form_named(form), weights=weights):
+        pitches = choose(run, prediction)
+        along = (values_along(values, pitches) for values in (prediction.onset, prediction.salience))
+        parts.append((pitches, *along, *pick_peaks(prediction, peaks)))
         progress("Finding the melody", run.stop / frame_count(mono))
     pitches, onsets, salience, *others = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    return _Pass(pitches, onsets, salience, Heard(*others))
+    return _Track(pitches, onsets, salience, Candidates(*others))
 
 
 def _steps(mono: NDArray) -> NDArray[np.float64]:
@@ -150,13 +158,13 @@ def _frames(mono: NDArray) -> NDArray[np.float64]:
     return np.arange(frame_count(mono), dtype=np.float64) * FRAME_SECONDS
 
 
-def _line(mono: NDArray, curve: PitchCurve, heard: _Pass) -> Line:
+def _line(mono: NDArray, curve: PitchCurve, track: _Track) -> Line:
     steps, frames = _steps(mono), _frames(mono)
     pitches, covered = resample(curve, steps), np.full(len(steps), np.nan)
-    tones = form_tones(pitches, np.interp(steps, frames, heard.onsets))
+    tones = form_tones(pitches, np.interp(steps, frames, track.onsets))
     for start, stop, _ in tones:
         covered[start:stop] = pitches[start:stop]
-    return Line(covered, np.interp(steps, frames, heard.salience), tones)
+    return Line(covered, np.interp(steps, frames, track.salience), tones)
 
 
 def _sung(mono: NDArray, line: Line) -> list[bool]:
@@ -167,16 +175,18 @@ def _mostly(flags: Sequence[bool], tones: Sequence[Tone]) -> bool:
     return sum((tone.stop - tone.start) * (1 if flag else -1) for flag, tone in zip(flags, tones, strict=True)) > 0
 
 
-def _tuning(heard: _Pass, lines: Sequence[Line]) -> float:
+def _tuning(track: _Track, lines: Sequence[Line]) -> float:
     """The offset from the tempered scale that steady accompanying notes share, or else the lines' own long notes."""
-    peaks = heard.peaks
-    accompanying = (peaks.strengths > 0.5) & (peaks.slopes == 0) & ~(np.abs(peaks.pitches - heard.pitches[:, None]) < 1)
-    long = np.array([tone.pitch for line in lines for tone in line.tones if tone.stop - tone.start >= 20])
-    for pitches, fewest in ((peaks.pitches[accompanying], 100), (long, 8)):
+    peaks = track.peaks
+    steady = (peaks.strengths > _STEADY_PROBABILITY) & (peaks.slopes == 0)
+    accompanying = steady & ~(np.abs(peaks.pitches - track.pitches[:, None]) < 1)
+    long = np.array([tone.pitch for line in lines for tone in line.tones if tone.stop - tone.start >= _LONG_TONE_STEPS])
+    for pitches, fewest in ((peaks.pitches[accompanying], _FEWEST_PEAKS), (long, _FEWEST_TONES)):
         if len(pitches) >= fewest:
-            turn = np.exp(2j * np.pi * pitches).mean()
-            offset = float(np.angle(turn) / (2 * np.pi))
-            if abs(turn) > 0.65 and len(np.unique(np.rint(pitches - offset) % 12)) >= 3:
+            resultant = np.exp(2j * np.pi * pitches).mean()
+            offset = float(np.angle(resultant) / (2 * np.pi))
+            classes = len(np.unique(np.rint(pitches - offset) % 12))
+            if abs(resultant) > _LEAST_RESULTANT and classes >= _FEWEST_PITCH_CLASSES:
                 return round(100 * offset, 1)
     return 0.0
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from workstation.music import Note, PitchCurve
 
+# Set by hand.
 CHORD_SECONDS = 0.03
 STEPS = ((1, 1), (1, 2), (2, 1), (2, 2), (1, 3), (3, 1))
 """How many notes of the query and of the line one match may advance."""
@@ -125,7 +126,7 @@ def _octave_tolerant(semitones: NDArray) -> NDArray:
     return np.minimum(size, np.abs(size - 12) + 0.6)
 
 
-def _best_paths(hum: _Tune, starts: NDArray, pitches: NDArray, lines: NDArray) -> NDArray:
+def _edit_distance_paths(hum: _Tune, starts: NDArray, pitches: NDArray, lines: NDArray) -> NDArray:
     """The edit distance, free to start and end anywhere, over the notes of all lines laid end to end.
 
     A path is five numbers: its gain, its transposition, the times of its first notes in the query and in the line,
@@ -164,7 +165,7 @@ def _match_notes(hum: _Tune, tunes: Sequence[_Tune], most: int) -> list[_Place]:
     starts = np.concatenate([tune.starts for tune in tunes]).astype(np.float32)
     pitches = np.concatenate([tune.pitches for tune in tunes]).astype(np.float32)
     lines = np.repeat(np.arange(len(tunes)), [len(tune.notes) for tune in tunes])
-    paths = _best_paths(hum, starts, pitches, lines)
+    paths = _edit_distance_paths(hum, starts, pitches, lines)
     places: dict[int, list[_Place]] = defaultdict(list)
     for last in np.argsort(-paths[0], kind="stable")[: np.count_nonzero(paths[0])]:
         _, key, hum_from, line_from, hum_to = paths[:, last].tolist()
@@ -196,7 +197,7 @@ def _match_contours(hum: _Tune, tunes: Sequence[_Tune], places: Sequence[_Place]
     offered = np.array([tunes[place.line].contour(row) for place, row in zip(places, times, strict=True)])
     keys = np.array([place.transposition for place in places])
     for _ in range(2):
-        costs, paths = _warp(asked, offered[:, 0] - keys[:, None], offered[:, 1])
+        costs, paths = _subsequence_dtw(asked, offered[:, 0] - keys[:, None], offered[:, 1])
         errors = np.take_along_axis(offered[:, 0], paths, axis=1) - keys[:, None] - asked[0]
         trusted = asked[1] * np.exp(-(errors**2))
         keys += (trusted * errors).sum(axis=1) / (trusted.sum(axis=1) + 1e-9)
@@ -213,8 +214,8 @@ def _match_contours(hum: _Tune, tunes: Sequence[_Tune], places: Sequence[_Place]
     return hits
 
 
-def _warp(asked: NDArray, pitches: NDArray, sounding: NDArray) -> tuple[NDArray, NDArray]:
-    """For each row of `pitches`: the mean cost of its best path, and the column that each asked frame meets.
+def _subsequence_dtw(asked: NDArray, pitches: NDArray, sounding: NDArray) -> tuple[NDArray, NDArray]:
+    """Subsequence DTW. For each row of `pitches`: its best path's mean cost, and each query frame's column.
 
     A path advances by 0, 1 or 2 columns a frame, so each frame of the query counts exactly once.
     """

@@ -1,6 +1,6 @@
 """Voice or instrument (Cancela): a Gaussian-kernel SVM on the timbre and the pitch movement of each note.
 
-training/train_singing.py fits its parameters.
+It is eq. 9 of docs/methods/networks.md, and training/train_singing.py trains it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,6 +16,7 @@ from workstation.transcribe.f0gram import HOP, RATE, excerpt
 from workstation.transcribe.tones import STEP_SECONDS, Line, Tone
 
 FEATURES = 58
+CLASSIFIER_FILE = Path(__file__).with_name("singing.npz")
 
 _CHIRP = FanChirp(768, RATE)
 _BAND_HERTZ = 700 * ((1 + 7000 / 700) ** np.linspace(0.04, 1, 28) - 1)
@@ -23,7 +24,8 @@ _BAND_HERTZ = 700 * ((1 + 7000 / 700) ** np.linspace(0.04, 1, 28) - 1)
 _CEPSTRA = 13
 _MOST_FRAMES = 12
 _SLOW_HERTZ = 20
-_NEIGHBOUR_SECONDS = 1.5
+# The vote. Set by hand.
+_NEIGHBOUR_SECONDS, _FULL_WEIGHT_STEPS, _LARGEST_MARGIN = 1.5, 50, 1.5
 
 
 def _cosines(size: int, count: int) -> NDArray:
@@ -75,7 +77,7 @@ def describe_tones(mono: NDArray, line: Line) -> NDArray:
 
 @cache
 def load_classifier() -> Mapping[str, NDArray]:
-    with np.load(Path(__file__).with_name("singing.npz")) as stored:
+    with np.load(CLASSIFIER_FILE) as stored:
         return {name: stored[name].astype(np.float64) for name in stored.files}
 
 
@@ -91,7 +93,8 @@ def margins(features: NDArray, model: Mapping[str, NDArray]) -> NDArray:
 def vote(tones: Sequence[Tone], own: NDArray) -> list[bool]:
     """Whether each tone is sung, by its `own` margin and its neighbours': a line seldom changes hands mid-phrase."""
     middles = np.array([tone.start + tone.stop for tone in tones]) * STEP_SECONDS / 2
-    votes = np.sqrt([min(tone.stop - tone.start, 50) for tone in tones]) * np.clip(own, -1.5, 1.5)
+    weights = np.sqrt([min(tone.stop - tone.start, _FULL_WEIGHT_STEPS) for tone in tones])
+    votes = weights * np.clip(own, -_LARGEST_MARGIN, _LARGEST_MARGIN)
     sung = []
     for middle in middles:
         near = slice(*np.searchsorted(middles, [middle - 3 * _NEIGHBOUR_SECONDS, middle + 3 * _NEIGHBOUR_SECONDS]))

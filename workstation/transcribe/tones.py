@@ -17,6 +17,7 @@ STEP_SECONDS = 0.01
 SHORTEST = 6
 """In steps. Less than this between two rests is no note."""
 
+# Set by hand, with vocadito and Bach10 in view. Lengths are in steps, and pitches in semitones.
 _SHORTEST_INSIDE = 8
 _SHORTEST_REPEAT = 13
 _LONGEST_SLIDE = 15
@@ -28,11 +29,14 @@ _STAIR_COST = 5.0
 _FARTHEST = 1.5
 _CLEAR_ONSET = 0.3
 _SWING_STEPS = (5, 12)
-"""Half a cycle of vibrato."""
+"""Half a cycle of vibrato, from 10 Hz to about 4 Hz."""
+_SWING_SEMITONES, _SWING_EVENNESS = (0.3, 4.5), 0.6
+_LEVEL_SPACING = 0.2
+_LEAST_SCOOP = 0.8
 
 
 class Tone(NamedTuple):
-    """Steps `start:stop` of a curve, and the pitch they are heard at."""
+    """Steps `start:stop` of a curve, and their perceived pitch."""
 
     start: int
     stop: int
@@ -65,8 +69,8 @@ def resample(curve: PitchCurve, times: NDArray) -> NDArray[np.float64]:
     nearest = np.where(since <= until + 1e-9, known[before], known[after])
     joined = (curve.times[0] <= times) & (times <= curve.times[-1]) & (since + until < max(2.5 * spacing, 0.035))
     smooth = joined & (np.abs(known[after] - known[before]) < max(2.5, 100 * spacing))
-    heard = joined | (np.minimum(since, until) <= spacing / 2)
-    return np.where(smooth, np.interp(times, curve.times, known), np.where(heard, nearest, np.nan))
+    covered = joined | (np.minimum(since, until) <= spacing / 2)
+    return np.where(smooth, np.interp(times, curve.times, known), np.where(covered, nearest, np.nan))
 
 
 def _without_vibrato(pitches: NDArray) -> NDArray:
@@ -74,8 +78,9 @@ def _without_vibrato(pitches: NDArray) -> NDArray:
     rising = np.diff(np.convolve(np.pad(pitches, 2, "edge"), [1, 2, 3, 2, 1], "valid")) > 0
     turns = np.flatnonzero(rising[1:] != rising[:-1]) + 1
     lengths, heights = np.diff(turns), np.abs(np.diff(pitches[turns]))
-    quick = (lengths >= _SWING_STEPS[0]) & (lengths <= _SWING_STEPS[1]) & (heights > 0.3) & (heights < 4.5)
-    even = np.minimum(heights[1:], heights[:-1]) > 0.6 * np.maximum(heights[1:], heights[:-1])
+    quick = (lengths >= _SWING_STEPS[0]) & (lengths <= _SWING_STEPS[1])
+    quick &= (heights > _SWING_SEMITONES[0]) & (heights < _SWING_SEMITONES[1])
+    even = np.minimum(heights[1:], heights[:-1]) > _SWING_EVENNESS * np.maximum(heights[1:], heights[:-1])
     calm = pitches.copy()
     for first, last in stretches(quick[1:] & quick[:-1] & even):
         if last - first >= 2:
@@ -87,8 +92,11 @@ def _without_vibrato(pitches: NDArray) -> NDArray:
 
 
 def _staircase(pitches: NDArray, costs: NDArray) -> list[int]:
-    """Where the nearest piecewise constant pitch changes, if a change at each step costs `costs`."""
-    levels = np.arange(np.floor(pitches.min()), pitches.max() + 0.2, 0.2)
+    """Where the nearest piecewise constant pitch changes, if a change at each step costs `costs`.
+
+    This is Viterbi decoding with one cost for every change, which takes linear time in the number of levels.
+    """
+    levels = np.arange(np.floor(pitches.min()), pitches.max() + _LEVEL_SPACING, _LEVEL_SPACING)
     total, began = np.zeros(len(levels)), np.zeros(len(levels), np.intp)
     last_cut = np.zeros(len(pitches) + 1, np.intp)
     cheapest = 0.0
@@ -109,7 +117,7 @@ def _leads_in(piece: NDArray, following: NDArray, *, opening: bool) -> bool:
     if len(piece) >= _LONGEST_SLIDE:
         return False
     if opening:
-        return bool(direction > 0 and piece[-1] - piece.min() > 0.8)
+        return bool(direction > 0 and piece[-1] - piece.min() > _LEAST_SCOOP)
     return bool(direction * (piece[-3] - piece[2]) > _SLOWEST_GLIDE * (len(piece) - 5))
 
 

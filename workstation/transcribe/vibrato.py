@@ -32,7 +32,7 @@ HIGHEST_HERTZ, MOST_PARTIALS = 5000.0, 12
 MOST_PLACES = 8
 FEWEST_CYCLES = 1.5
 LEAST_SALIENCE, LEAST_EXTENT, LEAST_ADVANTAGE = 0.2, 15.0, 1.25
-"""The last is how much better than a straight or gliding ridge the template must fit."""
+"""The last is how much better than a straight or gliding ridge the template must fit. All three were set by hand."""
 
 
 class Vibrato(NamedTuple):
@@ -43,7 +43,7 @@ class Vibrato(NamedTuple):
 
 
 def detect_vibrato(mono: NDArray, rate: int, notes: Sequence[Note]) -> list[Vibrato | None]:
-    """The vibrato of each note in the 1-D signal `mono`; None where a note is steady, too short or not heard."""
+    """The vibrato of each note in the 1-D signal `mono`; None where a note is steady, too short or inaudible."""
     audio = soxr.resample(np.asarray(mono, np.float32), rate, RATE)[:, None]
     return [_vibrato_of(audio, note) for note in notes]
 
@@ -56,8 +56,8 @@ def _vibrato_of(audio: NDArray, note: Note) -> Vibrato | None:
     # A window must part the partials, yet be well under a cycle of vibrato.
     size = HOP * int(np.clip(round(5 / fundamental * FRAME_RATE), 4, 8))
     length = min(TEMPLATE_FRAMES, len(frames))
-    picture = _fold_partials(audio, Stft(size, HOP), frames, fundamental)
-    ridge = _ridge_response(picture)
+    peaks = _fold_partials(audio, Stft(size, HOP), frames, fundamental)
+    ridge = _ridge_response(peaks)
     places = np.unique(np.linspace(0, len(frames) - length, min(len(frames) // 14, MOST_PLACES)).astype(int))
     found = [match for place in places if (match := _match(ridge[place : place + length]))]
     if not found or len(found) < 0.2 * len(places):
@@ -88,7 +88,7 @@ def _fold_partials(audio: NDArray, stft: Stft, frames: range, fundamental: float
     cents = 1200 * np.log2(np.maximum(hertz, 1) / fundamental)
 
     numbers = np.arange(1, min(int(HIGHEST_HERTZ / fundamental), MOST_PARTIALS) + 1)
-    picture = np.zeros((len(frames), 2 * HALF_BANDS + 1), np.float32)
+    peaks = np.zeros((len(frames), 2 * HALF_BANDS + 1), np.float32)
     weights = []
     for number in numbers:
         bands = (cents - 1200 * np.log2(number)) / BAND_CENTS + HALF_BANDS
@@ -97,15 +97,15 @@ def _fold_partials(audio: NDArray, stft: Stft, frames: range, fundamental: float
         # A partial's vote grows only slowly with its level, so that a loud neighbour cannot outvote the rest.
         weights.append((levels.sum() / len(frames)) ** 0.25 / np.sqrt(max(near.sum() / len(frames), 1)))
         below, past = bands[near].astype(int), bands[near] % 1
-        np.add.at(picture, (rows[near], below), weights[-1] * (1 - past))
-        np.add.at(picture, (rows[near], below + 1), weights[-1] * past)
-    return picture / np.float32(sum(weights) + 1e-12)
+        np.add.at(peaks, (rows[near], below), weights[-1] * (1 - past))
+        np.add.at(peaks, (rows[near], below + 1), weights[-1] * past)
+    return peaks / np.float32(sum(weights) + 1e-12)
 
 
-def _ridge_response(picture: NDArray) -> NDArray[np.float32]:
+def _ridge_response(peaks: NDArray) -> NDArray[np.float32]:
     """The correlation of each frame with a template's cross-section: a ridge 30 cents wide, less its flanks."""
     section = np.array([-0.25, -0.5, -0.5, 0, 0.75, 1, 0.75, 0, -0.5, -0.5, -0.25], np.float32)
-    return sliding_window_view(np.pad(picture, ((0, 0), (5, 5))), len(section), axis=1) @ section
+    return sliding_window_view(np.pad(peaks, ((0, 0), (5, 5))), len(section), axis=1) @ section
 
 
 @cache

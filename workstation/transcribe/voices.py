@@ -1,4 +1,4 @@
-"""Several lines at once: contours of everything that sounds are cut into tones, and the tones dealt out to stems."""
+"""Several lines at once: contours of everything that sounds are cut into tones, which are assigned to voices."""
 
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -8,18 +8,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.transcribe.contours import Peaks, find_contours
-from workstation.transcribe.network import Evidence
+from workstation.transcribe.network import Prediction
 from workstation.transcribe.tones import SHORTEST, Line, Tone, form_tones
 
+# Set by hand, with Bach10 in view.
 _WEAKEST_PEAK = 0.2
 _WEAKEST_TONE = 0.35
 _MOST_OVERLAP = 0.4
-_SHORTEST_STRAND = 12
+_SHORTEST_SEGMENT = 12
 _LONGEST_GAP = 4
-"""Frames that a held note may go unheard."""
+"""Frames that a held note may go undetected."""
+_SAME_PITCH = 0.7
+"""Semitones."""
+_ONSET_SHARE = 0.6
+"""A note begins where its probability reaches this share of its early maximum."""
+_FULL_WEIGHT_STEPS = 50
+"""A tone's priority grows with its length up to this."""
+_REGISTER_SEMITONES = 24
+"""This far from a voice's median pitch costs as much as the wrong rank in the chord."""
+_OCCUPIED_COST = 9
 
 
-class Heard(NamedTuple):
+class Candidates(NamedTuple):
     """The peaks of a run of frames, with what else is known of each; all shaped (frames, peaks)."""
 
     pitches: NDArray
@@ -29,7 +39,7 @@ class Heard(NamedTuple):
     salience: NDArray
 
 
-class Strand(NamedTuple):
+class Segment(NamedTuple):
     """A tone with its pitch and salience at each step."""
 
     tone: Tone
@@ -43,26 +53,26 @@ def _widened(values: NDArray) -> NDArray:
     return np.maximum(values, np.maximum(padded[:, :-2], padded[:, 2:]))
 
 
-def pick_peaks(evidence: Evidence, count: int) -> Heard:
+def pick_peaks(prediction: Prediction, count: int) -> Candidates:
     """The `count` likeliest notes in each frame."""
-    sounding = np.maximum(evidence.sounding, np.exp(evidence.melody))
+    sounding = np.maximum(prediction.sounding, np.exp(prediction.melody))
     heights = sounding * (sounding >= _widened(sounding))
     cells = np.argsort(-heights, axis=1, kind="stable")[:, :count]
-    maps = (evidence.pitches, evidence.slopes, heights, _widened(evidence.onset), evidence.salience)
-    heard = Heard(*(np.take_along_axis(values, cells, axis=1) for values in maps))
-    heard.pitches[heard.strengths < _WEAKEST_PEAK] = np.nan
-    return heard
+    maps = (prediction.pitches, prediction.slopes, heights, _widened(prediction.onset), prediction.salience)
+    peaks = Candidates(*(np.take_along_axis(values, cells, axis=1) for values in maps))
+    peaks.pitches[peaks.strengths < _WEAKEST_PEAK] = np.nan
+    return peaks
 
 
-def _bridged(heard: Heard) -> list[tuple[NDArray, NDArray]]:
+def _bridged(peaks: Candidates) -> list[tuple[NDArray, NDArray]]:
     """Contours, joined where one takes up the pitch at which another has just stopped."""
     chains: list[list[tuple[NDArray, NDArray]]] = []
     open_chains: list[list[tuple[NDArray, NDArray]]] = []
-    for frames, columns in find_contours(Peaks(heard.pitches, heard.slopes)):
+    for frames, columns in find_contours(Peaks(peaks.pitches, peaks.slopes)):
         open_chains = [chain for chain in open_chains if frames[0] - chain[-1][0][-1] <= _LONGEST_GAP]
         for chain in open_chains:
             last = chain[-1][0][-1], chain[-1][1][-1]
-            if last[0] < frames[0] and abs(heard.pitches[last] - heard.pitches[frames[0], columns[0]]) < 0.7:
+            if last[0] < frames[0] and abs(peaks.pitches[last] - peaks.pitches[frames[0], columns[0]]) < _SAME_PITCH:
                 chain.append((frames, columns))
                 break
         else:
@@ -73,73 +83,76 @@ def _bridged(heard: Heard) -> list[tuple[NDArray, NDArray]]:
     ]
 
 
-def find_strands(heard: Heard) -> list[Strand]:
-    strands = []
-    for frames, columns in _bridged(heard):
+def find_segments(peaks: Candidates) -> list[Segment]:
+    segments = []
+    for frames, columns in _bridged(peaks):
         steps = np.arange(2 * frames[0], 2 * frames[-1] + 1)
-        if len(steps) < _SHORTEST_STRAND:
+        if len(steps) < _SHORTEST_SEGMENT:
             continue
-        line = Heard(*(np.interp(steps, 2 * frames, values[frames, columns]) for values in heard))
+        line = Candidates(*(np.interp(steps, 2 * frames, values[frames, columns]) for values in peaks))
         for start, stop, pitch in form_tones(line.pitches, line.onsets):
             # A contour is picked up faintly before its note begins.
-            opening = line.strengths[start:stop][:_SHORTEST_STRAND]
-            start += int(np.argmax(opening >= 0.6 * opening.max()))
+            opening = line.strengths[start:stop][:_SHORTEST_SEGMENT]
+            start += int(np.argmax(opening >= _ONSET_SHARE * opening.max()))
             part, tone = slice(start, stop), Tone(int(steps[0]) + start, int(steps[0]) + stop, pitch)
-            strands.append(Strand(tone, line.pitches[part], line.salience[part], line.strengths[part].mean()))
+            segments.append(Segment(tone, line.pitches[part], line.salience[part], line.strengths[part].mean()))
     return [
-        strand for strand in strands if strand.strength >= _WEAKEST_TONE and len(strand.pitches) >= _SHORTEST_STRAND
+        segment
+        for segment in segments
+        if segment.strength >= _WEAKEST_TONE and len(segment.pitches) >= _SHORTEST_SEGMENT
     ]
 
 
-def _strongest(strands: Sequence[Strand], count: int, steps: int) -> tuple[list[Strand], NDArray]:
-    """The strands that fit in `count` lines, best first, and their pitches at each step from high to low (0: none)."""
+def _strongest(segments: Sequence[Segment], count: int, steps: int) -> tuple[list[Segment], NDArray]:
+    """The segments that fit in `count` lines, best first, and their pitches at each step from high to low (0: none)."""
     kept, chords, busy = [], np.zeros((steps, count + 1)), np.zeros(steps, np.intp)
-    for strand in sorted(strands, key=lambda strand: -strand.strength * min(len(strand.pitches), 50) ** 0.5):
-        span = np.arange(strand.tone.start, strand.tone.stop)
+    for segment in sorted(segments, key=lambda one: -one.strength * min(len(one.pitches), _FULL_WEIGHT_STEPS) ** 0.5):
+        span = np.arange(segment.tone.start, segment.tone.stop)
         if np.mean(busy[span] >= count) < _MOST_OVERLAP:
-            kept.append(strand)
-            chords[span, np.minimum(busy[span], count)] = strand.tone.pitch
+            kept.append(segment)
+            chords[span, np.minimum(busy[span], count)] = segment.tone.pitch
             busy[span] += 1
     return kept, -np.sort(-chords[:, :count], axis=1)
 
 
-def _line_of(strands: list[Strand], steps: int) -> Line:
-    """One line of `strands`; where two overlap, the earlier gives way."""
+def _line_of(segments: list[Segment], steps: int) -> Line:
+    """One line of `segments`; where two overlap, the earlier gives way."""
     line = Line(np.full(steps, np.nan), np.zeros(steps), [])
-    strands = sorted(strands, key=lambda strand: strand.tone.start)
-    for strand, following in zip_longest(strands, strands[1:]):
-        start, stop = strand.tone.start, min(strand.tone.stop, following.tone.start if following else steps)
+    segments = sorted(segments, key=lambda segment: segment.tone.start)
+    for segment, following in zip_longest(segments, segments[1:]):
+        start, stop = segment.tone.start, min(segment.tone.stop, following.tone.start if following else steps)
         if stop - start >= SHORTEST:
-            line.pitches[start:stop] = strand.pitches[: stop - start]
-            line.salience[start:stop] = strand.salience[: stop - start]
-            line.tones.append(strand.tone._replace(stop=stop))
+            line.pitches[start:stop] = segment.pitches[: stop - start]
+            line.salience[start:stop] = segment.salience[: stop - start]
+            line.tones.append(segment.tone._replace(stop=stop))
     return line
 
 
-def deal(strands: Sequence[Strand], count: int, steps: int) -> list[Line]:
-    """`count` lines from high to low. Each strand goes where its rank in the chord and its register fit best."""
-    kept, chords = _strongest(strands, count, steps)
+def assign_voices(segments: Sequence[Segment], count: int, steps: int) -> list[Line]:
+    """`count` lines from high to low. Each segment goes where its rank in the chord and its register fit best."""
+    kept, chords = _strongest(segments, count, steps)
     used = int((chords > 0).sum(axis=1).max())
     registers = np.median(chords[chords[:, used - 1] > 0, :used], axis=0) if used else np.zeros(0)
-    hands: list[list[Strand]] = [[] for _ in range(count)]
+    voices: list[list[Segment]] = [[] for _ in range(count)]
     taken, places = np.zeros((used, steps), bool), np.arange(used)
-    for strand in kept:
-        start, stop, pitch = strand.tone
+    for segment in kept:
+        start, stop, pitch = segment.tone
         around = chords[start:stop]
         above, below = (around > pitch).sum(axis=1), ((around > 0) & (around < pitch)).sum(axis=1)
         misplaced = (above[:, None] > places).mean(axis=0) + (below[:, None] > places[::-1]).mean(axis=0)
         crowded = taken[:, start:stop].mean(axis=1)
-        place = np.argmin(misplaced + np.abs(registers - pitch) / 24 + 9 * (crowded >= _MOST_OVERLAP))
+        distance = np.abs(registers - pitch) / _REGISTER_SEMITONES
+        place = np.argmin(misplaced + distance + _OCCUPIED_COST * (crowded >= _MOST_OVERLAP))
         if crowded[place] < _MOST_OVERLAP:
-            hands[place].append(strand)
+            voices[place].append(segment)
             taken[place, start:stop] = True
-    return [_line_of(hand, steps) for hand in hands]
+    return [_line_of(voice, steps) for voice in voices]
 
 
-def apart_from(strands: Sequence[Strand], line: Line) -> list[Strand]:
-    """The strands that are not mostly `line` heard again."""
+def apart_from(segments: Sequence[Segment], line: Line) -> list[Segment]:
+    """The segments that do not mostly double `line`."""
     return [
-        strand
-        for strand in strands
-        if np.mean(np.abs(line.pitches[strand.tone.start : strand.tone.stop] - strand.pitches) < 1) < _MOST_OVERLAP
+        segment
+        for segment in segments
+        if np.mean(np.abs(line.pitches[segment.tone.start : segment.tone.stop] - segment.pitches) < 1) < _MOST_OVERLAP
     ]

@@ -19,6 +19,7 @@ from workstation.separate.split import split
 
 __all__ = ["fit", "load"]
 
+# Set by hand, with MIR-1K in view.
 MELODY_SECONDS, COMB_HERTZ = 0.093, 50.0
 COMPONENTS, ROUNDS = 10, 20
 TRANSIENT_SECONDS, TRANSIENT_BANDS = 0.016, 16
@@ -42,22 +43,22 @@ def lift(audio: Audio, rate: int, line: Line) -> Audio:
 
 def melody_of(audio: Audio, rate: int, line: Line) -> Audio:
     """The comb on the line's pitch, less the accompaniment that NMF predicts under it from the bins outside."""
-    picture = Spectrogram.of(audio, rate, seconds=MELODY_SECONDS)
-    magnitude = picture.magnitude[:, : int(HIGHEST_HERTZ / picture.bin_hertz)]
-    fundamental = refine_fundamental(magnitude, line.hertz_at(picture.times) / picture.bin_hertz)[:, None]
+    spectrogram = Spectrogram.of(audio, rate, seconds=MELODY_SECONDS)
+    magnitude = spectrogram.magnitude[:, : int(HIGHEST_HERTZ / spectrogram.bin_hertz)]
+    fundamental = refine_fundamental(magnitude, line.hertz_at(spectrogram.times) / spectrogram.bin_hertz)[:, None]
     bins = np.arange(magnitude.shape[1])
     distance = np.abs(bins - np.maximum(np.rint(bins / fundamental), 1) * fundamental)
-    comb = (distance * picture.bin_hertz < COMB_HERTZ / 2) & line.voiced_at(picture.times)[:, None]
+    comb = (distance * spectrogram.bin_hertz < COMB_HERTZ / 2) & line.voiced_at(spectrogram.times)[:, None]
     backing = weighted_nmf(magnitude, ~comb, components=COMPONENTS, rounds=ROUNDS)
-    mask = np.zeros_like(picture.magnitude)
+    mask = np.zeros_like(spectrogram.magnitude)
     mask[:, : len(bins)] = comb * np.clip(1 - backing / (magnitude + TINY), 0, 1)
-    return picture.masked(mask)
+    return spectrogram.masked(mask)
 
 
 def without_repeated_hits(audio: Audio, rate: int) -> Audio:
     """Subtract the prototype of each kind of frame that keeps coming back, loudest kind first."""
-    picture = Spectrogram.of(audio, rate, seconds=TRANSIENT_SECONDS)
-    left = picture.magnitude.copy()
+    spectrogram = Spectrogram.of(audio, rate, seconds=TRANSIENT_SECONDS)
+    left = spectrogram.magnitude.copy()
     edges = np.unique(np.geomspace(1, left.shape[1], TRANSIENT_BANDS + 1).astype(int) - 1)
     envelopes = np.add.reduceat(left, edges, axis=1)
     levels = np.linalg.norm(envelopes, axis=1)
@@ -74,14 +75,14 @@ def without_repeated_hits(audio: Audio, rate: int) -> Audio:
         prototype = left[frames].sum(axis=0) / levels[frames].sum()
         left[frames] = np.maximum(left[frames] - np.outer(levels[frames], prototype), 0)
         open_frames &= ~frames
-    return picture.masked(left / (picture.magnitude + TINY))
+    return spectrogram.masked(left / (spectrogram.magnitude + TINY))
 
 
 def sparse_part(audio: Audio, rate: int, line: Line) -> Audio:
     """What robust PCA does not explain by a few recurring spectra, while the line sounds."""
-    picture = Spectrogram.of(audio, rate, seconds=SPARSE_SECONDS)
-    band = slice(round(LOWEST_FORMANT_HERTZ / picture.bin_hertz), int(HIGHEST_HERTZ / picture.bin_hertz))
-    low_rank, sparse = robust_pca(picture.magnitude[:, band], sparsity=SPARSITY)
-    mask: NDArray = np.zeros_like(picture.magnitude)
-    mask[:, band] = (sparse > np.abs(low_rank)) & line.voiced_at(picture.times)[:, None]
-    return picture.masked(mask)
+    spectrogram = Spectrogram.of(audio, rate, seconds=SPARSE_SECONDS)
+    band = slice(round(LOWEST_FORMANT_HERTZ / spectrogram.bin_hertz), int(HIGHEST_HERTZ / spectrogram.bin_hertz))
+    low_rank, sparse = robust_pca(spectrogram.magnitude[:, band], sparsity=SPARSITY)
+    mask: NDArray = np.zeros_like(spectrogram.magnitude)
+    mask[:, band] = (sparse > np.abs(low_rank)) & line.voiced_at(spectrogram.times)[:, None]
+    return spectrogram.masked(mask)

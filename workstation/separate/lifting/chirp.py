@@ -17,6 +17,7 @@ from workstation.separate.lifting.lines import Line
 
 __all__ = ["fit", "load"]
 
+# From the paper, or set by hand with MIR-1K in view; docs/methods/lifting.md lists the departures.
 WINDOW_SECONDS = 0.128
 BAND_BINS = 3.0
 WIDENING = 0.002

@@ -15,6 +15,7 @@ from workstation.separate.lifting.partials import magnitudes_at
 
 __all__ = ["fit", "load"]
 
+# From the paper, or set by hand with MIR-1K in view; docs/methods/lifting.md lists the departures.
 KNEE_HERTZ = 350.0
 """At strictly constant Q, a low voice's fundamental is smeared over half a second, and so over several notes."""
 PARTIALS = np.arange(1, 31)

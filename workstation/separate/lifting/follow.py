@@ -12,7 +12,7 @@ OFFSETS = np.linspace(-1.5, 1.5, 31)
 """The semitones around the written pitch that are tried."""
 PARTIALS = np.arange(1, 11)
 GLIDE_COST, DISTANCE_COST = 0.5, 0.12
-"""Per squared semitone, between frames and from the written pitch, against a salience of at most 1."""
+"""Per squared semitone, between frames and from the written pitch, against a salience of at most 1. Set by hand."""
 
 
 def follow_pitch(audio: Audio, rate: int, written: float, steps: slice) -> NDArray[np.float64]:

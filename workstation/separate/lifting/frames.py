@@ -15,6 +15,7 @@ from workstation.separate.lifting.partials import magnitudes_at, paint_partials,
 
 __all__ = ["fit", "load"]
 
+# From the paper, or set by hand with MIR-1K in view; docs/methods/lifting.md lists the departures.
 WINDOW_SECONDS = 0.093
 PARTIALS = np.arange(1, 26)
 SWEEP = np.exp2(np.linspace(-50, 50, 51) / 1200)
@@ -26,18 +27,18 @@ def fit(block: Block) -> Model:
 
 
 def lift(audio: Audio, rate: int, line: Line) -> Audio:
-    picture = Spectrogram.of(audio, rate, seconds=WINDOW_SECONDS)
-    voiced = line.voiced_at(picture.times)
-    magnitude = picture.magnitude[voiced]
-    fundamental = refine_fundamental(magnitude, line.hertz_at(picture.times[voiced]) / picture.bin_hertz)
+    spectrogram = Spectrogram.of(audio, rate, seconds=WINDOW_SECONDS)
+    voiced = line.voiced_at(spectrogram.times)
+    magnitude = spectrogram.magnitude[voiced]
+    fundamental = refine_fundamental(magnitude, line.hertz_at(spectrogram.times[voiced]) / spectrogram.bin_hertz)
     # An instrument's partials stray to one side: strings sharp, winds flat. The side with more sound is taken.
     sides = [track_partials(magnitude, np.outer(fundamental, PARTIALS), side=side) for side in (1, -1)]
     bins = max(sides, key=lambda found: magnitudes_at(magnitude, found).sum())
     comb = np.zeros_like(magnitude)
     paint_partials(comb, bins, np.ones(bins.shape))
-    mask = np.zeros_like(picture.magnitude)
+    mask = np.zeros_like(spectrogram.magnitude)
     mask[voiced] = comb
-    return picture.masked(mask)
+    return spectrogram.masked(mask)
 
 
 def refine_fundamental(magnitude: NDArray, fundamental: NDArray) -> NDArray:

@@ -1,6 +1,6 @@
 """The default lifting method: least-squares partials and models of the accompaniment, weighed by small networks.
 
-`passes` does the work on one channel at 16 kHz. This module aims that channel at the line, and carries the result
+`passes` does the work on one channel at 16 kHz. This module steers that channel to the line, and carries the result
 back to every channel and to the treble.
 """
 
@@ -17,6 +17,7 @@ from workstation.separate.lifting.passes import lift_mono
 
 __all__ = ["fit", "load"]
 
+# Set by hand.
 IMAGE = Stft(1024, 256)
 IMAGE_BINS = 17
 """The line's place in the stereo image is averaged over this many bins."""
@@ -31,7 +32,7 @@ def fit(block: Block) -> Model:
 
 def lift(audio: Audio, rate: int, line: Line) -> Audio:
     low = resample(audio, rate, RATE)
-    direction = _direction(low, line)
+    direction = _steering_vector(low, line)
     mono = low @ direction
     lifted = lift_mono(mono, line)
     image = np.outer(lifted, direction)
@@ -49,7 +50,7 @@ def _stretched(values: NDArray, count: int, step: float, first: float = 0.0) -> 
     return np.interp(first + np.arange(count) * step, np.arange(len(values)), values).astype(np.float32)
 
 
-def _direction(audio: Audio, line: Line) -> NDArray[np.float32]:
+def _steering_vector(audio: Audio, line: Line) -> NDArray[np.float32]:
     """The unit mix of channels in which the line's partials are loudest, wherever it is panned and in any polarity."""
     if audio.shape[1] == 1:
         return np.ones(1, np.float32)
@@ -61,7 +62,7 @@ def _direction(audio: Audio, line: Line) -> NDArray[np.float32]:
 
 
 def _off_axis(sides: Audio, mono: NDArray, lifted: NDArray) -> Audio:
-    """The line's part in what the aimed channel does not hear: a spaced microphone's delay, and the room."""
+    """The line's part in what is orthogonal to the steered channel: a spaced microphone's delay, and the room."""
     side = IMAGE.forward(sides)
     whole, line = IMAGE.forward(np.stack([mono, lifted], axis=1))
     power = np.abs(line) ** 2

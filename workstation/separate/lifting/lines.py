@@ -10,6 +10,7 @@ from workstation.music import Note, PitchCurve, to_hertz
 from workstation.separate.base import Block
 from workstation.separate.lifting.follow import STEP_SECONDS, follow_pitch
 
+# Set by hand.
 LEGATO_SECONDS = 0.1
 """Notes of one stem that overlap by less than this are a line, not a chord."""
 AGREEMENT_SEMITONES, AGREEMENT_SHARE = 0.8, 0.15
@@ -52,34 +53,34 @@ def runs(flags: NDArray[np.bool_]) -> list[slice]:
 
 
 def plan_lines(block: Block) -> list[Line]:
-    """The lines of every pitched stem. Chords are dealt out to as many lines as they need."""
+    """The lines of every pitched stem. Chords are spread over as many lines as they need."""
     times = np.arange(int(len(block.audio) / block.rate / STEP_SECONDS) + 1) * STEP_SECONDS
     lines = []
     for stem in sorted({note.stem for note in block.notes}):
         if stem in block.instruments and block.instruments[stem].drums:
             continue
         guide = _sample(block.guides.get(stem), times)
-        own = [index for index, note in enumerate(block.notes) if note.stem == stem and _is_heard(note, block)]
-        for rank, indices in enumerate(_deal(block.notes, own)):
+        own = [index for index, note in enumerate(block.notes) if note.stem == stem and _is_in_range(note, block)]
+        for rank, indices in enumerate(_assign_voices(block.notes, own)):
             lines.append(_trace(block, indices, guide, keeps_loose_ends=rank == 0))
     return lines
 
 
-def _is_heard(note: Note, block: Block) -> bool:
+def _is_in_range(note: Note, block: Block) -> bool:
     inside = min(note.end, len(block.audio) / block.rate) > max(note.start, 0)
     return inside and LOWEST_PITCH <= note.pitch <= HIGHEST_PITCH and bool(to_hertz(note.pitch) < block.rate / 2)
 
 
-def _deal(notes: tuple[Note, ...], indices: list[int]) -> list[list[int]]:
+def _assign_voices(notes: tuple[Note, ...], indices: list[int]) -> list[list[int]]:
     """Give each note to the first line that is free, top note first."""
-    hands: list[list[int]] = []
+    voices: list[list[int]] = []
     for index in sorted(indices, key=lambda index: (notes[index].start, -notes[index].pitch)):
-        free = next((hand for hand in hands if _follows(notes[hand[-1]], notes[index])), None)
+        free = next((voice for voice in voices if _follows(notes[voice[-1]], notes[index])), None)
         if free is None:
-            hands.append([index])
+            voices.append([index])
         else:
             free.append(index)
-    return hands
+    return voices
 
 
 def _follows(first: Note, second: Note) -> bool:

@@ -19,6 +19,7 @@ from workstation.separate.lifting.partials import magnitudes_at, paint_partials,
 
 __all__ = ["fit", "load"]
 
+# From the paper, or set by hand with MIR-1K in view; docs/methods/lifting.md lists the departures.
 WINDOW_SECONDS = 0.093
 PARTIALS = np.arange(1, 21)
 ATTACK_SECONDS = 0.07
@@ -37,32 +38,32 @@ def fit(block: Block) -> Model:
 
 
 def lift(audio: Audio, rate: int, line: Line) -> Audio:
-    picture = Spectrogram.of(audio, rate, seconds=WINDOW_SECONDS, overlap=8)
-    offsets = bin_offsets(picture.spectra, picture.stft)
-    fundamental = line.hertz_at(picture.times) / picture.bin_hertz
-    treble = round(CONSONANT_HERTZ / picture.bin_hertz)
-    mask = np.zeros_like(picture.magnitude)
+    spectrogram = Spectrogram.of(audio, rate, seconds=WINDOW_SECONDS, overlap=8)
+    offsets = bin_offsets(spectrogram.spectra, spectrogram.stft)
+    fundamental = line.hertz_at(spectrogram.times) / spectrogram.bin_hertz
+    treble = round(CONSONANT_HERTZ / spectrogram.bin_hertz)
+    mask = np.zeros_like(spectrogram.magnitude)
     free = 0
     for span in line.spans:
-        onset, offset = (int(frame) for frame in np.searchsorted(picture.times, span))
+        onset, offset = (int(frame) for frame in np.searchsorted(spectrogram.times, span))
         tone = slice(onset, max(offset, onset + 1))
-        if not len(picture.times[tone]):
+        if not len(spectrogram.times[tone]):
             continue
-        bins = track_partials(picture.magnitude[tone], np.outer(fundamental[tone], PARTIALS))
-        envelopes = magnitudes_at(picture.magnitude[tone], bins)
-        gains = remove_transients(envelopes, round(TRANSIENT_SECONDS / picture.hop_seconds / 2))
+        bins = track_partials(spectrogram.magnitude[tone], np.outer(fundamental[tone], PARTIALS))
+        envelopes = magnitudes_at(spectrogram.magnitude[tone], bins)
+        gains = remove_transients(envelopes, round(TRANSIENT_SECONDS / spectrogram.hop_seconds / 2))
         gains *= impose_common_modulation(envelopes * gains)
         paint_partials(mask[tone], bins, gains)
 
-        attack = slice(min(max(onset - round(ATTACK_SECONDS / picture.hop_seconds), free), onset), onset)
+        attack = slice(min(max(onset - round(ATTACK_SECONDS / spectrogram.hop_seconds), free), onset), onset)
         held = np.repeat(bins[:1], attack.stop - attack.start, axis=0)
-        paint_partials(mask[attack], held, _attack_gains(picture.magnitude[attack], held, envelopes[0] * gains[0]))
+        paint_partials(mask[attack], held, _attack_gains(spectrogram.magnitude[attack], held, envelopes[0] * gains[0]))
 
         whole = slice(attack.start, tone.stop)
         noisy = find_consonants(offsets[whole], np.concatenate([held, bins]), treble)
         mask[whole][noisy, treble:] = np.maximum(mask[whole][noisy, treble:], CONSONANT_GAIN)
         free = tone.stop
-    return picture.masked(mask)
+    return spectrogram.masked(mask)
 
 
 def _attack_gains(magnitude: NDArray, bins: NDArray, first_levels: NDArray) -> NDArray:

@@ -1,7 +1,7 @@
-"""What the `learned` method knows about each cell of a spectrogram, and the estimates that it chooses among.
+"""The input features of the `learned` method for each cell of a spectrogram, and the estimates that it blends.
 
-Every cue is a ratio or a position, so none depends on the recording's level. Any change here needs the weights
-fitted again, by training/train_lifting.py.
+Every feature is a ratio or a position, so none depends on the recording's level. The windows, floors and widths here
+were set by hand and only shape the networks' inputs: any change needs new weights, from training/train_lifting.py.
 """
 
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ FLOOR = np.float32(1e-4)
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class PassState:
     """The mix at `RATE` and unit level, with what is known of the line. `voiced` has a flag for each carrier step."""
 
     mix: NDArray[np.float32]
@@ -31,27 +31,27 @@ class Scene:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """`of_frames` is shaped (cues, frames); the rest broadcast to (frames, bins)."""
+class Features:
+    """`of_frames` is shaped (features, frames); the rest broadcast to (frames, bins)."""
 
     of_frames: NDArray[np.float32]
     of_cells: list[NDArray]
     magnitudes: list[NDArray]
-    """Cues that the network sees as logarithms."""
+    """Features that the network sees as logarithms."""
     candidates: list[NDArray[np.complex64]]
     """The spectra to blend, the mix's first."""
 
-    def cell_cues(self, where: slice | tuple) -> NDArray[np.float32]:
-        """Every cue of the cells that `where` picks, along a new first axis."""
-        cues = np.array([cue[where] for cue in self._spread], np.float32)
-        magnitudes = cues[len(self.of_cells) :]
+    def cell_inputs(self, where: slice | tuple) -> NDArray[np.float32]:
+        """Every feature of the cells that `where` picks, along a new first axis."""
+        inputs = np.array([feature[where] for feature in self._spread], np.float32)
+        magnitudes = inputs[len(self.of_cells) :]
         magnitudes += FLOOR
         np.log(magnitudes, out=magnitudes)
-        return cues
+        return inputs
 
     @cached_property
     def _spread(self) -> list[NDArray]:
-        return [np.broadcast_to(cue, self.candidates[0].shape) for cue in (*self.of_cells, *self.magnitudes)]
+        return [np.broadcast_to(feature, self.candidates[0].shape) for feature in (*self.of_cells, *self.magnitudes)]
 
 
 def spectrum(signal: NDArray, stft: Stft, bins: int) -> NDArray[np.complex64]:
@@ -75,23 +75,23 @@ class Comb:
         self.mask = self.presence / (1 + np.square(np.square(self.distance / self.width)))
 
 
-def gather(scene: Scene, stft: Stft, bins: int) -> Evidence:
-    """The evidence on the lowest `bins` of the scene's transform."""
-    comb = Comb(scene.carriers, scene.voiced, stft, bins)
+def extract_features(state: PassState, stft: Stft, bins: int) -> Features:
+    """The features of the lowest `bins` of the state's transform."""
+    comb = Comb(state.carriers, state.voiced, stft, bins)
     count = int(np.clip(bins / np.quantile(comb.fundamental, 0.2), FEWEST_PARTIALS, MOST_PARTIALS))
-    amplitudes = scene.carriers.analyse(scene.estimate, count)
+    amplitudes = state.carriers.analyse(state.estimate, count)
     quick, slow = smooth(amplitudes, 0.012), smooth(amplitudes, 0.045)
-    partials = scene.carriers.synthesise(_with_common_envelope(amplitudes, quick))
-    mix, line, fitted = (spectrum(signal, stft, bins) for signal in (scene.mix, scene.estimate, partials))
+    partials = state.carriers.synthesise(_with_common_envelope(amplitudes, quick))
+    mix, line, fitted = (spectrum(signal, stft, bins) for signal in (state.mix, state.estimate, partials))
     rest = mix - line
-    magnitude, own, heard = np.abs(mix), np.abs(line), np.abs(rest)
-    trust = (heard + FLOOR) / (heard + own + FLOOR)
+    magnitude, own, backing = np.abs(mix), np.abs(line), np.abs(rest)
+    reliability = (backing + FLOOR) / (backing + own + FLOOR)
     steady = _steady_prediction(rest)
 
     of_cells = [comb.mask, np.clip(comb.distance, -4, 4), np.abs(comb.distance) / comb.fundamental]
-    magnitudes = [comb.places + 2, comb.number, comb.width, magnitude, own, heard, np.abs(mix - fitted)]
+    magnitudes = [comb.places + 2, comb.number, comb.width, magnitude, own, backing, np.abs(mix - fitted)]
     magnitudes += [*_neighbours(magnitude, 1), *(side.T for side in _neighbours(magnitude.T, 1))]
-    magnitudes += _backing_models(heard, trust)
+    magnitudes += _backing_models(backing, reliability)
     magnitudes += _line_models(own, comb.presence)
     magnitudes += _partial_levels(np.abs(quick[:, comb.steps].T), np.abs(slow[:, comb.steps].T), comb.number)
     power, conjugate = magnitude**2 + FLOOR**2, mix.conj()
@@ -100,10 +100,10 @@ def gather(scene: Scene, stft: Stft, bins: int) -> Evidence:
         magnitudes += [] if candidate is line else [size]
 
     of_frames = [comb.presence, np.log(comb.fundamental)]
-    of_frames += [cue[comb.steps] for cue in (*_timing(scene.voiced), *_pitch_motion(scene.carriers.hertz))]
-    of_frames += _frame_cues(magnitude, own, np.abs(fitted), comb.mask, comb.presence)
-    frames = np.array([cue.ravel() for cue in of_frames], np.float32)
-    return Evidence(frames, of_cells, magnitudes, [mix, line, fitted, steady])
+    of_frames += [feature[comb.steps] for feature in (*_timing(state.voiced), *_pitch_motion(state.carriers.hertz))]
+    of_frames += _frame_features(magnitude, own, np.abs(fitted), comb.mask, comb.presence)
+    frames = np.array([feature.ravel() for feature in of_frames], np.float32)
+    return Features(frames, of_cells, magnitudes, [mix, line, fitted, steady])
 
 
 def _log(magnitude: NDArray) -> NDArray:
@@ -172,25 +172,25 @@ def _steady_prediction(rest: NDArray) -> NDArray:
     return (earlier + later) * np.float32(1 / 6)
 
 
-def _backing_models(heard: NDArray, trust: NDArray) -> Iterator[NDArray]:
-    """The accompaniment's magnitude in each cell, judged from the trusted cells before, after, beside and like it."""
-    trusted = heard * trust
-    usual = trusted.sum(axis=0) / (trust.sum(axis=0) + 1e-3)
+def _backing_models(backing: NDArray, reliability: NDArray) -> Iterator[NDArray]:
+    """The accompaniment's magnitude in each cell, judged from the reliable cells before, after, beside and like it."""
+    weighted = backing * reliability
+    usual = weighted.sum(axis=0) / (reliability.sum(axis=0) + 1e-3)
     yield usual
-    trusted, trust = trusted + 0.02 * usual, trust + 0.02
-    for total, weight in zip(_sides(trusted, 8), _sides(trust, 8), strict=True):
+    weighted, reliability = weighted + 0.02 * usual, reliability + 0.02
+    for total, weight in zip(_sides(weighted, 8), _sides(reliability, 8), strict=True):
         yield total / (weight + FLOOR)
-    yield (np.add(*_sides(trusted.T, 8)) / np.add(*_sides(trust.T, 8))).T
-    weights = _likeness((np.sqrt(heard) - np.sqrt(usual)) * trust)
-    yield (weights @ trusted[::2]) / (weights @ trust[::2])
+    yield (np.add(*_sides(weighted.T, 8)) / np.add(*_sides(reliability.T, 8))).T
+    weights = _self_similarity((np.sqrt(backing) - np.sqrt(usual)) * reliability)
+    yield (weights @ weighted[::2]) / (weights @ reliability[::2])
 
 
-def _likeness(shapes: NDArray) -> NDArray:
+def _self_similarity(shapes: NDArray) -> NDArray:
     """Weights, shaped (frames, every other frame), that favour frames which are alike and not close in time."""
     shapes = shapes[:, :256] / (np.linalg.norm(shapes[:, :256], axis=1, keepdims=True) + FLOOR)
     frames = np.arange(len(shapes), dtype=np.int32)
-    likeness = shapes @ shapes[::2].T - (np.abs(frames[:, None] - frames[::2]) < 5)
-    return np.exp(12 * (likeness - likeness.max(axis=1, keepdims=True)))
+    similarity = shapes @ shapes[::2].T - (np.abs(frames[:, None] - frames[::2]) < 5)
+    return np.exp(12 * (similarity - similarity.max(axis=1, keepdims=True)))
 
 
 def _line_models(own: NDArray, presence: NDArray) -> Iterator[NDArray]:
@@ -211,7 +211,9 @@ def _partial_levels(quick: NDArray, slow: NDArray, number: NDArray) -> Iterator[
         yield table.take(cells)
 
 
-def _frame_cues(magnitude: NDArray, own: NDArray, fitted: NDArray, comb: NDArray, presence: NDArray) -> list[NDArray]:
+def _frame_features(
+    magnitude: NDArray, own: NDArray, fitted: NDArray, comb: NDArray, presence: NDArray
+) -> list[NDArray]:
     """How strong and how harmonic the line is in and around each frame, and how the mix's treble stands out."""
 
     def level(values: NDArray) -> NDArray:
@@ -221,7 +223,7 @@ def _frame_cues(magnitude: NDArray, own: NDArray, fitted: NDArray, comb: NDArray
     contrast = level(root * comb) - level(comb) - level(root)
     contrast = np.clip(contrast, -1, 2) * presence
     loudness, treble = level(own), level(magnitude[:, upper])
-    cues = [treble - np.median(treble), treble, *_neighbours(treble, 3), *_neighbours(loudness, 3)]
-    for cue in (loudness, level(magnitude), level(fitted), level(own[:, upper]), contrast):
-        cues += [cue, _around(cue, 8), _around(cue * presence, 128) / (_around(presence, 128) + 1e-3)]
-    return cues
+    inputs = [treble - np.median(treble), treble, *_neighbours(treble, 3), *_neighbours(loudness, 3)]
+    for feature in (loudness, level(magnitude), level(fitted), level(own[:, upper]), contrast):
+        inputs += [feature, _around(feature, 8), _around(feature * presence, 128) / (_around(presence, 128) + 1e-3)]
+    return inputs
