@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from workstation.dsp.stft import hann
+from workstation.dsp.stft import hann, windowed_fft
 from workstation.music import to_hertz
 from workstation.transcribe.f0gram import (
     BINS,
@@ -29,6 +29,7 @@ CELLS = len(CELL_PITCHES)
 FEATURES = 48
 
 _FRAMES_AT_ONCE = 100
+# These, and the scales below that bring each feature to about ±2, were set by hand. A change needs new weights.
 _BACKGROUND_REACH = 12
 """Frames either side over which a steady accompaniment is told from a moving line."""
 _GENTLE_WARPS = [0, 3, 4, 5, 6]
@@ -54,8 +55,8 @@ def describe(mono: NDArray, frames: range, gains: NDArray[np.float32], form: For
 
 def _plain_magnitudes(mono: NDArray, frames: range, size: int) -> NDArray[np.float32]:
     samples = excerpt(mono, frames.start * HOP - size // 2, frames[-1] * HOP + size // 2)
-    windowed = sliding_window_view(samples, size)[::HOP] * (hann(size) * np.float32(FFT_SIZE / size))
-    return np.abs(np.fft.rfft(windowed, FFT_SIZE, norm="forward")[:, :BINS])
+    spectra = windowed_fft(sliding_window_view(samples, size)[::HOP], hann(size) / size, size=FFT_SIZE)
+    return np.abs(spectra[:, :BINS])
 
 
 def _background(mono: NDArray, frames: range, size: int) -> NDArray[np.float32]:

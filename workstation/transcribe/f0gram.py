@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from workstation.dsp.chirp import source_time
 from workstation.dsp.heatmap import Heatmap
 from workstation.dsp.iir_cqt import iir_cqt
-from workstation.dsp.stft import hann
+from workstation.dsp.stft import hann, windowed_fft
 from workstation.errors import RemixError, suggest
 from workstation.music import Progress, no_progress, to_hertz
 
@@ -105,15 +105,12 @@ def _taps(form: Form) -> NDArray[np.intp]:
 def warped_magnitudes(mono: NDArray, frames: range, form: Form) -> NDArray[np.float32]:
     """Magnitudes shaped (frames, warps, BINS); a sinusoid peaks at a quarter of its amplitude."""
     fine = soxr.resample(excerpt(mono, frames.start * HOP - FFT_SIZE, frames.stop * HOP + FFT_SIZE), 1, _OVERSAMPLING)
-    taps, window = _taps(form), hann(form.size) * np.float32(FFT_SIZE / form.size)
-    padded = np.zeros((len(frames), len(taps), FFT_SIZE), np.float32)
-    middle = slice((FFT_SIZE - form.size) // 2, (FFT_SIZE + form.size) // 2)
-    for row, frame in enumerate(padded):
-        np.multiply(fine[row * HOP * _OVERSAMPLING :].take(taps), window, out=frame[:, middle])
-    spectra = np.fft.rfft(padded, norm="forward")[..., :BINS].astype(np.complex64, copy=False)
+    taps = _taps(form)
+    warped = np.stack([fine[row * HOP * _OVERSAMPLING :].take(taps) for row in range(len(frames))])
+    spectra = windowed_fft(warped, hann(form.size) / form.size, size=FFT_SIZE)[..., :BINS]
     if form.q:
-        spectra[..., 1::2] *= -1  # moves the frame's centre to sample 0
-        spectra = iir_cqt(spectra, q=form.q)
+        centring = np.exp(1j * np.pi * np.arange(BINS) * form.size / FFT_SIZE)  # moves the frame's centre to sample 0
+        spectra = iir_cqt(spectra * centring.astype(np.complex64), q=form.q)
     return np.abs(spectra)
 
 

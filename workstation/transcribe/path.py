@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.dsp.viterbi import viterbi
 from workstation.transcribe.cells import CELL_PITCHES, CELLS
 from workstation.transcribe.f0gram import moving_mean
 from workstation.transcribe.network import Prediction
@@ -36,18 +37,8 @@ def _transition_costs() -> NDArray[np.float32]:
 
 
 def viterbi_cells(scores: NDArray, rest: NDArray) -> NDArray[np.intp]:
-    """A cell or `REST` for each frame, by Viterbi, from the log `scores` of cells (frames, CELLS) and of a `rest`."""
-    gains, costs, states = np.column_stack([scores, rest]), _transition_costs(), np.arange(CELLS + 1)
-    came_from = np.zeros(gains.shape, np.uint8)
-    total = np.zeros(CELLS + 1, np.float32)
-    for frame, gain in enumerate(gains):
-        ways = total - costs
-        came_from[frame] = ways.argmax(axis=1)
-        total = ways[states, came_from[frame]] + gain
-    path = np.full(len(gains), total.argmax())
-    for frame in range(len(gains) - 1, 0, -1):
-        path[frame - 1] = came_from[frame, path[frame]]
-    return path
+    """A cell or `REST` for each frame, from the log `scores` of cells (frames, CELLS) and of a `rest`."""
+    return viterbi(np.column_stack([scores, rest]), _transition_costs())
 
 
 def pooled(scores: NDArray) -> NDArray:

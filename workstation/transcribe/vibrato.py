@@ -14,7 +14,8 @@ import soxr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from workstation.dsp.stft import Stft
+from workstation.dsp.frequency import instantaneous_frequency
+from workstation.dsp.stft import cut_frames
 from workstation.music import Note, to_hertz
 
 RATE, HOP = 16_000, 128
@@ -56,7 +57,7 @@ def _vibrato_of(audio: NDArray, note: Note) -> Vibrato | None:
     # A window must part the partials, yet be well under a cycle of vibrato.
     size = HOP * int(np.clip(round(5 / fundamental * FRAME_RATE), 4, 8))
     length = min(TEMPLATE_FRAMES, len(frames))
-    peaks = _fold_partials(audio, Stft(size, HOP), frames, fundamental)
+    peaks = _fold_partials(audio, size, frames, fundamental)
     ridge = _ridge_response(peaks)
     places = np.unique(np.linspace(0, len(frames) - length, min(len(frames) // 14, MOST_PLACES)).astype(int))
     found = [match for place in places if (match := _match(ridge[place : place + length]))]
@@ -71,20 +72,18 @@ def _window_response(cycles: float) -> float:
     return float(np.sinc(cycles) / (1 - cycles**2))
 
 
-def _fold_partials(audio: NDArray, stft: Stft, frames: range, fundamental: float) -> NDArray[np.float32]:
+def _fold_partials(audio: NDArray, size: int, frames: range, fundamental: float) -> NDArray[np.float32]:
     """The share of the note's partials that have a spectral peak in each band, shaped (frames, bands).
 
     Peaks are placed by their instantaneous frequency and count as 1 whatever their level, as in the paper.
     """
-    spectra = stft.forward(audio, frames)[0]
-    slope = np.sin(2 * np.pi * np.arange(stft.size) / stft.size) * np.pi / stft.size
-    turning = stft.forward(audio, frames, window=slope)[0]
-    magnitude = np.abs(spectra)
+    analysed = instantaneous_frequency(cut_frames(audio, frames, size=size, hop=HOP))
+    magnitude = np.sqrt(analysed.power)
     inner = magnitude[:, 1:-1]
     loud = inner > 1e-3 * magnitude.max(axis=1, keepdims=True) + 1e-9
     rows, bins = np.nonzero(loud & (inner > magnitude[:, :-2]) & (inner >= magnitude[:, 2:]))
     bins += 1
-    hertz = (bins / stft.size - (turning[rows, bins] / spectra[rows, bins]).imag / (2 * np.pi)) * RATE
+    hertz = (bins + analysed.offsets[rows, bins]) * RATE / size
     cents = 1200 * np.log2(np.maximum(hertz, 1) / fundamental)
 
     numbers = np.arange(1, min(int(HIGHEST_HERTZ / fundamental), MOST_PARTIALS) + 1)

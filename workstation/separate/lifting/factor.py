@@ -3,27 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.dsp.nmf import kl_nmf
+
 TINY = 1e-9
 
 
 def weighted_nmf(magnitude: NDArray, weights: NDArray, *, components: int, rounds: int) -> NDArray[np.float32]:
-    """The KL-NMF of the cells that `weights` trusts, which also predicts the others.
+    """The KL-NMF of the cells that `weights` keeps, which also predicts the others.
 
     After Virtanen, Mesaros and Ryynänen, "Combining pitch-based inference and non-negative spectrogram factorization
     in separating vocals from polyphonic music". Components start as the mean spectra of successive stretches.
     """
     weights = weights.astype(np.float32)
-    trusted = weights * magnitude
     centres = np.linspace(0, len(magnitude) - 1, components)
     distance = np.subtract.outer(np.arange(len(magnitude)), centres) * components / len(magnitude)
     gains = (np.exp(-(distance**2)) + 0.02).astype(np.float32)
-    spectra = gains.T @ trusted / (gains.T @ weights + TINY) + TINY
-    for _ in range(rounds):
-        gains *= (trusted / (gains @ spectra + TINY)) @ spectra.T / (weights @ spectra.T + TINY)
-        spectra *= gains.T @ (trusted / (gains @ spectra + TINY)) / (gains.T @ weights + TINY)
-        # Unused entries would sink to denormal numbers, which are many times slower.
-        np.maximum(gains, TINY, out=gains)
-        np.maximum(spectra, TINY, out=spectra)
+    spectra = gains.T @ (weights * magnitude) / (gains.T @ weights + TINY) + TINY
+    kl_nmf(magnitude, gains, spectra, rounds=rounds, weights=weights, floor=TINY)
     return gains @ spectra
 
 

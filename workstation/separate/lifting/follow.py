@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
 from workstation.dsp.stft import Stft, window_size
+from workstation.dsp.viterbi import viterbi
 from workstation.music import to_hertz
 
 STEP_SECONDS = 0.005
@@ -26,20 +27,6 @@ def follow_pitch(audio: Audio, rate: int, written: float, steps: slice) -> NDArr
     below, past = bins.astype(int), bins % 1
     salience = (magnitude[:, below] * (1 - past) + magnitude[:, below + 1] * past).sum(axis=2)
     gain = salience / (salience.max(axis=1, keepdims=True) + 1e-12) - DISTANCE_COST * OFFSETS**2
-    path = OFFSETS[_best_path(gain, GLIDE_COST * np.subtract.outer(OFFSETS, OFFSETS) ** 2)]
+    path = OFFSETS[viterbi(gain, GLIDE_COST * np.subtract.outer(OFFSETS, OFFSETS) ** 2)]
     smooth = np.convolve(np.pad(path, 1, mode="edge"), [0.25, 0.5, 0.25], mode="valid")
     return written + np.interp(places, frames, smooth)
-
-
-def _best_path(gain: NDArray, cost: NDArray) -> NDArray[np.intp]:
-    """Viterbi: the state of each frame, for `gain` shaped (frames, states) and `cost` shaped (to, from)."""
-    total = gain[0]
-    came_from = np.zeros(gain.shape, np.intp)
-    for frame in range(1, len(gain)):
-        options = total - cost
-        came_from[frame] = options.argmax(axis=1)
-        total = gain[frame] + options.max(axis=1)
-    path = np.full(len(gain), total.argmax())
-    for frame in range(len(gain) - 1, 0, -1):
-        path[frame - 1] = came_from[frame, path[frame]]
-    return path
