@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.align.helpers import assert_placed, assert_well_formed, compose, noise_of, perform, record, rubato
-from workstation.align import coarse
+from workstation.align import jump_dtw
 from workstation.align.performance import RATE, align
 
 SCORE = compose(6)
@@ -125,8 +125,8 @@ def test_another_piece_is_only_warned_of(seed):
 
 
 def test_repetitive_music_is_followed_across_many_windows(monkeypatch):
-    monkeypatch.setattr(coarse, "WINDOW", 60)
-    monkeypatch.setattr(coarse, "KEPT", 30)
+    monkeypatch.setattr(jump_dtw, "WINDOW", 60)
+    monkeypatch.setattr(jump_dtw, "KEPT", 30)
     score = compose([1, 2] * 10)
     truth = perform(score)
     mono = record(truth)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from workstation.align.played import Played
+from workstation.align.unfolding import Unfolded
 from workstation.errors import RemixError
 from workstation.music import Bar, Score
 
@@ -45,8 +45,8 @@ def check_anchors(anchors: Sequence[Anchor], score: Score, duration: float) -> l
         if not 1 <= anchor.beat < beats + 1:
             raise _error(f"{anchor}: beats count from 1, and the bar has {beats:g}")
     ordered = sorted(set(anchors), key=lambda anchor: (anchor.time, anchor.take, anchor.bar, anchor.beat))
-    written = [(anchor, quarter) for anchor in ordered if (quarter := find_quarter(bars, anchor)) is not None]
-    _check_order([anchor for anchor, _ in written], [quarter for _, quarter in written])
+    score_times = [(anchor, quarter) for anchor in ordered if (quarter := find_quarter(bars, anchor)) is not None]
+    _check_order([anchor for anchor, _ in score_times], [quarter for _, quarter in score_times])
     return ordered
 
 
@@ -72,15 +72,15 @@ def unplayed(anchor: Anchor) -> RemixError:
     return _error(f"{anchor}: neither the score nor the recording has that take of the bar there")
 
 
-def bend(played: Played, marks: Sequence[float], times: Sequence[float]) -> Played:
+def bend(played: Unfolded, marks: Sequence[float], times: Sequence[float]) -> Unfolded:
     """Lead the coarse path through the score's seconds `marks` at the recording's `times`."""
-    kept = np.ones(len(played.written), bool)
+    kept = np.ones(len(played.score_times), bool)
     for mark, time in zip(marks, times, strict=True):
-        kept &= (played.written - mark) * (played.heard - time) > 0
-        if abs(np.interp(mark, played.written, played.heard) - time) > NEAR_SECONDS:
-            kept[1:-1] &= np.abs(played.heard[1:-1] - time) > BEND_SECONDS
-    written, heard = np.append(played.written[kept], marks), np.append(played.heard[kept], times)
-    return replace(played, written=np.sort(written), heard=np.sort(heard))
+        kept &= (played.score_times - mark) * (played.audio_times - time) > 0
+        if abs(np.interp(mark, played.score_times, played.audio_times) - time) > NEAR_SECONDS:
+            kept[1:-1] &= np.abs(played.audio_times[1:-1] - time) > BEND_SECONDS
+    score_times, audio_times = np.append(played.score_times[kept], marks), np.append(played.audio_times[kept], times)
+    return replace(played, score_times=np.sort(score_times), audio_times=np.sort(audio_times))
 
 
 def _parts(bars: Sequence[Bar], anchor: Anchor) -> list[Bar]:

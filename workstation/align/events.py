@@ -1,12 +1,14 @@
 """A score as a chain of events, the moments at which its sound changes, and the features expected of each."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.bands import KEYS, Bands
 from workstation.align.features import TINY, find_peaks, unit
+from workstation.instruments import family_of
 from workstation.music import Instrument, Note, Score
 
 CHORD_SECONDS = 0.025
@@ -14,14 +16,13 @@ CHORD_SECONDS = 0.025
 REST_SECONDS = 0.15
 """An end is an event of its own when nothing else happens for this long before and after it."""
 DECAY_SECONDS, ECHO_SECONDS = 1.0, 0.12
-# General MIDI programs that are struck or plucked: keyboards, mallets, guitars, basses, pizzicato, harp, timpani, ...
-_STRUCK = {*range(16), *range(24, 38), 45, 46, 47, *range(104, 109), *range(112, 120)}
 _UNKNOWN = Instrument()
 
 
+@cache
 def is_struck(instrument: Instrument) -> bool:
     """Whether notes begin with a blow and then die away."""
-    return instrument.drums or (not instrument.voice and (instrument.program or 0) in _STRUCK)
+    return family_of(instrument).struck
 
 
 def instrument_of(score: Score, note: Note) -> Instrument:
@@ -70,7 +71,7 @@ def find_events(score: Score, *, marks: NDArray | None = None) -> Events:
     struck = np.array([is_struck(instrument_of(score, note)) for note in score.notes])
     ends = np.where(sounds < KEYS, [note.sounding_end for note in score.notes], starts)
 
-    # One entry for each note in each event in which it is heard.
+    # One entry for each note in each event in which it sounds.
     counts = np.maximum(np.searchsorted(middles, ends + 4 * ECHO_SECONDS) - of_note, 1)
     note = np.repeat(np.arange(len(counts)), counts)
     later = np.arange(len(note)) - (np.cumsum(counts) - counts)[note]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from workstation.align.bands import RATE
 from workstation.align.features import FRAME_RATE, Features, fold, normalise_chroma
 from workstation.align.follow import Timing
-from workstation.align.route import written_bars
+from workstation.align.structure import written_bars
 from workstation.music import Bar, Grid
 
 NOTABLE_CENTS = 20
@@ -57,9 +57,9 @@ def describe_form(grid: Grid, sources: Sequence[int], *, partial: bool) -> Itera
                 yield f"The repeat of {span} is played."
             else:
                 yield f"The recording plays {span} again, though the score does not; the notes were repeated."
-    heard = set(sources)
+    reached = set(sources)
     for before, after in pairwise(sources if partial else [*sources, len(bars)]):
-        skipped = [index for index in range(before + 1, after) if index not in heard]
+        skipped = [index for index in range(before + 1, after) if index not in reached]
         repeats = sorted(bars[index].number for index in skipped if names[index] in played)
         if repeats:
             yield f"The repeat of {_span(repeats[0], repeats[-1])} is not played."
@@ -80,16 +80,16 @@ def describe_edges(mono: NDArray, features: Features, start: float, end: float) 
 
 def describe_pauses(timing: Timing, grid: Grid) -> Iterator[str]:
     """Fermatas, and longer gaps. `grid` is that of the score which `timing` follows."""
-    lengths, written = np.diff(timing.heard)[:-1], np.diff(timing.written)[:-1]
+    lengths, written = np.diff(timing.audio_times)[:-1], np.diff(timing.score_times)[:-1]
     if not len(lengths):
         return
     around = sliding_window_view(np.pad(lengths / written, TEMPO_EVENTS, "reflect"), 2 * TEMPO_EVENTS + 1)
     expected = written * np.median(around, axis=1)
     held: dict[int, None] = {}
     for event in np.flatnonzero((lengths > HELD_RATIO * expected) & (lengths > expected + HELD_SECONDS)):
-        bar = grid.bar_at(grid.quarter_at(timing.written[event])).number
+        bar = grid.bar_at(grid.quarter_at(timing.score_times[event])).number
         if lengths[event] > expected[event] + NOTABLE_GAP_SECONDS:
-            start, end = timing.heard[event] + expected[event], timing.heard[event + 1]
+            start, end = timing.audio_times[event] + expected[event], timing.audio_times[event + 1]
             yield f"In bar {bar} the score waits from {_clock(start)} to {_clock(end)}: a break, or other music."
         else:
             held[bar] = None

@@ -8,24 +8,27 @@ from numpy.typing import NDArray
 
 from workstation.align.events import Events
 from workstation.align.features import FRAME_RATE, Features, fold, normalise_chroma, to_semitones, unit
+from workstation.dsp.dtw import subsequence_dtw
 
 POOL = 10
 CHROMA_SHARE = 0.3
 COMMON_SHARE = 0.7
 SHIFTS, LINE_SHIFTS = range(-6, 6), range(-18, 6)
 """A melody alone has too little harmony to be found in the wrong octave, and men sing it an octave down."""
-TIE, LUCK = 0.03, 0.2
-"""Agreements this close are a tie; over n frames, a wrong key may gain `LUCK / sqrt(n)` more by chance."""
+TIE, CHANCE_GAIN = 0.03, 0.2
+"""Agreements this close are a tie; over n frames, a wrong key may gain `CHANCE_GAIN / sqrt(n)` more by chance."""
 COARSE_RATE = FRAME_RATE / POOL
 STEP_COSTS = (0.1, 0.0, 0.13, 0.35)
 """What the coarse path pays for advancing by 0, 1, 2 or 3 frames of the score in one frame of the recording."""
+REST_REWARD = 0.3
+"""What a frame earns against a rest, about as much as against a wrong chord."""
 EXCERPT_FRAMES = 75
 FEWEST_EXCERPTS, MOST_CELLS = 4, 500_000
 STRETCHES = (0.35, 0.5, 0.71, 1.0, 1.41, 2.0, 2.83)
 
 
 @dataclass(frozen=True)
-class Fit:
+class KeyAndTempo:
     """The recording sounds `semitones` above the score and takes `stretch` times as long.
 
     `agreement` is the mean chroma correlation of excerpts with their best places, and `chance` the same with the score
@@ -39,7 +42,7 @@ class Fit:
     best: float = 0.0
 
 
-class Sketch:
+class CoarseFeatures:
     """Recording and score at `COARSE_RATE`, as chroma followed by semitones."""
 
     def __init__(self, features: Features, events: Events) -> None:
@@ -51,18 +54,18 @@ class Sketch:
         self.pitched = not events.rests.all()
         level = peaks.sum(axis=1)
         quiet = (level <= 0.15 * np.percentile(level, 95)).astype(np.float32)
-        self.blank = np.clip(1 - tonal[:, 0] ** 2 / 0.6, 0, 1) if self.pitched else quiet
+        self.toneless = np.clip(1 - tonal[:, 0] ** 2 / 0.6, 0, 1) if self.pitched else quiet
         """For each frame, from 0 to 1, how much it is like silence, or like noise unless the score is all drums."""
         # What sounds all the time, such as the tonic in an accompaniment, says little about the place.
         semitones = unit(to_semitones(peaks, bands))
         semitones = unit(semitones - COMMON_SHARE * semitones.mean(axis=0)) * tonal
-        self.heard = np.hstack([CHROMA_SHARE * chroma, (1 - CHROMA_SHARE) * semitones])
+        self.audio_frames = np.hstack([CHROMA_SHARE * chroma, (1 - CHROMA_SHARE) * semitones])
         self.start, self.end = float(events.times[0]), float(events.times[-1])
         self._times = events.times
         written = np.column_stack([unit(to_semitones(events.peaks(bands), bands)), events.rests])
         self._totals = np.cumsum(np.vstack([0 * written[0], written[:-1] * np.diff(events.times)[:, None]]), axis=0)
 
-    def written(self, stretch: float, shifts: Sequence[int]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    def score_frames(self, stretch: float, shifts: Sequence[int]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The score at a tempo, shaped (shifts, frames, features), and the share of each frame that is a rest."""
         step = 1 / (COARSE_RATE * stretch)
         edges = self.start + step * np.arange(np.ceil((self.end - self.start) / step) + 1)
@@ -77,48 +80,40 @@ class Sketch:
         return np.stack(shifted), rests[:, 0]
 
 
-def find_fit(sketch: Sketch) -> Fit:
+def find_key_and_tempo(coarse: CoarseFeatures) -> KeyAndTempo:
     """Try excerpts of the recording against every place of the score, in every key and at several tempi."""
-    music = sketch.heard[sketch.blank < 0.5]
+    music = coarse.audio_frames[coarse.toneless < 0.5]
     if len(music) < 2:
-        return Fit(0, 1.0, 0.0, 0.0)
-    whole = len(music) / COARSE_RATE / (sketch.end - sketch.start)
+        return KeyAndTempo(0, 1.0, 0.0, 0.0)
+    whole = len(music) / COARSE_RATE / (coarse.end - coarse.start)
     whole = float(np.clip(whole, STRETCHES[0] / 2, STRETCHES[-1] * 2))
-    if not sketch.pitched:
-        return Fit(0, whole, 0.0, 0.0)
+    if not coarse.pitched:
+        return KeyAndTempo(0, whole, 0.0, 0.0)
     by_key = np.max(
-        [_agreement(music, sketch, stretch, sketch.shifts).mean(axis=1) for stretch in (whole, 1.0)], axis=0
+        [_agreement(music, coarse, stretch, coarse.shifts).mean(axis=1) for stretch in (whole, 1.0)], axis=0
     )
     # The written key and the tempo of a complete performance win near ties.
-    as_written = (TIE + LUCK / np.sqrt(len(music))) * (np.array(sketch.shifts) % 12 == 0)
-    shift = sketch.shifts[int(np.argmax(by_key + as_written))]
+    as_written = (TIE + CHANCE_GAIN / np.sqrt(len(music))) * (np.array(coarse.shifts) % 12 == 0)
+    shift = coarse.shifts[int(np.argmax(by_key + as_written))]
     stretches = (whole, *STRETCHES)
-    excerpts = [_agreement(music, sketch, stretch, [shift])[0] for stretch in stretches]
+    excerpts = [_agreement(music, coarse, stretch, [shift])[0] for stretch in stretches]
     by_tempo = np.array([scores.mean() for scores in excerpts])
     best = int(np.argmax(by_tempo + TIE * (np.arange(len(stretches)) == 0)))
-    chance = _agreement(music[::-1], sketch, stretches[best], [shift]).mean()
-    return Fit(shift, stretches[best], float(by_tempo[best]), float(chance), float(np.percentile(excerpts[best], 75)))
+    chance = _agreement(music[::-1], coarse, stretches[best], [shift]).mean()
+    return KeyAndTempo(
+        shift, stretches[best], float(by_tempo[best]), float(chance), float(np.percentile(excerpts[best], 75))
+    )
 
 
-def _agreement(music: NDArray, sketch: Sketch, stretch: float, shifts: Sequence[int]) -> NDArray:
+def _agreement(music: NDArray, coarse: CoarseFeatures, stretch: float, shifts: Sequence[int]) -> NDArray:
     """Subsequence DTW: the mean correlation along each excerpt's best path, shaped (shifts, excerpts)."""
-    written, rests = sketch.written(stretch, shifts)
+    written, rests = coarse.score_frames(stretch, shifts)
     length = min(EXCERPT_FRAMES, len(music), max(len(rests) // 2, 15))
     count = min(-(-len(music) // length), max(FEWEST_EXCERPTS, MOST_CELLS // (length * len(rests))))
     firsts = np.linspace(0, len(music) - length, count).astype(int)
     excerpts = music[np.add.outer(np.arange(length), firsts).ravel()]
-    scores = [_best_totals((excerpts @ key.T + 0.3 * rests).reshape(length, count, -1)) for key in written]
+    similarities = ((excerpts @ key.T + REST_REWARD * rests).reshape(length, count, -1) for key in written)
+    scores = [subsequence_dtw(similarity, STEP_COSTS) for similarity in similarities]
     # A score of only part of the recording can explain only so many of the excerpts.
-    covered = int(np.clip(count * 1.5 * (sketch.end - sketch.start) * COARSE_RATE / len(music), 1, count))
+    covered = int(np.clip(count * 1.5 * (coarse.end - coarse.start) * COARSE_RATE / len(music), 1, count))
     return np.sort(scores, axis=1)[:, -covered:] / length
-
-
-def _best_totals(rewards: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The reward of each excerpt's best path through `rewards`, shaped (frames, excerpts, places)."""
-    totals = rewards[0]
-    for reward in rewards[1:]:
-        best = totals - STEP_COSTS[0]
-        for step in (1, 2, 3):
-            np.maximum(best[:, step:], totals[:, :-step] - STEP_COSTS[step], out=best[:, step:])
-        totals = best + reward
-    return totals.max(axis=1)

@@ -28,7 +28,7 @@ def find_octaves(features: Features, score: Score) -> dict[str, int]:
     shifts: dict[str, int] = {}
     players = _players(score)
     for _ in range(2 * len(players)):
-        moves = [(*_judge(features, score, stems), stems) for stems in players]
+        moves = [(*_octave_move(features, score, stems), stems) for stems in players]
         strength, shift, stems = max(moves, key=lambda move: move[0])
         if strength <= 0 or any(shift * shifts.get(stem, 0) < 0 for stem in stems):
             break
@@ -59,7 +59,7 @@ def _players(score: Score) -> list[list[str]]:
     return together + [[stem] for stems in players.values() for stem in stems]
 
 
-def _judge(features: Features, score: Score, stems: Sequence[str]) -> tuple[float, int]:
+def _octave_move(features: Features, score: Score, stems: Sequence[str]) -> tuple[float, int]:
     """How strongly the stems ask to be moved, and by how many semitones."""
     below, written, above, lowest = _odd_partials(features, score, stems)
     # An accompaniment that the score lacks doubles some notes below, but not as strongly as they sound themselves.

@@ -1,6 +1,6 @@
 """Align a score with a recording of it.
 
-The stages run from coarse to fine: key and tempo (`key`), the bars that are played (`route`), a time for each chord
+The stages run from coarse to fine: key and tempo (`key`), the bars that are played (`structure`), a time for each chord
 (`follow`), and each note's own start and end (`refine`).
 """
 
@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align import findings
+from workstation.align.activations import measure_activations
 from workstation.align.anchors import Anchor, check_anchors
-from workstation.align.attempt import Attempt, attempt
 from workstation.align.bands import RATE
 from workstation.align.events import find_events
 from workstation.align.features import analyse
-from workstation.align.follow import is_played_in
-from workstation.align.key import Sketch, find_fit
-from workstation.align.loudness import measure_loudness
+from workstation.align.follow import has_performed_timing
+from workstation.align.hypothesis import Hypothesis, best_hypothesis
+from workstation.align.key import CoarseFeatures, find_key_and_tempo
 from workstation.align.placing import confine, keep_good_times, place_grid, place_notes
 from workstation.align.refine import refine
-from workstation.align.route import bars_of_notes
+from workstation.align.structure import bars_of_notes
 from workstation.dsp.tuning import estimate_tuning
 from workstation.errors import RemixError
 from workstation.music import Grid, KeySignature, Note, Progress, Score, SectionMark, no_progress
@@ -31,7 +31,7 @@ __all__ = ["RATE", "Alignment", "Anchor", "align", "trust"]
 SHORTEST_RECORDING_SECONDS = 0.1
 WIDEST_TUNING = 65
 """A recording about a quarter tone off is taken as mistuned by up to so many cents, rather than in another key."""
-PLAYED_IN_CAUTION = 3.0
+PERFORMED_PRIOR_WEIGHT = 3.0
 
 
 @dataclass(frozen=True)
@@ -61,22 +61,22 @@ def align(
     tuning = estimate_tuning(mono, RATE)
     features = analyse(mono, tuning, progress=progress)
     progress("Following the score", 0.0)
-    sketch = Sketch(features, find_events(score))
-    fit = find_fit(sketch)
+    coarse = CoarseFeatures(features, find_events(score))
+    fit = find_key_and_tempo(coarse)
     step = (fit.semitones + 6) % 12 - 6
     if step and abs(tuning + 100 * step) <= WIDEST_TUNING:
         tuning, fit = tuning + 100 * step, replace(fit, semitones=fit.semitones - step)
         features = analyse(mono, tuning)
-        sketch = Sketch(features, find_events(score))
+        coarse = CoarseFeatures(features, find_events(score))
     progress("Following the score", 0.3)
-    found = attempt(features, sketch, fit, score, anchors)
+    found = best_hypothesis(features, coarse, fit, score, anchors)
     placed = place_notes(found.played.score, found.timing, duration)
     matches = found.confidence >= 0.5
     notes = _own_times(mono, placed, found, score, tuning, progress) if matches else placed.notes
     notes = sorted((confine(note, duration) for note in notes), key=lambda note: note.start)
 
     grid = found.played.score.grid
-    bars = _bars_heard(found)
+    bars = _bars_reached(found)
     said = [findings.OTHER_PIECE]
     if matches:
         said = [
@@ -121,27 +121,29 @@ def _check(mono: NDArray, score: Score) -> float:
 
 
 def _own_times(
-    mono: NDArray, placed: Score, found: Attempt, score: Score, tuning: float, progress: Progress
+    mono: NDArray, placed: Score, found: Hypothesis, score: Score, tuning: float, progress: Progress
 ) -> Sequence[Note]:
     anchored = np.array(list(found.marks.values()))
     fixed = {index for index, note in enumerate(placed.notes) if np.any(np.abs(anchored - note.start) < 1e-4)}
-    curves = measure_loudness(mono, placed, tuning, progress=progress)
-    notes = refine(placed, curves, fixed=fixed, caution=PLAYED_IN_CAUTION if is_played_in(score) else 0.0)
+    curves = measure_activations(mono, placed, tuning, progress=progress)
+    notes = refine(
+        placed, curves, fixed=fixed, prior_weight=PERFORMED_PRIOR_WEIGHT if has_performed_timing(score) else 0.0
+    )
     return keep_good_times(notes, score, fixed)
 
 
-def _is_partial(found: Attempt, score: Score, notes: Sequence[Note]) -> bool:
-    """Whether notes are missing at either end. The route only knows that they may be."""
+def _is_partial(found: Hypothesis, score: Score, notes: Sequence[Note]) -> bool:
+    """Whether notes are missing at either end. The structure only knows that they may be."""
     written, sources = bars_of_notes(score), found.played.sources
     return (
         len(notes) < len(found.played.score.notes)
-        or (found.route.late_start and written[0] < sources[0])
-        or (found.route.early_end and written[-1] > sources[-1])
+        or (found.structure.late_start and written[0] < sources[0])
+        or (found.structure.early_end and written[-1] > sources[-1])
     )
 
 
-def _bars_heard(found: Attempt) -> slice:
+def _bars_reached(found: Hypothesis) -> slice:
     """The bars of the played score without those that a partial recording does not reach."""
-    grid, written = found.played.score.grid, found.timing.written
+    grid, written = found.played.score.grid, found.timing.score_times
     first, last = (grid.bars.index(grid.bar_at(grid.quarter_at(second))) for second in (written[0], written[-2]))
-    return slice(first if found.route.late_start else 0, last + 1 if found.route.early_end else len(grid.bars))
+    return slice(first if found.structure.late_start else 0, last + 1 if found.structure.early_end else len(grid.bars))

@@ -18,19 +18,24 @@ AGREEING_SECONDS, AGREEING_NOTES = 0.025, 15
 
 
 def place_notes(score: Score, timing: Timing, duration: float) -> Score:
-    """The notes that are heard, at the path's times. The grid stays as it is."""
+    """The notes that are played, at the path's times. The grid stays as it is."""
     edges = np.array([(note.start, note.end, note.sounding_end) for note in score.notes])
-    heard = timing.to_recording(edges)
-    at_tempo = np.interp(edges, timing.written, np.append(0, np.cumsum(timing.expected)))
-    heard = np.minimum(heard, heard[:, :1] + at_tempo - at_tempo[:, :1] + LINGER_SECONDS)
+    audio_times = timing.to_recording(edges)
+    at_tempo = np.interp(edges, timing.score_times, np.append(0, np.cumsum(timing.expected)))
+    audio_times = np.minimum(audio_times, audio_times[:, :1] + at_tempo - at_tempo[:, :1] + LINGER_SECONDS)
     begun = timing.events.of_note >= timing.kept.start
     carried = (
-        (timing.heard[0] < CUT_SECONDS) & (edges[:, 1] > timing.written[0]) & (heard[:, 1] > timing.heard[0] + 0.1)
+        (timing.audio_times[0] < CUT_SECONDS)
+        & (edges[:, 1] > timing.score_times[0])
+        & (audio_times[:, 1] > timing.audio_times[0] + 0.1)
     )
     notes = [
         replace(note, start=start, end=end, release=release if note.release else None)
         for note, (start, end, release), kept in zip(
-            score.notes, heard.tolist(), (begun | carried) & (timing.events.of_note < timing.kept[-1]), strict=True
+            score.notes,
+            audio_times.tolist(),
+            (begun | carried) & (timing.events.of_note < timing.kept[-1]),
+            strict=True,
         )
         if kept
     ]
@@ -51,7 +56,7 @@ def place_grid(grid: Grid, timing: Timing, marks: Mapping[float, float]) -> Grid
     """A tempo map with a point at every beat and anchor. Between beats, a note can then be early or late."""
     last = grid.bars[-1]
     beats = [bar.quarter + offset for bar in grid.bars for offset in np.arange(0, bar.quarters - 1e-3, bar.beat)]
-    extra = [grid.quarter_at(second) for second in (*marks, timing.written[0], timing.written[-1])]
+    extra = [grid.quarter_at(second) for second in (*marks, timing.score_times[0], timing.score_times[-1])]
     quarters = np.unique(np.round([*beats, last.quarter + last.quarters, *extra], 6))
     quarters = quarters[np.append(True, np.diff(quarters) > 1e-3)]
     seconds = timing.to_recording(np.array([grid.time_at(quarter) for quarter in quarters]))

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.align.activations import AFTER, BEFORE, FRAME_RATE, NoteActivation, source_of
 from workstation.align.events import CHORD_SECONDS, instrument_of, is_struck
-from workstation.align.loudness import AFTER, BEFORE, FRAME_RATE, Loudness, source_of
 from workstation.music import Note, Score
 
 REACH = 30
@@ -44,9 +44,9 @@ class Choice:
     frames: NDArray[np.intp]
     cues: dict[str, NDArray]
 
-    def best(self, weights: dict[str, dict[str, float]], caution: float) -> float:
+    def best(self, weights: dict[str, dict[str, float]], prior_weight: float) -> float:
         """The second that is most likely to be within a few frames of the truth."""
-        scores = caution * self.cues["near"]
+        scores = prior_weight * self.cues["near"]
         for cue, weight in weights[self.kind].items():
             if cue in self.cues:
                 scores += weight * self.cues[cue]
@@ -57,26 +57,28 @@ class Choice:
 
 
 def refine(
-    score: Score, curves: Sequence[Loudness], *, fixed: Collection[int] = (), caution: float = 0.0
+    score: Score, curves: Sequence[NoteActivation], *, fixed: Collection[int] = (), prior_weight: float = 0.0
 ) -> list[Note]:
     """The notes of an aligned score with their own starts and ends. Those at the indices `fixed` keep their starts.
 
-    `caution` is added to the weight of staying near the path.
+    `prior_weight` is added to the weight of staying near the path.
     """
     neighbours = _neighbours(score)
     starts, ends = [note.start for note in score.notes], [note.end for note in score.notes]
     for index, choice in _start_choices(score, curves, neighbours):
         if index not in fixed:
-            starts[index] = choice.best(START_WEIGHTS, caution)
+            starts[index] = choice.best(START_WEIGHTS, prior_weight)
     for index, choice in _end_choices(score, curves, neighbours, starts):
-        ends[index] = choice.best(END_WEIGHTS, caution)
+        ends[index] = choice.best(END_WEIGHTS, prior_weight)
     return [
         replace(note, start=start, end=max(end, start + SHORTEST_SECONDS))
         for note, start, end in zip(score.notes, starts, ends, strict=True)
     ]
 
 
-def _start_choices(score: Score, curves: Sequence[Loudness], neighbours: Neighbours) -> Iterator[tuple[int, Choice]]:
+def _start_choices(
+    score: Score, curves: Sequence[NoteActivation], neighbours: Neighbours
+) -> Iterator[tuple[int, Choice]]:
     """The candidates for the start of each pitched note, by its index."""
     for index, (last, following) in neighbours.items():
         note, curve = score.notes[index], curves[index]
@@ -114,7 +116,7 @@ def _start_choices(score: Score, curves: Sequence[Loudness], neighbours: Neighbo
 
 
 def _end_choices(
-    score: Score, curves: Sequence[Loudness], neighbours: Neighbours, starts: Sequence[float]
+    score: Score, curves: Sequence[NoteActivation], neighbours: Neighbours, starts: Sequence[float]
 ) -> Iterator[tuple[int, Choice]]:
     """The candidates for the end of each pitched note, given the notes' own starts."""
     for index, (_, following) in neighbours.items():

@@ -27,7 +27,7 @@ TINY = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Loudness:
+class NoteActivation:
     """Curves of one note that begin at frame `first`, which is `BEFORE` its start."""
 
     first: int
@@ -43,7 +43,9 @@ def source_of(score: Score, note: Note) -> tuple[str, int]:
     return (f"program {instrument.program}" if is_struck(instrument) else note.stem), sound_of(score, note)
 
 
-def measure_loudness(mono: NDArray, score: Score, tuning: float, *, progress: Progress = no_progress) -> list[Loudness]:
+def measure_activations(
+    mono: NDArray, score: Score, tuning: float, *, progress: Progress = no_progress
+) -> list[NoteActivation]:
     """The curves of every note of a score that has been aligned to `mono`."""
     bands = Bands(1024, HOP, tuning)
     starts, ends, releases = (
@@ -51,7 +53,7 @@ def measure_loudness(mono: NDArray, score: Score, tuning: float, *, progress: Pr
         for edge in ("start", "end", "sounding_end")
     )
     curves = [
-        Loudness(
+        NoteActivation(
             start - BEFORE, np.zeros(end - start + BEFORE + AFTER, np.float32), np.zeros(2 * BEFORE + 1, np.float32)
         )
         for start, end in zip(starts, ends, strict=True)

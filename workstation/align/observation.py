@@ -20,7 +20,7 @@ RIDGE = 3.0
 """A sound's typical spectrum counts as much as this many of its notes in the recording."""
 
 
-class Evidence:
+class ObservationModel:
     """Chroma, which forgives a wrong octave, with spectral peaks and onsets, which tell close chords apart."""
 
     def __init__(self, features: Features, events: Events, breaks: Iterable[tuple[float, float]]) -> None:
@@ -33,9 +33,9 @@ class Evidence:
         self._chroma = unit(normalise_chroma(fold(self._peaks, features.peak_bands)))
         self._onsets = events.onsets(features.onset_bands)
         self._starts = events.starting.max(axis=1)
-        self._heard_chroma = normalise_chroma(features.chroma)
+        self._audio_chroma = normalise_chroma(features.chroma)
         norms = np.sqrt(np.einsum("ij,ij->i", features.peaks, features.peaks))
-        self._scale = np.linalg.norm(self._heard_chroma, axis=1) / (norms + TINY)
+        self._scale = np.linalg.norm(self._audio_chroma, axis=1) / (norms + TINY)
 
     def onset(self, event: int, frames: slice) -> NDArray:
         """What the event earns by beginning at each of `frames`."""
@@ -44,15 +44,15 @@ class Evidence:
 
     def sustain(self, event: int, frames: slice) -> NDArray:
         """What it earns by lasting through each of them. Frames before and after the music earn nothing."""
-        by_chroma = self._heard_chroma[frames] @ self._chroma[event]
+        by_chroma = self._audio_chroma[frames] @ self._chroma[event]
         by_peaks = self._features.peaks[frames] @ self._peaks[event] * self._scale[frames]
         fit = CHROMA_SHARE * by_chroma + (1 - CHROMA_SHARE) * by_peaks - BASELINE
         return np.maximum(fit, 0) if self._events.rests[event] else fit
 
-    def learn(self, kept: range, heard: NDArray) -> None:
-        """Move the typical spectra towards those of this recording, in which the events `kept` are at `heard`."""
+    def learn(self, kept: range, audio_times: NDArray) -> None:
+        """Move the typical spectra towards those of this recording, in which the events `kept` are at `audio_times`."""
         features, events = self._features, self._events
-        frames = np.clip(np.round(heard * FRAME_RATE).astype(int), 0, len(features.peaks) - 1)
+        frames = np.clip(np.round(audio_times * FRAME_RATE).astype(int), 0, len(features.peaks) - 1)
         known = slice(kept.start, kept.stop - 1)
         onsets = np.array([features.onsets[max(frame - 1, 0) : frame + 2].sum(axis=0) for frame in frames[:-1]])
         self._onsets = _adapt(self._onsets, events.starting, known, unit(onsets))

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.coarse import PIN_COST, Maze, Path, find_path
-from workstation.align.key import COARSE_RATE, Fit, Sketch
+from workstation.align.jump_dtw import PIN_COST, JumpDTW, Path, find_path
+from workstation.align.key import COARSE_RATE, CoarseFeatures, KeyAndTempo
 from workstation.music import Bar, Grid, Score
 
-BLANK_REWARD = 0.6
+TONELESS_REWARD = 0.6
 EDGE_SECONDS = 1.5
 """How far the coarse path may be wrong about where a partial recording begins or ends."""
 PIN_SECONDS = 1.5
@@ -19,15 +19,15 @@ PIN_SECONDS = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Passage:
-    """Bars played straight through. The score's second `written[i]` sounds at the recording's second `heard[i]`."""
+    """Bars played straight through, and pairs of corresponding seconds in the score and in the recording."""
 
     bars: range
-    written: NDArray[np.float64]
-    heard: NDArray[np.float64]
+    score_times: NDArray[np.float64]
+    audio_times: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Route:
+class Structure:
     """Passages in playing order, and whether the recording may begin inside the first or end inside the last."""
 
     passages: tuple[Passage, ...]
@@ -63,54 +63,66 @@ def written_bars(bars: Sequence[Bar]) -> list[tuple[int, int]]:
     return names
 
 
-def find_route(
-    sketch: Sketch, fit: Fit, score: Score, *, pins: Sequence[tuple[float, float]] = (), whole: bool = False
-) -> Route:
-    """The best route that passes near `pins`, which are pairs of seconds in the score and in the recording.
+def find_structure(
+    coarse: CoarseFeatures,
+    fit: KeyAndTempo,
+    score: Score,
+    *,
+    pins: Sequence[tuple[float, float]] = (),
+    whole: bool = False,
+) -> Structure:
+    """The best structure that passes near `pins`, which are pairs of seconds in the score and in the recording.
 
     With `whole`, it is the score as written, from beginning to end.
     """
     grid = score.grid
-    if not sketch.pitched:
-        return _even_route(sketch, grid)
+    if not coarse.pitched:
+        return _even_structure(coarse, grid)
     step = 1 / (COARSE_RATE * fit.stretch)
     lines = bar_line_times(grid)
-    maze, line_places = _build_maze(sketch, fit, grid, (lines - sketch.start) / step)
+    dtw, line_places = _build_dtw(coarse, fit, grid, (lines - coarse.start) / step)
     reach = round(PIN_SECONDS * COARSE_RATE)
     pinned = []
-    for written, heard in pins:
-        place = int(np.clip((written - sketch.start) / step, 0, len(maze.written) - 1))
-        pinned.append((min(int(heard * COARSE_RATE), len(maze.heard) - 1), range(max(place - reach, 0), place + reach)))
+    for score_times, audio_times in pins:
+        place = int(np.clip((score_times - coarse.start) / step, 0, len(dtw.score_frames) - 1))
+        pinned.append(
+            (
+                min(int(audio_times * COARSE_RATE), len(dtw.audio_frames) - 1),
+                range(max(place - reach, 0), place + reach),
+            )
+        )
     if whole:
-        maze = replace(maze, bar_lines=maze.bar_lines[:0], partial_cost=PIN_COST / 2)
-    path = find_path(replace(maze, pins=pinned))
+        dtw = replace(dtw, bar_lines=dtw.bar_lines[:0], partial_cost=PIN_COST / 2)
+    path = find_path(replace(dtw, pins=pinned))
     if np.count_nonzero(~path.waits) < 2:
-        return _even_route(sketch, grid)
-    passages = _join_needless_jumps(_cut_at_jumps(path, sketch.start, step, line_places), fit.stretch)
+        return _even_structure(coarse, grid)
+    passages = _join_needless_jumps(_cut_at_jumps(path, coarse.start, step, line_places), fit.stretch)
     if not pins and not whole:
         passages = _keep_first_copies(passages, score, lines)
-    route = _settle_edges(passages, sketch, fit.stretch, lines)
-    return _even_route(sketch, grid) if not route.passages or (whole and route.partial) else route
+    structure = _settle_edges(passages, coarse, fit.stretch, lines)
+    return _even_structure(coarse, grid) if not structure.passages or (whole and structure.partial) else structure
 
 
-def _even_route(sketch: Sketch, grid: Grid) -> Route:
+def _even_structure(coarse: CoarseFeatures, grid: Grid) -> Structure:
     """The whole score, spread evenly over the part of the recording that sounds."""
-    first, last = _music_span(sketch)
-    passage = Passage(range(len(grid.bars)), np.array([sketch.start, sketch.end]), np.array([first, last]))
-    return Route((passage,), rough=True)
+    first, last = _music_span(coarse)
+    passage = Passage(range(len(grid.bars)), np.array([coarse.start, coarse.end]), np.array([first, last]))
+    return Structure((passage,), rough=True)
 
 
-def _music_span(sketch: Sketch) -> tuple[float, float]:
-    sounding = np.flatnonzero(sketch.blank < 0.5)
-    first, last = (sounding[0], sounding[-1] + 1) if len(sounding) > 1 else (0, len(sketch.blank))
+def _music_span(coarse: CoarseFeatures) -> tuple[float, float]:
+    sounding = np.flatnonzero(coarse.toneless < 0.5)
+    first, last = (sounding[0], sounding[-1] + 1) if len(sounding) > 1 else (0, len(coarse.toneless))
     return first / COARSE_RATE, last / COARSE_RATE
 
 
-def _build_maze(sketch: Sketch, fit: Fit, grid: Grid, lines: NDArray) -> tuple[Maze, NDArray[np.intp]]:
-    written, rests = sketch.written(fit.stretch, [fit.semitones])
+def _build_dtw(
+    coarse: CoarseFeatures, fit: KeyAndTempo, grid: Grid, lines: NDArray
+) -> tuple[JumpDTW, NDArray[np.intp]]:
+    frames, rests = coarse.score_frames(fit.stretch, [fit.semitones])
     # Music that agrees no better than it would by chance is better waited through.
     unscored = min(fit.chance + 0.03, 0.73 * fit.best)
-    waiting = np.maximum(unscored, BLANK_REWARD * sketch.blank).astype(np.float32)
+    waiting = np.maximum(unscored, TONELESS_REWARD * coarse.toneless).astype(np.float32)
     places = np.clip(np.round(lines), 0, len(rests) - 1).astype(np.intp)
     latest: dict[tuple[int, int], int] = {}
     skips = []
@@ -118,14 +130,14 @@ def _build_maze(sketch: Sketch, fit: Fit, grid: Grid, lines: NDArray) -> tuple[M
         if name in latest:
             skips.append((latest[name], place))
         latest[name] = place
-    maze = Maze(
-        heard=np.column_stack([sketch.heard, waiting]),
-        written=np.column_stack([written[0], rests]),
+    dtw = JumpDTW(
+        audio_frames=np.column_stack([coarse.audio_frames, waiting]),
+        score_frames=np.column_stack([frames[0], rests]),
         waiting=waiting,
         bar_lines=np.unique(places),
         skips=np.array(skips, np.intp).reshape(-1, 2).T,
     )
-    return maze, places
+    return dtw, places
 
 
 def _cut_at_jumps(path: Path, start: float, step: float, line_places: NDArray) -> list[Passage]:
@@ -145,10 +157,16 @@ def _join_needless_jumps(passages: list[Passage], stretch: float) -> list[Passag
     joined = passages[:1]
     for passage in passages[1:]:
         before = joined[-1]
-        skipped, waited = (passage.written[0] - before.written[-1]) * stretch, passage.heard[0] - before.heard[-1]
+        skipped, waited = (
+            (passage.score_times[0] - before.score_times[-1]) * stretch,
+            passage.audio_times[0] - before.audio_times[-1],
+        )
         if passage.bars.start >= before.bars.stop and (passage.bars.start == before.bars.stop or waited > skipped / 2):
-            written, heard = np.append(before.written, passage.written), np.append(before.heard, passage.heard)
-            joined[-1] = Passage(range(before.bars.start, passage.bars.stop), written, heard)
+            score_times, audio_times = (
+                np.append(before.score_times, passage.score_times),
+                np.append(before.audio_times, passage.audio_times),
+            )
+            joined[-1] = Passage(range(before.bars.start, passage.bars.stop), score_times, audio_times)
         else:
             joined.append(passage)
     return joined
@@ -173,40 +191,44 @@ def _keep_first_copies(passages: list[Passage], score: Score, lines: NDArray) ->
             count += 1
         if 2 * count >= first - before.bars.stop > 0:
             stop = before.bars.stop + count
-            moved = passage.written < lines[first + count]
-            written = np.interp(passage.written[moved], lines[first:][: count + 1], lines[before.bars.stop : stop + 1])
-            heard = np.append(before.heard, passage.heard[moved])
-            kept[-1] = Passage(range(before.bars.start, stop), np.append(before.written, written), heard)
+            moved = passage.score_times < lines[first + count]
+            score_times = np.interp(
+                passage.score_times[moved], lines[first:][: count + 1], lines[before.bars.stop : stop + 1]
+            )
+            audio_times = np.append(before.audio_times, passage.audio_times[moved])
+            kept[-1] = Passage(range(before.bars.start, stop), np.append(before.score_times, score_times), audio_times)
             # The last point stays, to show how far the path came even if no bar is left.
             moved[-1] = False
-            passage = Passage(passage.bars[count:], passage.written[~moved], passage.heard[~moved])
+            passage = Passage(passage.bars[count:], passage.score_times[~moved], passage.audio_times[~moved])
         kept.append(passage)
-    return [passage for passage in kept if len(passage.heard)]
+    return [passage for passage in kept if len(passage.audio_times)]
 
 
-def _settle_edges(passages: list[Passage], sketch: Sketch, stretch: float, lines: NDArray) -> Route:
+def _settle_edges(passages: list[Passage], coarse: CoarseFeatures, stretch: float, lines: NDArray) -> Structure:
     """Decide whether the recording is partial, and widen the outer passages to all bars that it may hold."""
-    music_start, music_end = _music_span(sketch)
+    music_start, music_end = _music_span(coarse)
     first = passages[0]
-    missing = (first.written[0] - sketch.start) * stretch
-    late_start = missing > 1 and not 0.5 < (first.heard[0] - music_start) / missing < 2
+    missing = (first.score_times[0] - coarse.start) * stretch
+    late_start = missing > 1 and not 0.5 < (first.audio_times[0] - music_start) / missing < 2
     if late_start:
-        bar = int(np.searchsorted(lines, first.written[0] - EDGE_SECONDS / stretch, side="right")) - 1
+        bar = int(np.searchsorted(lines, first.score_times[0] - EDGE_SECONDS / stretch, side="right")) - 1
         passages[0] = replace(first, bars=range(int(np.clip(bar, 0, first.bars.start)), first.bars.stop))
     else:
-        heard = max(first.heard[0] - missing, min(music_start, first.heard[0]))
+        audio_times = max(first.audio_times[0] - missing, min(music_start, first.audio_times[0]))
         passages[0] = Passage(
-            range(first.bars.stop), np.append(sketch.start, first.written), np.append(heard, first.heard)
+            range(first.bars.stop),
+            np.append(coarse.start, first.score_times),
+            np.append(audio_times, first.audio_times),
         )
 
     last, count = passages[-1], len(lines) - 1
-    missing = (sketch.end - last.written[-1]) * stretch
-    early_end = missing > 1 and not 0.5 < (music_end - last.heard[-1]) / missing < 2
+    missing = (coarse.end - last.score_times[-1]) * stretch
+    early_end = missing > 1 and not 0.5 < (music_end - last.audio_times[-1]) / missing < 2
     if early_end:
-        stop = int(np.searchsorted(lines, last.written[-1] + EDGE_SECONDS / stretch))
+        stop = int(np.searchsorted(lines, last.score_times[-1] + EDGE_SECONDS / stretch))
         passages[-1] = replace(last, bars=range(last.bars.start, int(np.clip(stop, last.bars.stop, count))))
     else:
-        heard = min(last.heard[-1] + max(missing, 0), max(music_end, last.heard[-1]))
-        written = np.append(last.written, max(sketch.end, last.written[-1]))
-        passages[-1] = Passage(range(last.bars.start, count), written, np.append(last.heard, heard))
-    return Route(tuple(passage for passage in passages if passage.bars), bool(late_start), bool(early_end))
+        audio_times = min(last.audio_times[-1] + max(missing, 0), max(music_end, last.audio_times[-1]))
+        score_times = np.append(last.score_times, max(coarse.end, last.score_times[-1]))
+        passages[-1] = Passage(range(last.bars.start, count), score_times, np.append(last.audio_times, audio_times))
+    return Structure(tuple(passage for passage in passages if passage.bars), bool(late_start), bool(early_end))

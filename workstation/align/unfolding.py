@@ -8,25 +8,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.route import Route, bar_line_times, bars_of_notes, written_bars
+from workstation.align.structure import Structure, bar_line_times, bars_of_notes, written_bars
 from workstation.music import Bar, Grid, KeySignature, Note, Score, SectionMark, marks_between, without_restated
 
 _TAKE = re.compile(r"(?<=\d)\.\d+$")
 
 
 @dataclass(frozen=True, eq=False)
-class Played:
-    """A score spliced along a route. Its second `written[i]` sounds near the recording's second `heard[i]`."""
+class Unfolded:
+    """A score with its bars as played, and pairs of roughly corresponding seconds in it and in the recording."""
 
     score: Score
     sources: tuple[int, ...]
     """For each of its bars, the index in the original score."""
-    written: NDArray[np.float64]
-    heard: NDArray[np.float64]
+    score_times: NDArray[np.float64]
+    audio_times: NDArray[np.float64]
 
 
-def splice(score: Score, route: Route) -> Played:
-    """Lay the route's passages end to end. The first keeps its place, so an excerpt keeps its quarter notes."""
+def unfold(score: Score, structure: Structure) -> Unfolded:
+    """Lay the structure's passages end to end. The first keeps its place, so an excerpt keeps its quarter notes."""
     grid, lines = score.grid, bar_line_times(score.grid)
     quarters = np.array([*(bar.quarter for bar in grid.bars), grid.bars[-1].quarter + grid.bars[-1].quarters])
     note_bars = bars_of_notes(score)
@@ -35,9 +35,9 @@ def splice(score: Score, route: Route) -> Played:
     tempo: dict[float, float] = {}
     keys: list[KeySignature] = []
     sections: list[SectionMark] = []
-    written = []
-    second, quarter = lines[route.passages[0].bars.start], quarters[route.passages[0].bars.start]
-    for passage in route.passages:
+    score_times = []
+    second, quarter = lines[structure.passages[0].bars.start], quarters[structure.passages[0].bars.start]
+    for passage in structure.passages:
         first, stop = passage.bars.start, passage.bars.stop
         delay, offset = float(second - lines[first]), float(quarter - quarters[first])
         for index in np.flatnonzero((note_bars >= first) & (note_bars < stop)):
@@ -52,19 +52,19 @@ def splice(score: Score, route: Route) -> Played:
         changes = [place for place in grid.quarters if quarters[first] < place < quarters[stop]]
         for place in (float(quarters[first]), *changes, float(quarters[stop])):
             tempo[round(place + offset, 9)] = grid.time_at(place) + delay
-        limit = np.inf if passage is route.passages[-1] else lines[stop]
-        written.append(np.clip(passage.written, lines[first], limit) + delay)
+        limit = np.inf if passage is structure.passages[-1] else lines[stop]
+        score_times.append(np.clip(passage.score_times, lines[first], limit) + delay)
         second, quarter = lines[stop] + delay, quarters[stop] + offset
-    sources = tuple(index for passage in route.passages for index in passage.bars)
+    sources = tuple(index for passage in structure.passages for index in passage.bars)
     notes.sort(key=lambda note: note.start)
-    if len(route.passages) > 1:
+    if len(structure.passages) > 1:
         notes, bars = _count_note_takes(notes), _count_bar_takes(bars, sources, grid)
     spliced = Grid(tuple(bars), tuple(tempo), tuple(tempo.values()))
-    return Played(
+    return Unfolded(
         replace(score, notes=tuple(notes), grid=spliced, keys=without_restated(keys), sections=tuple(sections)),
         sources,
-        np.maximum.accumulate(np.concatenate(written)),
-        np.concatenate([passage.heard for passage in route.passages]),
+        np.maximum.accumulate(np.concatenate(score_times)),
+        np.concatenate([passage.audio_times for passage in structure.passages]),
     )
 
 

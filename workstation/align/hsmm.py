@@ -1,6 +1,6 @@
 """The fine path: a frame for every event, within a band around an earlier estimate.
 
-This is DTW over events rather than score frames, which lets it weigh each event's length against the local tempo.
+Events are the states of a hidden semi-Markov model, so each one's length is weighed against the local tempo.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from workstation.align.evidence import Evidence
+from workstation.align.observation import ObservationModel
 
 SHORT_SECONDS = 0.08
 """Added to lengths before they are compared, as very short ones vary the most."""
@@ -19,20 +19,20 @@ REST_LOOSENESS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Pace:
+class DurationModel:
     """The expected length in seconds of each event but the last, and its spread as a natural logarithm."""
 
     lengths: NDArray[np.float64]
     spreads: NDArray[np.float64]
 
 
-def guess_pace(written: NDArray, heard: NDArray, rests: NDArray, *, trust: bool) -> Pace:
-    """The pace of events that are at `written` in the score and were found at `heard`.
+def fit_durations(score_times: NDArray, audio_times: NDArray, rests: NDArray, *, trust: bool) -> DurationModel:
+    """The durations of events that are at `score_times` in the score and were found at `audio_times`.
 
-    With `trust`, the spread is that of `heard` about its local tempo, so a score that follows the performance closely
-    is followed closely in turn. Otherwise `heard` is too rough to tell, and the spread is wide.
+    With `trust`, the spread is that of those times about their local tempo, so a score that follows the performance
+    closely is followed closely in turn. Otherwise they are too rough to tell, and the spread is wide.
     """
-    lengths, found = np.diff(written), np.diff(heard)
+    lengths, found = np.diff(score_times), np.diff(audio_times)
 
     def around(values: NDArray, reach: int) -> NDArray:
         return sliding_window_view(np.pad(values, reach, mode="reflect"), 2 * reach + 1)
@@ -50,24 +50,24 @@ def guess_pace(written: NDArray, heard: NDArray, rests: NDArray, *, trust: bool)
         spreads = np.clip(1.5 * np.median(around(misses, 3 * TEMPO_REACH), axis=1), TIGHTEST, LOOSEST)
     free = rests[:-1] | rests[1:]
     free[-1] = True
-    return Pace(expected, np.where(free, np.maximum(REST_LOOSENESS * spreads, LOOSEST), spreads))
+    return DurationModel(expected, np.where(free, np.maximum(REST_LOOSENESS * spreads, LOOSEST), spreads))
 
 
-def place_events(
-    evidence: Evidence,
-    pace: Pace,
+def viterbi_segments(
+    observations: ObservationModel,
+    durations: DurationModel,
     earliest: NDArray[np.intp],
     latest: NDArray[np.intp],
     *,
     frame_rate: float,
-    firmness: float = 1.0,
+    duration_weight: float = 1.0,
     first_by: int = 0,
     last_from: int | None = None,
 ) -> tuple[range, NDArray[np.intp]]:
     """The events that are played, and the best frame of each, from `earliest` to `latest`, which never fall.
 
     Any event up to `first_by` may be the first, and any from `last_from` may be the last, which is not itself played
-    but ends the one before. `firmness` weighs the pace against the evidence.
+    but ends the one before. `duration_weight` weighs the durations against the observations.
     """
     count = len(earliest)
     last_from = count - 1 if last_from is None else last_from
@@ -80,9 +80,9 @@ def place_events(
             best, source = np.zeros(high - low), np.full(high - low, -1)
         else:
             origin = earliest[event - 1]
-            held = np.concatenate([[0], np.cumsum(evidence.sustain(event - 1, slice(origin, high - 1)))])
+            held = np.concatenate([[0], np.cumsum(observations.sustain(event - 1, slice(origin, high - 1)))])
             lengths = np.arange(low - latest[event - 1], high - origin) / frame_rate
-            costs = firmness * _length_costs(lengths, pace.lengths[event - 1], pace.spreads[event - 1])
+            costs = duration_weight * _length_costs(lengths, durations.lengths[event - 1], durations.spreads[event - 1])
             # Row i, column j is the step from candidate j of the event before to candidate i of this one.
             steps = costs[::-1].astype(np.float32)
             table = np.ndarray((high - low, len(best)), np.float32, steps, 4 * (high - low - 1), (-4, 4))
@@ -95,7 +95,7 @@ def place_events(
                 finish = (best.max(), event, int(np.argmax(best)))
             if event <= first_by:
                 source, best = np.where(best < 0, -1, source), np.maximum(best, 0)
-        best += evidence.onset(event, slice(low, high))
+        best += observations.onset(event, slice(low, high))
         sources.append(source.astype(np.int32))
 
     _, event, place = finish

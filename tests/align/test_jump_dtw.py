@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workstation.align.coarse import Maze, find_path
+from workstation.align.jump_dtw import JumpDTW, find_path
 
 LENGTH = 900
 VERSE = np.random.default_rng(0).standard_normal((LENGTH, 24))
@@ -11,7 +11,7 @@ VERSE = (VERSE / np.linalg.norm(VERSE, axis=1, keepdims=True)).astype(np.float32
 
 def path_of(heard, written):
     waiting = np.full(len(heard), 0.3, np.float32)
-    return find_path(Maze(heard, written, waiting, np.arange(0, len(written), 10), np.zeros((2, 0), np.intp)))
+    return find_path(JumpDTW(heard, written, waiting, np.arange(0, len(written), 10), np.zeros((2, 0), np.intp)))
 
 
 def test_verses_are_played_in_order():
