@@ -33,6 +33,13 @@ def digest(*parts: object) -> str:
     return hashed.hexdigest()[:40]
 
 
+def _mark_used(file: Path) -> None:
+    """Windows has no `follow_symlinks=False`, so links are passed over instead."""
+    with suppress(OSError):
+        if not file.is_symlink():
+            os.utime(file)
+
+
 class Cache:
     """The cache of the projects in `folder`. Other folders' caches can be read too, but are never written."""
 
@@ -64,8 +71,7 @@ class Cache:
             with suppress(Exception), (root / f"{key}.npz").open("rb") as handle, np.load(handle) as file:
                 entry = self._remember(key, {name: file[name] for name in file.files})
                 if root == self._root:
-                    with suppress(OSError):
-                        os.utime(root / f"{key}.npz", follow_symlinks=False)
+                    _mark_used(root / f"{key}.npz")
                 return entry
         return None
 

@@ -2,17 +2,22 @@
 
 import hashlib
 import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import asdict, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import soxr
 
 from workstation.analysis.cache import Cache, digest
 from workstation.analysis.versions import code_version
 from workstation.dsp.audio import Audio, Clip
 from workstation.errors import RemixError
 from workstation.formats.atomic import checked_size
-from workstation.formats.audio import AudioInfo, probe, read_blocks, read_range
+from workstation.formats.audio import AudioInfo, probe, read_blocks, read_range, read_tags
+from workstation.formats.tags import Tags
 from workstation.limits import MAX_AUDIO_BYTES
 
 _PIECE = 2**19
@@ -27,28 +32,57 @@ def fingerprint(path: Path) -> str:
         raise RemixError(f"cannot be read: {error.strerror}", path) from None
 
 
-class Recording:
-    """Lossless files are read in place. Others cannot seek exactly, so they are decoded once, into the cache."""
+class Recording(ABC):
+    """Audio to analyse and to mix. Every method may be called from any thread."""
 
-    def __init__(self, path: Path, cache: Cache) -> None:
-        self.path, self._cache = path, cache
-        self.fingerprint = fingerprint(path)
-        self.key = digest("recording", self.fingerprint, code_version(__name__))
-        if known := cache.get(self.key):
-            self.info = AudioInfo(**json.loads(known["info"].tobytes()))
-        else:
-            self.info = probe(path)
-            if not self.info.seekable:
-                self.info = replace(self.info, samples=self._decode()[0])
-                cache.put(self.key, {"info": np.frombuffer(json.dumps(asdict(self.info)).encode(), np.uint8)})
-        self.rate, self.channels, self.samples = self.info.rate, self.info.channels, self.info.samples
+    def __init__(self, path: Path, info: AudioInfo, *, fingerprint: str, key: str) -> None:
+        self.path, self.info, self.fingerprint, self.key = path, info, fingerprint, key
+        self.rate, self.channels, self.samples = info.rate, info.channels, info.samples
 
     @property
     def seconds(self) -> float:
         return self.samples / self.rate
 
+    @property
+    @abstractmethod
+    def tags(self) -> Tags: ...
+
+    @abstractmethod
     def read(self, start: int, stop: int) -> Audio:
         """A fresh array, silent past the recording's ends."""
+
+    def blocks(self) -> Iterator[Audio]:
+        for start in range(0, self.samples, _PIECE):
+            yield self.read(start, min(start + _PIECE, self.samples))
+
+
+class FileRecording(Recording):
+    """Lossless files are read in place. Others cannot seek exactly, so they are decoded once, into the cache.
+
+    So is a file that is wanted at another `rate` than its own.
+    """
+
+    def __init__(self, path: Path, cache: Cache, *, sound_track: int = 1, rate: int | None = None) -> None:
+        self.path, self._cache, content = path, cache, fingerprint(path)
+        self.key = digest("recording", content, sound_track, rate, code_version(__name__))
+        if known := cache.get(self.key):
+            stored = json.loads(known["info"].tobytes())
+            self._stored, self.info = (AudioInfo(**one | {"layout": tuple(one["layout"])}) for one in stored)
+        else:
+            self._stored = self.info = probe(path, sound_track)
+            if rate and rate != self.info.rate:
+                self.info = replace(self.info, rate=rate, bits="float", seekable=False)
+            if not self.info.seekable:
+                self.info = replace(self.info, samples=self._decode()[0])
+                stored = json.dumps([asdict(self._stored), asdict(self.info)])
+                cache.put(self.key, {"info": np.frombuffer(stored.encode(), np.uint8)})
+        super().__init__(path, self.info, fingerprint=content, key=self.key)
+
+    @cached_property
+    def tags(self) -> Tags:
+        return read_tags(self.path, self._stored)
+
+    def read(self, start: int, stop: int) -> Audio:
         if self.info.seekable:
             return read_range(self.path, start, stop)
         window = Clip(start, np.zeros((max(stop - start, 0), self.channels), self.info.dtype))
@@ -73,7 +107,7 @@ class Recording:
             piece = audio if index == wanted else piece
             index += 1
 
-        for block in read_blocks(self.path, self.info):
+        for block in self._decoded_blocks():
             waiting = np.concatenate([waiting, block])
             while len(waiting) >= _PIECE:
                 store(waiting[:_PIECE])
@@ -81,3 +115,12 @@ class Recording:
         samples = index * _PIECE + len(waiting)
         store(waiting)
         return samples, piece
+
+    def _decoded_blocks(self) -> Iterator[Audio]:
+        blocks, (rate, channels) = read_blocks(self.path, self._stored), (self.info.rate, self.info.channels)
+        if rate == self._stored.rate:
+            yield from blocks
+            return
+        resampler = soxr.ResampleStream(self._stored.rate, rate, channels)
+        yield from (resampler.resample_chunk(np.ascontiguousarray(block, np.float32)) for block in blocks)
+        yield resampler.resample_chunk(np.zeros((0, channels), np.float32), last=True)

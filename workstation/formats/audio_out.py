@@ -15,9 +15,11 @@ import soxr
 from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
+from workstation.dsp.speakers import Layout, to_mask, usual_layout, with_back_surrounds
 from workstation.errors import RemixError
-from workstation.formats import ogg
+from workstation.formats import ogg, tagging
 from workstation.formats.atomic import replacing
+from workstation.formats.tags import NO_TAGS, TAG_NAMES, Tags
 from workstation.formats.wav import RIFF_LIMIT, writing_wav
 
 Bits = Literal["8", "16", "24", "32", "float", "double"]
@@ -31,6 +33,8 @@ _LOSSY_OPTIONS = {
     "MP3": {"subtype": "MPEG_LAYER_III", "compression_level": 0.1, "bitrate_mode": "VARIABLE"},
 }
 _MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+_M4A_MASKS = (0x7, 0xB, 0xF, 0x33, 0x37, 0x3F, 0xFF, 0x103, 0x107, 0x10F, 0x137, 0x13F, 0x637, 0x63F, 0x707, 0x70F, 0x737)
+"""The layouts that ffmpeg 5.1's AAC encoder takes without calling them something else."""
 
 
 class _Container(NamedTuple):
@@ -58,7 +62,8 @@ SUFFIXES = tuple(_CONTAINERS)
 class Written:
     """What became of the audio. `peak` is taken before clipping, and `clipped` counts samples.
 
-    `bits` and `rate` differ from those asked for where the format cannot hold them; a lossy file's bits are "float".
+    `bits`, `rate` and `layout` differ from those asked for where the format cannot hold them; a lossy file's bits are
+    "float".
     """
 
     samples: int
@@ -66,16 +71,30 @@ class Written:
     clipped: int
     bits: Bits
     rate: int
+    layout: Layout
 
 
 class AudioWriter:
     """A context manager that writes `path` in the format of its suffix. The file appears when the block ends well."""
 
-    def __init__(self, path: Path, *, rate: int, channels: int, bits: Bits, dither: bool = False) -> None:
-        self._path, self._rate, self._channels = path, rate, channels
+    def __init__(
+        self,
+        path: Path,
+        *,
+        rate: int,
+        channels: int,
+        bits: Bits,
+        dither: bool = False,
+        layout: Layout | None = None,
+        tags: Tags = NO_TAGS,
+    ) -> None:
+        self._path, self._rate, self._channels, self._tags = path, rate, channels, tags
         self._container = _container_for(path.suffix.lower(), channels, path)
         held = self._container.bits or ("float",)
-        self.written = Written(0, 0.0, 0, bits if bits in held else held[-1], _nearest_rate(rate, self._container))
+        layout = _nearest_layout(layout, channels, self._container)
+        self.written = Written(
+            0, 0.0, 0, bits if bits in held else held[-1], _nearest_rate(rate, self._container), layout
+        )
         self._noise = np.random.default_rng(0) if dither else None
         self._resampler = None if self.written.rate == rate else soxr.ResampleStream(rate, self.written.rate, channels)
 
@@ -132,21 +151,33 @@ class AudioWriter:
             self._sink(self._resampler.resample_chunk(np.zeros((0, self._channels), np.float32), last=True))
 
     def _open(self, draft: Path) -> AbstractContextManager[Sink]:
-        rate, bits, channels = self.written.rate, self.written.bits, self._channels
+        written, channels, tags = self.written, self._channels, self._tags
+        rate, layout = written.rate, written.layout
         if self._container.name == "WAV":
-            return writing_wav(draft, rate=rate, channels=channels, width=_WIDTHS[bits], floating=not bits.isdigit())
+            width, floating = _WIDTHS[written.bits], not written.bits.isdigit()
+            return writing_wav(
+                draft, rate=rate, channels=channels, width=width, floating=floating, layout=layout, tags=tags
+            )
         if self._container.name == "M4A":
             from workstation.formats.ffmpeg import encoding_m4a
 
-            return encoding_m4a(draft, self._path, rate=rate, channels=channels)
-        return _writing_libsndfile(draft, self._path, self._container.name, rate=rate, channels=channels, bits=bits)
+            return encoding_m4a(draft, self._path, rate=rate, layout=layout, text=tags.text)
+        return _writing_libsndfile(draft, self._path, self._container.name, written, channels, tags)
 
 
 def write_audio(
-    path: Path, chunks: Iterable[Audio], *, rate: int, channels: int, bits: Bits, dither: bool = False
+    path: Path,
+    chunks: Iterable[Audio],
+    *,
+    rate: int,
+    channels: int,
+    bits: Bits,
+    dither: bool = False,
+    layout: Layout | None = None,
+    tags: Tags = NO_TAGS,
 ) -> Written:
     """Write `chunks`, each shaped (samples, channels), one after another."""
-    with AudioWriter(path, rate=rate, channels=channels, bits=bits, dither=dither) as writer:
+    with AudioWriter(path, rate=rate, channels=channels, bits=bits, dither=dither, layout=layout, tags=tags) as writer:
         for chunk in chunks:
             writer.write(chunk)
     return writer.written
@@ -168,19 +199,43 @@ def _nearest_rate(rate: int, container: _Container) -> int:
     return container.rates[min(bisect_left(container.rates, rate), len(container.rates) - 1)]
 
 
+def _nearest_layout(layout: Layout | None, channels: int, container: _Container) -> Layout:
+    usual = usual_layout(channels)
+    if layout is None or channels <= 2:
+        return usual
+    if container.name in ("WAV", "FLAC"):
+        return layout if to_mask(layout) else ()
+    if container.name == "M4A":
+        layout = with_back_surrounds(layout)
+        return layout if to_mask(layout) in _M4A_MASKS else usual
+    return usual if container.name == "OGG" else ()
+
+
 @contextmanager
-def _writing_libsndfile(draft: Path, path: Path, name: str, *, rate: int, channels: int, bits: Bits) -> Iterator[Sink]:
+def _writing_libsndfile(
+    draft: Path, path: Path, name: str, written: Written, channels: int, tags: Tags
+) -> Iterator[Sink]:
+    rate, bits = written.rate, written.bits
     options = _LOSSY_OPTIONS.get(name) or {"subtype": "PCM_S8" if bits == "8" else f"PCM_{bits}"}
     places = ogg.CHANNEL_PLACES.get(channels) if name == "OGG" else None
     try:
         with draft.open("rb+") as handle:
             with soundfile.SoundFile(os.dup(handle.fileno()), "w", rate, channels, format=name, **options) as file:
+                for key, value in tags.text.items() if name == "OGG" else ():
+                    if TAG_NAMES[key].libsndfile:
+                        setattr(file, TAG_NAMES[key].libsndfile, value)
                 yield lambda samples: _write_all(file, samples[:, np.argsort(places)] if places else samples, handle)
             _check_room(handle)
     except soundfile.LibsndfileError as error:
         raise RemixError(f"cannot be written as {name} at {rate} Hz: {error.error_string}", path) from None
     if name == "OGG":
         ogg.settle_serial(draft)
+    elif name == "FLAC":
+        tagging.tag_flac(draft, tags, written.layout, rate=rate, channels=channels)
+    elif name == "MP3":
+        tagging.tag_mp3(draft, tags)
+    else:
+        tagging.tag_aiff(draft, tags)
     if name == "AIFF" and draft.stat().st_size > RIFF_LIMIT:
         raise RemixError("would pass 4 GB, which AIFF cannot hold. Write a .wav or .flac file instead", path)
 
