@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from workstation.analysis.cache import Cache, digest
-from workstation.analysis.recording import Recording
+from workstation.analysis.recording import FileRecording
 from workstation.analysis.versions import code_version
 from workstation.dsp.audio import Audio, Clip, silence
 from workstation.dsp.blas import serial_algebra
@@ -61,7 +61,7 @@ def splitting(read: Reader, method: str, *, rate: int, spans: list[Span], cache:
 
 def mosaicing(read: Reader, source: Path, *, rate: int, spans: list[Span], cache: Cache) -> Effect:
     """Its one output is called 'audio'."""
-    sounds = Recording(source, cache)
+    sounds = FileRecording(source, cache)
 
     def process(audio: Audio) -> Mapping[str, Audio]:
         from workstation.transform.mosaic import mosaic

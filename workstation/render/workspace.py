@@ -9,7 +9,7 @@ from workstation.analysis.cache import Cache
 from workstation.analysis.events import Analysis
 from workstation.analysis.loading import CachingLoader
 from workstation.analysis.measures import Measures
-from workstation.analysis.recording import Recording
+from workstation.analysis.recording import FileRecording, Recording
 from workstation.analysis.workers import job_count
 from workstation.errors import RemixError
 from workstation.project.performance import Performance
@@ -44,7 +44,7 @@ class Workspace:
         with self._guard:
             if path not in self._recordings:
                 try:
-                    self._recordings[path] = Recording(path, self.cache)
+                    self._recordings[path] = FileRecording(path, self.cache)
                 except RemixError as error:
                     raise remix.locate(["recording"], str(error)) from None
             recording = self._recordings[path]
