@@ -104,7 +104,7 @@ def test_a_drawn_curve_replaces_the_notes_under_it_and_is_saved(session):
     times = np.arange(0.75, 1.75, 0.01)
     [added] = correcting.set_curve(session, "violin", PitchCurve(times, np.full(len(times), 69.0)))
     assert (note(session, added).pitch, note(session, "violin-1").end) == (69, 0.75)
-    assert "violin-2" not in session.plan.remix.performance.index
+    assert (added, note(session, "violin-3").start) == ("violin-2", pytest.approx(1.75, abs=0.011))
     session.save()
     curve = Session(session.path).plan.remix.tracks["violin"].curve
     assert curve.between(0.8, 1.7).pitches == pytest.approx(69, abs=0.01)

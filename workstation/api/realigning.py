@@ -14,10 +14,12 @@ from workstation.formats.pitch_csv import parse_pitch_csv
 from workstation.music import Note, PitchCurve, Progress, no_progress
 from workstation.project import corrections
 from workstation.project.baseline import BASELINE_FILE, keep_corrections, read_baseline, write_baseline
+from workstation.project.following import follow
 from workstation.project.notes_file import bar_lines, heading_lines, stem_line
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix, Source, Track, find_file, inside, read_file, remix_path, track_of
 from workstation.project.store import Store
+from workstation.render.siblings import Siblings
 from workstation.render.workspace import Workspace
 
 _MOVED_SECONDS = 0.03
@@ -28,7 +30,8 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     path = remix_path(project)
     workspace = Workspace(path.parent, jobs)
     loader = workspace.loader()
-    old = loader.load(path, problems=[])
+    faults: list[RemixError] = []
+    old = loader.load(path, problems=faults)
     if old.settings.score is None:
         raise old.locate([], "there is no score to align. Add one as 'score:', or make a new project with --score")
     before = old.performance
@@ -48,14 +51,26 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     same_recording = before.fingerprint in (None, fresh.fingerprint)
     changed = [*moved, *(before.note(note.id) for note in moved), *added, *dropped] if same_recording else None
     new = replace(new, tracks={stem: _refreshed(stem, track, source, changed) for stem, track in old.tracks.items()})
+    if faults:  # `old` has its faulty lines blanked, and they must stay in the file as they are
+        old = replace(old, data=loader.sources[path].document.data)
+        new, messages = (
+            replace(new, data=old.data),
+            [f"{path.name} has a fault, so its edits did not follow: {faults[0]}"],
+        )
+    else:
+        data, messages = follow(old, new, workspace.measures, by_id=True, erase=False)
+        new = new.with_settings(data)
+    siblings = Siblings(workspace, new, by_id=True)
     # Until the notes are saved, either alignment may be the one that they hold.
     write_bytes(baseline_path, write_baseline([*baseline, *fresh.notes]))
     Store(old, loader.sources).save(new)
+    messages += siblings.save(but=path)
     deleted = [note for note in baseline if note.id not in before.index and note.id not in fresh.index]
     write_bytes(baseline_path, write_baseline([*fresh.notes, *deleted]))
     workspace.analysis(new).prepare(progress=progress)
     return [
         *source.findings,
+        *messages,
         f"Moved {len(moved)} of {len(notes)} notes; added {len(added)} and dropped {len(dropped)}.",
     ]
 

@@ -14,6 +14,7 @@ from workstation.errors import RemixError
 from workstation.music import Instrument, Note, PitchCurve, chord_share
 from workstation.project import corrections
 from workstation.project.fields import stem_name
+from workstation.project.lineage import overlap
 from workstation.project.notes_file import write_pitch, write_time
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix, Track, track_of
@@ -38,7 +39,7 @@ def add_note(session: Session, *, stem: str, pitch: float, start: float, end: fl
 
 
 def delete_notes(session: Session, ids: Sequence[str]) -> None:
-    """Their sound goes back to the residual, and this remix's edits of them go."""
+    """Their sound goes back to the residual, where no edit can follow it."""
     _apply(session, "delete notes", [], ids)
 
 
@@ -88,12 +89,11 @@ def set_method(session: Session, method: str) -> None:
     separator(method)
     remix = session.plan.remix
     data = corrections.with_keys(remix.notes_file.data(), {"method": method, "revision": str(METHODS[method].revision)})
-    with session.lines("method", remix.with_notes(data)):
-        pass
+    session.correct("method", remix.with_notes(data))
 
 
 def split_note(session: Session, name: str, time: float) -> str:
-    """Returns the id of the second part."""
+    """Returns the id of the second part. Both keep the note's edits."""
     performance = session.plan.remix.performance
     with session.step("split note"):
         parts = corrections.split(performance.note(name), time, performance)
@@ -111,8 +111,7 @@ def merge_notes(session: Session, ids: Sequence[str]) -> str:
 def set_anchor(session: Session, bar: int, time: float | None, *, beat: float = 1, take: int = 1) -> None:
     """None removes it. It takes effect when the project is saved, passed to `realign`, and reloaded."""
     remix = session.plan.remix
-    with session.lines("anchor", remix.with_notes(corrections.with_anchor(remix, bar, time, beat=beat, take=take))):
-        pass
+    session.correct("anchor", remix.with_notes(corrections.with_anchor(remix, bar, time, beat=beat, take=take)))
 
 
 def trace(workspace: Workspace, plan: Plan, *, start: float, end: float, low: float, high: float) -> PitchCurve:
@@ -128,7 +127,7 @@ def trace(workspace: Workspace, plan: Plan, *, start: float, end: float, low: fl
 
 
 def set_curve(session: Session, stem: str, curve: PitchCurve) -> list[str]:
-    """Make a traced or drawn `curve` the stem's pitch for as long as it lasts, with new notes. Returns their ids."""
+    """Make a traced or drawn `curve` the stem's pitch while it lasts, and form its notes again. Returns their ids."""
     from workstation.transcribe.melody import notes_of
 
     if len(curve.times) < 2:
@@ -138,26 +137,13 @@ def set_curve(session: Session, stem: str, curve: PitchCurve) -> list[str]:
     if not is_one_line(remix, stem):
         raise RemixError(f"'{stem}' is not a single line of pitched notes, so it cannot have a pitch curve")
     track = _patched(session, stem, curve)
-    taken, changed, removed = set(performance.index), [], []
-    for note in performance.notes:
-        if note.stem == stem and note.start < end and note.end > start:
-            outside = [replace(note, end=start), replace(note, start=end)]
-            kept = [part for part in outside if part.end - part.start >= 0.05]
-            removed += [] if kept else [note.id]
-            changed += [*kept[:1], *(replace(part, id="") for part in kept[1:])]
     traced = notes_of(track.curve.between(start, end), stem=stem, tuning=performance.tuning)
-    added = []
-    for index, note in enumerate(changed := [*changed, *(replace(note, id="") for note in traced)]):
-        if not note.id:
-            added.append(corrections.new_id(stem, taken))
-            taken.add(added[-1])
-            changed[index] = replace(note, id=added[-1])
+    changed, removed = corrections.retraced(performance, stem, traced, start=start, end=end)
     data = corrections.with_notes(remix, changed, removed)
     if stem not in remix.tracks:
         data["stems"][stem] = {**(data["stems"].get(stem) or {}), "f0": track.source.path.name}
-    with session.lines("pitch curve", replace(remix.with_notes(data), tracks={**remix.tracks, stem: track})) as lines:
-        lines.forget(frozenset(removed))
-    return added
+    session.correct("pitch curve", replace(remix.with_notes(data), tracks={**remix.tracks, stem: track}))
+    return [note.id for note in changed if any(overlap(note, one) for one in traced)]
 
 
 def is_one_line(remix: Remix, stem: str) -> bool:
@@ -187,7 +173,5 @@ def _patched(session: Session, stem: str, curve: PitchCurve) -> Track:
 
 
 def _apply(session: Session, label: str, changed: Sequence[Note], removed: Sequence[str] = ()) -> None:
-    remix = session.plan.remix
-    gone = frozenset(removed)
-    with session.step(label), session.lines(label, corrections.corrected(remix, changed, gone)) as lines:
-        lines.forget(gone)
+    with session.step(label):
+        session.correct(label, corrections.corrected(session.plan.remix, changed, frozenset(removed)))

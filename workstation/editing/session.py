@@ -19,6 +19,8 @@ from workstation.music import PitchCurve, Progress, no_progress
 from workstation.output import exporting
 from workstation.output.rendering import mosaic_files, warnings
 from workstation.project.changes import Lines, Target, as_text, selector_of, with_section
+from workstation.project.curves import write_points, write_strokes
+from workstation.project.following import follow
 from workstation.project.merging import merge_texts
 from workstation.project.performance import Performance
 from workstation.project.queries import selected
@@ -28,10 +30,14 @@ from workstation.project.suggestions import Suggestion, suggest_shifts
 from workstation.render.mixer import Mixer
 from workstation.render.placement import UNCHANGED, Placement
 from workstation.render.plan import Plan
+from workstation.render.siblings import Siblings
 from workstation.render.workspace import Workspace
 
 Unsaved = Mapping[Path, tuple[bytes, bytes]]
 """For each changed file, its bytes as last read and as they would be saved."""
+
+
+_WRITERS: dict[str, Callable[[Any], Any]] = {"bend": write_points, "curve": write_strokes}
 
 
 class _Step(NamedTuple):
@@ -49,6 +55,7 @@ class Session(Project):
         super().__init__(path, jobs=jobs, progress=progress)
         self._undo: list[_Step] = []
         self._redo: list[_Step] = []
+        self._notices: list[str] = []
 
     @property
     def plan(self) -> Plan:
@@ -90,7 +97,7 @@ class Session(Project):
         others = [one.as_note() for one in sounding if one.origin or not performance.is_drum(one.note)]
         edits = self._plan.remix.settings.edits
         scales = [scale.after for index in chosen.lines if (scale := edits[index].scale)]
-        return suggest_shifts(chosen.as_note(), others, scales[-1] if scales else performance.key)
+        return suggest_shifts(chosen.as_note(), others, scales[-1] if scales else performance.key_at(chosen.start))
 
     # Each of these returns what the targets are called afterwards, since a copy is known by its line.
 
@@ -124,7 +131,7 @@ class Session(Project):
         with self.lines("paste") as lines:
             for (name, changes), ids in groups.items():
                 index = lines.append({"select": selector_of(ids, performance), "copy": name}, ids)
-                lines.update(index, {key: dict(value) if key == "bend" else value for key, value in changes})
+                lines.update(index, {key: _WRITERS[key](value) if key in _WRITERS else value for key, value in changes})
                 copies += [Target(name, index) for name in ids]
             lines.nudge(copies, {"move": move})
         return copies
@@ -167,9 +174,27 @@ class Session(Project):
     def lines(self, label: str, remix: Remix | None = None) -> Iterator[Lines]:
         """Change the edits, of this state or of a corrected `remix`, as one step."""
         with self.step(label):
-            remix = remix or self._plan.remix
-            yield (lines := Lines(remix, self._plan.selections))
-            self._adopt(remix.with_settings(_without_orphan_faders(lines.data(), self._plan, remix.performance)))
+            if remix:
+                self.correct(label, remix)
+            yield (lines := Lines(self._plan.remix, self._plan.selections))
+            self._adopt(self._with_edits(self._plan.remix, lines.data()))
+
+    def correct(self, label: str, remix: Remix) -> None:
+        """Become `remix`, which has other notes, as one step. The edits follow the sound."""
+        with self.step(label):
+            data, notices = follow(self._plan.remix, remix, self._workspace.measures)
+            self._adopt(
+                self._with_edits(remix, {**remix.data, "edits": data["edits"]} if "edits" in data else remix.data)
+            )
+            self._notices += notices
+
+    def take_notices(self) -> list[str]:
+        """What became of edits under corrections, here or in other remixes, since this was last called."""
+        notices, self._notices = self._notices, []
+        return notices
+
+    def _with_edits(self, remix: Remix, data: dict[str, Any]) -> Remix:
+        return remix.with_settings(_without_orphan_faders(data, self._plan, remix.performance))
 
     @contextmanager
     def step(self, label: str) -> Iterator[None]:
@@ -231,7 +256,19 @@ class Session(Project):
 
     def overwrite(self) -> None:
         """Save, even over what was changed on disk."""
-        self._store.save(self._plan.remix, overwrite=True)
+        with self._other_remixes_follow():
+            self._store.save(self._plan.remix, overwrite=True)
+
+    def save(self, name: str | None = None) -> None:
+        with self._other_remixes_follow():
+            super().save(name)
+
+    @contextmanager
+    def _other_remixes_follow(self) -> Iterator[None]:
+        remix = self._plan.remix
+        siblings = None if remix.notes_file is self._store.saved.notes_file else Siblings(self._workspace, remix)
+        yield
+        self._notices += siblings.save(but=self.path) if siblings else []
 
     def changed_on_disk(self) -> list[Path]:
         return self._store.changed_on_disk()
@@ -296,7 +333,8 @@ def _as_edit(one: Placement, performance: Performance) -> dict[str, Any]:
     keys = {key: getattr(sound, key) for key in ("stretch", "formant", "drift", "vibrato", "fade_in", "fade_out")}
     keys |= {"transpose": sound.semitones, "move": round(one.move, 4), "gain": one.gain, "pan": one.pan}
     keys |= {"tune": f"{100 * sound.tune:g}%", "scale": sound.tune_to and str(sound.tune_to), "mosaic": one.mosaic}
-    keys |= {"legato": sound.stretch == 1, "bend": tuple((f"{100 * at:g}%", amount) for at, amount in sound.bend)}
+    keys |= {"legato": sound.stretch == 1, "bend": sound.bend}
+    keys |= {"glide": sound.glide, "curve": sound.curve}
     keys |= {"stretcher": sound.stretcher} if sound.stretcher != "auto" else {}
     if sound != UNCHANGED and sound.keep_formants != performance.is_sung(one.note):
         keys["keep_formants"] = sound.keep_formants

@@ -11,6 +11,7 @@ from workstation import units
 from workstation.music import PITCH_CLASSES, pitch_name
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix
+from workstation.project.selector_text import without
 from workstation.project.settings import Edit, MixSettings, StemSettings
 from workstation.project.versions import Data
 from workstation.units import Duration
@@ -26,8 +27,8 @@ _ADDED: dict[str, Callable[[object], float]] = {
     "pan": units.pan,
 }
 _MULTIPLIED = frozenset(("stretch", "drift", "vibrato"))
-_QUALIFIERS = frozenset(("select", "enabled", "legato"))
-_MOST_OWN_LINES = 16
+QUALIFIERS = frozenset(("select", "enabled", "legato"))
+MOST_OWN_LINES = 16
 """Up to this many notes get a line each, which git merges best. More share one line that lists them."""
 
 
@@ -115,7 +116,7 @@ class Lines:
         for key, needed in leaning.items():
             if key in line and key not in values and not needed & line.keys():
                 del line[key]
-        idle = line.keys() <= _QUALIFIERS
+        idle = line.keys() <= QUALIFIERS
         self._lines[index] = None if idle else line
 
     def remove(self, index: int) -> None:
@@ -143,17 +144,6 @@ class Lines:
         for index in (*self._take_over(targets, lambda line: True), *copies):
             self.remove(index)
 
-    def forget(self, ids: frozenset[str]) -> None:
-        """Drop notes that no longer exist from the lines that name them, and lines that select nothing else."""
-        for index, line in enumerate(self._lines):
-            if line is None or "from" in line:
-                continue
-            kept = _unnamed(line["select"], ids)
-            if kept is None or (self._selections[index] and self._selections[index] <= ids):
-                self.remove(index)
-            elif kept != line["select"]:
-                self._lines[index] = {**line, "select": kept}
-
     def _line(self, index: int) -> Line:
         line = self._lines[index]
         assert line is not None
@@ -180,7 +170,7 @@ class Lines:
         if recorded in existing:
             return [*lines, existing[recorded]]
         selector = short_selector(recorded, self._remix.performance)
-        if selector or (together and recorded) or len(recorded) > _MOST_OWN_LINES:
+        if selector or (together and recorded) or len(recorded) > MOST_OWN_LINES:
             return [*lines, self.append({"select": selector or self._listed(recorded)}, recorded)]
         for name in sorted(recorded, key=self._remix.performance.index.__getitem__):
             own = existing.get(frozenset([name]))
@@ -194,7 +184,7 @@ class Lines:
             return index
         if {"at", "from"} & line.keys():
             raise ValueError("these copies are placed as one passage. Select all of them")
-        self._lines[index] = {**line, "select": _without(line["select"], self._listed(ids))}
+        self._lines[index] = {**line, "select": without(line["select"], self._listed(ids))}
         self._selections[index] -= ids
         own = self.append({**line, "select": self._listed(ids)}, ids)
         self.moved |= {Target(name, index): Target(name, own) for name in ids}
@@ -256,33 +246,3 @@ def _nudged(key: str, text: Any, amount: Any) -> Any:
     if key not in _ADDED:
         raise ValueError(f"'{key}' cannot be nudged")
     return round(_ADDED[key](text or 0) + _ADDED[key](amount), 6)
-
-
-def _items(selector: Any) -> list[Any]:
-    return selector if isinstance(selector, list) else [selector]
-
-
-def _without(selector: Any, ids: str | list[str]) -> Any:
-    """`selector`, less the notes `ids`."""
-    names = _items(ids)
-    kept: list[Any] = []
-    for item in _items(selector):
-        if isinstance(item, dict) or units.plain(item) == "all":
-            mapping = item if isinstance(item, dict) else {}
-            kept.append(mapping | {"except": [*_items(mapping["except"]), *names] if "except" in mapping else ids})
-        else:
-            kept += [name for name in map(str.strip, item.split(",")) if name.lower() not in names]
-    return kept[0] if len(kept) == 1 else kept
-
-
-def _unnamed(selector: Any, ids: frozenset[str]) -> Any:
-    """`selector` with no mention of `ids`; None if nothing is left of it."""
-    kept: list[Any] = []
-    for item in _items(selector):
-        if isinstance(item, dict):
-            parts = {key: _unnamed(part, ids) if key in ("id", "except") else part for key, part in item.items()}
-            if parts.get("id", True):
-                kept.append({key: part for key, part in parts.items() if part is not None} or "all")
-        elif names := [name for name in item.split(",") if units.plain(name) not in ids]:
-            kept.append(",".join(names).strip())
-    return (kept if isinstance(selector, list) else kept[0]) if kept else None

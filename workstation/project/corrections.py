@@ -1,6 +1,6 @@
 """Correcting what was heard. Each function takes a remix and gives the new data of its notes file."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -9,12 +9,15 @@ from workstation import units
 from workstation.music import Instrument, Note
 from workstation.project.changes import as_text
 from workstation.project.fields import stem_name
+from workstation.project.lineage import overlap
 from workstation.project.notes_file import note_line, write_time
 from workstation.project.performance import Anchor, Performance
 from workstation.project.remix import NotesFile, Remix
 from workstation.project.versions import Data
 
 SHORTEST_SECONDS = 0.02
+_SHORTEST_REMNANT_SECONDS = 0.05
+_SAME_TIME_SECONDS = 0.02
 
 
 def new_id(stem: str, taken: Collection[str]) -> str:
@@ -77,6 +80,40 @@ def merged(notes: Collection[Note]) -> Note:
     first, last = min(notes, key=lambda note: note.start), max(notes, key=lambda note: note.end)
     longest = max(notes, key=lambda note: note.end - note.start)
     return replace(first, pitch=longest.pitch, end=last.end, release=last.release, quarters=None, curve=None)
+
+
+def retraced(
+    performance: Performance, stem: str, traced: Sequence[Note], *, start: float, end: float
+) -> tuple[list[Note], list[str]]:
+    """The changed notes and the removed ids, once `traced` notes take the place of a stem's between two times.
+
+    A note that was traced again at its own pitch stays one note, and each old id goes to the note most like it.
+    """
+    covered = [note for note in performance.notes if note.stem == stem and note.start < end and note.end > start]
+    outside = (part for note in covered for part in (replace(note, end=start), replace(note, start=end)))
+    remnants = [part for part in outside if part.end - part.start >= _SHORTEST_REMNANT_SECONDS]
+    notes: list[Note] = []
+    for note in sorted([*remnants, *traced], key=lambda note: note.start):
+        last = notes[-1] if notes else None
+        at_edge = last and any(
+            max(abs(last.end - edge), abs(note.start - edge)) <= _SAME_TIME_SECONDS for edge in (start, end)
+        )
+        if last and at_edge and round(last.pitch) == round(note.pitch):
+            notes[-1] = replace(last, end=note.end)
+        else:
+            notes.append(note)
+    named: dict[int, Note] = {}
+    pairs = [(old, index) for old in covered for index, note in enumerate(notes) if overlap(old, note)]
+    for old, index in sorted(pairs, key=lambda pair: -overlap(pair[0], notes[pair[1]])):
+        if index not in named and all(one.id != old.id for one in named.values()):
+            note = notes[index]
+            named[index] = replace(old, pitch=note.pitch, start=note.start, end=note.end, release=None, curve=None)
+    taken = set(performance.index)
+    for index in (index for index in range(len(notes)) if index not in named):
+        taken.add(name := new_id(stem, taken))
+        named[index] = replace(notes[index], id=name, quarter=None, quarters=None, lyric=None)
+    kept = {note.id for note in named.values()}
+    return [named[index] for index in sorted(named)], [note.id for note in covered if note.id not in kept]
 
 
 def with_anchor(remix: Remix, bar: int, time: float | None, *, beat: float = 1, take: int = 1) -> Data:

@@ -147,6 +147,7 @@ class Editor(Screen[bool], inherit_bindings=False):
 
     def _changed(self, before: NoteTable, mix: PlayableMix | None) -> None:
         self.storage.record()
+        self.tell(self.session.take_notices())
         if len(self.state.table.plan.faders) != len(before.plan.faders):
             self.mixer.refresh(layout=True)
         if mix:
