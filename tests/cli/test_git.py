@@ -1,10 +1,13 @@
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
 import workstation
 from tests.helpers import write_variant
+from workstation.editing.git_drivers import merge_files
 from workstation.editing.session import Session
 
 pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="needs git")
@@ -71,6 +74,7 @@ def test_the_merge_driver_leaves_a_true_conflict_to_the_user(git, duet, remix):
     remix("git-setup", duet)
     assert merged(git, duet, "violin-1", "violin-1") is None
     assert "git left a merge conflict" in remix("render", duet).err
+    assert git("diff", "--cached") == "* Unmerged path duet/remix.yaml\n"
 
 
 def test_diff_takes_revisions_and_drives_git_diff(git, duet, remix):
@@ -109,3 +113,32 @@ mix: {tempo: 70%}
         "violin, bar 3: A5 copied to echo, 6 dB softer",
         "mix: tempo 70%",
     ]
+
+
+BASE = "version: 1\n%sedits:\n%s  - {select: a-1, gain: -1}\n  - {select: a-2, gain: -2}\n%s"
+
+
+def driven(folder, ours, theirs, encoding="utf-8"):
+    """What the merge driver leaves after a conflict, as it would be after choosing our side, and theirs."""
+    paths = [folder / name for name in ("base", "ours", "theirs")]
+    for path, text in zip(paths, (BASE % ("", "", ""), ours, theirs), strict=True):
+        path.write_text(text, encoding)
+    with pytest.raises(workstation.RemixError):
+        merge_files(*paths, Path("remix.yaml"))
+    block = re.compile(r"<{7} ours\n(.*?)={7}\n(.*?)>{7} theirs\n", re.DOTALL)
+    left = paths[1].read_text(encoding)
+    assert block.search(left)
+    return block.sub(r"\1", left), block.sub(r"\2", left)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_edits_that_clash_on_different_lines_get_markers_and_the_rest_is_merged(tmp_path, encoding):
+    two, five = "  - {select: b-1, transpose: +2}\n", "  - select: b-1\n    transpose: +5\n"
+    other = "  - {select: c-1, mute: true}\n"
+    choices = driven(tmp_path, BASE % ("", "", two), BASE % ("", five + other, ""), encoding)
+    assert choices == (BASE % ("", other, two), BASE % ("", other, five))
+
+
+def test_a_key_that_both_sides_added_in_different_places_gets_markers(tmp_path):
+    ours, theirs = BASE % ("mix: {tempo: 70%}\n", "", ""), BASE % ("", "", "mix: {tempo: 90%}\n")
+    assert driven(tmp_path, ours, theirs) == (ours, theirs)

@@ -35,5 +35,8 @@ class HandCranked:
     def __init__(self, pull, rate, channels):
         self.format = rate, channels
 
+    def is_lost(self):
+        return False
+
     def close(self):
         pass

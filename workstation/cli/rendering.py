@@ -116,7 +116,7 @@ def _watch(
             say("Watching for changes. Ctrl-C stops.")
 
 
-def _start_playing(path: Path, playing: ExitStack) -> Callable[[], object] | None:
+def _start_playing(path: Path, playing: ExitStack) -> Callable[[Callable[[str], None]], None] | None:
     """Returns a function that waits for the end; None without a sound device."""
     from workstation.playback.file import playing_file
 
@@ -132,7 +132,7 @@ def _play(files: Sequence[Path]) -> None:
         with ExitStack() as playing:
             if (wait := _start_playing(path, playing)) is None:
                 return
-            wait()
+            wait(say)
 
 
 def export(

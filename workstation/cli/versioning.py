@@ -1,5 +1,6 @@
 """Commands for projects in git: diff, git-setup and the merge driver."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +23,8 @@ def diff(
 
         data(f"{sides[0]}:")
         lines = [f"  {line}" for line in diff_versions(Path(sides[0]), Path(sides[1]), Path(sides[4]))]
+    elif len(sides) == 1 and "GIT_DIFF_PATH_COUNTER" in os.environ:  # git's external diff, during a conflict
+        lines = [f"* Unmerged path {sides[0]}"]
     elif len(sides) > 2:
         raise RemixError("give two versions to compare, such as:  remix diff HEAD~1 HEAD")
     elif not (lines := workstation.diff(*sides, project=project)):

@@ -11,7 +11,7 @@ from workstation.errors import RemixError
 from workstation.formats.atomic import write_bytes
 from workstation.formats.text import decode_text
 from workstation.project import git
-from workstation.project.merging import merge_texts
+from workstation.project.merging import Conflict, mark_differences, merge_texts
 from workstation.project.notes_file import read_performance
 from workstation.project.remix import Source, read_file
 from workstation.render.wording import differences, note_differences
@@ -33,16 +33,23 @@ def install_drivers(folder: Path) -> None:
 
 
 def merge_files(base: Path, ours: Path, theirs: Path, name: Path) -> None:
-    """Merge into `ours`. On a true conflict, leave git's markers there and raise."""
+    """Merge into `ours`. On a true conflict, leave markers there and raise."""
     files = [decode_text(read_file(path), name) for path in (base, ours, theirs)]
     try:
         merged = merge_texts(files[0].text, files[1].text, files[2].text, name)
-    except RemixError:
-        git.run(
-            Path(), "merge-file", "-L", "ours", "-L", "base", "-L", "theirs", "--", str(ours), str(base), str(theirs)
-        )
+    except RemixError as error:
+        if isinstance(error, Conflict) and error.text:
+            write_bytes(ours, files[1].encode(error.text))
+        elif not _git_marks_conflicts(base, ours, theirs):
+            write_bytes(ours, files[1].encode(mark_differences(files[1].text, files[2].text)))
         raise
     write_bytes(ours, files[1].encode(merged))
+
+
+def _git_marks_conflicts(base: Path, ours: Path, theirs: Path) -> bool:
+    """Run git's own merge into `ours`. Its status counts the conflicts, and is above 127 for an error."""
+    labels = ("-L", "ours", "-L", "base", "-L", "theirs")
+    return 0 < git.run(Path(), "merge-file", *labels, "--", str(ours), str(base), str(theirs)).returncode < 128
 
 
 def diff_versions(path: Path, old: Path, new: Path) -> list[str]:

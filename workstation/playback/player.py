@@ -30,10 +30,16 @@ class Player:
         self._seam: Audio = self._silence[:0]
 
     def connect(self, opener: Opener) -> None:
-        """Start a device, which may take a moment. Raises RemixError if there is none."""
-        self._device = opener(self.pull, self.rate, self.channels)
-        if self._closed:
-            self._device.close()
+        """Start a device in place of the last, which may take a moment. Raises RemixError if there is none."""
+        old, self._device = self._device, opener(self.pull, self.rate, self.channels)
+        for device in (old, self._device if self._closed else None):
+            if device:
+                device.close()
+
+    def device_lost(self) -> bool:
+        """Whether the device has gone. The place is kept for the next one."""
+        device = self._device
+        return device is not None and device.is_lost()
 
     def close(self) -> None:
         self._closed = True

@@ -6,14 +6,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from workstation.errors import RemixError
-from workstation.project.document import Document
-from workstation.project.splice import emit, essence
+from workstation.project.document import Document, Node
+from workstation.project.splice import emit, essence, next_line
 
 
 class _Change(NamedTuple):
     start: int
     stop: int
     lines: tuple[str, ...]
+
+
+class Conflict(RemixError):
+    """Changes that clash though they are on different lines. `text` is the merge, with markers around them."""
+
+    text = ""
 
 
 def merge_texts(base: str, ours: str, theirs: str, file: Path) -> str:
@@ -27,9 +33,24 @@ def merge_texts(base: str, ours: str, theirs: str, file: Path) -> str:
         done = change.stop
     text = "".join(merged + lines[done:])
     if file.suffix.lower() in (".yaml", ".yml"):
-        _check_edits(file, *(Document(version, file).data.get("edits") or [] for version in (base, ours, theirs)))
-        Document(text, file)
+        edits = [Document(version, file).data.get("edits") or [] for version in (base, ours, theirs)]
+        _check_edits(Document(text, file), *edits)
     return text
+
+
+def mark_differences(ours: str, theirs: str) -> str:
+    """Markers around every place where the two differ, for a clash that cannot be narrowed down."""
+    mine, others = _lines(ours), _lines(theirs)
+    pieces = []
+    for kind, start, stop, first, last in SequenceMatcher(None, mine, others, autojunk=False).get_opcodes():
+        own = "".join(mine[start:stop])
+        pieces.append(own if kind == "equal" else _marked(own, "".join(others[first:last])))
+    return "".join(pieces)
+
+
+def _marked(ours: str, theirs: str) -> str:
+    end = "\r\n" if "\r\n" in ours + theirs else "\n"
+    return f"<<<<<<< ours{end}{ours}======={end}{theirs}>>>>>>> theirs{end}"
 
 
 def _lines(text: str) -> list[str]:
@@ -48,7 +69,7 @@ def _changes(base: list[str], side: list[str]) -> Iterator[_Change]:
             yield _Change(stop, stop, tuple(side[first + paired : last]))
 
 
-def _check_edits(file: Path, base: Any, ours: Any, theirs: Any) -> None:
+def _check_edits(merged: Document, base: Any, ours: Any, theirs: Any) -> None:
     """Two new lines for the same notes and key would add up to what neither side chose."""
     known = {essence(line) for line in base}
 
@@ -57,6 +78,38 @@ def _check_edits(file: Path, base: Any, ours: Any, theirs: Any) -> None:
         return {(emit(line.get("select")), emit(line.get("copy")), key): line for line in new for key in line}
 
     mine, others = added(ours), added(theirs)
-    for selector, copy, key in mine.keys() & others.keys():
-        if key not in ("select", "copy") and mine[selector, copy, key] != others[selector, copy, key]:
-            raise RemixError(f"both sides changed '{key}' of {selector}", file)
+    clashes = [
+        (selector, copy, key)
+        for (selector, copy, key), line in mine.items()
+        if key not in ("select", "copy") and others.get((selector, copy, key), line) != line
+    ]
+    if clashes:
+        error = Conflict(
+            "both sides changed " + ", ".join(f"'{key}' of {selector}" for selector, _, key in clashes), merged.file
+        )
+        error.text = _with_markers(merged, [(mine[clash], others[clash]) for clash in clashes])
+        raise error
+
+
+def _with_markers(merged: Document, pairs: list[tuple[Any, Any]]) -> str:
+    """Each pair of clashing edits side by side, where ours stood; empty if edits share their lines."""
+    edits, text = merged.root.child("edits"), merged.text
+    if edits is None or edits.flow:
+        return ""
+
+    def span(node: Node) -> tuple[int, int]:
+        return text.rfind("\n", 0, text.rfind("-", 0, node.start)) + 1, next_line(text, node.end)
+
+    spans = {essence(node.data): span(node) for node in edits.children}
+    rivals: dict[tuple[int, int], list[tuple[int, int]]] = {}
+    moved: set[tuple[int, int]] = set()
+    for ours, theirs in pairs:
+        if essence(ours) not in spans or essence(theirs) not in spans:
+            return ""
+        rival = spans[essence(theirs)]
+        rivals.setdefault(spans[essence(ours)], []).extend({rival} - moved)
+        moved.add(rival)
+    for start, stop in sorted({*rivals, *moved}, reverse=True):
+        theirs = "".join(merged.text[first:last] for first, last in rivals.get((start, stop), ()))
+        text = text[:start] + (_marked(text[start:stop], theirs) if (start, stop) in rivals else "") + text[stop:]
+    return text

@@ -5,18 +5,11 @@ import soxr
 from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
+from workstation.dsp.speakers import Layout, loudness_weights
 from workstation.errors import RemixError
 
 _STEP_SECONDS, _STEPS_IN_BLOCK = 0.1, 4
 _ABSOLUTE_GATE_LUFS, _RELATIVE_GATE_DB, _OFFSET_DB = -70.0, -10.0, -0.691
-_SURROUND = 1.41
-_CHANNEL_WEIGHTS = {
-    4: (1, 1, _SURROUND, _SURROUND),
-    5: (1, 1, 1, _SURROUND, _SURROUND),
-    6: (1, 1, 1, 0, _SURROUND, _SURROUND),
-    8: (1, 1, 1, 0, 1, 1, _SURROUND, _SURROUND),
-}
-"""In the order of a WAV file. The low-frequency channel does not count."""
 _PEAK_CONTEXT = 256
 
 
@@ -46,7 +39,7 @@ class LoudnessMeter:
     tenth of a second.
     """
 
-    def __init__(self, rate: int, channels: int) -> None:
+    def __init__(self, rate: int, channels: int, layout: Layout = ()) -> None:
         from pyloudnorm import IIRfilter
 
         shelf = IIRfilter(
@@ -55,7 +48,7 @@ class LoudnessMeter:
         high_pass = IIRfilter(0.0, 0.5003270373253953, 38.13547087613982, rate, "high_pass_DeMan")
         self._sections = np.array([[*stage.b, *stage.a] for stage in (shelf, high_pass)])
         self._state = np.zeros((2, 2, channels))
-        self._weights = np.array(_CHANNEL_WEIGHTS.get(channels, (1,) * channels), float)
+        self._weights = np.array(loudness_weights(layout, channels))
         self._step = max(round(_STEP_SECONDS * rate), 1)
         self._steps: list[float] = []
         self._unfinished = np.zeros(0)

@@ -1,6 +1,7 @@
 """Between the editor and the player: what is heard, and rendering it ahead."""
 
 from functools import partial
+from time import monotonic
 
 from workstation.editing.note_table import Placements
 from workstation.errors import RemixError
@@ -16,6 +17,7 @@ from workstation.tui.state import State
 _DEBOUNCE_SECONDS = 0.35
 """How long rendering waits after a change: the note that was changed is heard first, and more changes may follow."""
 _PREVIEW_SECONDS, _PREVIEW_NOTES = 1.5, 8
+_RETRY_SECONDS = 3.0
 
 
 class Transport:
@@ -28,6 +30,8 @@ class Transport:
         self.previews = True
         self._finished: tuple[PlayableMix, Finished] | None = None
         self._rendered_at, self._play_when_finished = 0.0, False
+        self._retry_at: float | None = None
+        """When to look again for a device that was lost."""
 
     def begin(self) -> None:
         self._connect()
@@ -66,6 +70,8 @@ class Transport:
         else:
             if self._state.playhead >= self._state.view.seconds - 0.05:
                 self.seek(0)
+            if self.silent and not self._jobs.is_running("device"):
+                self._connect()
             self.player.play()
             if self.source == "remix" and self.mix.finishing_matters:
                 self._ui.say(f"This is the mix before its settings. {self._ui.key('finished')} applies them.")
@@ -97,6 +103,7 @@ class Transport:
     def tick(self, *, held: bool) -> None:
         """Follow the playhead, and scroll with it unless the mouse has `held` something."""
         state, view = self._state, self._state.view
+        self._watch_device()
         if error := self.player.take_error():
             if not isinstance(error, RemixError):
                 raise error
@@ -110,6 +117,17 @@ class Transport:
         if abs(state.playhead - self._rendered_at) > RENEW_SECONDS:
             self._render_ahead()
 
+    def _watch_device(self) -> None:
+        if self._jobs.is_running("device"):
+            return
+        if self.player.device_lost():
+            self._ui.tell(["The sound device went away. Looking for another; editing and exporting work as usual."])
+            self.silent, self._retry_at = True, 0.0
+            self._jobs.start("device", lambda progress: self.player.connect(open_null))
+        elif self._retry_at is not None and monotonic() > self._retry_at:
+            self._retry_at = monotonic() + _RETRY_SECONDS
+            self._connect()
+
     def _connect(self) -> None:
         def connect(player: Player, progress: Progress) -> RemixError | None:
             try:
@@ -122,7 +140,9 @@ class Transport:
         def done(error: RemixError | None) -> None:
             if error and not self.silent:
                 self._ui.tell([f"{error} Editing and exporting work as usual."])
-            self.silent = error is not None
+            elif self.silent and not error:
+                self._ui.tell(["Found a sound device."])
+            self.silent, self._retry_at = error is not None, self._retry_at if error else None
             self._ui.redraw()
 
         self._jobs.start("device", partial(connect, self.player), done)
