@@ -36,9 +36,9 @@ def chord(seconds):
     return sum(tone(hertz, seconds, partials=3) for hertz in (196.0, 246.9, 349.2, 466.2)) / 2
 
 
-def clicks(frames, length):
+def clicks(samples, length):
     signal = np.zeros((length, 1), np.float32)
-    signal[list(frames)] = 0.8
+    signal[list(samples)] = 0.8
     return signal
 
 
@@ -59,7 +59,7 @@ def cents_from(audio, hertz, rate=RATE):
 
 
 def track(audio, hertz, rate=RATE):
-    """Cents from `hertz` at every frame, from the analytic signal of the band around it."""
+    """Cents from `hertz` at every sample, from the analytic signal of the band around it."""
     spectrum = np.fft.fft(audio[:, 0].astype(float))
     off = np.abs(np.fft.fftfreq(len(audio), 1 / rate) / hertz - 1)
     analytic = np.fft.ifft(spectrum * np.clip(4 - 8 * off, 0, 1))

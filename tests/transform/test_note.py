@@ -169,9 +169,9 @@ def test_nothing_to_do_gives_the_same_array():
 @pytest.mark.parametrize("seed", range(60))
 def test_any_allowed_edit_of_any_event_is_finite_and_of_the_exact_length(seed):
     random = np.random.default_rng(seed)
-    rate, frames = random.choice([8000, 22050, 48000, 192000]), random.choice([0, 1, 5, 200, 3000])
-    event = random.choice([0, 1e-12, 0.3]) * random.standard_normal((frames, random.integers(1, 4))).astype(np.float32)
-    onset, offset = np.sort(random.integers(-frames // 4 - 1, frames * 5 // 4 + 2, 2))
+    rate, samples = random.choice([8000, 22050, 48000, 192000]), random.choice([0, 1, 5, 200, 3000])
+    event = random.choice([0, 1e-12, 0.3]) * random.standard_normal((samples, random.integers(1, 4))).astype(np.float32)
+    onset, offset = np.sort(random.integers(-samples // 4 - 1, samples * 5 // 4 + 2, 2))
 
     def maybe(neutral, *values):
         return random.choice([neutral, neutral, *values]).item()
@@ -201,8 +201,8 @@ def test_any_allowed_edit_of_any_event_is_finite_and_of_the_exact_length(seed):
         drum=flags[1],
         joined=flags[2:],
     )
-    length = np.ptp(np.clip([onset, offset], 0, frames))
-    assert output.shape == (frames - length + max(round(change.stretch * length), min(length, 1)), event.shape[1])
+    length = np.ptp(np.clip([onset, offset], 0, samples))
+    assert output.shape == (samples - length + max(round(change.stretch * length), min(length, 1)), event.shape[1])
     assert np.abs(output).max(initial=0) <= 10 * np.abs(event).max(initial=0)
 
 

@@ -64,8 +64,8 @@ def test_blocks_that_are_resampled_apart_meet_exactly(semitones):
 
 
 def test_reading_at_a_changing_speed_is_exact_and_does_not_alias():
-    frames = np.arange(70_000)
-    positions = 1.5 * frames + 300 * np.sin(frames / 1500)
+    samples = np.arange(70_000)
+    positions = 1.5 * samples + 300 * np.sin(samples / 1500)
     source = np.arange(110_000)[:, None]
-    read = along(Source.of(np.sin(0.9 * source) + np.sin(2.7 * source)), positions).read(0, len(frames))[0]
+    read = along(Source.of(np.sin(0.9 * source) + np.sin(2.7 * source)), positions).read(0, len(samples))[0]
     assert np.abs(read - np.sin(0.9 * positions))[1000:-1000].max() < 0.01

@@ -94,12 +94,12 @@ def test_stems_led_by_their_mix_add_up_to_it(method):
 @pytest.mark.parametrize("method", STRETCHERS)
 def test_any_input_gives_finite_audio_of_the_exact_length(method):
     random = np.random.default_rng(1)
-    for frames, rate in [(0, 8000), (1, 8000), (2, 44100), (37, 192000), (900, 8000), (3000, 48000), (5000, 192000)]:
+    for samples, rate in [(0, 8000), (1, 8000), (2, 44100), (37, 192000), (900, 8000), (3000, 48000), (5000, 192000)]:
         for level in (0, 1e-20, 1):
-            audio = level * random.standard_normal((frames, random.integers(1, 7))).astype(np.float32)
+            audio = level * random.standard_normal((samples, random.integers(1, 7))).astype(np.float32)
             factor = 10 ** random.uniform(-1, 0.7)
             output = by(factor, audio, rate=rate, method=method)
-            assert output.shape == (round(frames * factor), audio.shape[1])
+            assert output.shape == (round(samples * factor), audio.shape[1])
             assert np.abs(output).max(initial=0) <= 20 * level
 
 
@@ -143,7 +143,7 @@ def test_the_integer_vocoder_moves_an_impulse_to_a_multiple_of_its_time(factor):
     assert output[2345 * factor] ** 2 > 0.99 * np.sum(output**2) > 0.3
 
 
-def test_attacks_are_found_to_the_frame_and_a_low_voice_has_only_its_first():
+def test_attacks_are_found_to_the_sample_and_a_low_voice_has_only_its_first():
     assert find_attacks(Source.of(clicks(CLICKS, 26460) + 0.1 * chord(1.2)), RATE)[-4:].tolist() == CLICKS
     assert np.all(find_attacks(Source.of(vowel(70, 1)), RATE) < 300)
 

@@ -6,16 +6,21 @@ from dataclasses import replace
 import numpy as np
 
 from workstation.dsp.audio import Clip
-from workstation.dsp.stft import Spectra, Stft, window_size
+from workstation.dsp.stft import Spectra, Stft, window_size, windowed_fft
 from workstation.transform import hp
 from workstation.transform.job import Job
-from workstation.transform.source import BLOCK, TINY, Samples, Source, cut, frames_over, samples_of, transform
+from workstation.transform.source import BLOCK, TINY, Samples, Source, cut, frames_over, samples_of
 from workstation.transform.timemap import TimeMap
 from workstation.transform.vocoder import choose_window
 
 _LARGEST_FACTOR = 10
 """The work for each output sample grows with the factor."""
 _LARGEST_LIFT = 1.5
+"""The most that a frame is raised for energy lost to its padding; heuristic."""
+_PADDING = 0.6
+"""A click moves at most (factor + 1) / 2 windows from a frame's far edge; this is that half, with a margin."""
+_CHANNEL_DECAY = 0.7
+"""Any ratio but 1 would do."""
 
 
 def stretch(job: Job) -> Iterator[Clip]:
@@ -37,7 +42,7 @@ def integer_vocoder(source: Source, factor: int, size: int) -> Source:
     moved out of its frame does not wrap back into it.
     """
     stft = Stft(size, size // 4)
-    padded = window_size((factor + 2) * size * 0.6, 1)
+    padded = window_size((factor + 2) * size * _PADDING, 1)
     cycles = np.fft.rfftfreq(padded)
     centring = np.exp(1j * np.pi * size * cycles).astype(np.complex64)
 
@@ -52,18 +57,18 @@ def integer_vocoder(source: Source, factor: int, size: int) -> Source:
         angles = np.outer(2 * np.pi * (exact - centres), cycles).astype(np.float32)
         spectra *= np.cos(angles) + 1j * np.sin(angles)
         lead = _downmix(spectra[source.guide]) * centring
-        turn = (lead + np.float32(TINY)) / np.abs(lead + np.float32(TINY))
+        phasor = (lead + np.float32(TINY)) / np.abs(lead + np.float32(TINY))
         for _ in range(factor - 1):
-            spectra *= turn
+            spectra *= phasor
         moved = np.fft.irfft(spectra, padded, norm="ortho")[:, :, :size].astype(np.float32, copy=False)
         # Noise spreads into the padding too, and would come out quieter.
         whole, kept = (np.square(part[source.guide]).sum(axis=(0, 2)) + TINY for part in (pieces, moved))
         moved *= np.minimum(np.sqrt(whole / kept), _LARGEST_LIFT)[:, None]
-        return samples_of(stft.inverse(transform(moved, np.ones(size, np.float32)), frames.start), start, stop)
+        return samples_of(stft.inverse(windowed_fft(moved, np.ones(size, np.float32)), frames.start), start, stop)
 
     return source.derive(compute, source.length * factor, block=BLOCK // 2)
 
 
 def _downmix(spectra: Spectra) -> Spectra:
     """One phase for all channels. Unequal weights keep channels in opposite phase from cancelling."""
-    return np.einsum("c,cfb->fb", (0.7 ** np.arange(len(spectra))).astype(np.float32), spectra)
+    return np.einsum("c,cfb->fb", (_CHANNEL_DECAY ** np.arange(len(spectra))).astype(np.float32), spectra)

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
-from workstation.dsp.stft import hann, window_size
+from workstation.dsp.frequency import instantaneous_frequency
+from workstation.dsp.stft import window_size
 from workstation.music import PitchCurve, to_hertz, to_pitch
 from workstation.transform.attacks import find_attacks
-from workstation.transform.source import TINY, Source, cut, power, transform
+from workstation.transform.source import TINY, Source, cut
 
 STEP_SECONDS = 0.005
 ATTACK_SECONDS = 0.05
@@ -125,10 +126,8 @@ def _refine(source: Source, frames: NDArray, rough: NDArray, size: int, rate: in
     """Pitches from the instantaneous frequency of the partials, and the amplitude that each rests on."""
     samples = source.read(frames[0] - size // 2, frames[-1] + size // 2)[source.guide]
     pieces = cut(samples, frames - frames[0], size)
-    spectra = transform(pieces, hann(size))
-    slopes = transform(pieces, (np.sin(2 * np.pi * np.arange(size) / size) / 2).astype(np.float32))
-    energy = power(spectra)
-    moment = energy * np.arange(energy.shape[1]) - (slopes * spectra.conj()).imag.sum(axis=0)
+    analysis = instantaneous_frequency(pieces)
+    energy, moment = analysis.power, analysis.power * analysis.bins
     spacing = expected = to_hertz(rough) * size / rate
     rows = np.arange(len(frames))[:, None, None]
     # Low partials first: the higher ones are more exact, but can be told apart only once the pitch is close.

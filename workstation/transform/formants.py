@@ -6,14 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.stft import Stft, window_size
+from workstation.transform.interpolation import catmull_rom, linear
 from workstation.transform.material import periodicity
 from workstation.transform.source import TINY, Samples, Source, frames_over, power, samples_of
 
 Track = Callable[[NDArray], NDArray]
-"""A value at each of some source frames."""
+"""A value at each of some samples of the source."""
 
+# All are heuristic. tests/transform/test_note.py holds the formants of a synthetic vowel to 5 % with them.
 _WINDOW_SECONDS = 0.046
-_UNPITCHED_HERTZ = 300.0
+_PERIODS, _WINDOW_RANGE_SECONDS = 4.5, (0.02, 0.1)
+"""Where the pitch is known. A Hann window needs four periods to keep partials apart."""
+_UNPITCHED_HERTZ, _LEAST_CLARITY = 300.0, 0.5
+"""The envelope's resolution in frames that are less periodic than this."""
+_NOISE_PROMINENCE_DB = 3.0
+"""Peaks of noise stand this far above their valleys."""
 _LARGEST_CUT_DB, _LARGEST_NOISE_BOOST_DB = 80.0, 24.0
 
 
@@ -24,7 +31,7 @@ def move_formants(source: Source, semitones: Track, *, rate: int, hertz: Track |
     """
     seconds = _WINDOW_SECONDS
     if hertz is not None:
-        seconds = float(np.clip(4.5 / np.median(hertz(np.linspace(0, source.length, 32))), 0.02, 0.1))
+        seconds = float(np.clip(_PERIODS / np.median(hertz(np.linspace(0, source.length, 32))), *_WINDOW_RANGE_SECONDS))
     size = window_size(seconds, rate)
     stft = Stft(size, size // 4)
 
@@ -35,7 +42,7 @@ def move_formants(source: Source, semitones: Track, *, rate: int, hertz: Track |
         spectrum = power(spectra[source.guide])
         if hertz is None:
             found, clarity = periodicity(np.sqrt(spectrum), stft.window, rate)
-            fundamental = np.where(clarity > 0.5, found, _UNPITCHED_HERTZ)
+            fundamental = np.where(clarity > _LEAST_CLARITY, found, _UNPITCHED_HERTZ)
         else:
             fundamental = hertz(centres)
         spacing = np.clip(fundamental * size / rate, 2, stft.bins / 4)
@@ -52,38 +59,18 @@ def _gains(spectrum: NDArray, spacing: NDArray, ratio: NDArray) -> NDArray[np.fl
     last = np.floor(bins / spacing - 0.5)[:, None] - 1
     running = np.pad(np.cumsum(spectrum, axis=1, dtype=float), ((0, 0), (1, 0)))
     edges = (np.append(partials, partials[-1] + 1) - 0.5) * spacing[:, None] + 0.5
-    energy = np.maximum(np.diff(_linear(running, edges)), 0)
+    energy = np.maximum(np.diff(linear(running, edges)), 0)
     floor = 1e-13 * running[:, -1:] + TINY
     level = 10 * np.log10(energy + floor)
-    valleys = _linear(spectrum, edges - 0.5) * spacing[:, None]
+    valleys = linear(spectrum, edges - 0.5) * spacing[:, None]
     noise = 10 * np.log10((valleys[:, 1:] + valleys[:, :-1]) / 2 + floor)
-    own = _linear(level, np.minimum(partials - 1, last))
-    wanted = _smooth(own, np.minimum(partials / ratio[:, None] - 1, last))
+    own = linear(level, np.minimum(partials - 1, last))
+    wanted = catmull_rom(own, np.minimum(partials / ratio[:, None] - 1, last))
     # A partial may be raised further the more it stands out of the noise.
-    most = _LARGEST_NOISE_BOOST_DB + 2 * np.maximum(level - noise - 3, 0)
+    most = _LARGEST_NOISE_BOOST_DB + 2 * np.maximum(level - noise - _NOISE_PROMINENCE_DB, 0)
     gain = 10 ** (np.clip(wanted - own, -_LARGEST_CUT_DB, most) / 20)
     gain *= np.sqrt((energy.sum(axis=1) + TINY) / ((energy * gain**2).sum(axis=1) + TINY))[:, None]
     # Level across each partial, so that the filter does not reshape the peak itself.
     place = np.arange(bins, dtype=np.float32) / spacing[:, None].astype(np.float32) - 1
     below = np.floor(place)
-    return _linear(gain.astype(np.float32), below + np.clip(2 * (place - below) - 0.5, 0, 1))
-
-
-def _linear(rows: NDArray, places: NDArray) -> NDArray:
-    """Each row at its own fractional `places`, held level past its ends."""
-    places = np.clip(places, 0, rows.shape[1] - 1)
-    below = np.floor(places)
-    index = below.astype(np.intp) + rows.shape[1] * np.arange(len(rows))[:, None]
-    left = rows.take(index)
-    return left + (rows.take(index + 1, mode="clip") - left) * (places - below)
-
-
-def _smooth(rows: NDArray, places: NDArray) -> NDArray:
-    """As `_linear`, on a Catmull-Rom spline, which can peak between two partials as a formant does."""
-    places = np.maximum(places, 0)
-    index = places.astype(np.intp)
-    at = places - index
-    a, b, c, d = (
-        np.take_along_axis(rows, np.clip(index + step, 0, rows.shape[1] - 1), axis=1) for step in range(-1, 3)
-    )
-    return b + at / 2 * (c - a + at * (2 * a - 5 * b + 4 * c - d + at * (3 * (b - c) + d - a)))
+    return linear(gain.astype(np.float32), below + np.clip(2 * (place - below) - 0.5, 0, 1))

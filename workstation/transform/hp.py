@@ -18,8 +18,10 @@ from workstation.transform import ola, vocoder
 from workstation.transform.job import Job
 from workstation.transform.source import Samples, Source, frames_over, power, samples_of
 
+# All are heuristic. benchmarks/stretching.py measures their result as the attack loss.
 _WINDOW_SECONDS = 0.035
 _FILTER_LENGTH = 11
+"""Of both median filters, in frames and in bins."""
 _GATE_SECONDS = (-0.003, -0.001, 0.012, 0.025)
 """From an attack: when the gate begins to open, is open, begins to close and is shut."""
 
@@ -54,6 +56,6 @@ def _gate(job: Job, start: int, stop: int) -> NDArray[np.float32]:
     corners = np.array(_GATE_SECONDS) * job.rate
     gate = np.zeros(stop - start, np.float32)
     for attack in job.attacks[(job.attacks > start - corners[-1]) & (job.attacks < stop - corners[0])] - start:
-        frames = np.arange(max(attack + int(corners[0]), 0), min(attack + int(corners[-1]), len(gate)))
-        gate[frames] = np.maximum(gate[frames], np.interp(frames - attack, corners, [0, 1, 1, 0]))
+        samples = np.arange(max(attack + int(corners[0]), 0), min(attack + int(corners[-1]), len(gate)))
+        gate[samples] = np.maximum(gate[samples], np.interp(samples - attack, corners, [0, 1, 1, 0]))
     return gate

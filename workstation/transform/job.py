@@ -19,10 +19,10 @@ class Job:
     rate: int
     material: Material
     attacks: NDArray[np.int64]
-    """Rising source frames at which the sound must pass unstretched."""
+    """Rising source samples at which the sound must pass unstretched."""
 
     def centres(self, hop: int, frames: range, *, before: float, after: float) -> NDArray[np.int64]:
-        """The source frame under every `hop`-th output frame, with time held for so many frames around attacks."""
+        """The source sample at the centre of each output frame, with time held for so many samples around attacks."""
         held = self.time_map.holding(self.attacks, before=before, after=after)
         centres = np.round(held.to_source(np.array(frames) * hop)).astype(np.int64)
         # Where a fast passage cuts the hold short, the pieces on both sides of an attack must still not skip it.
@@ -33,7 +33,7 @@ class Job:
         return np.maximum.accumulate(centres)
 
     def nearing_attack(self, centres: NDArray, reach: float) -> NDArray[np.bool_]:
-        """Which `centres` have an attack, or the start of the sound, at most `reach` frames ahead."""
+        """Which `centres` have an attack, or the start of the sound, at most `reach` samples ahead."""
         attacks = np.concatenate([[0], self.attacks, [np.inf]])
         return attacks[np.searchsorted(attacks, centres)] - centres <= reach
 

@@ -16,7 +16,7 @@ _SETTLED_SECONDS = 0.015
 
 
 def rejoin(output: Audio, span: tuple[int, int], source: Source, end: int, *, period: float, rate: int) -> None:
-    """Delay or advance `output`, in place, so that its note's `span` ends in phase with frame `end` of `source`."""
+    """Delay or advance `output`, in place, so that its note's `span` ends in phase with sample `end` of `source`."""
     onset, offset = span
     settled = offset - round(min(_SETTLED_SECONDS * rate, (offset - onset) / 8))
     start = settled - round(0.9 * (settled - onset))
@@ -27,6 +27,6 @@ def rejoin(output: Audio, span: tuple[int, int], source: Source, end: int, *, pe
     choices = cut(made.read(offset - half - reach, offset + half + reach), slice(None), 2 * half)
     likeness = np.einsum("cln,cn->l", choices, wanted) / np.sqrt(np.einsum("cln,cln->l", choices, choices) + TINY)
     if likeness.max() > 0 and (lag := int(likeness.argmax()) - reach):
-        frames = np.arange(start, settled)
-        eased = along(made, frames + lag * (frames - start) / len(frames))
-        output[start:] = np.hstack([eased.read(0, len(frames)), made.read(settled + lag, len(output) + lag)]).T
+        samples = np.arange(start, settled)
+        eased = along(made, samples + lag * (samples - start) / len(samples))
+        output[start:] = np.hstack([eased.read(0, len(samples)), made.read(settled + lag, len(output) + lag)]).T

@@ -5,15 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.dsp.stft import hann, window_size
-from workstation.transform.source import TINY, Source, power, transform
+from workstation.dsp.stft import hann, window_size, windowed_fft
+from workstation.transform.source import TINY, Source, power
 
+# The thresholds are heuristic. benchmarks/stretching.py compares the choices of `auto` with each method alone.
 _LOWEST_HERTZ, _HIGHEST_HERTZ = 55.0, 2000.0
+"""The range of a fundamental: from A1 to about B6."""
 _PARTIALS_HERTZ = (800, 4000)
 """Where a voice's partials are strong and move the most."""
 _PROBES, _PROBE_SECONDS = 200, 0.046
 _SHORT_SECONDS = 10.0
-_CLEAR, _LINE_SHARE, _STEADY = 0.75, 0.55, 0.78
+_CLEAR, _LINE_SHARE = 0.75, 0.55
+"""A sound is one line if probes of this clarity hold this share of its magnitude."""
+_STEADY = 0.78
+"""The cosine similarity of successive spectra under which a line is taken for a voice."""
+_NEAR_EQUAL = 0.85
+"""Peaks of the autocorrelation within this share of the highest are multiples of one period."""
+_LEAST_OVERLAP = 0.2
+"""Lags are trusted until the window's own autocorrelation has fallen to this."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,7 @@ def survey(source: Source, rate: int) -> Material:
     pieces = pairs.reshape(len(pairs), 2 * count, size)
     pieces = np.pad(pieces - pieces.mean(axis=2, keepdims=True), ((0, 0), (0, 0), (0, size)))
     window = np.pad(hann(size), (0, size))
-    magnitudes = np.sqrt(power(transform(pieces, window)))
+    magnitudes = np.sqrt(power(windowed_fft(pieces, window)))
     hertz, clarity = periodicity(magnitudes[::2], window, rate)
     weight, clear = np.linalg.norm(magnitudes[::2], axis=1), clarity > _CLEAR
     if weight[clear].sum() <= _LINE_SHARE * weight.sum():
@@ -61,7 +70,7 @@ def periodicity(magnitudes: NDArray, window: NDArray, rate: int) -> tuple[NDArra
     divided by the window's, after Boersma. Of near-equal peaks the shortest lag wins.
     """
     own = np.fft.irfft(np.abs(np.fft.rfft(window)))
-    longest = max(min(int(rate / _LOWEST_HERTZ), int(np.argmax(own < 0.2 * own[0]))), 4)
+    longest = max(min(int(rate / _LOWEST_HERTZ), int(np.argmax(own < _LEAST_OVERLAP * own[0]))), 4)
     kept = magnitudes[:, : _PARTIALS_HERTZ[1] * len(window) // rate + 1]
     lags = np.fft.irfft(kept, len(window))[:, : longest + 1] / own[: longest + 1]
     lags /= lags[:, :1] + TINY
@@ -70,13 +79,13 @@ def periodicity(magnitudes: NDArray, window: NDArray, rate: int) -> tuple[NDArra
     fraction = (after - before) / np.where(peak, 2 * (2 * at - before - after), np.inf)
     heights = peak * (at + fraction * (after - before) / 4)
     best = heights.max(axis=1)
-    chosen = np.argmax(heights >= 0.85 * best[:, None], axis=1)
+    chosen = np.argmax(heights >= _NEAR_EQUAL * best[:, None], axis=1)
     lag = chosen + 1 + fraction[np.arange(len(chosen)), chosen]
     return np.minimum(rate / lag, _HIGHEST_HERTZ), np.clip(best, 0, 1)
 
 
 def sounding(source: Source, rate: int) -> tuple[int, int]:
-    """The frames that hold nearly all of a short sound's energy; the whole of a long one."""
+    """The samples that hold nearly all of a short sound's energy; the whole of a long one."""
     if source.length > _SHORT_SECONDS * rate:
         return 0, source.length
     energy = np.cumsum(np.square(source.read(0, source.length)[source.guide]).sum(axis=0), dtype=float)

@@ -1,13 +1,14 @@
 """Audio mosaicing (Driedger, Prätzlich and Müller, "Let it Bee"): one recording replayed with the sounds of another.
 
 The source's spectra are fixed NMF templates. While their activations are learned, they are pressed towards few,
-unrepeated, diagonal runs, so that whole stretches of the source are heard.
+unrepeated, diagonal runs, so that whole stretches of the source sound.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio, silence
+from workstation.dsp.nmf import update_activations
 from workstation.dsp.stft import Spectra, Stft, window_size
 from workstation.errors import RemixError
 from workstation.music import Progress, no_progress
@@ -15,13 +16,17 @@ from workstation.transform.resample import at_speed, speed_of
 from workstation.transform.source import TINY, Source, energy, power
 
 _WINDOW_SECONDS = 0.093
+"""The paper's 2048 samples at 22.05 kHz. The constants that name no source are heuristic."""
 _ROUNDS, _PHASE_ROUNDS = 12, 8
 _REPETITION, _POLYPHONY, _CONTINUITY = 6, 4, 4
 """The paper's r, p and c, for frames twice as dense as there. Its p of 10 buries a tune in a cluster."""
 _SEMITONES = (0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5, -6, 6, -12, 12)
 _MOST_TEMPLATES, _EXCERPT_FRAMES = 4500, 50
 _HIGHEST_HERTZ = 5000
+"""Spectra are compared up to here."""
 _QUIETEST = 0.05
+"""Against the magnitude of the source's loudest frame."""
+_TILT_FLOOR = 0.01
 _CHUNK_FRAMES, _OVERLAP_FRAMES = 400, 24
 
 
@@ -57,14 +62,11 @@ def mosaic(target: Audio, source: Audio, *, rate: int, progress: Progress = no_p
 def learn_activations(wanted: NDArray, templates: NDArray) -> NDArray[np.float32]:
     """How much of each template, shaped (templates, bins), sounds in each frame of `wanted`, shaped (frames, bins)."""
     wanted = wanted / (wanted.max() + TINY)
-    weight = templates.sum(axis=1) + np.float32(1e-6)
     activations = 1 - np.random.default_rng(0).random((len(wanted), len(templates)), np.float32)
     for done in range(_ROUNDS):
         if done:
             activations = _restrict(activations, 1 - (done + 1) / _ROUNDS)
-        activations *= (wanted / (activations @ templates + np.float32(1e-9))) @ templates.T / weight
-        # Values that shrink on towards zero become denormal, and arithmetic on those is very slow.
-        activations[activations < 1e-15] = 0
+        update_activations(wanted, activations, templates)
     return activations
 
 
@@ -114,7 +116,7 @@ def _untilted(magnitudes: NDArray) -> NDArray:
     running = np.concatenate([[0], np.cumsum(magnitudes.mean(axis=0), dtype=float)])
     low, high = np.maximum(bins * 2 // 3 - 8, 0), np.minimum(bins * 3 // 2 + 8, len(bins))
     tilt = (running[high] - running[low]) / (high - low)
-    return magnitudes / np.sqrt(tilt / (tilt.max() + TINY) + 0.01).astype(np.float32)
+    return magnitudes / np.sqrt(tilt / (tilt.max() + TINY) + _TILT_FLOOR).astype(np.float32)
 
 
 def _consistent(spectra: Spectra, stft: Stft) -> Spectra:

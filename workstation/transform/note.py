@@ -43,9 +43,9 @@ class _Note:
     def length(self) -> int:
         return self.offset - self.onset
 
-    def hertz(self, frames: NDArray) -> NDArray:
+    def hertz(self, samples: NDArray) -> NDArray:
         assert self.curve is not None
-        return to_hertz(pitches_at(self.curve, frames / self.rate))
+        return to_hertz(pitches_at(self.curve, samples / self.rate))
 
 
 def reshape_note(
@@ -61,10 +61,10 @@ def reshape_note(
     drum: bool = False,
     joined: tuple[bool, bool] = (False, False),
 ) -> Audio:
-    """Apply `change` to `event`, shaped (samples, channels), whose note sounds from frame `onset` to frame `offset`.
+    """Apply `change` to `event`, shaped (samples, channels), whose note sounds from sample `onset` to sample `offset`.
 
     The onset stays where it is, the offset moves with the stretch, and the tail follows it. The times of `curve` count
-    from the event's first frame. `joined` tells whether the event shares one waveform with the note before it and the
+    from the event's first sample. `joined` tells whether the event shares one waveform with the note before it and the
     note after it, as in a sung phrase; such an end keeps the recording's phase, so that the two still add up.
     """
     stretcher(change.stretcher)
@@ -72,7 +72,7 @@ def reshape_note(
         return event
     if drum or curve is None or not np.isfinite(curve.pitches).any():
         curve, change = None, replace(change, drift=1.0, vibrato=1.0, drawn=(), glides=(None, None))
-    onset, offset = (int(frame) for frame in np.clip([onset, max(onset, offset)], 0, len(event)))
+    onset, offset = (int(sample) for sample in np.clip([onset, max(onset, offset)], 0, len(event)))
     output = event
     if not change.only_fades:
         contour = contour or measure_contour(event, curve, rate=rate, onset=onset, offset=offset)
@@ -92,21 +92,21 @@ def _resynthesise(note: _Note, change: Reshape) -> Audio:
     original, rate = Source.of(note.event), note.rate
     attacks = _attacks(note, original)
     timing = _timing(note, change.stretch)
-    frames, shift = _shift(note, change, timing)
+    samples, shift = _shift(note, change, timing)
     source, envelope = original, change.formant - shift * change.keep_formants
     if envelope.any():
         hertz = note.hertz if note.curve else None
-        source = move_formants(source, lambda at: np.interp(at, frames, envelope), rate=rate, hertz=hertz)
-    source, places = repitch(source, frames, shift)
+        source = move_formants(source, lambda at: np.interp(at, samples, envelope), rate=rate, hertz=hertz)
+    source, places = repitch(source, samples, shift)
 
-    # From here on, the source's frames are those of the resampled event.
-    time_map = TimeMap.through(places, timing.to_target(frames))
-    attacks = np.unique(np.round(np.interp(attacks, frames, places)).astype(np.int64))
+    # From here on, the source's samples are those of the resampled event.
+    time_map = TimeMap.through(places, timing.to_target(samples))
+    attacks = np.unique(np.round(np.interp(attacks, samples, places)).astype(np.int64))
     output = silence(0, timing.frames_out, source.channels)
     if time_map.is_identity:
         output.audio[:] = source.read(0, timing.frames_out).T
     else:
-        material = _material(note, frames, shift, timing)
+        material = _material(note, samples, shift, timing)
         for clip in stretcher(change.stretcher)(Job(source, time_map, rate, material, attacks)):
             clip.add_to(output)
         if note.joined[1] and material.hertz:
@@ -149,10 +149,10 @@ def _shift(note: _Note, change: Reshape, timing: TimeMap) -> tuple[NDArray, NDAr
     return samples, np.interp(samples, places, shift)
 
 
-def _material(note: _Note, frames: NDArray, shift: NDArray, timing: TimeMap) -> Material:
-    """What the note is like once it is resampled. What the caller knows counts for more than what is heard."""
+def _material(note: _Note, samples: NDArray, shift: NDArray, timing: TimeMap) -> Material:
+    """What the note is like once it is resampled. What the caller knows counts for more than what is measured."""
     within = np.linspace(note.onset, note.offset, 64)
-    speeds = np.exp2(np.interp(within, frames, shift) / 12)
+    speeds = np.exp2(np.interp(within, samples, shift) / 12)
     source = Source.of(note.event[note.onset :] if note.length else note.event)
     # A short note may ring on for long, as under the pedal.
     ends = np.add(sounding(source, note.rate), len(note.event) - source.length)
@@ -171,7 +171,7 @@ def _soften(edge: Audio) -> None:
 
 
 def _fade(audio: Audio, onset: int, offset: int, rise: float, fall: float) -> Audio:
-    """Rise from silence at the onset and fall to silence at the offset, over so many frames, within the note."""
+    """Rise from silence at the onset and fall to silence at the offset, over so many samples, within the note."""
     for length, edge, inward in ((rise, onset, 1), (fall, offset, -1)):
         if length > 0:
             inside = inward * (np.arange(len(audio)) - edge) / min(length, max(offset - onset, 1))

@@ -11,7 +11,9 @@ from workstation.transform.job import Job, batches
 from workstation.transform.source import TINY, Samples, cut
 
 _HOP_SECONDS = 0.0058
+"""Driedger's 128 samples at 22.05 kHz."""
 _ATTACK_SECONDS = 0.03
+"""Time is held for this long after an attack; heuristic."""
 
 
 def stretch(job: Job) -> Iterator[Clip]:
@@ -27,9 +29,9 @@ def stretch(job: Job) -> Iterator[Clip]:
 
 
 def splice(pieces: NDArray[np.float32], guide: slice) -> Samples:
-    """Fade from the middle of each of `pieces`, shaped (channels, pieces, frames), to the middle of the next.
+    """Fade from the middle of each of `pieces`, shaped (channels, pieces, samples), to the middle of the next.
 
-    Unlike pieces lose up to 3 dB in the middle of a fade, so each fade is lifted by what its pieces' likeness predicts.
+    Unlike pieces lose up to 3 dB in the middle of a fade, so each is raised by what their correlation predicts.
     """
     hop = pieces.shape[2] // 2
     leaving, coming = pieces[:, :-1, hop:], pieces[:, 1:, :hop]
@@ -37,6 +39,6 @@ def splice(pieces: NDArray[np.float32], guide: slice) -> Samples:
     overlap = 2 * rising * (1 - rising)
     shared = (leaving[guide] * coming[guide]).sum(axis=0) @ overlap
     total = (np.square(leaving[guide]) + np.square(coming[guide])).sum(axis=0) @ overlap
-    likeness = np.clip((2 * shared + TINY) / (total + TINY), 0, 1)
-    lift = 1 / np.sqrt(1 - (1 - likeness[:, None]) * overlap)
+    correlation = np.clip((2 * shared + TINY) / (total + TINY), 0, 1)
+    lift = 1 / np.sqrt(1 - (1 - correlation[:, None]) * overlap)
     return ((leaving + (coming - leaving) * rising) * lift).reshape(len(pieces), -1)

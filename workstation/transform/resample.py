@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from workstation.transform.source import BLOCK, Samples, Source
 
 _MARGIN = 512
-"""Frames at the lower of the two rates that cover the resampling filter."""
+"""Samples at the lower of the two rates that cover the resampling filter."""
 _OVERSAMPLING = 4
 
 
@@ -20,7 +20,7 @@ def speed_of(semitones: float) -> Fraction:
 
 
 def at_speed(source: Source, speed: Fraction) -> Source:
-    """Frame n of the result is frame `n * speed` of `source`."""
+    """Sample n of the result is sample `n * speed` of `source`."""
     taken, given = speed.numerator, speed.denominator
     margin = -(-_MARGIN // min(taken, given))
 
@@ -33,7 +33,7 @@ def at_speed(source: Source, speed: Fraction) -> Source:
 
 
 def along(source: Source, positions: NDArray[np.float64]) -> Source:
-    """Frame n of the result is the fractional frame `positions[n]` of `source`. Positions rise."""
+    """Sample n of the result is the fractional sample `positions[n]` of `source`. Positions rise."""
     fastest = float(np.diff(positions).max(initial=1))
     # Reading fast raises frequencies past Nyquist. Read densely enough that they stay clear of the band that is kept.
     density = int(np.ceil(fastest / 2 + 0.45))
@@ -52,16 +52,16 @@ def along(source: Source, positions: NDArray[np.float64]) -> Source:
     return source.derive(compute, len(positions))
 
 
-def repitch(source: Source, frames: NDArray, semitones: NDArray) -> tuple[Source, NDArray]:
-    """Move each of the rising `frames`, which span `source`, by its `semitones`. Also gives where they then lie."""
+def repitch(source: Source, samples: NDArray, semitones: NDArray) -> tuple[Source, NDArray]:
+    """Move each of the rising `samples`, which span `source`, by its `semitones`. Also gives where they then lie."""
     steady = np.ptp(semitones) == 0
     speed = speed_of(semitones[0] if steady else max(semitones.min(), 0))
-    places = frames / float(speed)
+    places = samples / float(speed)
     if speed != 1:
         source = at_speed(source, speed)
     if not steady:
         slowness = np.exp2(-semitones / 12)
-        warped = np.concatenate([[0], np.cumsum(np.diff(frames) * (slowness[1:] + slowness[:-1]) / 2)])
+        warped = np.concatenate([[0], np.cumsum(np.diff(samples) * (slowness[1:] + slowness[:-1]) / 2)])
         source, places = along(source, np.interp(np.arange(max(round(warped[-1]), 1)), warped, places)), warped
     places[-1] = source.length
     return source, places

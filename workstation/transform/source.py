@@ -9,14 +9,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio, Clip, silence
-from workstation.dsp.stft import Spectra, Stft
+from workstation.dsp.stft import Spectra, Stft, windowed_fft
 from workstation.errors import RemixError
 
 Samples = NDArray[np.float32]
-"""Shaped (channels, frames), the other way round from `Audio`, as frames are cut from it."""
+"""Shaped (channels, samples), the other way round from `Audio`, as frames are cut from it."""
 
 BLOCK = 1 << 16
+"""Samples that are computed at a time: about a second and a half."""
 TINY = 1e-30
+"""Added to a divisor that may be zero."""
 
 
 @dataclass(frozen=True)
@@ -69,17 +71,12 @@ class Source:
     def spectra(self, stft: Stft, frames: range) -> Spectra:
         start = frames[0] * stft.hop - stft.size // 2
         samples = self.read(start, start + (len(frames) - 1) * stft.hop + stft.size)
-        return transform(sliding_window_view(samples, stft.size, axis=1)[:, :: stft.hop], stft.window)
+        return windowed_fft(sliding_window_view(samples, stft.size, axis=1)[:, :: stft.hop], stft.window)
 
 
 def cut(samples: Samples, starts: NDArray | slice, size: int) -> NDArray[np.float32]:
     """The pieces that begin at `starts`, shaped (channels, pieces, size)."""
     return sliding_window_view(samples, size, axis=1)[:, starts]
-
-
-def transform(pieces: NDArray[np.float32], window: NDArray[np.float32]) -> Spectra:
-    """Scaled as `Stft.forward` scales, and in single precision for the same reason."""
-    return np.fft.rfft(pieces * (window * np.float32(len(window))), norm="forward").astype(np.complex64, copy=False)
 
 
 def power(spectra: Spectra) -> NDArray[np.float32]:

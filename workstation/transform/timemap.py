@@ -12,7 +12,7 @@ _CATCH_UP = 1.5
 
 
 class TimeMap:
-    """Straight lines through anchors, in frames, that rise strictly from (0, 0) to (input length, output length)."""
+    """Straight lines through anchors, in samples, that rise strictly from (0, 0) to (input length, output length)."""
 
     def __init__(self, source: Sequence[float] | NDArray, target: Sequence[float] | NDArray) -> None:
         self.source, self.target = np.array(source, float), np.array(target, float)
@@ -34,7 +34,7 @@ class TimeMap:
 
     @classmethod
     def through(cls, source: ArrayLike, target: ArrayLike) -> "TimeMap":
-        """The map through computed points, less the inner ones that do not lie a frame past all before them."""
+        """The map through computed points, less the inner ones that do not lie a sample past all before them."""
         points = np.array([source, target], float)
         inner = points[:, 1:-1]
         highest = np.maximum.accumulate(points, axis=1)[:, :-2]
@@ -53,13 +53,13 @@ class TimeMap:
     def is_identity(self) -> bool:
         return bool(np.all(np.abs(self.source - self.target) < 0.5))
 
-    def to_target(self, frames: ArrayLike) -> NDArray[np.float64]:
+    def to_target(self, samples: ArrayLike) -> NDArray[np.float64]:
         """Past both ends, time runs at its own speed."""
-        at = np.asarray(frames, float)
+        at = np.asarray(samples, float)
         return at + np.interp(at, self.source, self.target - self.source)
 
-    def to_source(self, frames: ArrayLike) -> NDArray[np.float64]:
-        at = np.asarray(frames, float)
+    def to_source(self, samples: ArrayLike) -> NDArray[np.float64]:
+        at = np.asarray(samples, float)
         return at + np.interp(at, self.target, self.source - self.target)
 
     def holding(self, moments: NDArray, *, before: float, after: float) -> "TimeMap":

@@ -16,10 +16,17 @@ from workstation.transform.material import Material
 from workstation.transform.ola import splice
 from workstation.transform.source import TINY, Samples, cut
 
+# The sizes and thresholds are heuristic. benchmarks/stretching.py measures their result as the spectral error.
 _HOP_SECONDS = 0.012
 _CHORD_PERIOD_SECONDS = 0.02
 """Stands in for the period where the sound has no single one."""
+_SHORT_AND_LONG_SECONDS = (0.03, 0.2)
+_HOP_PERIODS, _REACH_PERIODS, _COMPARED_PERIODS = (0.25, 1.2), (0.55, 0.7), (1.1, 1.2)
+"""For a short and a long sound. A reach of over half a period each way always finds a piece in phase."""
+_DISTANCE_COST, _ATTACK_DISTANCE_COST = 0.02, 0.3
+"""The share of its correlation that a piece loses at the end of the reach."""
 _TAPS = 24
+"""Of the windowed sinc that delays a piece by a fraction of a sample."""
 _UNVOICED = 0.5
 """Where no piece of a voice correlates better than this, it is a consonant or a breath."""
 
@@ -47,7 +54,7 @@ def stretch(job: Job) -> Iterator[Clip]:
 
 
 def _cut_between(samples: Samples, starts: NDArray, size: int) -> NDArray[np.float32]:
-    """Pieces that start between two frames. Rounding would put the high partials out of step at every splice."""
+    """Pieces that start between two samples. Rounding would put the high partials out of step at every splice."""
     whole = np.floor(starts).astype(int) - (_TAPS // 2 - 1)
     away = np.arange(_TAPS) - (starts - whole)[:, None]
     kernels = np.sinc(away) * np.cos(np.pi * away / (_TAPS + 1)) ** 2
@@ -60,7 +67,7 @@ class _Search:
     hop: int
     tolerance: int
     extra: int
-    """Frames that are compared on each side of the cross-fade."""
+    """Samples that are compared on each side of the cross-fade."""
     voice: bool
     random: np.random.Generator
 
@@ -70,8 +77,8 @@ class _Search:
         seconds = material.seconds
         period = rate * (1 / material.hertz if material.hertz else min(_CHORD_PERIOD_SECONDS, seconds / 2.5))
         hop, reach, compared = (
-            period * float(np.interp(seconds, (0.03, 0.2), periods))
-            for periods in ((0.25, 1.2), (0.55, 0.7), (1.1, 1.2))
+            period * float(np.interp(seconds, _SHORT_AND_LONG_SECONDS, periods))
+            for periods in (_HOP_PERIODS, _REACH_PERIODS, _COMPARED_PERIODS)
         )
         hop = max(hop, rate * min(_HOP_SECONDS, seconds / 12), 8)
         tolerance, extra = max(reach, hop / 3, 4), max((compared - hop) / 2, hop / 4)
@@ -92,22 +99,22 @@ class _Search:
         return slides
 
     def _best(self, guide: Samples, leaving: int, coming: int, nudged: bool) -> float:
-        """The slide that makes the hop from frame `coming` most like the hop from frame `leaving`."""
+        """The slide that makes the hop from sample `coming` most like the hop from sample `leaving`."""
         wanted = guide[:, leaving - self.extra : leaving + self.hop + self.extra]
         reach, length = self.extra + self.tolerance, wanted.shape[1]
         region = guide[:, coming - reach : coming + self.hop + reach]
         running = np.concatenate([[0], np.cumsum(np.square(region).sum(axis=0), dtype=float)])
         energy = running[length:] - running[:-length] + 1e-4 * running[-1]
-        likeness = sum(map(np.correlate, region, wanted)) / np.sqrt(energy * np.vdot(wanted, wanted) + TINY)
-        inner = likeness[1:-1]
-        peaks = inner * ((inner > likeness[:-2]) & (inner >= likeness[2:]))
+        correlation = sum(map(np.correlate, region, wanted)) / np.sqrt(energy * np.vdot(wanted, wanted) + TINY)
+        inner = correlation[1:-1]
+        peaks = inner * ((inner > correlation[:-2]) & (inner >= correlation[2:]))
         # Among equally good periods the nearest wins, which keeps time.
         distance = np.arange(1, len(inner) + 1) / self.tolerance - 1
-        best = int(np.argmax(peaks * (1 - (0.3 if nudged else 0.02) * distance**2)))
+        best = int(np.argmax(peaks * (1 - (_ATTACK_DISTANCE_COST if nudged else _DISTANCE_COST) * distance**2)))
         if self.voice and peaks[best] < _UNVOICED:
             # Noise that is repeated at even steps turns into a tone.
             return 0.0 if nudged else self.random.uniform(-self.hop, self.hop)
         if peaks[best] <= 0:
             return 0.0
-        left, top, right = likeness[best : best + 3]
+        left, top, right = correlation[best : best + 3]
         return best + 1 - self.tolerance + (right - left) / (2 * (2 * top - left - right))
