@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from tests.separate.helpers import RATE, event, note, play, sdr, separate
+from workstation.dsp.smoothing import isotonic_decreasing
 from workstation.dsp.stft import Stft
-from workstation.separate.harmonic import lanes, loops
+from workstation.separate.harmonic import kalman
 from workstation.separate.harmonic.lobes import OFFSETS, TAPS, lobes
 from workstation.separate.harmonic.spectrum import analyse
 
@@ -105,7 +106,9 @@ def test_the_smoother_gives_the_exact_posterior():
     shape[:, 2:6] = random.normal(size=(count, 4)) + 1j * random.normal(size=(count, 4))
     frame, before = np.arange(count) // 2, np.maximum(np.arange(count) - 2, -1)
     kept = keep * (before >= 0)
-    sticks = lanes.Sticks(frame, before, np.zeros(count, np.int64), shape, np.ones((count, 1)), kept, 1 - kept**2)
+    states = kalman.PartialFrames(
+        frame, before, np.zeros(count, np.int64), shape, np.ones((count, 1)), kept, 1 - kept**2
+    )
     spectra = (random.normal(size=(1, 1, frames, TAPS)) + 0j).astype(np.complex64)
 
     design = np.zeros((frames, TAPS, count), complex)
@@ -115,16 +118,16 @@ def test_the_smoother_gives_the_exact_posterior():
     covariance = np.linalg.inv(np.linalg.inv(prior) + design.conj().T @ design)
     mean = covariance @ design.conj().T @ spectra.ravel()
 
-    solution = lanes.Solution(np.zeros((count, 1), complex), *np.zeros((3, count)))
+    solution = kalman.SmoothedStates(np.zeros((count, 1), complex), *np.zeros((3, count)))
     noise = np.ones((frames, TAPS), np.float32)
-    lanes.solve(spectra, noise, sticks, np.array([0, frames]), np.arange(0, count + 1, 2), solution)
-    np.testing.assert_allclose(solution.factor[:, 0], mean, atol=1e-5)
-    np.testing.assert_allclose(solution.doubt, covariance.diagonal().real, atol=1e-5)
+    kalman.solve(spectra, noise, states, np.array([0, frames]), np.arange(0, count + 1, 2), solution)
+    np.testing.assert_allclose(solution.modulation[:, 0], mean, atol=1e-5)
+    np.testing.assert_allclose(solution.posterior_variance, covariance.diagonal().real, atol=1e-5)
 
 
 def test_rises_are_pooled_only_inside_their_runs():
     values = np.array([1.0, 5, 2, 4, 1, 9])
-    loops.make_falling(values, np.array([1.0, 1, 3, 1, 1, 1]), np.array([1]), np.array([5]))
+    isotonic_decreasing(values, np.array([1.0, 1, 3, 1, 1, 1]), np.array([1]), np.array([5]))
     assert values.tolist() == [1, 5, 2.5, 2.5, 1, 9]
 
 

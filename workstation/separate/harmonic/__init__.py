@@ -1,8 +1,10 @@
-"""Note events that follow each note's own pitch and phase.
+"""Note events that follow each note's own pitch and phase. Equation numbers refer to docs/methods/harmonic.md.
 
-`scene` lays out the notes and `power` fits the power spectrogram with them. `coherent` then solves their low partials
-as complex amplitudes, which tells apart partials that share the same bins. `events` gives a note its solved partials,
-and a Wiener mask's share of the rest.
+`power` fits the power spectrogram with a model of the notes. `coherent` then solves their low partials as complex
+amplitudes, with a Kalman smoother that tells apart partials in the same bins. `events` gives a note its solved
+partials, and a Wiener mask's share of the rest.
+
+A constant that names no other origin was chosen by stem SDR on Bach10 and TRIOS.
 """
 
 from workstation.separate.base import Block, Model, Separation
@@ -18,9 +20,9 @@ def fit(block: Block) -> Model:
 
 
 def warm_up() -> None:
-    from workstation.separate.harmonic import loops
+    from workstation.separate.harmonic import fitting
 
-    loops.start_compiler()
+    fitting.start_compiler()
 
 
 def load(block: Block, model: Model) -> Separation:

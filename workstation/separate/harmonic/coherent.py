@@ -1,42 +1,54 @@
 """The second stage: follow each note's phase, and use it to untangle the partials that notes share.
 
-A partial's complex amplitude is its note's envelope and phase, times a *factor* of its own that drifts slowly. Each
-round solves the factors, moves what a note's factors have in common into its envelope and phase, and weighs again how
-strong each partial is and how fast it drifts.
+A partial's complex amplitude is its note's envelope and phase, times a *modulation* of its own that drifts slowly. Each
+round solves the modulations, moves what a note's modulations have in common into its envelope and phase, and estimates
+again how strong each partial is and how fast it drifts.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.dsp.smoothing import whittaker_smooth
 from workstation.dsp.stft import Spectra, Stft
-from workstation.separate.harmonic import lanes, loops
+from workstation.separate.harmonic import kalman
+from workstation.separate.harmonic.layout import lay_out
 from workstation.separate.harmonic.lobes import OFFSETS, TAPS, lobes
-from workstation.separate.harmonic.panning import find_directions
-from workstation.separate.harmonic.power import PowerFit
-from workstation.separate.harmonic.state import LOW, OVERLAP, SKIRT
-from workstation.separate.harmonic.sticks import lay_out
+from workstation.separate.harmonic.panning import find_steering_vectors
+from workstation.separate.harmonic.power import MAX_RETUNING, PowerFit
+from workstation.separate.harmonic.state import LEAKAGE, LOW, OVERLAP
 
 ROUNDS = 6
 TOP_HERTZ = 3500
 """Above this there is little energy and little coherence, and masks do as well."""
+RADIANS_PER_BIN = 2 * np.pi / OVERLAP
+"""By which a partial's phase advances from one frame to the next."""
 
-BROAD_NOISE = 3.0
-"""The broad sound counts this many times as noise, because overlapping frames and bins repeat it."""
-LEAST_ROUGH, ROUGH_PER_DRIFT, ROUGH_PER_BLUR, ROUGH_LEAK = 0.003, 4.0, 0.4, 0.04
-"""The share of a partial's power that no factor explains, and how much of that falls beside its peak."""
+# Eq. 15.
+SWELL_SHRINKAGE, MAX_SWELL = 0.7, 8
+# Eq. 16: drift grows with the partial's frequency ratio, and where the envelope changes fast.
 DRIFT_EXPONENT, DRIFT_AT_EDGES = 0.6, 0.075
-"""Drift grows with the partial's number, and where the envelope changes fast."""
-DRIFT_EVIDENCE, DRIFT_PRIOR = 0.4, 3.0
-SWELL_TRUST = 0.7
-
-FIRST_PHASE_DOUBT, PHASE_DOUBT, FACTOR_DOUBT = 0.005, 0.5, 1.5
-PHASE_INERTIA, GAIN_INERTIA = 20.0, 2.0
-"""The weight of the last round's phase and envelope, against that of the factors."""
-PITCH_STIFFNESS, GAIN_STIFFNESS, GAIN_FLATNESS, SUDDEN_RISE = 3.0, 200.0, 40.0, 0.25
-"""A note that is wholly hidden would follow the beats with its neighbours, were it not expected to be smooth."""
-TIMBRE_PULL, POWER_DOUBT = 0.9, 8.0
-
-CANCELLING = 2.0
+FIRST_PHASE_VARIANCE = 0.005
+# Eq. 17.
+BROADBAND_WEIGHT = 3.0
+"""The broadband sound counts this many times as noise, because overlapping frames and bins repeat it."""
+LEAST_MISFIT, MISFIT_PER_DRIFT, MISFIT_PER_SPREAD, MISFIT_LEAKAGE = 0.003, 4.0, 0.4, 0.04
+"""The share of a partial's power that no modulation explains, and how much of that falls beside its peak."""
+# Eq. 20.
+SCORE_WEIGHT, MAX_SCORE_RATIO, DRIFT_PRIOR = 0.4, 10, 3.0
+STEM_DRIFT_DAMPING, NOTE_DRIFT_DAMPING = 0.7, 0.5
+DRIFT_RANGE = (1e-4, 0.3)
+# Eq. 21.
+POSTERIOR_WEIGHT, PHASE_VARIANCE_WEIGHT = 1.5, 0.5
+PHASE_INERTIA, RATIO_INERTIA = 20.0, 300.0
+"""The weights of the last round's phase, and of a fixed-pitch partial's frequency, against the modulations."""
+PITCH_STIFFNESS, USUAL_STEP_SHARE, STEP_ADAPTATION = 3.0, 0.3, 0.2
+# Eq. 22. A note that is wholly hidden would follow the beats with its neighbours, were it not expected to be smooth.
+GAIN_INERTIA, GAIN_STEP, GAIN_STIFFNESS, GAIN_FLATNESS = 2.0, 0.85, 200.0, 40.0
+SUDDEN_RISE, MAX_LOG_GAIN_CHANGE = 0.25, 3
+# Eq. 23.
+TIMBRE_WEIGHT, HIDDEN_VARIANCE_WEIGHT = 0.9, 8.0
+# Eq. 24.
+MAX_EXCESS = 2.0
 """Notes in exact unison can be solved as two large sounds that cancel. Past this ratio of powers, they are shared."""
 
 
@@ -48,18 +60,18 @@ def solved_bins(stft: Stft, rate: int) -> int:
 class CoherentFit:
     def __init__(self, fit: PowerFit, spectra: Spectra) -> None:
         """`spectra` hold the `solved_bins`."""
-        self.fit, self.scene = fit, fit.scene
-        scene, cells = fit.scene, fit.scene.cells
+        self.fit, self.model = fit, fit.model
+        model, notes = fit.model, fit.model.notes
         self.spectra, self.rest = spectra, spectra.copy()
         self.layout = lay_out(fit, spectra.shape[2] - TAPS // 2)
-        self.note = cells.note[self.layout.cell]
+        self.note = notes.note[self.layout.row]
         self.amplitudes = np.zeros((len(self.note), len(spectra)), complex)
-        """Shaped (sticks, channels)."""
-        self.phase = self._summed(np.pi / OVERLAP * (cells.pitch + np.roll(cells.pitch, 1)).astype(float))
-        self.phase_doubt = FIRST_PHASE_DOUBT * ~scene.struck[cells.note]
-        self.chirp = self.swell = np.zeros(len(cells.note), np.float16)
-        self.drift, self.stem_drift = scene.trait("drift"), scene.trait("drift")
-        self.directions: NDArray | None = None
+        """Shaped (states, channels)."""
+        self.phase = self._summed(RADIANS_PER_BIN / 2 * (notes.f0 + np.roll(notes.f0, 1)).astype(float))
+        self.phase_variance = FIRST_PHASE_VARIANCE * ~model.fixed_pitch[notes.note]
+        self.chirp = self.swell = np.zeros(len(notes.note), np.float16)
+        self.drift, self.stem_drift = model.trait("drift"), model.trait("drift")
+        self.steering_vectors: NDArray | None = None
         """Shaped (stems, channels), once the stems are known to be panned."""
 
     def run(self) -> None:
@@ -68,152 +80,164 @@ class CoherentFit:
         for index in range(ROUNDS - 1):
             self._solve()
             if index:
-                self._learn_drift()
+                self.update_drift()
             if index == 1 and len(self.spectra) == 2:
-                self.directions = self._find_directions()
+                self.steering_vectors = self._find_steering_vectors()
             weight = self._step_weights()
-            self._follow_phases(weight)
-            self._follow_envelopes(weight)
-            self._weigh_partials()
+            self.update_phases(weight)
+            self.update_envelopes(weight)
+            self.update_prior_powers()
         self._solve()
-        self._share_cancelling()
+        self.share_cancelling()
 
-    @property
-    def rough(self) -> NDArray:
-        return LEAST_ROUGH + ROUGH_PER_DRIFT * self.stem_drift
+    def misfit(self, note: NDArray, spread: NDArray) -> NDArray:
+        """Eq. 17: the share of a partial's power that no modulation explains."""
+        return LEAST_MISFIT + MISFIT_PER_DRIFT * self.stem_drift[note] + np.minimum(MISFIT_PER_SPREAD * spread**2, 1)
 
     def leftover_shares(self) -> NDArray:
         """The share of each partial's power that is expected to remain in `rest`."""
-        scene, partials = self.scene, self.scene.partials
-        blur = scene.note_mean(scene.cells.blur)[partials.note] * partials.ratio
-        solved = np.bincount(self.layout.partial, minlength=len(blur)) > 0
-        return np.where(solved, np.minimum(self.rough[partials.note] + ROUGH_PER_BLUR * blur**2, 1), 1)
+        model, partials = self.model, self.model.partials
+        spread = model.note_mean(model.notes.f0_spread)[partials.note] * partials.ratio
+        solved = np.bincount(self.layout.partial, minlength=len(spread)) > 0
+        return np.where(solved, np.minimum(self.misfit(partials.note, spread), 1), 1)
 
     def _summed(self, steps: NDArray) -> NDArray:
-        """The running sum within each note, from 0 in its first cell."""
-        total, cells = np.cumsum(steps), self.scene.cells
-        return total - total[cells.bounds[cells.note]]
+        """The running sum within each note, from 0 in its first frame."""
+        total, notes = np.cumsum(steps), self.model.notes
+        return total - total[notes.bounds[notes.note]]
 
-    def _by_cell(self, values: NDArray) -> NDArray:
-        return np.bincount(self.layout.cell, values, len(self.phase))
+    def _by_row(self, values: NDArray) -> NDArray:
+        return np.bincount(self.layout.row, values, len(self.phase))
 
     def _by_partial(self, values: NDArray) -> NDArray:
-        return np.bincount(self.layout.partial, values, len(self.scene.partials.note))
+        return np.bincount(self.layout.partial, values, len(self.model.partials.note))
+
+    def state_space(self) -> tuple[kalman.PartialFrames, NDArray]:
+        """Eqs. 15 and 16, and each state's carrier: its note's envelope and phase."""
+        model, notes, partials, layout = self.model, self.model.notes, self.model.partials, self.layout
+        row, previous, ratio = layout.row, layout.previous, partials.ratio[layout.partial]
+        self.gains = model.gains(row, layout.partial).astype(float)
+        self.state_drift = self.drift[self.note] * ratio**DRIFT_EXPONENT
+        self.state_drift += DRIFT_AT_EDGES * np.log(self.gains / self.gains[previous]) ** 2
+        ar_coefficient = (previous >= 0) * np.exp(-0.5 * (self.state_drift + self.phase_variance[row] * ratio**2))
+        self.process_variance = partials.power[layout.partial] * (1 - ar_coefficient**2)
+
+        amplitude = np.sqrt(notes.gain[:, LOW])
+        self.chirp = (OVERLAP * model.slope(notes.f0)).astype(np.float16)
+        swell = SWELL_SHRINKAGE * OVERLAP * model.slope(amplitude) / amplitude
+        self.swell = np.clip(swell, -MAX_SWELL, MAX_SWELL).astype(np.float16)
+        centre, carrier = notes.f0[row] * ratio, np.sqrt(self.gains) * np.exp(1j * ratio * self.phase[row])
+        lobe = lobes(centre, self.chirp[row] * ratio, self.swell[row]) * carrier.astype(np.complex64)[:, None]
+        # Panned stems have one modulation for all channels; otherwise each channel has its own.
+        panned = self.steering_vectors
+        steering = np.ones((len(row), 1)) if panned is None else panned[model.stem[self.note]]
+        first_bin = centre.astype(np.int64) + OFFSETS[0]
+        states = (layout.frame, previous, first_bin, lobe, steering, ar_coefficient, self.process_variance)
+        return kalman.PartialFrames(*states), carrier
+
+    def observation_variance(self, states: kalman.PartialFrames) -> NDArray:
+        """Eq. 17, shaped (frames, bins)."""
+        broadband, partials, layout = self.fit.broadband, self.model.partials, self.layout
+        variance = (BROADBAND_WEIGHT * broadband.power).take(broadband.band[: self.rest.shape[2]], axis=1)
+        spread = self.model.notes.f0_spread[layout.row] * partials.ratio[layout.partial]
+        misfit = partials.power[layout.partial] * self.misfit(self.note, spread)
+        kalman.add_powers(variance, states, misfit, MISFIT_LEAKAGE * misfit * self.gains)
+        return variance
 
     def _solve(self) -> None:
-        scene, cells, partials, layout = self.scene, self.scene.cells, self.scene.partials, self.layout
-        cell, before = layout.cell, layout.before
-        ratio, power = partials.ratio[layout.partial], partials.power[layout.partial].astype(float)
-        self.gains = scene.gains(cell, layout.partial).astype(float)
-        self.stick_drift = self.drift[self.note] * ratio**DRIFT_EXPONENT
-        self.stick_drift += DRIFT_AT_EDGES * np.log(self.gains / self.gains[before]) ** 2
-        keep = (before >= 0) * np.exp(-0.5 * (self.stick_drift + self.phase_doubt[cell] * ratio**2))
-        self.novelty = power * (1 - keep**2)
-
-        amplitude = np.sqrt(cells.gain[:, LOW])
-        self.chirp = (OVERLAP * scene.slope(cells.pitch)).astype(np.float16)
-        self.swell = np.clip(SWELL_TRUST * OVERLAP * scene.slope(amplitude) / amplitude, -8, 8).astype(np.float16)
-        centre, carrier = cells.pitch[cell] * ratio, np.sqrt(self.gains) * np.exp(1j * ratio * self.phase[cell])
-        shape = lobes(centre, self.chirp[cell] * ratio, self.swell[cell]) * carrier.astype(np.complex64)[:, None]
-        # Panned stems have one factor that all channels hear; otherwise each channel has its own.
-        factor, ears, channels = self.amplitudes / carrier[:, None], np.ones((len(cell), 1)), len(self.spectra)
-        if self.directions is not None:
-            ears = self.directions[scene.stem[self.note]]
-            factor = np.mean(factor * ears, axis=1, keepdims=True)
-        low = centre.astype(np.int64) + OFFSETS[0]
-        sticks = lanes.Sticks(layout.frame, before, low, shape, ears, keep, self.novelty)
-
-        noise = (BROAD_NOISE * self.fit.broad.power).take(self.fit.broad.band[: self.rest.shape[2]], axis=1)
-        rough = power * (self.rough[self.note] + np.minimum(ROUGH_PER_BLUR * (cells.blur[cell] * ratio) ** 2, 1))
-        lanes.add_powers(noise, sticks, rough, ROUGH_LEAK * rough * self.gains)
-        self.solution = lanes.Solution(factor, *np.zeros((3, len(cell))))
+        states, carrier = self.state_space()
+        modulation = self.amplitudes / carrier[:, None]
+        if self.steering_vectors is not None:
+            modulation = np.mean(modulation * states.steering_vector, axis=1, keepdims=True)
+        self.smoothed = kalman.SmoothedStates(modulation, *np.zeros((3, len(carrier))))
         self.rest[:] = self.spectra
-        rest = self.rest.reshape(factor.shape[1], channels // factor.shape[1], *self.rest.shape[1:])
-        lanes.solve(rest, noise, sticks, layout.lanes, layout.knots, self.solution)
-        self.amplitudes = factor * ears * carrier[:, None]
-        self.strength = np.mean(factor.real**2 + factor.imag**2, axis=1) + 1e-20
+        rest = self.rest.reshape(modulation.shape[1], -1, *self.rest.shape[1:])
+        variance = self.observation_variance(states)
+        kalman.solve(rest, variance, states, self.layout.groups, self.layout.steps, self.smoothed)
+        self.amplitudes = modulation * states.steering_vector * carrier[:, None]
+        self.modulation_power = np.mean(modulation.real**2 + modulation.imag**2, axis=1) + 1e-20
 
-    def _find_directions(self) -> NDArray | None:
-        weight = self.fit.trust[self.layout.partial] ** 2 * np.sqrt(self.strength * self.gains)
-        return find_directions(self.amplitudes, self.scene.stem[self.note], weight, self.scene.stem.max() + 1)
+    def _find_steering_vectors(self) -> NDArray | None:
+        weight = self.fit.reliability[self.layout.partial] ** 2 * np.sqrt(self.modulation_power * self.gains)
+        return find_steering_vectors(self.amplitudes, self.model.stem[self.note], weight, self.model.stem.max() + 1)
 
-    def _share_cancelling(self) -> None:
-        """Draw the knots of a note whose partials keep cancelling their neighbours towards a plain Wiener split."""
-        starts, sizes = self.layout.knots[:-1], np.diff(self.layout.knots)
-
-        def by_knot(values: NDArray) -> NDArray:
-            return np.repeat(np.add.reduceat(values, starts), sizes, axis=0)
-
-        power, total = np.sum(np.abs(self.amplitudes) ** 2, axis=1) + 1e-20, by_knot(self.amplitudes)
-        share = power / by_knot(power)
-        excess = np.bincount(self.note, power) / (
-            np.bincount(self.note, share * np.sum(np.abs(total) ** 2, axis=1)) + 1e-20
-        )
-        distrust = 1 - (CANCELLING / np.maximum(excess[self.note], CANCELLING)) ** 2
-        self.amplitudes += by_knot(share * distrust)[:, None] * (share[:, None] * total - self.amplitudes)
-
-    def _learn_drift(self) -> None:
-        """MacKay's update of the drift: for each stem, which a room makes less coherent, and then for each note."""
-        stem, solution = self.scene.stem, self.solution
-        weight = (self.layout.before >= 0) * self.novelty * self.drift[self.note] / self.stick_drift
-        weight *= np.minimum(self.gains, 1) * self.fit.trust[self.layout.partial]
-        surprise = DRIFT_EVIDENCE * np.minimum(solution.surprise, 10 * solution.firmness)
-        above, below = (np.bincount(self.note, weight * sums, len(stem)) for sums in (surprise, solution.firmness))
+    def update_drift(self) -> None:
+        """Eq. 20, MacKay's fixed-point update: for each stem, which a room makes less coherent, then for each note."""
+        stem, smoothed = self.model.stem, self.smoothed
+        weight = (self.layout.previous >= 0) * self.process_variance * self.drift[self.note] / self.state_drift
+        weight *= np.minimum(self.gains, 1) * self.fit.reliability[self.layout.partial]
+        score = SCORE_WEIGHT * np.minimum(smoothed.score_power, MAX_SCORE_RATIO * smoothed.information)
+        above, below = (np.bincount(self.note, weight * sums, len(stem)) for sums in (score, smoothed.information))
         shared = ((np.bincount(stem, above) + DRIFT_PRIOR) / (np.bincount(stem, below) + DRIFT_PRIOR))[stem]
         own = (above / shared + DRIFT_PRIOR * self.stem_drift / self.drift) / (below + DRIFT_PRIOR)
-        self.stem_drift *= shared**0.7
-        self.drift = np.clip(self.drift * shared**0.7 * own**0.5, 1e-4, 0.3)
+        self.stem_drift *= shared**STEM_DRIFT_DAMPING
+        self.drift = np.clip(self.drift * shared**STEM_DRIFT_DAMPING * own**NOTE_DRIFT_DAMPING, *DRIFT_RANGE)
 
     def _step_weights(self) -> NDArray:
-        """How much each factor's step from the frame before says about its note."""
-        before, vague = self.layout.before, self.solution.doubt / self.strength
-        return (before >= 0) / (self.stick_drift + FACTOR_DOUBT * (vague + vague[before]))
+        """The precision of each modulation's relative step from the frame before (eq. 21)."""
+        previous, variance = self.layout.previous, self.smoothed.posterior_variance / self.modulation_power
+        return (previous >= 0) / (self.state_drift + POSTERIOR_WEIGHT * (variance + variance[previous]))
 
-    def _follow_phases(self, weight: NDArray) -> None:
-        scene, cells, partials, factor = self.scene, self.scene.cells, self.scene.partials, self.solution.factor
-        ratio, moving, inner = partials.ratio[self.layout.partial], ~scene.struck[cells.note], scene.inner
-        turn = np.angle(np.sum(factor * factor[self.layout.before].conj(), axis=1))
-        firmness = self._by_cell(weight * ratio**2) + PHASE_INERTIA
+    def update_phases(self, weight: NDArray) -> None:
+        """Eq. 21."""
+        model, notes, partials, modulation = self.model, self.model.notes, self.model.partials, self.smoothed.modulation
+        ratio, moving, inner = partials.ratio[self.layout.partial], ~model.fixed_pitch[notes.note], model.inner
+        turn = np.angle(np.sum(modulation * modulation[self.layout.previous].conj(), axis=1))
+        precision = self._by_row(weight * ratio**2) + PHASE_INERTIA
         advance = np.diff(self.phase, prepend=0) * inner
-        measured = advance + self._by_cell(weight * ratio * turn) / firmness
-        per_bin = 2 * np.pi / OVERLAP
-        usual = (scene.written * (2 ** (0.3 * scene.trait("glide") / 12) - 1) * per_bin)[cells.note]
-        stiffness = PITCH_STIFFNESS * inner * np.roll(inner, 1) / (usual**2 + 0.2 * np.diff(measured, prepend=0) ** 2)
-        correction = self._summed((loops.relax(measured, firmness, stiffness) - advance) * inner * moving)
+        measured = advance + self._by_row(weight * ratio * turn) / precision
+        usual = model.written * (2 ** (USUAL_STEP_SHARE * model.trait("pitch_step") / 12) - 1) * RADIANS_PER_BIN
+        step_variance = usual[notes.note] ** 2 + STEP_ADAPTATION * np.diff(measured, prepend=0) ** 2
+        stiffness = PITCH_STIFFNESS * inner * np.roll(inner, 1) / step_variance
+        correction = self._summed((whittaker_smooth(measured, precision, stiffness) - advance) * inner * moving)
         self.phase += correction
-        self.phase_doubt = PHASE_DOUBT * moving / firmness
-        cells.pitch[:] = np.maximum(cells.pitch + scene.slope(correction) / per_bin, 0.5 * cells.pitch)
+        self.phase_variance = PHASE_VARIANCE_WEIGHT * moving / precision
+        notes.f0[:] = np.maximum(notes.f0 + model.slope(correction) / RADIANS_PER_BIN, 0.5 * notes.f0)
 
-        turns, mass = (scene.sum_by_key(self._by_partial(sums)) for sums in (weight * turn, weight))
-        change = turns / (mass + 300) / per_bin / (scene.written[partials.note] * partials.ratio)
-        partials.ratio[:] *= 1 + np.clip(change, -0.01, 0.01) * scene.struck[partials.note]
+        turns, mass = (model.sum_by_key(self._by_partial(sums)) for sums in (weight * turn, weight))
+        change = turns / (mass + RATIO_INERTIA) / RADIANS_PER_BIN / (model.written[partials.note] * partials.ratio)
+        partials.ratio[:] *= 1 + np.clip(change, -MAX_RETUNING, MAX_RETUNING) * model.fixed_pitch[partials.note]
 
-    def _follow_envelopes(self, weight: NDArray) -> None:
-        scene, cells, inner = self.scene, self.scene.cells, self.scene.inner
-        weight = weight / scene.partials.ratio[self.layout.partial]
-        mass = self._by_cell(weight) + GAIN_INERTIA
-        rise = np.diff(np.log(cells.gain[:, LOW], dtype=float), prepend=0) * inner
-        measured = (
-            rise + 0.85 * self._by_cell(weight * np.log(self.strength / self.strength[self.layout.before])) / mass
-        )
-        calm = (scene.trait("calm"))[cells.note] * scene.held / (1 + (measured / SUDDEN_RISE) ** 2) ** 2
-        firmness = mass + GAIN_FLATNESS * calm * ~scene.struck[cells.note]
-        stiffness = GAIN_STIFFNESS * inner * np.roll(inner, 1) * np.minimum(calm, np.roll(calm, 1))
-        change = self._summed((loops.relax(measured * mass / firmness, firmness, stiffness) - rise) * inner)
-        change = np.exp(np.clip(change - scene.note_mean(change)[cells.note], -3, 3))
-        cells.gain[:, :SKIRT] *= change[:, None]
-        self.gains *= change[self.layout.cell]
-        self.strength /= change[self.layout.cell]
-        self.solution.doubt[:] /= change[self.layout.cell]
+    def update_envelopes(self, weight: NDArray) -> None:
+        """Eq. 22."""
+        model, notes, inner, power = self.model, self.model.notes, self.model.inner, self.modulation_power
+        weight = weight / model.partials.ratio[self.layout.partial]
+        mass = self._by_row(weight) + GAIN_INERTIA
+        rise = np.diff(np.log(notes.gain[:, LOW], dtype=float), prepend=0) * inner
+        measured = rise + GAIN_STEP * self._by_row(weight * np.log(power / power[self.layout.previous])) / mass
+        steady = model.trait("steadiness")[notes.note] * model.held / (1 + (measured / SUDDEN_RISE) ** 2) ** 2
+        precision = mass + GAIN_FLATNESS * steady * ~model.struck[notes.note]
+        stiffness = GAIN_STIFFNESS * inner * np.roll(inner, 1) * np.minimum(steady, np.roll(steady, 1))
+        change = self._summed((whittaker_smooth(measured * mass / precision, precision, stiffness) - rise) * inner)
+        change -= model.note_mean(change)[notes.note]
+        change = np.exp(np.clip(change, -MAX_LOG_GAIN_CHANGE, MAX_LOG_GAIN_CHANGE))
+        notes.gain[:, :LEAKAGE] *= change[:, None]
+        self.gains *= change[self.layout.row]
+        self.modulation_power /= change[self.layout.row]
+        self.smoothed.posterior_variance[:] /= change[self.layout.row]
 
-    def _weigh_partials(self) -> None:
-        partials = self.scene.partials
-        mass, strength, doubt = (
-            self._by_partial(self.gains * sums) for sums in (1, self.strength, self.solution.doubt)
-        )
+    def update_prior_powers(self) -> None:
+        """Eq. 23."""
+        partials = self.model.partials
+        moments = (1, self.modulation_power, self.smoothed.posterior_variance)
+        mass, mean_power, variance = (self._by_partial(self.gains * sums) for sums in moments)
         solved = mass > 0
-        power = np.where(solved, np.sqrt((strength + doubt) / (mass + 1e-30) * partials.power), partials.power)
-        owned = strength / (strength + POWER_DOUBT * doubt + 1e-30)
-        guess = self.fit.timbres.predict(power, np.where(solved, owned**2, self.fit.trust))
-        pull = np.minimum(TIMBRE_PULL * (1 - owned), 1) * solved
-        partials.power[:] = np.exp((1 - pull) * np.log(power) + pull * guess)
+        power = np.where(solved, np.sqrt((mean_power + variance) / (mass + 1e-30) * partials.power), partials.power)
+        owned = mean_power / (mean_power + HIDDEN_VARIANCE_WEIGHT * variance + 1e-30)
+        guess = self.fit.timbre.predict_log_power(power, np.where(solved, owned**2, self.fit.reliability))
+        hidden = TIMBRE_WEIGHT * (1 - owned) * solved
+        partials.power[:] = np.exp((1 - hidden) * np.log(power) + hidden * guess)
+
+    def share_cancelling(self) -> None:
+        """Eq. 24: draw a note whose partials keep cancelling their neighbours towards a plain Wiener split."""
+        starts, sizes = self.layout.steps[:-1], np.diff(self.layout.steps)
+
+        def by_step(values: NDArray) -> NDArray:
+            return np.repeat(np.add.reduceat(values, starts), sizes, axis=0)
+
+        power, total = np.sum(np.abs(self.amplitudes) ** 2, axis=1) + 1e-20, by_step(self.amplitudes)
+        share = power / by_step(power)
+        masked = np.bincount(self.note, share * np.sum(np.abs(total) ** 2, axis=1))
+        excess = np.bincount(self.note, power) / (masked + 1e-20)
+        weight = 1 - (MAX_EXCESS / np.maximum(excess[self.note], MAX_EXCESS)) ** 2
+        self.amplitudes += by_step(share * weight)[:, None] * (share[:, None] * total - self.amplitudes)

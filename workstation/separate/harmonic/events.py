@@ -12,27 +12,24 @@ from workstation.dsp.stft import Spectra
 from workstation.music import PitchCurve, to_pitch
 from workstation.separate.base import Block, Model
 from workstation.separate.harmonic.lobes import OFFSETS, lobes
+from workstation.separate.harmonic.peaks import MASKED, high_share_of, partial_gain, peak_height, peak_shape, peak_width
 from workstation.separate.harmonic.state import (
-    FAINT,
     HIGH,
+    LEAKAGE,
     LOW,
-    PEAK_VARIANCE,
-    SKIRT,
-    WIDEST_PEAK,
     Floats,
     Indices,
     band_edges,
     bounds_of,
-    height_of,
     runs,
     transform_for,
 )
 
 CHUNK = 32
 """Frames that are prepared, and kept, together."""
-SURPRISE = 30.0
+MAX_RATIO = 30.0
 """A bin with more than this times the power that the notes predict is not all theirs."""
-_UNHEARD = 1e-3
+_INAUDIBLE = 1e-3
 _PAD = 12
 _PEAK_TAPS = ((0.8, 4), (1.6, 10), (np.inf, 20))
 
@@ -46,27 +43,27 @@ class Events:
         self.widths = np.diff(band_edges(self.stft.bins))
         self.band = np.repeat(np.arange(len(self.widths)), self.widths)
         self.first, self.stop = model["first"], model["first"] + model["frames"]
-        self.cell_bounds, self.partial_bounds = bounds_of(model["frames"]), bounds_of(model["partials"])
-        self.stick_bounds = bounds_of(model["solved_frames"])
+        self.row_bounds, self.partial_bounds = bounds_of(model["frames"]), bounds_of(model["partials"])
+        self.state_bounds = bounds_of(model["solved_frames"])
         self.gain = np.exp(model["gain"].astype(np.float32))
         self.templates = np.exp(model["templates"].astype(np.float32))
         self.power = np.exp(model["power"].astype(np.float32))
         self.owner, place = runs(model["partials"])
-        self.height = height_of(place + 1)
+        self.high_share = high_share_of(place + 1)
         self._prepared: dict[int, tuple[Spectra, Floats]] = {}
 
-    def _cells(self, notes: Indices, frames: range) -> tuple[Indices, Indices, Indices]:
-        """Which of `notes`, which cell and which of `frames`, wherever a note has a cell in them."""
+    def _rows(self, notes: Indices, frames: range) -> tuple[Indices, Indices, Indices]:
+        """Which of `notes`, which note frame and which of `frames`, wherever a note sounds in them."""
         first = np.maximum(self.first[notes], frames.start)
         which, place = runs(np.maximum(np.minimum(self.stop[notes], frames.stop) - first, 0))
-        cell = (self.cell_bounds[notes] + first - self.first[notes])[which] + place
-        return which, cell, first[which] + place - frames.start
+        row = (self.row_bounds[notes] + first - self.first[notes])[which] + place
+        return which, row, first[which] + place - frames.start
 
-    def _broad(self, notes: Indices, frames: range) -> Floats:
-        which, cell, frame = self._cells(notes, frames)
+    def _broadband(self, notes: Indices, frames: range) -> Floats:
+        which, row, frame = self._rows(notes, frames)
         gains = np.zeros((len(frames), len(notes), 2), np.float32)
-        gains[frame, which] = self.gain[cell, SKIRT:]
-        return gains.reshape(len(frames), -1) @ self.templates[self.model["rows"][notes].ravel()]
+        gains[frame, which] = self.gain[row, LEAKAGE:]
+        return gains.reshape(len(frames), -1) @ self.templates[self.model["template_of"][notes].ravel()]
 
     def _partials(self, notes: Indices) -> Indices:
         which, place = runs(self.model["partials"][notes])
@@ -75,15 +72,14 @@ class Events:
     def _power(self, notes: Indices, frames: range, floor: Floats) -> Floats:
         """The power that these notes are expected to leave unsolved, less the peaks that are lost under `floor`."""
         model, partials = self.model, self._partials(notes)
-        which, cell, frame = self._cells(self.owner[partials], frames)
+        which, row, frame = self._rows(self.owner[partials], frames)
         partial = partials[which]
-        ratio, height = model["ratio"][partial], self.height[partial]
-        top = self.power[partial] * (self.gain[cell, LOW] * (1 - height) + self.gain[cell, HIGH] * height)
-        centre = model["pitch"][cell] * ratio
+        ratio = model["ratio"][partial]
+        power = self.power[partial] * partial_gain(self.gain[row, LOW], self.gain[row, HIGH], self.high_share[partial])
+        centre = model["f0"][row] * ratio
         below = np.minimum(centre.astype(np.int64), self.stft.bins - 1)
-        drawn = (top > FAINT * floor[frame, self.band[below]]) & (centre < self.stft.bins)
-        blur = (model["blur"][cell] * ratio) ** 2
-        width = np.minimum(np.sqrt(PEAK_VARIANCE + blur), WIDEST_PEAK)
+        drawn = (power > MASKED * floor[frame, self.band[below]]) & (centre < self.stft.bins)
+        width = peak_width(model["f0_spread"][row] * ratio)
 
         stride = self.stft.bins + 2 * _PAD
         total = np.zeros(len(frames) * stride, np.float32)
@@ -92,10 +88,10 @@ class Events:
             drawn[chosen] = False
             taps = np.arange(1 - count // 2, 1 + count // 2)[:, None]
             distance = (taps.astype(np.float32) - (centre[chosen] % 1)) / width[chosen]
-            values = np.exp(-0.5 * distance**2) * (top[chosen] * PEAK_VARIANCE**0.5 / width[chosen])
+            values = peak_shape(distance) * peak_height(power[chosen], width[chosen])
             np.add.at(total, (frame[chosen] * stride + below[chosen] + _PAD + taps).ravel(), values.ravel())
         return total.reshape(len(frames), stride)[:, _PAD:-_PAD] + np.repeat(
-            self._broad(notes, frames), self.widths, axis=1
+            self._broadband(notes, frames), self.widths, axis=1
         )
 
     def _add_solved(self, spectra: Spectra, notes: Indices, frames: range, sign: int) -> None:
@@ -105,13 +101,13 @@ class Events:
         which, place = runs(np.maximum(np.minimum(begin + model["solved_frames"][partials], frames.stop) - first, 0))
         partial, frame = partials[which], first[which] + place
         note = self.owner[partial]
-        cell, ratio = self.cell_bounds[note] + frame - self.first[note], model["ratio"][partial]
-        centre = model["pitch"][cell] * ratio
+        row, ratio = self.row_bounds[note] + frame - self.first[note], model["ratio"][partial]
+        centre = model["f0"][row] * ratio
         index = centre.astype(np.int64)[:, None] + OFFSETS
         inside = (index >= 0) & (index < self.stft.bins)
-        taps = lobes(centre, model["chirp"][cell] * ratio, model["swell"][cell]) * inside
+        taps = lobes(centre, model["chirp"][row] * ratio, model["swell"][row]) * inside
         places = ((frame - frames.start)[:, None] * self.stft.bins + index * inside).ravel()
-        stored = model["amplitudes"][self.stick_bounds[partial] + frame - begin[which]]
+        stored = model["amplitudes"][self.state_bounds[partial] + frame - begin[which]]
         amplitudes = stored.astype(np.float32).view(np.complex64)[..., 0] * np.float32(sign * model["scale"])
         for channel, plane in enumerate(spectra):
             np.add.at(plane.reshape(-1), places, (amplitudes[:, channel, None] * taps).ravel())
@@ -120,7 +116,7 @@ class Events:
         return notes[(self.first[notes] < frames.stop) & (self.stop[notes] > frames.start)]
 
     def _prepare(self, chunk: int) -> tuple[Spectra, Floats]:
-        """What the solved partials leave, divided by the power of everything that may claim it; and the broad sound."""
+        """What the solved partials leave, divided by all the power that may claim it; and the broadband power."""
         if chunk not in self._prepared:
             frames = range(chunk * CHUNK, (chunk + 1) * CHUNK)
             notes = self._sounding(np.arange(len(self.first)), frames)
@@ -130,10 +126,10 @@ class Events:
             self._add_solved(rest, notes, frames, -1)
             gains = np.take(self.model["backing_gains"], frames, axis=0, mode="clip")
             backing = gains @ self.model["backing_templates"]
-            floor = backing + self._broad(notes, frames)
+            floor = backing + self._broadband(notes, frames)
             total = self._power(notes, frames, floor) + np.repeat(backing, self.widths, axis=1)
-            heard = np.mean(np.abs(rest / np.float32(self.model["scale"])) ** 2, axis=0)
-            rest *= 1 / np.maximum(total, heard / np.float32(SURPRISE))
+            observed = np.mean(np.abs(rest / np.float32(self.model["scale"])) ** 2, axis=0)
+            rest *= 1 / np.maximum(total, observed / np.float32(MAX_RATIO))
             self._prepared[chunk] = rest, floor
         return self._prepared[chunk]
 
@@ -160,8 +156,8 @@ class Events:
             return None
         note, seconds = self.block.notes[index], self.stft.hop / self.block.rate
         times = (np.arange(self.first[index], self.stop[index]) + self.origin) * seconds
-        cells = slice(self.cell_bounds[index], self.cell_bounds[index + 1])
-        pitches = to_pitch(self.model["pitch"][cells].astype(float) * self.block.rate / self.stft.size)
-        pitches[self.gain[cells, LOW] < _UNHEARD * self.gain[cells, LOW].max()] = np.nan
+        rows = slice(self.row_bounds[index], self.row_bounds[index + 1])
+        pitches = to_pitch(self.model["f0"][rows].astype(float) * self.block.rate / self.stft.size)
+        pitches[self.gain[rows, LOW] < _INAUDIBLE * self.gain[rows, LOW].max()] = np.nan
         curve = PitchCurve(times, pitches)
         return curve.between(note.start - seconds / 2, note.end + seconds / 2)

@@ -3,15 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.dsp.compiled import compiled
 from workstation.separate.base import Block, Model
 from workstation.separate.harmonic.coherent import CoherentFit, solved_bins
+from workstation.separate.harmonic.initial import initial_model
 from workstation.separate.harmonic.power import PowerFit
-from workstation.separate.harmonic.scene import set_scene
 from workstation.separate.harmonic.spectrum import analyse
 from workstation.separate.harmonic.state import transform_for
-from workstation.separate.harmonic.strays import with_strays
+from workstation.separate.harmonic.unscored import with_unscored_tones
 
-SCOUTING_ROUNDS, POWER_ROUNDS = 3, 8
+EARLY_ROUNDS, POWER_ROUNDS = 3, 8
+"""Unscored tones are looked for after the early rounds. 14 rounds score no better than 8."""
+
+
+@compiled
+def start_compiler() -> None:
+    """The first compiled call of a process takes a second, whatever it does."""
 
 
 def _logarithm(values: NDArray) -> NDArray[np.float16]:
@@ -19,23 +26,23 @@ def _logarithm(values: NDArray) -> NDArray[np.float16]:
 
 
 def _pack(first: PowerFit, second: CoherentFit, scale: float) -> Model:
-    cells, partials, layout = first.scene.cells, first.scene.partials, second.layout
+    notes, partials, layout = first.model.notes, first.model.partials, second.layout
     solved_first = np.zeros(len(partials.note), np.int32)
-    solved_first[layout.partial[layout.before < 0]] = layout.frame[layout.before < 0]
+    solved_first[layout.partial[layout.previous < 0]] = layout.frame[layout.previous < 0]
     amplitudes = second.amplitudes[np.argsort(layout.partial, kind="stable"), :, None].view(float)
     return {
         "scale": np.array(scale),
-        # One row for each note:
-        "first": np.r_[cells.frame, 0][cells.bounds[:-1]],
-        "frames": np.diff(cells.bounds),
+        # For each note:
+        "first": np.r_[notes.frame, 0][notes.bounds[:-1]],
+        "frames": np.diff(notes.bounds),
         "partials": np.diff(partials.bounds),
-        "rows": first.broad.rows,
-        # For each cell:
-        "pitch": cells.pitch,
-        "blur": cells.blur.astype(np.float16),
+        "template_of": first.broadband.template_of,
+        # For each note frame:
+        "f0": notes.f0,
+        "f0_spread": notes.f0_spread.astype(np.float16),
         "chirp": second.chirp,
         "swell": second.swell,
-        "gain": _logarithm(cells.gain),
+        "gain": _logarithm(notes.gain),
         # For each partial, and for each frame in which it was solved:
         "ratio": partials.ratio,
         "power": _logarithm(partials.power),
@@ -43,24 +50,24 @@ def _pack(first: PowerFit, second: CoherentFit, scale: float) -> Model:
         "solved_frames": np.bincount(layout.partial, minlength=len(solved_first)).astype(np.int32),
         "amplitudes": np.clip(amplitudes, -6e4, 6e4).astype(np.float16),
         # By band:
-        "templates": _logarithm(first.broad.templates),
-        "backing_templates": first.broad.backing_templates,
-        "backing_gains": first.broad.backing_gains,
+        "templates": _logarithm(first.broadband.templates),
+        "backing_templates": first.broadband.backing_templates,
+        "backing_gains": first.broadband.backing_gains,
     }
 
 
 def fit(block: Block) -> Model:
     """The model is empty if no note can sound in the block."""
     stft = transform_for(block.rate)
-    scene, spectrum = set_scene(block, stft), analyse(block.audio, stft, solved_bins(stft, block.rate))
-    if spectrum is None or not len(scene.cells.note):
+    model, spectrum = initial_model(block, stft), analyse(block.audio, stft, solved_bins(stft, block.rate))
+    if spectrum is None or not len(model.notes.note):
         return {}
-    first = PowerFit(scene, spectrum.power, spectrum.offsets)
-    first.run(range(SCOUTING_ROUNDS))
-    if fuller := with_strays(first):
-        first = PowerFit(set_scene(fuller, stft), first.power, first.offsets)
-        first.run(range(SCOUTING_ROUNDS))
-    first.run(range(SCOUTING_ROUNDS, POWER_ROUNDS))
+    first = PowerFit(model, spectrum.power, spectrum.offsets)
+    first.run(range(EARLY_ROUNDS))
+    if fuller := with_unscored_tones(first):
+        first = PowerFit(initial_model(fuller, stft), first.power, first.offsets)
+        first.run(range(EARLY_ROUNDS))
+    first.run(range(EARLY_ROUNDS, POWER_ROUNDS))
     second = CoherentFit(first, spectrum.low)
     second.run()
     first.fit_leftover(np.mean(second.rest.real**2 + second.rest.imag**2, axis=0), second.leftover_shares())

@@ -8,10 +8,11 @@ _ASIDE = 0.005
 _AGREEMENT = 0.45
 """The share of a stem's partials that must come from one direction. In a room, hardly any do."""
 _APART = 0.02
+"""The squared sine of the angle under which all stems count as standing in one place (8 degrees)."""
 
 
-def find_directions(amplitudes: NDArray, stem: NDArray, weight: NDArray, stems: int) -> NDArray | None:
-    """Each stem's gains, shaped (stems, 2) with a mean square of 1, from complex `amplitudes` shaped (sticks, 2).
+def find_steering_vectors(amplitudes: NDArray, stem: NDArray, weight: NDArray, stems: int) -> NDArray | None:
+    """Each stem's gains, shaped (stems, 2) with a mean square of 1, from complex `amplitudes` shaped (states, 2).
 
     None if some stem has no one direction, or if all have the same.
     """

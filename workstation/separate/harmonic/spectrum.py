@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from workstation.dsp.audio import Audio
+from workstation.dsp.compiled import compiled
 from workstation.dsp.stft import Spectra, Stft
-from workstation.separate.harmonic.loops import compiled
 from workstation.separate.harmonic.state import Floats
 
 _SILENCE = 1e-15

@@ -1,7 +1,7 @@
 """The arrays that describe a block's notes. They are flat, so that compiled loops and the cache both take them.
 
-A *cell* is one note in one frame, and a *partial* is one overtone of one note. Frequencies are in bins of the
-transform, and powers are relative to the block's mean.
+A *note frame* is one note in one frame, and a *partial* is one overtone of one note. An index of a note frame is
+called `row`. Frequencies are in bins of the transform, and powers are relative to the block's mean.
 """
 
 from typing import NamedTuple
@@ -11,32 +11,27 @@ from numpy.typing import NDArray
 
 from workstation.dsp.stft import Stft, window_size
 
-WINDOW_SECONDS = 0.093
+WINDOW_SECONDS = 0.093  # 4096 samples at 44.1 kHz; 64 and 128 ms score within 0.3 dB of it, dry and in rooms
 OVERLAP = 4
 BANDS_PER_OCTAVE = 36
-PEAK_VARIANCE = 0.36
-"""Of the Gaussian that stands for a steady partial's peak of power, in squared bins."""
-WIDEST_PEAK = 3.0
-QUIET = 1e-5
+POWER_FLOOR = 1e-5
 """The power under which nothing is modelled."""
-FAINT = 0.05
-"""A peak this far below the broad sound around it is not drawn."""
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
 
-class Cells(NamedTuple):
+class NoteFrames(NamedTuple):
     bounds: Indices
-    """Note `n` has the cells `bounds[n]:bounds[n + 1]`, in consecutive frames."""
+    """Note `n` has the rows `bounds[n]:bounds[n + 1]`, in consecutive frames."""
     note: Indices
     frame: Indices
     """Counted from the transform's first frame."""
-    pitch: Floats
-    blur: Floats
-    """How far the fundamental may stray within the frame."""
+    f0: Floats
+    f0_spread: Floats
+    """The standard deviation of the fundamental within the frame."""
     gain: Floats
-    """Shaped (cells, 4): of the low partials, the high partials, and the note's two broad templates."""
+    """Shaped (rows, 4): of the low partials, the high partials, and the note's two broadband templates."""
 
 
 class Partials(NamedTuple):
@@ -45,13 +40,13 @@ class Partials(NamedTuple):
     number: Indices
     """1 for the fundamental."""
     ratio: Floats
-    """Frequency over the note's pitch."""
+    """Frequency over the note's fundamental."""
     power: Floats
-    height: Floats
+    high_share: Floats
     """From 0 where the partial follows the low gain to 1 where it follows the high one."""
 
 
-LOW, HIGH, SKIRT, NOISE = range(4)
+LOW, HIGH, LEAKAGE, NOISE = range(4)
 
 
 def transform_for(rate: int) -> Stft:
@@ -73,7 +68,3 @@ def runs(counts: NDArray) -> tuple[Indices, Indices]:
     """For runs of these lengths laid end to end: each item's run, and its place in that run."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - bounds_of(counts)[owner]
-
-
-def height_of(number: NDArray) -> Floats:
-    return np.clip(np.log2(number / 3) / 2, 0, 1).astype(np.float32)

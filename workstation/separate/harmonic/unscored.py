@@ -12,9 +12,9 @@ from workstation.separate.harmonic.power import PowerFit
 from workstation.separate.tones import Tone, find_tones
 
 BELOW_DB, OVERTONE_DB = 22.0, 10.0
-"""How far below the music a stray tone may be; less, if it lies on a partial of a sounding note."""
+"""How far below the music an unscored tone may be; less, if it lies on a partial of a sounding note."""
 EXCESS = 4.0
-"""A stray peak has this many times the power of the combs and drums at its place."""
+"""An unscored peak has this many times the power of the combs and drums at its place."""
 SMEAR, SMEAR_SECONDS = 0.04, 0.4
 _OVERTONES = (12, 19, 24, 28, 31, 34, 36)
 FARTHEST_SECONDS = 0.35
@@ -23,18 +23,18 @@ FARTHEST_SECONDS = 0.35
 
 def _begins_with(fit: PowerFit, index: int, tone: Tone) -> bool:
     """Whether the tone is the real beginning of this note, which has its pitch."""
-    scene = fit.scene
-    shift = tone.start - scene.start[index]
+    model = fit.model
+    shift = tone.start - model.start[index]
     if not 0.05 < abs(shift) < FARTHEST_SECONDS:
         return False
     if shift < 0:
-        return bool(scene.start[index] < tone.end + 0.2)
+        return bool(model.start[index] < tone.end + 0.2)
     # Any other note can swell to a late onset by itself, but a struck one only decays.
-    per_second, origin = scene.block.rate / scene.stft.hop, scene.stft.frames(0).start
+    per_second, origin = model.block.rate / model.stft.hop, model.stft.frames(0).start
     frames = np.rint(np.array([tone.start - 0.07, tone.start + 0.05]) * per_second).astype(int) - origin
-    bins = np.minimum(np.rint(scene.written[index] * np.arange(1, 4)).astype(int), fit.power.shape[1] - 1)
+    bins = np.minimum(np.rint(model.written[index] * np.arange(1, 4)).astype(int), fit.power.shape[1] - 1)
     before, after = fit.power.take(frames, axis=0, mode="clip")[:, bins].sum(axis=1)
-    return bool(scene.struck[index] and before < 0.2 * after)
+    return bool(model.struck[index] and before < 0.2 * after)
 
 
 def _belongs_to(note: Note, tone: Tone) -> bool:
@@ -47,25 +47,25 @@ def _belongs_to(note: Note, tone: Tone) -> bool:
 
 def _unclaimed(fit: PowerFit) -> NDArray[np.bool_]:
     """The bins, shaped (frames, bins), that hold far more than the notes explain."""
-    scene, cells, broad = fit.scene, fit.scene.cells, fit.broad
-    # The notes' own broad sound would by now explain anything, so it does not count.
-    unclaimed = fit.power > EXCESS * (fit.model + (broad.drums() - broad.power).take(broad.band, axis=1))
+    model, notes, broadband = fit.model, fit.model.notes, fit.broadband
+    # The notes' own broadband sound would by now explain anything, so it does not count.
+    unclaimed = fit.power > EXCESS * (fit.total + (broadband.drums() - broadband.power).take(broadband.band, axis=1))
     # A room smears vibrato into a band around each partial, which no comb fits.
-    recent, bins = scene.times < scene.end[cells.note] + SMEAR_SECONDS, np.arange(fit.power.shape[1])
-    for note in np.flatnonzero(scene.trait("vibrato")):
-        own = slice(cells.bounds[note], cells.bounds[note + 1])
-        partial = np.maximum(np.rint(bins / scene.written[note]), 1) * scene.written[note]
-        unclaimed[cells.frame[own][recent[own]]] &= np.abs(bins - partial) > SMEAR * partial
+    recent, bins = model.times < model.end[notes.note] + SMEAR_SECONDS, np.arange(fit.power.shape[1])
+    for note in np.flatnonzero(model.trait("vibrato")):
+        own = slice(notes.bounds[note], notes.bounds[note + 1])
+        partial = np.maximum(np.rint(bins / model.written[note]), 1) * model.written[note]
+        unclaimed[notes.frame[own][recent[own]]] &= np.abs(bins - partial) > SMEAR * partial
     return unclaimed
 
 
-def with_strays(fit: PowerFit) -> Block | None:
-    """The block with early and late notes moved, and a note appended for each stray tone; None if there are none."""
-    block, scene = fit.scene.block, fit.scene
+def with_unscored_tones(fit: PowerFit) -> Block | None:
+    """The block with early and late notes moved, and a note appended for each unscored tone; None if there are none."""
+    block, model = fit.model.block, fit.model
     pitched = {index: note for index, note in enumerate(block.notes) if not instrument_of(block, note).drums}
     if block.accompanied or not pitched:
         return None
-    first = -scene.stft.frames(0).start
+    first = -model.stft.frames(0).start
     power = fit.power[first:]
     notes = list(block.notes)
     for tone in find_tones(block, np.sqrt(power), power.sum(axis=1), below_db=BELOW_DB, among=_unclaimed(fit)[first:]):
