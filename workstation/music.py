@@ -160,6 +160,22 @@ class Grid:
         """Where `note` stands in the score; by its time if the score does not have it."""
         return self.quarter_at(note.start) if note.quarter is None else note.quarter
 
+    def index_of(self, bar: Bar) -> int:
+        return bisect_right(self._bar_lines, bar.quarter) - 1
+
+    def takes_of(self, number: int) -> list[int]:
+        """The indices of the bars with this written number."""
+        if number not in self._takes:
+            raise ValueError(f"no bar {number}. The recording has bars {min(self._takes)} to {max(self._takes)}")
+        return self._takes[number]
+
+    @cached_property
+    def _takes(self) -> dict[int, list[int]]:
+        takes: dict[int, list[int]] = {}
+        for index, bar in enumerate(self.bars):
+            takes.setdefault(bar.number, []).append(index)
+        return takes
+
     @cached_property
     def _bar_lines(self) -> list[float]:
         return [bar.quarter for bar in self.bars]

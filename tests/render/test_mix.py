@@ -4,6 +4,7 @@ import numpy as np
 import pyloudnorm
 import pytest
 import soundfile
+from scipy.signal import resample_poly
 
 import workstation
 from tests.helpers import RATE, decibels, during, pitch_of, play, sounding, write_inputs, write_variant
@@ -123,3 +124,19 @@ def test_dither_comes_only_with_fewer_bits(tmp_path):
 def test_contradictions_are_refused(duet, text, message):
     with pytest.raises(RemixError, match=message):
         opened(duet, text).audio()
+
+
+def test_a_limiter_holds_the_peaks_and_the_loudness_is_still_reached(duet):
+    project = opened(duet, "mix: {loudness: -9, limit: -7}")
+    audio = project.audio()
+    assert np.abs(resample_poly(audio, 8, 1)).max() <= 10 ** (-7 / 20)
+    assert pyloudnorm.Meter(RATE).integrated_loudness(audio) == pytest.approx(-9, abs=0.2)
+    assert "The limiter turned peaks down" in project.render().messages[-1]
+    assert np.array_equal(opened(duet, "mix: {limit: -1}").audio(), workstation.open(duet).audio())
+
+
+def test_a_stretched_mix_is_the_same_from_the_disk(duet, monkeypatch):
+    project = opened(duet, "mix: {bars: 2, tempo: 80%, transpose: +1}")
+    in_memory = project.audio()
+    monkeypatch.setattr("workstation.render.spool._MEMORY_BYTES", 1000)
+    assert np.array_equal(project.audio(), in_memory)

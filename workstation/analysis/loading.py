@@ -48,6 +48,7 @@ def _unpack(entry: Entry) -> Performance:
     data["notes"] = tuple(Note(*map(_frozen, values)) for values in data["notes"])
     data["key_changes"] = tuple(KeySignature(*values) for values in data["key_changes"])
     data["sections"] = tuple(SectionMark(*values) for values in data["sections"])
+    data["user_sections"] = _frozen(data["user_sections"])
     data["instruments"] = {name: Instrument(*values) for name, values in data["instruments"].items()}
     data["anchors"] = tuple(Anchor(*values) for values in data["anchors"])
     data["key"] = data["key"] and Scale(*data["key"])

@@ -73,7 +73,7 @@ def check(
         if not errors:
             for origin in {edit.from_ for edit in remix.settings.edits if edit.enabled}:
                 workspace.recording(workspace.origin(remix, origin))
-            if plan.warp.start or plan.warp.stretches:
+            if plan.warp.start or plan.warp.stretches or plan.warp.by_note:
                 Master(workspace.mixer(plan))
             others[:0] = (Finding("warning", text, path) for text in warnings(workspace, plan))
     distinct = {str(error): error for error in errors}.values()

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from workstation.project.changes import as_text, with_section
 from workstation.project.queries import parse_selector, selected
 from workstation.project.remix import Remix, Source, read_file, remix_path
 from workstation.project.store import Store
-from workstation.render.master import Master
+from workstation.render.master import MIX, Master, stem_signals
 from workstation.render.plan import Plan
 from workstation.render.workspace import Workspace
 
@@ -85,11 +84,12 @@ class Project:
 
     def audio(self, stem: str | None = None) -> Audio:
         """The mix, or one stem's part in it, shaped (samples, channels)."""
-        if stem is not None and stem not in self._plan.faders:
-            raise RemixError(f"no stem '{stem}'. {suggest(stem, self._plan.faders)}")
-        mixer = self._workspace.mixer(self._plan)
-        mixer.prepare(0, mixer.recording.samples, layers=stem is not None, progress=self._progress)
-        return Master(mixer, self._progress).audio(None if stem is None else partial(mixer.faded, stem))
+        signals = stem_signals(self._plan)
+        if stem is not None and stem not in signals:
+            raise RemixError(f"no stem '{stem}'. {suggest(stem, signals)}")
+        master = Master(self._workspace.mixer(self._plan), self._progress)
+        master.prepare(layers=stem is not None)
+        return master.audio(MIX if stem is None else signals[stem])
 
     def note_audio(self, select: Any) -> tuple[Audio, int]:
         """The selected notes alone, as recorded, and the sample of the recording at which that audio begins."""

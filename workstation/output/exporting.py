@@ -1,23 +1,21 @@
 """Exports other than the mix: pitch tracks, MIDI, pictures, minus-one tracks and single notes."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from workstation.analysis.cache import digest
 from workstation.analysis.versions import code_version
-from workstation.dsp.audio import Audio
 from workstation.dsp.heatmap import Heatmap
 from workstation.errors import RemixError, suggest
 from workstation.formats.audio import read_mono
 from workstation.formats.audio_out import write_audio
-from workstation.music import MELODY, Grid, Instrument, Note, PitchCurve, Progress, no_progress, pitch_name
+from workstation.music import MELODY, Note, PitchCurve, Progress, no_progress, pitch_name
 from workstation.output.rendering import file_in, refuse_overwriting, write_signal
-from workstation.render.master import Master
+from workstation.render.master import Master, Signal
 from workstation.render.plan import Plan
-from workstation.render.warp import Warp
+from workstation.render.timeline import Timeline
 from workstation.render.workspace import Workspace
 
 BACKDROPS = ("residual", "f0gram", "none")
@@ -54,33 +52,10 @@ def export_midi(plan: Plan, path: Path) -> None:
     """The edited notes, on the clock of the rendered mix."""
     from workstation.formats.midi_out import write_midi
 
-    performance, warp = plan.remix.performance, plan.warp
-    audible = {fader.stem for fader in plan.faders.values() if not fader.silent}
-    instruments, notes = dict(performance.instruments), []
-    for one in plan.everything():
-        if one.mute or one.stem not in audible or one.end <= warp.start or one.start >= warp.end - 0.05:
-            continue
-        recorded = Instrument() if one.origin else performance.instruments[one.note.stem]
-        instrument, note = instruments.setdefault(one.stem, recorded), one.as_note()
-        notes.append(
-            replace(
-                note,
-                pitch=note.pitch + plan.remix.settings.mix.transpose if not instrument.drums else one.note.pitch,
-                start=warp(note.start),
-                end=warp(min(note.end, warp.end)),
-                release=note.release and warp(min(note.release, warp.end)),
-                # General MIDI's loudness is 40 log10 of the velocity.
-                velocity=min(max(round(note.velocity * 10 ** (one.gain / 40)), 1), 127),
-            )
-        )
-    write_midi(path, notes, performance.grid and _warped(performance.grid, warp), instruments)
-
-
-def _warped(grid: Grid, warp: Warp) -> Grid:
-    first, last = grid.quarter_at(warp.start) + 1e-3, grid.quarter_at(min(warp.end, 1e9)) - 1e-3
-    bars = tuple(bar for bar in grid.bars if bar.quarter + bar.quarters > first and bar.quarter < last)
-    quarters = sorted({*grid.quarters, *(round(grid.quarter_at(time), 3) for time, _ in warp.points)})
-    return Grid(bars or grid.bars, tuple(quarters), tuple(warp(grid.time_at(quarter)) for quarter in quarters))
+    timeline, audible = Timeline(plan), {fader.stem for fader in plan.faders.values() if not fader.silent}
+    notes = [(one, note) for one, note in timeline.notes() if one.stem in audible]
+    instruments = {**plan.remix.performance.instruments, **{one.stem: timeline.instrument(one) for one, _ in notes}}
+    write_midi(path, [note for _, note in notes], timeline.grid, instruments)
 
 
 def backdrop(workspace: Workspace, plan: Plan, kind: str | None, progress: Progress = no_progress) -> Heatmap | None:
@@ -128,16 +103,11 @@ def export_minus_one(
     """For each stem, the mix without it. Returns the files, and what the user must know of them."""
     files = {stem: file_in(folder, f"minus-{stem}.wav") for stem in plan.stems[:-1]}
     refuse_overwriting(files.values(), workspace, plan)
-    mixer = workspace.mixer(plan)
-    mixer.prepare(0, mixer.recording.samples, layers=True, progress=progress)
-    master, messages = Master(mixer, progress), []
+    master, messages = Master(workspace.mixer(plan), progress), []
+    master.prepare(layers=True)
     for stem, path in files.items():
-
-        def without(start: int, stop: int, stem: str = stem) -> Audio:
-            own = (name for name, fader in plan.faders.items() if fader.stem == stem)
-            return mixer.mix(start, stop) - sum(mixer.faded(name, start, stop) for name in own)
-
-        messages += write_signal(master, without, path, None)
+        others = {name: fader for name, fader in plan.faders.items() if fader.stem != stem}
+        messages += write_signal(master, Signal(others, alone=True), path, None)
     return list(files.values()), messages + master.messages
 
 

@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +18,7 @@ from workstation.formats.atomic import version_mark
 from workstation.formats.audio_out import SUFFIXES, AudioWriter, Bits
 from workstation.music import Progress, no_progress
 from workstation.project.remix import Remix, inside
-from workstation.render.effects import Reader
-from workstation.render.master import Master
+from workstation.render.master import MIX, Master, Signal, stem_signals
 from workstation.render.plan import Plan
 from workstation.render.workspace import Workspace
 from workstation.separate import METHODS
@@ -63,7 +61,8 @@ def render(
         raise RemixError(f"cannot write '{bits}' bits. Choose from: {', '.join(_BITS)}")
     if output.suffix.lower() not in SUFFIXES:
         raise RemixError(f"its ending names no audio format. {suggest(output.suffix, SUFFIXES)}", output)
-    layers = {name: file_in(stems, f"{name}.wav") for name in plan.faders} if stems else {}
+    signals = stem_signals(plan)
+    layers = {name: file_in(stems, f"{name}.wav") for name in signals} if stems else {}
     files = [output, *layers.values()]
     refuse_overwriting(files, workspace, plan)
     mixer = workspace.mixer(plan)
@@ -72,13 +71,12 @@ def render(
         states, seconds, messages = json.loads(entry["json"].tobytes())
         if states == list(map(version_mark, files)):
             return Rendered(output, tuple(layers.values()), seconds, True, tuple(messages))
-    start, stop = round(plan.warp.start * mixer.rate), round(min(plan.warp.end * mixer.rate, 2**62))
-    mixer.prepare(start, stop, layers=bool(stems), progress=progress)
     master = Master(mixer, progress)
+    master.prepare(layers=bool(stems))
     messages = warnings(workspace, plan)
-    messages += write_signal(master, None, output, _BITS[str(bits).lower()] if bits else None)
+    messages += write_signal(master, MIX, output, _BITS[str(bits).lower()] if bits else None)
     for name, path in layers.items():
-        messages += write_signal(master, partial(mixer.faded, name), path, "float")
+        messages += write_signal(master, signals[name], path, "float")
     messages += master.messages
     seconds = master.samples / master.rate
     record = json.dumps([list(map(version_mark, files)), seconds, messages])
@@ -87,19 +85,19 @@ def render(
     return Rendered(output, tuple(layers.values()), seconds, False, tuple(messages))
 
 
-def write_signal(master: Master, read: Reader | None, path: Path, bits: Bits | None) -> list[str]:
+def write_signal(master: Master, signal: Signal, path: Path, bits: Bits | None) -> list[str]:
     """Write the mix, or another signal, with the recording's `bits` by default. Returns what the user must know."""
     recorded = master.mixer.recording.info.bits
     wanted = bits or recorded
     held = "24" if path.suffix.lower() == ".flac" and _PRECISION[wanted] > 24 else wanted
     dither = master.mixer.plan.remix.settings.mix.dither and held.isdigit() and _PRECISION[held] < _PRECISION[recorded]
     with AudioWriter(path, rate=master.rate, channels=master.channels, bits=wanted, dither=dither) as writer:
-        for chunk in master.chunks(read, f"Writing {path.name}"):
+        for chunk in master.chunks(signal, f"Writing {path.name}"):
             writer.write(chunk)
     written, messages = writer.written, []
-    if written.peak > 1 and (read is None or written.clipped):
+    if written.peak > 1 and (signal == MIX or written.clipped):
         fate = f"{written.clipped:,} samples were clipped" if written.clipped else "a player may clip it"
-        advice = "Lower a gain, or add  mix: {ceiling: -1}"
+        advice = "Lower a gain, or add  mix: {ceiling: -1}  or  mix: {limit: -1}"
         messages.append(f"{path.name} peaks {20 * math.log10(written.peak):.1f} dB over full scale: {fate}. {advice}")
     if written.rate != master.rate:
         messages.append(f"{path.name} was resampled to {written.rate} Hz, as its format cannot hold {master.rate} Hz.")

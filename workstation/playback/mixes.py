@@ -21,7 +21,7 @@ class PlayableMix:
     def finishing_matters(self) -> bool:
         """Whether `mix:` makes the export sound different from the live mix."""
         mix = self._mixer.plan.remix.settings.mix
-        return bool(mix.model_fields_set - {"dither", "stereo", "stretcher", "keep_formants"})
+        return bool(mix.model_fields_set - {"dither", "stereo", "stretcher", "keep_formants", "open_ends"})
 
     def live(self, *, original: bool, tone: PitchCurve | None) -> Programme:
         mixer = self._mixer

@@ -109,22 +109,25 @@ class Alone(Programme):
 
 
 class Finished(Plain):
-    """The mix as it would be exported, on its own clock. Making one renders all of it."""
+    """The mix as it would be exported, on its own clock. Making one renders all of it if tempo or level require."""
 
     def __init__(self, mixer: Mixer, progress: Progress = no_progress) -> None:
-        master, warp = Master(mixer, progress), mixer.plan.warp
-        mixer.prepare(master.start, master.stop, progress=progress)
-        audio = master.audio()
-        super().__init__(reader(audio), len(audio), mixer.rate)
-        first, last = master.start / self.rate, master.stop / self.rate
-        self._times = [first, *(time for time, _ in warp.points if first < time < last), last]
-        self._places = [warp(time) * self.rate for time in self._times]
+        master = Master(mixer, progress)
+        super().__init__(master.reader(), master.samples, mixer.rate)
+        self._clocks = []
+        for passage in mixer.plan.warp.passages:
+            first, last = passage.start, min(passage.end, mixer.samples / self.rate)
+            times = [first, *(time for time, _ in passage.points if first < time < last), last]
+            self._clocks.append((times, [master.timeline.time_of(time, passage) * self.rate for time in times]))
 
     def time_at(self, sample: int) -> float:
-        return float(np.interp(sample, self._places, self._times))
+        times, places = next((clock for clock in self._clocks if sample < clock[1][-1]), self._clocks[-1])
+        return float(np.interp(sample, places, times))
 
     def sample_at(self, time: float) -> int:
-        return round(np.interp(time, self._times, self._places))
+        """The first time that it sounds, or the nearest moment that does. The very start includes the count-in."""
+        times, places = min(self._clocks, key=lambda clock: max(clock[0][0] - time, time - clock[0][-1] + 1e-3, 0))
+        return 0 if times is self._clocks[0][0] and time <= times[0] else round(np.interp(time, times, places))
 
 
 class Toned(Programme):

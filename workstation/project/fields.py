@@ -102,6 +102,7 @@ Key = Annotated[Scale, PlainValidator(lambda text: Scale.named(units.plain(text)
 
 _MISPLACED = {
     "anchors": "Anchors say what was heard, so they go in notes.yaml; to warp the sound, use mix.time_map.",
+    "sections": "Sections go in notes.yaml, for every remix to use: sections: [{name: verse, bars: 1-8}]",
 }
 _OTHER_WORDS = {"volume": "gain", "pitch": "transpose", "speed": "tempo", "measures": "bars", "track": "stem"}
 

@@ -29,6 +29,7 @@ from workstation.project.fields import (
     validate,
     within,
 )
+from workstation.project.form import find_bars, read_range
 from workstation.project.performance import Anchor, Performance
 from workstation.project.score_marks import (
     CurvePoints,
@@ -156,7 +157,7 @@ class NotesModel(Section):
     stems: dict[StemName, StemLine] = Field(description="Every stem that notes belong to")
     anchors: Annotated[tuple[AnchorLine, ...], _Blank] = Field((), description="Bars that fall at known times")
     key_changes: Annotated[tuple[KeyLine, ...], _Blank] = Field((), description="Where another key takes over")
-    sections: Annotated[tuple[SectionLine, ...], _Blank] = Field((), description="Rehearsal marks and markers")
+    sections: Annotated[tuple[SectionLine, ...], _Blank] = Field((), description="Named stretches of bars")
     bars: Annotated[tuple[BarLine, ...], _Blank] = Field((), description="In playing order")
     notes: Annotated[tuple[NoteLine, ...], _Blank] = Field((), description="In any order")
 
@@ -168,14 +169,20 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
     file = validate(NotesModel, data, locate)
     if problems := list(_contradictions(file, locate)):
         raise Problems(problems)
-    notes = (line.note() for line in file.notes)
+    notes, grid = (line.note() for line in file.notes), _read_grid(file.bars, locate)
+    for index, section in enumerate(file.sections):
+        try:
+            if grid and section.bars:
+                find_bars(read_range(section.bars), grid, ())
+        except ValueError as error:
+            raise locate(["sections", index, "bars"], str(error)) from None
     return Performance(
         notes=tuple(sorted(notes, key=lambda note: (note.start, note.id))),
         instruments={name: Instrument(stem.program, stem.drums, stem.voice) for name, stem in file.stems.items()},
         method=file.method,
         revision=file.revision,
         fingerprint=file.fingerprint,
-        grid=_read_grid(file.bars, locate),
+        grid=grid,
         tuning=file.tuning,
         key=file.key,
         backing=next((name for name, stem in file.stems.items() if stem.rest), None),
@@ -185,6 +192,7 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
         doubtful=file.doubtful,
         key_changes=read_keys(file.key_changes),
         sections=read_sections(file.sections),
+        user_sections=tuple((line.name, line.bars) for line in file.sections if line.bars),
     )
 
 

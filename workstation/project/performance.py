@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from workstation.music import RESIDUAL, Bar, Grid, Instrument, KeySignature, Note, SectionMark, pitch_name
+from workstation.project.form import NamedBars, find_sections, read_range
 from workstation.scales import Scale
 from workstation.units import Duration, Place
 
@@ -42,6 +43,8 @@ class Performance:
     """Whether the aligner took the score for another piece."""
     key_changes: tuple[KeySignature, ...] = ()
     sections: tuple[SectionMark, ...] = ()
+    user_sections: tuple[tuple[str, str], ...] = ()
+    """Names and their bars, as written."""
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -99,12 +102,14 @@ class Performance:
 
     def bar(self, number: int) -> Bar:
         """The bar's first take."""
-        bars = self.needed_grid().bars
-        for bar in bars:
-            if bar.number == number:
-                return bar
-        numbers = [bar.number for bar in bars]
-        raise ValueError(f"no bar {number}. The recording has bars {min(numbers)} to {max(numbers)}")
+        grid = self.needed_grid()
+        return grid.bars[grid.takes_of(number)[0]]
+
+    @cached_property
+    def named_bars(self) -> list[NamedBars]:
+        """The score's sections and the user's, in playing order."""
+        named = [(name, read_range(bars)) for name, bars in self.user_sections]
+        return find_sections(self.grid, self.sections, named) if self.grid else []
 
     def time_of(self, place: Place) -> float:
         if place.bar is None:

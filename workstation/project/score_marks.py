@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from workstation import units
 from workstation.music import Curve, KeySignature, Note, SectionMark
 from workstation.project.fields import ONE_OR_MORE, QUANTITY, TEXT, Key, Section, limited, several, within
+from workstation.project.form import read_range
 from workstation.scales import Scale
 
 _ROLLS = {"up": 1, "down": -1, "true": 1, "false": 0}
@@ -56,11 +57,24 @@ class KeyLine(Section):
     key: Key = Field(description="Such as E minor")
 
 
-class SectionLine(Section):
-    """The start of a section, which lasts until the next."""
+def _section_bars(text: object) -> str:
+    if isinstance(read_range(text).bars, str):
+        raise ValueError(f"cannot read '{text}'. Write bar numbers, such as 9-16")
+    return units.plain(text)
 
-    quarter: Quarters = Field(description="Where it starts")
+
+class SectionLine(Section):
+    """A section: some bars, or a score's mark, which lasts until the next mark."""
+
     name: Words = Field(description="Such as verse or B")
+    bars: Annotated[str | None, PlainValidator(_section_bars), QUANTITY] = Field(None, description="Such as 9-16")
+    quarter: Quarters | None = Field(None, description="Where the score's mark stands")
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if (self.bars is None) == (self.quarter is None):
+            raise ValueError("a section needs either 'bars' or 'quarter', such as {name: verse, bars: 9-16}")
+        return self
 
 
 def read_keys(lines: Sequence[KeyLine]) -> tuple[KeySignature, ...]:
@@ -68,7 +82,8 @@ def read_keys(lines: Sequence[KeyLine]) -> tuple[KeySignature, ...]:
 
 
 def read_sections(lines: Sequence[SectionLine]) -> tuple[SectionMark, ...]:
-    return tuple(SectionMark(line.quarter, line.name) for line in sorted(lines, key=lambda line: line.quarter))
+    marks = (SectionMark(line.quarter, line.name) for line in lines if line.quarter is not None)
+    return tuple(sorted(marks, key=lambda mark: mark.quarter))
 
 
 def key_lines(changes: Sequence[KeySignature]) -> list[dict[str, str]]:

@@ -9,6 +9,7 @@ from workstation import units
 from workstation.errors import suggest
 from workstation.music import Note, split_pitch_name
 from workstation.project.fields import ONE_OR_MORE, QUANTITY, Section, Switch, several
+from workstation.project.form import read_bars, sections_called
 from workstation.project.performance import Performance
 from workstation.units import Range
 
@@ -59,9 +60,10 @@ class Filter(Section):
     pitch: Annotated[tuple[Range | PitchClass, ...], several(_pitches), ONE_OR_MORE] = Field(
         (), description="G in any octave, G4, 67 or C4-C5"
     )
-    bars: Annotated[tuple[Range, ...], _ranges(units.whole, commas=True), ONE_OR_MORE] = Field(
-        (), description="Written bar numbers, such as 1-8"
+    bars: Annotated[tuple[Range | str, ...], several(read_bars), ONE_OR_MORE] = Field(
+        (), description="Written bar numbers, such as 1-8, or a section's name"
     )
+    section: Annotated[tuple[str, ...], several(units.plain), ONE_OR_MORE] = Field((), description="Section names")
     take: Annotated[tuple[Range, ...], _ranges(units.whole, commas=True), ONE_OR_MORE] = Field(
         (), description="2 is the second time through a repeat"
     )
@@ -133,8 +135,7 @@ def _tests(one: Filter, performance: Performance, measurements: Measurements) ->
         yield lambda note: note.stem in one.stem
     if one.pitch:
         yield lambda note: any(_has_pitch(note, pitch, performance) for pitch in one.pitch)
-    if one.bars:
-        yield lambda note: any(bars.holds(performance.position(note)[0].number) for bars in one.bars)
+    yield from (_in_bars(ranges, performance) for ranges in (one.bars, one.section) if ranges)
     if one.take:
         yield lambda note: any(takes.holds(performance.position(note)[0].take) for takes in one.take)
     if one.beat:
@@ -158,6 +159,17 @@ def _tests(one: Filter, performance: Performance, measurements: Measurements) ->
         yield lambda note: (found := measurements.vibrato(note)) is not None and rate.holds(found[0])
     if extent := one.vibrato_extent:
         yield lambda note: (found := measurements.vibrato(note)) is not None and extent.holds(found[1])
+
+
+def _in_bars(ranges: Sequence[Range | str], performance: Performance) -> Callable[[Note], bool]:
+    grid, numbers = performance.needed_grid(), [one for one in ranges if isinstance(one, Range)]
+    sections = [bars for one in ranges if isinstance(one, str) for bars in sections_called(one, performance.named_bars)]
+    chosen = {
+        bar.quarter
+        for index, bar in enumerate(grid.bars)
+        if any(one.holds(bar.number) for one in numbers) or any(index in bars for bars in sections)
+    }
+    return lambda note: grid.bar_at(grid.quarter_of(note)).quarter in chosen
 
 
 def _has_pitch(note: Note, pitch: Range | PitchClass, performance: Performance) -> bool:

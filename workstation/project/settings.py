@@ -6,9 +6,10 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
 from workstation import units
-from workstation.limits import MAX_SECONDS
+from workstation.limits import MAX_COUNT_IN, MAX_SECONDS
 from workstation.project.curves import Points, Strokes, read_points, read_strokes
 from workstation.project.fields import (
+    ONE_OR_MORE,
     QUANTITY,
     TEXT,
     FileName,
@@ -23,6 +24,7 @@ from workstation.project.fields import (
     one_of,
     within,
 )
+from workstation.project.form import Form, read_form
 from workstation.project.selectors import Selector
 from workstation.scales import Scale
 from workstation.units import Duration, Place, Range, Tempo
@@ -69,6 +71,14 @@ def _tempo(text: object) -> Tempo:
     within(tempo.speed, *SPEEDS, "%", scale=100)
     within(60 if tempo.bpm is None else tempo.bpm, 10, 600, " bpm")
     return tempo
+
+
+def _count_in(text: object) -> Duration:
+    length = units.duration(text) if units.plain(text)[-1:].isalpha() and units.plain(text)[0].isdigit() else Duration()
+    if length.seconds or min(length) < 0 or not length.musical:
+        raise ValueError(f"'{text}' is not a number of bars or beats. Write, for example, 1 bar or 3 beats")
+    within(sum(length), 0, MAX_COUNT_IN, " bars or beats")
+    return length
 
 
 def _points(read: Callable[[object], Any], example: str) -> Callable[[object], tuple[tuple[Place, Any], ...]]:
@@ -195,9 +205,10 @@ class StemSettings(Section):
 class MixSettings(Section):
     """Changes to the whole mix, made after the edits and the faders."""
 
-    bars: Annotated[Range | None, PlainValidator(lambda text: units.between(text, units.whole)), QUANTITY] = Field(
-        None, description="Render only these bars, such as 9-16"
+    bars: Annotated[Form | None, PlainValidator(read_form), ONE_OR_MORE] = Field(
+        None, description="Render only these bars or sections, in this order: 9-16, or 1-8, 1-8, chorus"
     )
+    open_ends: Switch = Field(False, description="With bars: begin with the upbeat, and let the last notes ring out")
     time: Annotated[Range | None, PlainValidator(lambda text: units.between(text, units.seconds)), TEXT] = Field(
         None, description="Render only this time, such as 0:30-1:00"
     )
@@ -213,14 +224,27 @@ class MixSettings(Section):
     stretcher: Annotated[str, one_of(*STRETCHERS), _choice(STRETCHERS)] = Field(
         "auto", description="The method that stretches and transposes"
     )
+    click: Annotated[float | None, limited(units.decibels, -60, 0, " dB"), QUANTITY] = Field(
+        None, description="A click on the players' beats, at this many dB: -12"
+    )
+    count_in: Annotated[Duration | None, PlainValidator(_count_in), TEXT] = Field(
+        None, description="Clicks before the music, at the tempo that follows: 1 bar, 3 beats"
+    )
     loudness: Annotated[float | None, limited(units.decibels, -60, 0, " LUFS"), QUANTITY] = Field(
         None, description="Bring the mix to this loudness in LUFS"
     )
     ceiling: Annotated[float | None, limited(units.decibels, -60, 0, " dB"), QUANTITY] = Field(
         None, description="Turn the mix down until its true peak is at most this many dB"
     )
+    limit: Annotated[float | None, limited(units.decibels, -60, 0, " dB"), QUANTITY] = Field(
+        None, description="Hold true peaks under this many dB with a limiter: -1"
+    )
     dither: Switch = Field(True, description="Dither when the output has fewer bits than the recording")
     stereo: Switch = Field(False, description="Render a mono recording in stereo, so that pan has an effect")
+
+    @property
+    def has_click(self) -> bool:
+        return self.click is not None or self.count_in is not None
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

@@ -86,7 +86,7 @@ class _Planner:
         try:
             warp = make_warp(self.remix.settings.mix, self.performance)
         except WarpError as error:
-            self.report(["mix", error.key], str(error))
+            self.report(["mix", *error.keys], str(error))
         if self.problems:
             raise Problems(sorted(self.problems.values(), key=lambda problem: problem.line or 0))
         joined = legato.with_glides(placements, self.performance)

@@ -1,94 +1,160 @@
-"""The clock of the whole mix: which stretch is rendered, and where each moment of it lands."""
+"""The clock of the whole mix: which passages are rendered, in what order, and where each moment of them lands."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from workstation.project.form import Form, find_bars
 from workstation.project.performance import Performance
 from workstation.project.settings import SPEEDS, MixSettings
 from workstation.render.points import Points
-from workstation.units import Range
 
 
 class WarpError(ValueError):
-    """A fault in one key of `mix`."""
+    """A fault in one key of `mix`, which `keys` lead to."""
 
-    def __init__(self, key: str, message: str) -> None:
+    def __init__(self, keys: Sequence[str | int], message: str) -> None:
         super().__init__(message)
-        self.key = key
+        self.keys = keys
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """An unbroken stretch of the recording, in seconds. Only the last passage of a mix may have no end."""
+
+    start: float = 0.0
+    end: float = math.inf
+    bars: range = range(0)
+    """The bars that it holds or touches, by their index in the grid."""
+    points: Points = ()
+    """Times in the recording and their new times; outside them the pace is unchanged."""
+    offset: float = 0.0
+    """The length of the passages before it, once their `points` have moved."""
+
+    def place(self, time: float) -> float:
+        """Where a moment of the recording lands, counted from the start of the first passage."""
+        return self.offset + time - self.start + self._shift(time) - self._shift(self.start)
+
+    def _shift(self, time: float) -> float:
+        return float(np.interp(time, *self._shifts)) if self.points else 0.0
+
+    @cached_property
+    def _shifts(self) -> tuple[np.ndarray, np.ndarray]:
+        sources, targets = np.array(self.points).T
+        return sources.copy(), targets - sources
 
 
 @dataclass(frozen=True)
 class Warp:
-    """In seconds. `points` pair a time in the recording with its new time; outside them the pace is unchanged."""
-
-    start: float = 0.0
-    end: float = math.inf
-    points: Points = ()
+    passages: tuple[Passage, ...] = (Passage(),)
     speed: float = 1.0
+    by_note: bool = False
+    """Whether passages are cut out note by note, and not with a plain fade."""
 
     @property
+    def start(self) -> float:
+        """The earliest time of the recording that is rendered."""
+        return min(passage.start for passage in self.passages)
+
+    @property
+    def end(self) -> float:
+        return max(passage.end for passage in self.passages)
+
+    @cached_property
     def stretches(self) -> bool:
-        return self.speed != 1 or any(abs(source - target) > 1e-9 for source, target in self.points)
+        points = (point for passage in self.passages for point in passage.points)
+        return self.speed != 1 or any(abs(source - target) > 1e-9 for source, target in points)
 
-    def __call__(self, time: float) -> float:
-        """When a moment of the recording sounds in the output."""
-        return (self._bent(time) - self._bent(self.start)) / self.speed
-
-    def _bent(self, time: float) -> float:
-        if not self.points:
-            return time
-        sources, targets = zip(*self.points, strict=True)
-        return time + float(np.interp(time, sources, np.subtract(targets, sources)))
+    def __call__(self, time: float, passage: Passage) -> float:
+        """When a moment of a passage sounds, in seconds from the start of the first."""
+        return passage.place(time) / self.speed
 
 
 def make_warp(mix: MixSettings, performance: Performance) -> Warp:
-    key = "bars" if mix.bars else "time"
+    for key in ("click", "count_in"):
+        if getattr(mix, key) is not None and performance.grid is None:
+            raise WarpError([key], "this project has no bars, so no beats to click on. Add 'bars' to its notes file")
+    by_note = bool(mix.bars and (mix.bars.listed or mix.open_ends))
+    with _blaming("bars" if mix.bars else "time"):
+        passages = _form(mix.bars, mix.open_ends, performance) if mix.bars else [_excerpt(mix, performance)]
+    with _blaming("steady" if mix.steady else "time_map"):
+        points = _steady(passages, mix.steady, performance) if mix.steady else _time_map(passages, mix, performance)
+    placed: list[Passage] = []
+    for passage, own in zip(passages, points, strict=True):
+        placed.append(replace(passage, points=own, offset=placed[-1].place(placed[-1].end) if placed else 0.0))
+    with _blaming("tempo"):
+        return Warp(tuple(placed), _speed(placed, mix, performance), by_note)
+
+
+@contextmanager
+def _blaming(*keys: str | int) -> Iterator[None]:
     try:
-        start, end = _bar_times(mix.bars, performance) if mix.bars else mix.time or (0.0, math.inf)
-        if end <= (start := max(start, 0.0)):
-            raise ValueError("this holds no time. Write a range, such as 0:30-1:00")
-        key = "steady" if mix.steady else "time_map"
-        points = _steady(start, end, mix.steady, performance) if mix.steady else _time_map(mix, performance)
-        key = "tempo"
-        return Warp(start, end, points, _speed(Warp(start, end, points), mix, performance))
+        yield
+    except WarpError:
+        raise
     except ValueError as error:
-        raise WarpError(key, str(error)) from None
+        raise WarpError(keys, str(error)) from None
 
 
-def _bar_times(bars: Range, performance: Performance) -> tuple[float, float]:
-    grid = performance.needed_grid()
-    first = performance.bar(int(bars.low)) if math.isfinite(bars.low) else grid.bars[0]
-    if math.isinf(bars.high):
-        return grid.time_at(first.quarter), math.inf
-    performance.bar(int(bars.high))
-    last = next((bar for bar in grid.bars if bar.quarter >= first.quarter and bar.number == bars.high), first)
-    # The last bar keeps the sound that rings on after it.
-    end = math.inf if last is grid.bars[-1] else grid.time_at(last.quarter + last.quarters)
-    return grid.time_at(first.quarter), end
+def _excerpt(mix: MixSettings, performance: Performance) -> Passage:
+    start, end = mix.time or (0.0, math.inf)
+    if end <= (start := max(start, 0.0)):
+        raise ValueError("this holds no time. Write a range, such as 0:30-1:00")
+    if (grid := performance.grid) is None:
+        return Passage(start, end)
+    first, last = (grid.bar_at(grid.quarter_at(time) - margin) for time, margin in ((start, 0), (min(end, 1e9), 2e-3)))
+    return Passage(start, end, range(grid.index_of(first), grid.index_of(last) + 1))
 
 
-def _beats(start: float, end: float, performance: Performance) -> list[tuple[float, float]]:
-    """The quarter and time of each point of the grid in the stretch."""
-    grid = performance.needed_grid()
-    beats = [
-        (q, time) for q, time in zip(grid.quarters, grid.seconds, strict=True) if start - 1e-6 <= time <= end + 1e-6
-    ]
-    if len(beats) < 2:
+def _form(form: Form, open_ends: bool, performance: Performance) -> list[Passage]:
+    """Ranges that follow each other in the recording too make one passage, which needs no join."""
+    grid, runs = performance.needed_grid(), list[range]()
+    for index, written in enumerate(form.ranges):
+        with _blaming("bars", *[index] * form.listed):
+            bars = find_bars(written, grid, performance.named_bars)
+        if runs and runs[-1].stop == bars.start:
+            bars = range(runs.pop().start, bars.stop)
+        runs.append(bars)
+    passages = []
+    for bars in runs:
+        first, last = grid.bars[bars[0]], grid.bars[bars[-1]]
+        passages.append(Passage(max(grid.time_at(first.quarter), 0), grid.time_at(last.quarter + last.quarters), bars))
+    if runs[-1].stop == len(grid.bars):  # the last bar keeps the sound that rings on after it
+        passages[-1] = replace(passages[-1], end=math.inf)
+    if open_ends and runs[0].start == 0:
+        passages[0] = replace(passages[0], start=0.0)
+    if any(passage.end <= passage.start for passage in passages):
+        raise ValueError("this holds no time: the bars lie before the recording's start")
+    return passages
+
+
+def _beats(passages: Sequence[Passage], performance: Performance) -> list[list[tuple[float, float]]]:
+    """For each passage, the quarter and time of the grid's points in it."""
+    grid, beats = performance.needed_grid(), []
+    for passage in passages:
+        inside = slice(*np.searchsorted(grid.seconds, [passage.start - 1e-6, passage.end + 1e-6]))
+        beats.append(list(zip(grid.quarters[inside], grid.seconds[inside], strict=True)))
+    if all(len(own) < 2 for own in beats):
         raise ValueError("fewer than two beats are rendered, so there is no tempo to go by")
     return beats
 
 
-def _steady(start: float, end: float, strength: float, performance: Performance) -> Points:
-    beats = _beats(start, end, performance)
-    (first_quarter, first), (last_quarter, last) = beats[0], beats[-1]
-    pace = (last - first) / (last_quarter - first_quarter)
-    return tuple((time, time + strength * (first + (q - first_quarter) * pace - time)) for q, time in beats)
+def _steady(passages: Sequence[Passage], strength: float, performance: Performance) -> list[Points]:
+    beats = _beats(passages, performance)
+    quarters, seconds = np.sum([np.subtract(own[-1], own[0]) for own in beats if own], axis=0).tolist()
+    pace = seconds / quarters
+    return [
+        tuple((time, time + strength * (own[0][1] + (quarter - own[0][0]) * pace - time)) for quarter, time in own)
+        for own in beats
+    ]
 
 
-def _time_map(mix: MixSettings, performance: Performance) -> Points:
+def _time_map(passages: Sequence[Passage], mix: MixSettings, performance: Performance) -> list[Points]:
     points = [(performance.time_of(place), time) for place, time in mix.time_map]
     if points and points[0] != (0, 0):
         points.insert(0, (0.0, 0.0))
@@ -98,16 +164,19 @@ def _time_map(mix: MixSettings, performance: Performance) -> Points:
             raise ValueError(f"time cannot stand still or run backwards: {step}. Both must rise from 0")
         if not SPEEDS[0] <= (speed := (next_source - source) / (next_target - target)) <= SPEEDS[1]:
             raise ValueError(f"{step} is {speed:.0%} speed. Allowed: {SPEEDS[0]:.0%} to {SPEEDS[1]:.0%}")
-    return tuple(points)
+    return [tuple(points)] * len(passages)
 
 
-def _speed(warp: Warp, mix: MixSettings, performance: Performance) -> float:
+def _speed(passages: Sequence[Passage], mix: MixSettings, performance: Performance) -> float:
     if mix.tempo.bpm is None:
         return mix.tempo.speed
-    beats = _beats(warp.start, warp.end, performance)
-    (first_quarter, first), (last_quarter, last) = beats[0], beats[-1]
-    beat = performance.needed_grid().bar_at(first_quarter).beat
-    played = 60 * (last_quarter - first_quarter) / beat / (warp(last) - warp(first))
+    beats = seconds = 0.0
+    for passage, own in zip(passages, _beats(passages, performance), strict=True):
+        if own:
+            (first_quarter, first), (last_quarter, last) = own[0], own[-1]
+            beats += (last_quarter - first_quarter) / performance.needed_grid().bar_at(first_quarter).beat
+            seconds += passage.place(last) - passage.place(first)
+    played = 60 * beats / seconds
     if not SPEEDS[0] <= mix.tempo.bpm / played <= SPEEDS[1]:
         allowed = f"{played * SPEEDS[0]:.0f} to {played * SPEEDS[1]:.0f} bpm"
         raise ValueError(f"the recording runs at {played:.0f} bpm. Allowed: {allowed}")

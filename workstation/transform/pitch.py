@@ -28,17 +28,18 @@ def transpose(
     time_map: TimeMap | None = None,
     method: str = "auto",
     guide: Audio | None = None,
+    output: Audio | None = None,
     progress: Progress = no_progress,
 ) -> Audio:
     """Shift the pitch of `event`, shaped (samples, channels), and keep its length, or lay it along `time_map`.
 
-    As in `stretch`, every decision is taken from `guide`.
+    As in `stretch`, every decision is taken from `guide`, and `output` may be given.
     """
     check_interval(semitones)
     time_map = time_map or TimeMap.linear(len(event), len(event))
     speed = speed_of(semitones)
     if speed == 1 or not len(event) or not time_map.frames_out:
-        return stretch(event, time_map, rate=rate, method=method, guide=guide, progress=progress)
+        return stretch(event, time_map, rate=rate, method=method, guide=guide, output=output, progress=progress)
     run, original = stretcher(method), Source.of(event, guide)
     check_length(time_map, len(event))
     source = original
@@ -49,17 +50,19 @@ def transpose(
     attacks = np.unique(np.round(find_attacks(original, rate) / float(speed)).astype(np.int64))
     job = Job(source, back, rate, survey(original, rate).resampled(float(speed)), attacks)
 
-    output = silence(0, time_map.frames_out, event.shape[1])
+    result = silence(0, time_map.frames_out, event.shape[1]) if output is None else Clip(0, output)
     step = time_map.frames_out // _METERED_FRAMES + 1
     metered = silence(0, -(-time_map.frames_out // step), (event if guide is None else guide).shape[1])
     for clip in run(job):
-        Clip(clip.start, clip.audio[:, : event.shape[1]]).add_to(output)
+        Clip(clip.start, clip.audio[:, : event.shape[1]]).add_to(result)
         Clip(-(-clip.start // step), clip.audio[-clip.start % step :: step, source.guide]).add_to(metered)
         progress("Transposing", float(np.clip(clip.start / time_map.frames_out, 0, 1)))
     # An attack is not stretched back, so it gains or loses energy with the speed at most.
     most = 1.1 * 2 ** min(abs(semitones) / 24, 1)
-    output.audio[:] *= level_gain(original, time_map, step * energy(metered.audio), most=most)
-    return output.audio
+    gain = level_gain(original, time_map, step * energy(metered.audio), most=most)
+    for start in range(0, time_map.frames_out, BLOCK):
+        result.audio[start : start + BLOCK] *= gain
+    return result.audio
 
 
 def level_gain(source: Source, time_map: TimeMap, made: float, *, most: float) -> np.float32:

@@ -60,23 +60,25 @@ def stretch(
     rate: int,
     method: str = "auto",
     guide: Audio | None = None,
+    output: Audio | None = None,
     progress: Progress = no_progress,
 ) -> Audio:
     """Lay `audio`, shaped (samples, channels), along `time_map`, and keep its pitch.
 
     Every decision is taken from `guide`, by default the audio itself. Stems stretched with their mix as the guide
-    therefore add up to the stretched mix.
+    therefore add up to the stretched mix. A silent `output` is filled in place of a new array. Long signals are
+    only ever read and written in slices, so all three may be kept on disk.
     """
     run, source = stretcher(method), Source.of(audio, guide)
     check_length(time_map, len(audio))
     if time_map.is_identity:
         return audio
-    output = silence(0, time_map.frames_out, audio.shape[1])
+    result = silence(0, time_map.frames_out, audio.shape[1]) if output is None else Clip(0, output)
     if len(audio) and time_map.frames_out:
         for clip in run(Job(source, time_map, rate, survey(source, rate), find_attacks(source, rate))):
-            Clip(clip.start, clip.audio[:, : audio.shape[1]]).add_to(output)
+            Clip(clip.start, clip.audio[:, : audio.shape[1]]).add_to(result)
             progress("Stretching", float(np.clip(clip.start / time_map.frames_out, 0, 1)))
-    return output.audio
+    return result.audio
 
 
 def check_length(time_map: TimeMap, frames: int) -> None:

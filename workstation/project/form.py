@@ -1,0 +1,160 @@
+"""Ranges of bars and named sections: how they are written, and which bars of the recording they mean.
+
+A bar is named here by its index in `Grid.bars`, since a written number comes twice in a repeat.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+
+from workstation import units
+from workstation.errors import suggest
+from workstation.limits import MAX_RANGES
+from workstation.music import Bar, Grid, SectionMark
+from workstation.units import Range
+
+Take = TypeVar("Take")
+
+_TAKE = re.compile(r"(.+) take ?([0-9]{1,3})")
+_NUMBERS = re.compile(r"(?:(?:over|from|under|until|[<>]=?) ?)?[-+0-9., ]+(?:to [-+0-9]+)?")
+_SECTION = "section "
+
+
+class BarRange(NamedTuple):
+    """Written bar numbers or a section's name, and which time through."""
+
+    bars: Range | str
+    take: int = 1
+
+
+class Form(NamedTuple):
+    """The value of `mix.bars`. A list is joined note by note, even if it has one item; a bare range is only cut out."""
+
+    ranges: tuple[BarRange, ...]
+    listed: bool
+
+
+class NamedBars(NamedTuple):
+    """One time through a section."""
+
+    name: str
+    bars: range
+
+
+def read_bars(text: object) -> Range | str:
+    """'9-16', or a section's name. One that reads as a number is written 'section 12'."""
+    written = units.plain(text)
+    if not written or _NUMBERS.fullmatch(written):
+        return units.between(text, units.whole)
+    return written
+
+
+def read_range(text: object) -> BarRange:
+    if match := _TAKE.fullmatch(units.plain(text)):
+        return BarRange(read_bars(match[1]), int(match[2]))
+    return BarRange(read_bars(text))
+
+
+def read_form(written: object) -> Form:
+    items = written if isinstance(written, list) else units.plain(written).split(",")
+    if not 0 < len(items) <= MAX_RANGES:
+        raise ValueError(f"expected 1 to {MAX_RANGES:,} ranges, such as [1-8, 1-8, 17-24]")
+    return Form(tuple(map(read_range, items)), isinstance(written, list) or len(items) > 1)
+
+
+def find_sections(grid: Grid, marks: Sequence[SectionMark], named: Iterable[tuple[str, BarRange]]) -> list[NamedBars]:
+    """In playing order. A score's mark counts from its nearest bar line, and yields its name to the user's section."""
+    sections = [NamedBars(name, find_bars(bars, grid, ())) for name, bars in named]
+    taken = {units.plain(one.name) for one in sections}
+    lines = [*(_nearest_line(grid, mark.quarter) for mark in marks), len(grid.bars)]
+    for mark, (first, stop) in zip(marks, pairwise(lines), strict=True):
+        if first < len(grid.bars) and mark.quarter < grid.bars[-1].quarter + grid.bars[-1].quarters:
+            bars = range(first, max(stop, first + 1))
+            sections += [NamedBars(mark.name, bars)] * (units.plain(mark.name) not in taken)
+    return sorted(sections, key=lambda one: (one.bars.start, -one.bars.stop))
+
+
+def _nearest_line(grid: Grid, quarter: float) -> int:
+    bar = grid.bar_at(quarter)
+    return grid.index_of(bar) + (quarter - bar.quarter > bar.quarters / 2)
+
+
+def sections_called(name: str, sections: Sequence[NamedBars]) -> list[range]:
+    """Every time through a section. `name` is in lower case."""
+    for wanted in (name, name.removeprefix(_SECTION)):
+        if found := [one.bars for one in sections if units.plain(one.name) == wanted]:
+            return found
+    if not sections:
+        advice = "Write bar numbers, such as 9-16, or name it in the notes file: sections: [{name: verse, bars: 9-16}]"
+    else:
+        advice = suggest(name, dict.fromkeys(write_name(one.name) for one in sections))
+    raise ValueError(f"no section '{name}'. {advice}")
+
+
+def find_bars(written: BarRange, grid: Grid, sections: Sequence[NamedBars]) -> range:
+    """From the first number, on its take, to where the last number next comes."""
+    if isinstance(written.bars, str):
+        return _take(sections_called(written.bars, sections), written.take, f"section '{written.bars}'")
+    low, high = written.bars
+    number = int(low) if math.isfinite(low) else grid.bars[0].number
+    first = _take(grid.takes_of(number), written.take, f"bar {number}")
+    if math.isinf(high):
+        return range(first, len(grid.bars))
+    return range(first, next((index for index in grid.takes_of(int(high)) if index >= first), first) + 1)
+
+
+def _take(takes: Sequence[Take], take: int, what: str) -> Take:
+    if not 1 <= take <= len(takes):
+        raise ValueError(f"{what} has no take {take}: the recording has {len(takes)}")
+    return takes[take - 1]
+
+
+def write_name(name: str) -> str:
+    """A section's name as `read_bars` reads it."""
+    return _SECTION + name if _NUMBERS.fullmatch(units.plain(name)) else name
+
+
+def write_ranges(order: Sequence[int], grid: Grid, sections: Sequence[NamedBars] = ()) -> list[str]:
+    """The items of a `mix.bars` that plays these bars, with a section's name wherever it is played whole."""
+    items: list[str] = []
+    for run in runs_of(order):
+        done = run.start
+        for section in sections:
+            if done <= section.bars.start and section.bars.stop <= run.stop:
+                items += _numbered(range(done, section.bars.start), grid)
+                take = sections_called(units.plain(section.name), sections).index(section.bars) + 1
+                items.append(_with_take(write_name(section.name), take))
+                done = section.bars.stop
+        items += _numbered(range(done, run.stop), grid)
+    return items
+
+
+def runs_of(order: Iterable[int]) -> list[range]:
+    """`order` cut wherever a bar is not the one that was recorded next."""
+    runs: list[range] = []
+    for index in order:
+        if runs and runs[-1].stop == index:
+            runs[-1] = range(runs[-1].start, index + 1)
+        else:
+            runs.append(range(index, index + 1))
+    return runs
+
+
+def _numbered(bars: range, grid: Grid) -> list[str]:
+    """One item for each run of rising numbers."""
+    starts = [index for index in bars if index == bars.start or grid.bars[index].number <= grid.bars[index - 1].number]
+    items = []
+    for first, stop in pairwise([*starts, bars.stop]):
+        take = grid.takes_of(grid.bars[first].number).index(first) + 1
+        items.append(_with_take(write_numbers(grid.bars[first], grid.bars[stop - 1]), take))
+    return items
+
+
+def write_numbers(first: Bar, last: Bar) -> str:
+    return str(first.number) if first is last else f"{first.number}-{last.number}"
+
+
+def _with_take(text: str, take: int) -> str:
+    return text if take == 1 else f"{text} take {take}"

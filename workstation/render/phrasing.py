@@ -1,0 +1,167 @@
+"""Which notes a passage takes with it when the bars around it change (docs/methods/arranging.md).
+
+The thresholds are musical rules of thumb. None was fitted to recordings.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import cache
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from workstation.music import chord_share
+from workstation.render.placement import Placement
+from workstation.render.plan import Plan
+from workstation.render.warp import Passage
+
+_EARLY_SECONDS = 0.07  # a note without a score may be this early for its beat: half a sixteenth at 107 bpm
+_HALF_BEAT = 0.6  # in beats, with room for uneven playing
+_SHORTEST_REST = 0.4  # in beats: an eighth rest, less the tail of the note before it
+_CONTRAST = 1.5  # how much longer than what follows a rest or a note must be, to end a phrase
+_LINE_CHORD_SHARE = 0.2
+_OVERLAP_SECONDS = 0.1  # legato notes overlap this much without being held
+
+
+class Upbeat(NamedTuple):
+    notes: Sequence[Placement]
+    after_rest: bool
+    """Whether it is a phrase's beginning beyond doubt."""
+
+
+class Kept(NamedTuple):
+    """A note that sounds whole, wherever the passage is cut."""
+
+    note: Placement
+    released: float = math.inf
+    """When it is let go, if it would be held longer: a time in the recording."""
+
+
+class Contents(NamedTuple):
+    kept: list[Kept]
+    held: list[Placement]
+    """Earlier notes that last through the first bar. Without them it would have a hole, so they enter at the cut."""
+
+
+class _Stem:
+    """A stem's notes in order of `places`, the times at which they are due."""
+
+    def __init__(self, placed: list[tuple[float, Placement]], *, drums: bool) -> None:
+        placed.sort(key=lambda pair: pair[0])
+        self.places, self.notes = [place for place, _ in placed], [one for _, one in placed]
+        self.latest_end = list(accumulate((one.end for one in self.notes), max))
+        self.drums = drums
+        self.is_line = not drums and chord_share([one.as_note() for one in self.notes]) < _LINE_CHORD_SHARE
+
+    def between(self, start: float, end: float) -> range:
+        return range(bisect_left(self.places, start - 1e-3), bisect_left(self.places, end - 1e-3))
+
+    def rest_before(self, index: int) -> float:
+        return self.notes[index].start - self.latest_end[index - 1] if index else math.inf
+
+
+class Phrasing:
+    def __init__(self, plan: Plan) -> None:
+        self._performance, self._grid = plan.remix.performance, plan.remix.performance.needed_grid()
+        self._passages = plan.warp.passages
+        placed: dict[str, list[tuple[float, Placement]]] = {}
+        for one in plan.everything():
+            if not one.mute:
+                placed.setdefault(one.stem, []).append((self._due(one), one))
+        drums = {name for name, instrument in self._performance.instruments.items() if instrument.drums}
+        self._stems = {name: _Stem(own, drums=own[0][1].note.stem in drums) for name, own in placed.items()}
+        self.notes = [one for stem in self._stems.values() for one in stem.notes]
+        self.spans = np.array([(one.start, sounding_end(one)) for one in self.notes]).reshape(-1, 2)
+        self.upbeats = cache(self._upbeats)
+
+    def contents(self, index: int, *, upbeat: bool) -> Contents:
+        """The notes of a passage: with `upbeat`, those that lead into it too."""
+        passage, kept, held = self._passages[index], list[Kept](), list[Placement]()
+        following = self._passages[index + 1] if index + 1 < len(self._passages) else None
+        first = self._grid.bars[passage.bars[0]]
+        for name, stem in self._stems.items():
+            leading = self.upbeats(passage.bars[0]).get(name, Upbeat((), False)).notes
+            own = [*(leading if upbeat else ()), *self._written(name, passage, following)]
+            entry = self._entry(name, following) + passage.end if following and stem.is_line else math.inf
+            kept += (Kept(one, self._release(one, passage, entry)) for one in own if one.start < entry - _EARLY_SECONDS)
+            bar_end = self._grid.time_at(first.quarter + first.quarters) - _OVERLAP_SECONDS
+            earlier = range(bisect_left(stem.latest_end, bar_end), stem.between(passage.start, math.inf).start)
+            held += (
+                stem.notes[at] for at in earlier if stem.notes[at].end >= bar_end and stem.notes[at] not in leading
+            )
+            held += (one for one in leading if not upbeat and one.end > passage.start + _OVERLAP_SECONDS)
+        return Contents(kept, held)
+
+    def _due(self, one: Placement) -> float:
+        """The score knows a note's bar, however early it was played."""
+        if one.note.quarter is None or one.move or one.origin:
+            return one.start + _EARLY_SECONDS
+        return max(self._grid.time_at(one.note.quarter), 0.0)
+
+    def _written(self, name: str, passage: Passage, following: Passage | None) -> list[Placement]:
+        """A stem's notes in the passage's bars, less the upbeat to a bar that no longer comes next."""
+        stem = self._stems[name]
+        notes = [stem.notes[index] for index in stem.between(passage.start, passage.end)]
+        stranded = self.upbeats(passage.bars.stop).get(name) if passage.bars.stop > 1 else None
+        if stranded and (stranded.after_rest or (following and name in self.upbeats(following.bars[0]))):
+            return notes[: max(len(notes) - len(stranded.notes), 0)]
+        return notes
+
+    def _entry(self, name: str, passage: Passage) -> float:
+        """When a stem's first note starts, in seconds from the start of its passage."""
+        stem, upbeat = self._stems[name], self.upbeats(passage.bars[0]).get(name)
+        if upbeat:
+            return upbeat.notes[0].start - passage.start
+        written = stem.between(passage.start, passage.end)
+        return max(stem.notes[written[0]].start - passage.start, 0.0) if written else math.inf
+
+    def _release(self, one: Placement, passage: Passage, entry: float) -> float:
+        """A note is held past the cut for a bar at most, and in a single line only until the next note."""
+        bar = self._grid.bars[passage.bars[-1]]
+        release = min(entry, 2 * passage.end - self._grid.time_at(bar.quarter))
+        return release if sounding_end(one) > release + _OVERLAP_SECONDS else math.inf
+
+    def _upbeats(self, bar: int) -> dict[str, Upbeat]:
+        """For each stem that has one, the notes ahead of a bar that lead into it."""
+        if not 0 < bar < len(self._grid.bars):
+            return {}
+        found = {name: self._upbeat(stem, bar) for name, stem in self._stems.items()}
+        return {name: upbeat for name, upbeat in found.items() if upbeat and upbeat.notes}
+
+    def _upbeat(self, stem: _Stem, index: int) -> Upbeat | None:
+        grid, bar, before = self._grid, self._grid.bars[index], self._grid.bars[index - 1]
+        line, opening = grid.time_at(bar.quarter), grid.bars[0]
+        pickup = opening.quarters if self._performance.downbeat(opening) < opening.quarter else 0.0
+        if pickup and index == 1:
+            return Upbeat(stem.notes[: stem.between(0, line).stop], after_rest=True)
+        beat = line - grid.time_at(bar.quarter - max(before.beat, 1))
+        near = stem.between(grid.time_at(bar.quarter - max(before.quarters / 2, pickup)), line)
+        if stem.drums or not near:
+            return None
+        last = stem.notes[near[-1]]
+        anticipates = line - last.start < _HALF_BEAT * beat and last.end - line > 2 * (line - last.start)
+        lands = near.stop in stem.between(line, line + _HALF_BEAT * beat)
+        if not (anticipates or lands):
+            return None
+        rests = [stem.rest_before(at) for at in range(near.start, near.stop + lands)]
+        longest = max(range(len(near)), key=rests.__getitem__)
+        gap = max(rests[longest + 1 :], default=0.0)
+        if rests[longest] > max(_SHORTEST_REST * beat, _CONTRAST * gap) and gap < beat:
+            return Upbeat(stem.notes[near[longest] : near.stop], after_rest=lands or longest < len(near) - 1)
+        # Where the piece opens with a pickup, its phrases begin on that beat, after a long note.
+        due = grid.time_at(bar.quarter - pickup)
+        on_pickup = stem.between(due, line)
+        if on_pickup and on_pickup.start and abs(stem.places[on_pickup.start] - due) < 2 * _EARLY_SECONDS:
+            previous, first = stem.notes[on_pickup.start - 1], stem.notes[on_pickup.start]
+            if first.start - previous.start > _CONTRAST * (line - first.start):
+                return Upbeat(stem.notes[on_pickup.start : near.stop], after_rest=False)
+        if anticipates:
+            chord = stem.between(stem.places[near[-1]] - _EARLY_SECONDS, line)
+            return Upbeat(stem.notes[chord.start : chord.stop], after_rest=False)
+        return None
+
+
+def sounding_end(one: Placement) -> float:
+    return one.end + one.note.sounding_end - one.note.end

@@ -1,0 +1,189 @@
+"""The finished mix without its audio: its beats, bars, sections, keys and notes, in seconds from its first sample."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from workstation.music import Bar, Grid, Instrument, KeySignature, Note, SectionMark, marks_between, without_restated
+from workstation.render.phrasing import Contents, Phrasing
+from workstation.render.placement import Placement
+from workstation.render.plan import Plan
+from workstation.render.warp import Passage
+
+ATTACK_SECONDS = 0.1
+"""How far ahead of a note's start its sound is kept at a cut: enough for a consonant or a bow's noise."""
+_SLIVER_SECONDS = 0.05  # a note that starts this near the end of an excerpt belongs to what follows
+
+Accent = Literal["bar", "beat", "division"]
+
+
+class Beat(NamedTuple):
+    time: float
+    accent: Accent
+
+
+class Timeline:
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self._warp, self._passages = plan, plan.warp, plan.warp.passages
+        self._performance, self._mix = plan.remix.performance, plan.remix.settings.mix
+
+    @cached_property
+    def phrasing(self) -> Phrasing:
+        return Phrasing(self.plan)
+
+    def contents(self, index: int) -> Contents:
+        """The notes of a passage that is cut out note by note."""
+        return self.phrasing.contents(index, upbeat=index > 0 or self.opens_early)
+
+    @property
+    def opens_early(self) -> bool:
+        """Whether there is room for an upbeat before the first bar line."""
+        return self._warp.by_note and (self._mix.open_ends or self._mix.count_in is not None)
+
+    def lost_upbeats(self) -> list[str]:
+        """The stems whose upbeat to the first bar has no room."""
+        if not self._warp.by_note or self.opens_early:
+            return []
+        return [stem for stem, one in self.phrasing.upbeats(self._passages[0].bars[0]).items() if one.after_rest]
+
+    @cached_property
+    def upbeat_seconds(self) -> float:
+        """How much of the recording sounds before the first passage."""
+        if not self.opens_early:
+            return 0.0
+        start = self._passages[0].start
+        return start - max(min([start, *(kept.note.start for kept in self.contents(0).kept)]) - ATTACK_SECONDS, 0)
+
+    @cached_property
+    def lead(self) -> float:
+        """When the first passage starts: after its upbeat, and after the count-in."""
+        return max([self.upbeat_seconds / self._warp.speed, *(-beat.time for beat in self._count_in[:1])])
+
+    def time_of(self, time: float, passage: Passage) -> float:
+        """When a moment of the recording sounds."""
+        return self.lead + self._warp(time, passage)
+
+    def clicks(self) -> list[Beat]:
+        """The count-in, and with `click` every beat."""
+        beats = [*self._count_in, *(beat for beat, _, _ in self._beats if self._mix.click is not None)]
+        return [Beat(self.lead + time, accent) for time, accent in beats]
+
+    @cached_property
+    def _beats(self) -> list[tuple[Beat, Bar, int]]:
+        """Each beat before the `lead` is added, with its bar and its place there from 0."""
+        grid, beats = self._performance.needed_grid(), []
+        for passage in self._passages:
+            for bar in (grid.bars[index] for index in passage.bars):
+                downbeat = self._performance.downbeat(bar)
+                skipped = math.ceil((bar.quarter - downbeat) / bar.beat - 1e-3)
+                for count in range(skipped, math.ceil((bar.quarter + bar.quarters - downbeat) / bar.beat - 1e-3)):
+                    if passage.start - 1e-6 <= (time := grid.time_at(downbeat + count * bar.beat)) < passage.end - 1e-6:
+                        beats.append((Beat(self._warp(time, passage), _accent(bar, count)), bar, count))
+        return beats
+
+    @cached_property
+    def _count_in(self) -> list[Beat]:
+        """Beats that run up to the first one, at the pace of the bar that it begins."""
+        if (length := self._mix.count_in) is None or not self._beats:
+            return []
+        (first, bar, count), grid = self._beats[0], self._performance.needed_grid()
+        times = [beat.time for beat, _, _ in self._beats[: max(bar.meter[0], 1) + 1]]
+        alone = (grid.time_at(bar.quarter + bar.beat) - grid.time_at(bar.quarter)) / self._warp.speed
+        pace = float(np.diff(times).mean()) if len(times) > 1 else alone
+        beats = max(round(length.bars * bar.meter[0] + length.beats + length.quarters / bar.beat), 1)
+        return [Beat(first.time - ahead * pace, _accent(bar, count - ahead)) for ahead in range(beats, 0, -1)]
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """Bars keep their written numbers. Quarters are the score's up to the first join, and run on from there."""
+        if (grid := self._performance.grid) is None:
+            return None
+        bars, points = list[Bar](), dict[float, float]()
+        for passage, start, stop, shift in self._spans():
+            bars += (replace(grid.bars[index], quarter=grid.bars[index].quarter + shift) for index in passage.bars)
+            low = -math.inf if passage is self._passages[0] else start
+            high = math.inf if passage is self._passages[-1] else stop
+            bends = (round(grid.quarter_at(time), 3) for time, _ in passage.points)
+            known = grid.quarters[bisect_right(grid.quarters, low) : bisect_right(grid.quarters, high)]
+            for quarter in sorted({start, stop, *known, *(bend for bend in bends if low < bend < high)}):
+                if quarter > low or not points:
+                    points[round(quarter + shift, 6)] = self.time_of(grid.time_at(quarter), passage)
+        return Grid(tuple(bars), tuple(points), tuple(points.values()))
+
+    def _spans(self) -> Iterator[tuple[Passage, float, float, float]]:
+        """Each passage's quarters in the score, and how many quarters later it is in `grid`."""
+        bars, reached = self._performance.needed_grid().bars, None
+        for passage in self._passages:
+            start, last = bars[passage.bars[0]].quarter, bars[passage.bars[-1]]
+            shift = 0.0 if reached is None else reached - start
+            reached = last.quarter + last.quarters + shift
+            yield passage, start, last.quarter + last.quarters, shift
+
+    def keys(self) -> tuple[KeySignature, ...]:
+        """In the quarters of `grid`, and transposed with the mix."""
+        keys, semitones = self._performance.keys, round(self._mix.transpose)
+        if self._performance.grid:
+            keys = tuple(
+                key._replace(quarter=key.quarter + shift)
+                for _, start, stop, shift in self._spans()
+                for key in marks_between(keys, start, stop)
+            )
+        return without_restated([key.transposed(semitones) for key in keys])
+
+    def sections(self) -> list[SectionMark]:
+        """In the quarters of `grid`. A passage that starts within a section is marked with its name."""
+        if (grid := self._performance.grid) is None:
+            return []
+        return sorted(
+            SectionMark(grid.bars[first].quarter + shift, name)
+            for passage, _, _, shift in self._spans()
+            for name, bars in self._performance.named_bars
+            if (first := max(bars.start, passage.bars.start)) < min(bars.stop, passage.bars.stop)
+        )
+
+    def notes(self) -> list[tuple[Placement, Note]]:
+        """Every note that is not muted, whatever its fader does: as it is placed, and as it is heard."""
+        notes = []
+        for index, passage in enumerate(self._passages):
+            for one, start, latest in self._sounding(index):
+                note, drum = one.as_note(), self.instrument(one).drums
+                heard = replace(
+                    note,
+                    pitch=one.note.pitch if drum else note.pitch + self._mix.transpose,
+                    start=self.time_of(start, passage),
+                    end=self.time_of(min(note.end, latest), passage),
+                    release=note.release and self.time_of(min(note.release, latest), passage),
+                    # General MIDI's loudness is 40 log10 of the velocity.
+                    velocity=min(max(round(note.velocity * 10 ** (one.gain / 40)), 1), 127),
+                )
+                notes.append((one, heard))
+        return notes
+
+    def instrument(self, one: Placement) -> Instrument:
+        """What plays the stem that a note is in."""
+        instruments = self._performance.instruments
+        return instruments.get(one.stem) or (Instrument() if one.origin else instruments[one.note.stem])
+
+    def _sounding(self, index: int) -> Iterator[tuple[Placement, float, float]]:
+        """The notes of a passage, each with its start and the time by which it must end."""
+        passage = self._passages[index]
+        if not self._warp.by_note:
+            for one in self.plan.everything():
+                if not one.mute and one.end > passage.start and one.start < passage.end - _SLIVER_SECONDS:
+                    yield one, one.start, passage.end
+            return
+        kept, held = self.contents(index)
+        closed = passage is self._passages[-1] and not self._mix.open_ends
+        yield from ((one, one.start, min(released, passage.end if closed else math.inf)) for one, released in kept)
+        yield from ((one, passage.start, passage.end) for one in held)
+
+
+def _accent(bar: Bar, count: int) -> Accent:
+    """In 6/8, 9/8 and 12/8, only every third eighth is felt as a beat."""
+    place, compound = count % bar.meter[0], bar.meter[0] > 3 and bar.meter[0] % 3 == 0 and bar.meter[1] >= 8
+    return "bar" if place == 0 else "division" if compound and place % 3 else "beat"
