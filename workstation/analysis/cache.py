@@ -77,7 +77,7 @@ class Cache:
 
     def put(self, key: str, entry: Entry) -> Entry:
         """Keep `entry`: in memory only, if the disk is full or read-only."""
-        if root := self._prepared_root():
+        if root := self.writable_folder():
             draft = root / f"{key}.{os.getpid()}-{threading.get_ident()}.part"
             try:
                 with draft.open("xb") as handle:
@@ -104,7 +104,7 @@ class Cache:
         with self._guard:
             lock = self._making.setdefault(key, threading.Lock())
         with lock, ExitStack() as stack:
-            if among_processes and (root := self._prepared_root()) and not (root / f"{key}.lock").is_symlink():
+            if among_processes and (root := self.writable_folder()) and not (root / f"{key}.lock").is_symlink():
                 from filelock import FileLock
 
                 with suppress(OSError, NotImplementedError):  # without a lock, work is at worst done twice
@@ -124,7 +124,7 @@ class Cache:
                 if len(file.name.partition(".")[0]) == len(digest()) and (abandoned or total > limit):
                     file.unlink()
 
-    def _prepared_root(self) -> Path | None:
+    def writable_folder(self) -> Path | None:
         if self._root and not self._root.is_dir():
             try:
                 self._root.mkdir(exist_ok=True)

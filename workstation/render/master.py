@@ -211,7 +211,7 @@ class Master:
         return read
 
     def _spool(self, samples: int) -> Audio:
-        return Spool(samples, self.channels, self.mixer.analysis.cache._prepared_root()).as_audio()
+        return Spool(samples, self.channels, self.mixer.analysis.cache.writable_folder()).as_audio()
 
     def _spooled(self, read: Reader, stage: str) -> Audio:
         whole = self._spool(self._splicer.samples)

@@ -25,8 +25,8 @@ class Spool:
     ndim = 2
 
     def __init__(self, samples: int, channels: int, folder: Path | None) -> None:
-        self.shape, self._width, self._folder = (samples, channels), 4 * channels, folder
-        self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES, dir=folder)  # noqa: SIM115 - closed with the object
+        self.shape, self._width, self._folder = (samples, channels), 4 * channels, str(folder or tempfile.gettempdir())
+        self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES, dir=self._folder)  # noqa: SIM115 - closed with the object
         self._guard = threading.Lock()
         weakref.finalize(self, _close, self._file)
 
@@ -57,7 +57,7 @@ class Spool:
                 yield self._file
         except OSError as error:
             needed = f"a temporary file of {len(self) * self._width / 2**20:,.0f} MB"
-            raise RemixError(f"cannot hold {needed}: {error.strerror}", self._folder or tempfile.gettempdir()) from None
+            raise RemixError(f"cannot hold {needed}: {error.strerror}", self._folder) from None
 
 
 def _close(file: IO[bytes]) -> None:
