@@ -127,10 +127,10 @@ def test_contradictions_are_refused(duet, text, message):
 
 
 def test_a_limiter_holds_the_peaks_and_the_loudness_is_still_reached(duet):
-    project = opened(duet, "mix: {loudness: -9, limit: -7}")
+    project = opened(duet, "edits: [{select: violin-6, gain: +14}]\nmix: {loudness: -14, limit: -7}")
     audio = project.audio()
     assert np.abs(resample_poly(audio, 8, 1)).max() <= 10 ** (-7 / 20)
-    assert pyloudnorm.Meter(RATE).integrated_loudness(audio) == pytest.approx(-9, abs=0.2)
+    assert pyloudnorm.Meter(RATE).integrated_loudness(audio) == pytest.approx(-14, abs=0.2)
     assert "The limiter turned peaks down" in project.render().messages[-1]
     assert np.array_equal(opened(duet, "mix: {limit: -1}").audio(), workstation.open(duet).audio())
 
