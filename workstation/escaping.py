@@ -1,10 +1,17 @@
-"""Text made harmless for terminals and spreadsheets."""
+"""Text made harmless for terminals, spreadsheets and file systems."""
 
 import re
 
 # Controls, line separators, overrides of writing direction, and the stand-ins for undecodable bytes in file names.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_NOT_IN_NAMES = re.compile(r'[<>:"/\\|?*]')
+_DEVICE = re.compile(r"^(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³]|conin\$|conout\$)(?= *(\.|$))", re.IGNORECASE)
+
+
+def portable_name(name: str) -> str:
+    """A file name that Windows can hold too: there `aux.wav` is a device, so it becomes `aux_.wav`."""
+    return _DEVICE.sub(r"\1_", _NOT_IN_NAMES.sub("_", _UNPRINTABLE.sub("_", name)))
 
 
 def printable(text: str) -> str:

@@ -78,6 +78,10 @@ class FileRecording(Recording):
                 cache.put(self.key, {"info": np.frombuffer(stored.encode(), np.uint8)})
         super().__init__(path, self.info, fingerprint=content, key=self.key)
 
+    @property
+    def is_resampled(self) -> bool:
+        return self.info.rate != self._stored.rate
+
     @cached_property
     def tags(self) -> Tags:
         return read_tags(self.path, self._stored)
@@ -118,7 +122,7 @@ class FileRecording(Recording):
 
     def _decoded_blocks(self) -> Iterator[Audio]:
         blocks, (rate, channels) = read_blocks(self.path, self._stored), (self.info.rate, self.info.channels)
-        if rate == self._stored.rate:
+        if not self.is_resampled:
             yield from blocks
             return
         resampler = soxr.ResampleStream(self._stored.rate, rate, channels)

@@ -19,4 +19,6 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     from workstation.cli.app import run
 
-    sys.exit(run(sys.argv[1:]))
+    if status := run(sys.argv[1:]):
+        gc.collect()  # a traceback can hold a resampler, and soxr's bindings report any that is left at exit as a leak
+    sys.exit(status)

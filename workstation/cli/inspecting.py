@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 import workstation
-from workstation.cli.output import Jobs, data, progress_bar, say, table
+from workstation.cli.output import Jobs, data, data_in_utf8, expanded, progress_bar, say, table
 from workstation.errors import RemixError
 from workstation.escaping import spreadsheet_safe
 
@@ -42,6 +42,7 @@ def notes(
         found = workstation.list_notes(source, select, cents=True, vibrato=vibrato, jobs=jobs, progress=progress)
     extra = ("vibrato_rate", "vibrato_extent") * vibrato
     if as_csv:
+        data_in_utf8()
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(_CSV_COLUMNS + extra)
         writer.writerows([spreadsheet_safe(_cell(note, key, {})) for key in _CSV_COLUMNS + extra] for note in found)
@@ -72,7 +73,7 @@ def check(
 ) -> None:
     """Report every problem, with its file, line, key and a likely fix."""
     failed = False
-    for project in projects or [Path()]:
+    for project in expanded(projects):
         with progress_bar() as progress:
             findings = workstation.check(project, audio=audio, jobs=jobs, progress=progress)
         for finding in findings:
@@ -93,7 +94,7 @@ def find(
     from workstation.units import write_clock
 
     with progress_bar() as progress:
-        matches = workstation.find(hum, projects, top=top, progress=progress)
+        matches = workstation.find(hum, expanded(projects), top=top, progress=progress)
     if not matches:
         raise RemixError("nothing in these projects is like that phrase")
     rows = [(f"{m.score:.0f}", str(m.project), write_clock(m.start), str(m.bar or ""), m.selector) for m in matches]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 import workstation
-from workstation.cli.output import Jobs, ProjectArgument, data, progress_bar, say
+from workstation.cli.output import Jobs, ProjectArgument, data, expanded, progress_bar, say
 from workstation.errors import RemixError, unpack
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def render(
     """Write the mix of one project or many."""
     from workstation.api.batch import Job, file_of
 
-    paths = [file_of(project) for project in projects or [Path()]]
+    paths = [file_of(project) for project in expanded(projects)]
     many = len(paths) > 1 or cluster is not None
     if many and output and output.suffix and not output.is_dir():
         raise RemixError(

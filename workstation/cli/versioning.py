@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import workstation
-from workstation.cli.output import ProjectArgument, data, say
+from workstation.cli.output import ProjectArgument, data, data_in_utf8, say
 from workstation.errors import RemixError
 
 
@@ -18,12 +18,14 @@ def diff(
     project: Annotated[Path, Option("--project", "-p", help="The project that a bare revision means.")] = Path(),
 ) -> None:
     """Say in musical words what changed."""
+    if under_git := "GIT_DIFF_PATH_COUNTER" in os.environ:
+        data_in_utf8()
     if len(sides) in (7, 9):  # git's external diff: path, then file, hash and mode of each side
         from workstation.editing.git_drivers import diff_versions
 
         data(f"{sides[0]}:")
         lines = [f"  {line}" for line in diff_versions(Path(sides[0]), Path(sides[1]), Path(sides[4]))]
-    elif len(sides) == 1 and "GIT_DIFF_PATH_COUNTER" in os.environ:  # git's external diff, during a conflict
+    elif len(sides) == 1 and under_git:  # git's external diff, during a conflict
         lines = [f"* Unmerged path {sides[0]}"]
     elif len(sides) > 2:
         raise RemixError("give two versions to compare, such as:  remix diff HEAD~1 HEAD")
