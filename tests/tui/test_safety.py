@@ -143,7 +143,7 @@ async def test_the_start_screen_makes_a_project_and_finds_it_again(tmp_path, mon
     monkeypatch.chdir(tmp_path)
     async with editing(None, size=(80, 24)) as user:
         await user.until(lambda: "Make a new one" in user.screen())
-        await user.click_text("Analyse")
+        await user.click_text("All notes")
         assert "Choose a recording first" in user.screen()
         await user.press("enter")
         assert "take [live].wav" in user.screen()

@@ -17,6 +17,7 @@ from workstation.project.performance import Anchor, Performance
 from workstation.scales import Scale, guess_key
 
 MISMATCH = "This score does not seem to be the piece that is played. The notes are probably wrong."
+MUCH_MORE = "Only the melody got notes, and this recording has many more. To find them all, add --voices all"
 _SURE = 0.8
 
 
@@ -75,7 +76,7 @@ def notes_from_score(
     if melody_alone or lifting:
         curves = {lines[0]: given} if given else _follow(recording, performance, lines, progress)
         performance = _accompanied(performance, curves)
-    return NoteSource(performance, {BASELINE_FILE: write_baseline(result.notes), **_curve_files(curves)}, findings)
+    return NoteSource(performance, {BASELINE_FILE: write_baseline(result.notes), **curve_files(curves)}, findings)
 
 
 def notes_from_melody(
@@ -83,6 +84,7 @@ def notes_from_melody(
 ) -> NoteSource:
     from workstation.transcribe import melody
     from workstation.transcribe.beats import find_grid
+    from workstation.transcribe.polyphony import holds_much_more
 
     given = read_pitch_csv(f0) if f0 else None
     mono = read_mono(recording, melody.RATE)
@@ -99,7 +101,9 @@ def notes_from_melody(
         key=guess_key(found.notes),
     )
     findings = [] if found.notes else ["No notes were found: all of the sound is in the accompaniment."]
-    return NoteSource(_accompanied(performance, found.curves), _curve_files(found.curves), findings)
+    if voices == 1 and not given and holds_much_more(mono, found.notes, found.tuning):
+        findings.append(MUCH_MORE)
+    return NoteSource(_accompanied(performance, found.curves), curve_files(found.curves), findings)
 
 
 def _is_line(score: Score, stem: str) -> bool:
@@ -146,5 +150,5 @@ def curve_file(stem: str) -> str:
     return f"{stem}.f0.csv"
 
 
-def _curve_files(curves: Mapping[str, PitchCurve]) -> dict[str, bytes]:
+def curve_files(curves: Mapping[str, PitchCurve]) -> dict[str, bytes]:
     return {curve_file(stem): format_pitch_csv(curve).encode() for stem, curve in curves.items()}

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from workstation.analysis.cache import CACHE_FOLDER
 from workstation.analysis.recording import fingerprint
@@ -38,7 +39,7 @@ def create(
     aligned: bool = False,
     f0: Path | str | None = None,
     method: str | None = None,
-    voices: int = 1,
+    voices: int | Literal["all"] = 1,
     form: str | None = None,
     link: bool = False,
     jobs: int | None = None,
@@ -55,6 +56,11 @@ def create(
     if score_file:
         lifting = method is not None and METHODS[method].melody_only
         source = notes_from_score(audio, score_file, aligned=aligned, f0=f0_file, lifting=lifting, progress=progress)
+    elif voices == "all":
+        from workstation.analysis.transcribing import notes_from_sound
+
+        source = notes_from_sound(audio, jobs=job_count(jobs), progress=progress)
+        method = method or source.performance.method
     else:
         source = notes_from_melody(audio, f0=f0_file, voices=voices, form=form, progress=progress)
     method = method or (DEFAULT_FOR_MELODY if source.performance.backing else DEFAULT_WITH_SCORE)
@@ -72,13 +78,18 @@ def create(
 
 
 def _check_options(
-    folder: Path, *, score: Path | None, aligned: bool, f0: Path | None, voices: int, form: str | None
+    folder: Path, *, score: Path | None, aligned: bool, f0: Path | None, voices: int | str, form: str | None
 ) -> None:
     if aligned and not score:
         raise RemixError("'aligned' says to trust a score's times, and there is no score")
-    if not 1 <= voices <= MAX_VOICES:
-        raise RemixError(f"{voices} voices is out of range. Allowed: 1 to {MAX_VOICES}")
-    if (voices > 1 or form) and (score or f0):
+    if isinstance(voices, str):
+        if voices != "all":
+            raise RemixError(f"'{voices}' is not a number of voices. Allowed: 1 to {MAX_VOICES}, or all")
+        if form:
+            raise RemixError("'form' is for finding a melody or a given number of voices, not all notes")
+    elif not 1 <= voices <= MAX_VOICES:
+        raise RemixError(f"{voices} voices is out of range. Allowed: 1 to {MAX_VOICES}, or all")
+    if (voices != 1 or form) and (score or f0):
         raise RemixError("'voices' and 'form' are for finding notes without a score or a pitch track")
     if os.path.lexists(folder) and not folder.is_dir():
         raise RemixError("is a file. Name a folder for the project", folder)

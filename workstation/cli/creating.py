@@ -4,9 +4,9 @@ import shlex
 import sys
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 import workstation
 from workstation.cli.output import Jobs, ProjectArgument, progress_bar, say
@@ -14,7 +14,7 @@ from workstation.errors import RemixError
 
 METHOD_HELP = (
     "How to separate. With a score: harmonic (the default), gaussian, nmf. "
-    "For a melody: learned (the default), tones, frames, chirp, cascade, cqt."
+    "For a melody: learned (the default), tones, frames, chirp, cascade, cqt. For all notes of a band: song."
 )
 FORM_HELP = "Without a score, the F0gram's form: linear (the default), cqt, quadratic."
 
@@ -28,12 +28,12 @@ def new(
     aligned: Annotated[bool, Option("--aligned", help="Trust the score's times.")] = False,
     f0: Annotated[Path | None, Option("--f0", metavar="CSV", help="The melody's pitch: seconds and hertz.")] = None,
     method: Annotated[str | None, Option(metavar="NAME", help=METHOD_HELP)] = None,
-    voices: Annotated[int, Option(metavar="N", help="Without a score: lines to find at once.")] = 1,
+    voices: Annotated[str, Option(metavar="all|N", help="Without a score: find every note, or N lines.")] = "1",
     form: Annotated[str | None, Option(metavar="NAME", help=FORM_HELP)] = None,
     link: Annotated[bool, Option("--link", help="Refer to the recording instead of copying it.")] = False,
     jobs: Jobs = None,
 ) -> None:
-    """Align a recording with its score, or find its melody, and write a project."""
+    """Align a recording with its score, or find its notes, and write a project."""
     with progress_bar() as progress:
         project = workstation.create(
             recording,
@@ -42,7 +42,7 @@ def new(
             aligned=aligned,
             f0=f0,
             method=method,
-            voices=voices,
+            voices=_voices(voices),
             form=form,
             link=link,
             jobs=jobs,
@@ -53,6 +53,13 @@ def new(
     counts = Counter(note.stem for note in project.notes())
     stems = f" ({', '.join(f'{stem} {count}' for stem, count in counts.items())})" * (len(counts) > 1)
     say(f"Made {project.path} with {counts.total():,} notes{stems}. Next: remix edit {shlex.quote(str(output))}")
+
+
+def _voices(text: str) -> int | Literal["all"]:
+    try:
+        return "all" if text.lower() == "all" else int(text)
+    except ValueError:
+        raise BadParameter(f"'{text}' is neither all nor a number.", param_hint="'--voices'") from None
 
 
 def align(project: ProjectArgument = Path(), jobs: Jobs = None) -> None:

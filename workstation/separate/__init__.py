@@ -20,6 +20,7 @@ METHODS = {
     "harmonic": Method("harmonic", 1, "follows each note's pitch and phase, and solves the partials that notes share"),
     "gaussian": Method("gaussian", 1, "combs under Gaussian spectral envelopes, fitted by MAP-EM (Cancela)"),
     "nmf": Method("nmf", 1, "score-informed NMF with onset templates (Driedger et al.)"),
+    "song": Method("song", 1, "drums, bass and singer are lifted in turn, and harmonic shares out the rest"),
     "learned": Method(
         "lifting.learned", 1, "fitted partials against the accompaniment, weighed by a network", melody_only=True
     ),
@@ -32,6 +33,7 @@ METHODS = {
 MELODY_METHODS = {name: method for name, method in METHODS.items() if method.melody_only}
 DEFAULT_WITH_SCORE = "harmonic"
 DEFAULT_FOR_MELODY = "learned"
+DEFAULT_FOR_SONG = "song"
 
 
 def separator(name: str) -> Separator:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
@@ -31,7 +31,7 @@ _KINDS = {
 _HINTS = {
     "project": "A project's folder or YAML file",
     "recording": "An audio file",
-    "score": "MIDI or MusicXML; without one, the melody is found",
+    "score": "MIDI or MusicXML; without one, the notes are found",
     "folder": "For the project; by default named after the recording",
 }
 _EMBLEM = """\
@@ -89,9 +89,10 @@ def opening(path: Path) -> ProgressScreen:
     return ProgressScreen(f"Opening {path}", lambda progress: Opened(Session(path), []))
 
 
-def making(recording: Path, score: Path | None, folder: Path) -> ProgressScreen:
+def making(recording: Path, score: Path | None, folder: Path, *, melody_only: bool = False) -> ProgressScreen:
     def work(progress: Progress) -> Opened:
-        project = workstation.create(recording, folder, score=score, progress=progress)
+        voices: int | Literal["all"] = 1 if score or melody_only else "all"
+        project = workstation.create(recording, folder, score=score, voices=voices, progress=progress)
         return Opened(Session(project.path), project.messages)
 
     return ProgressScreen(f"Analysing {recording.name}", work)
@@ -121,7 +122,11 @@ class Start(Screen[Opened]):
                 yield self._fields("project")
             with frame("Make a new one"):
                 yield self._fields("recording", "score", "folder")
-                yield Horizontal(Button("Analyse", name="make", compact=True), classes="buttons")
+                yield Horizontal(
+                    Button("All notes", name="all", compact=True),
+                    Button("Melody only", name="melody", compact=True),
+                    classes="buttons",
+                )
             yield self.note
         yield Static(
             Content.from_markup(" [b $accent]tab[/] next  [b $accent]enter[/] go  [b $accent]esc[/] quit"), id="keys"
@@ -153,8 +158,8 @@ class Start(Screen[Opened]):
             self._make()
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
-        if event.button.name == "make":
-            self._make()
+        if event.button.name in ("all", "melody"):
+            self._make(melody_only=event.button.name == "melody")
         else:
             self._browse(event.button.name or "")
 
@@ -175,9 +180,10 @@ class Start(Screen[Opened]):
         near = self._path(name) or self._path("recording")
         self.app.push_screen(Picker(f"Choose the {name}", near.parent if near else Path(), _KINDS[name]), picked)
 
-    def _make(self) -> None:
+    def _make(self, *, melody_only: bool = False) -> None:
         if recording := self._path("recording"):
-            self._run(making(recording, self._path("score"), self._path("folder") or Path(recording.stem)))
+            folder = self._path("folder") or Path(recording.stem)
+            self._run(making(recording, self._path("score"), folder, melody_only=melody_only))
         else:
             self.note.update("Choose a recording first.")
             self.inputs["recording"].focus()

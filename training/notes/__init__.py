@@ -1,0 +1,1 @@
+"""Synthesis and training for the networks behind `--voices all`."""

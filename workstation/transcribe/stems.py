@@ -1,0 +1,116 @@
+"""Sorting found notes into stems: one for a piano or a guitar, one for a bass, and one for each sustained line."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workstation.limits import MAX_VOICES
+from workstation.music import MELODY, Instrument
+from workstation.transcribe.note_network import TIMBRES
+from workstation.transcribe.note_tracking import STRUCK, Found
+from workstation.transcribe.tones import STEP_SECONDS, Tone
+from workstation.transcribe.voices import Segment, assign_voices
+
+PIANO, PLUCKED, BASS, BOWED, BLOWN, SUNG = range(len(TIMBRES))
+HIGHEST_BASS_KEY = 55
+
+# Chosen on the recordings of docs/methods/transcription.md.
+_FEWEST_SHARE = 0.12
+"""With fewer of the notes than this, struck or sustained sound is taken for a mistake."""
+_USUAL_POLYPHONY = 0.8
+_KEPT_ANYWAY = 0.7
+"""A note this sure is kept even where all the lines are busy."""
+
+
+class Stem(NamedTuple):
+    name: str
+    instrument: Instrument
+    notes: Sequence[Found]
+
+
+def mean_timbre(notes: Sequence[Found]) -> NDArray:
+    return np.mean([note.timbres for note in notes], axis=0) if notes else np.zeros(len(TIMBRES))
+
+
+def split_struck(notes: Sequence[Found]) -> tuple[list[Found], list[Found]]:
+    """The struck or plucked notes, and the sustained ones.
+
+    The share of each is estimated by EM and used as the prior (Saerens, Latinne and Decaestecker, "Adjusting the
+    Outputs of a Classifier to New a Priori Probabilities"), so a piano's few doubtful notes stay with the piano.
+    """
+    struck = np.clip([note.timbres[STRUCK].sum() for note in notes], 0.02, 0.98)
+    posterior = struck
+    for _ in range(30 if notes else 0):
+        share = posterior.mean()
+        posterior = share * struck / (share * struck + (1 - share) * (1 - struck))
+    flags = posterior > 0.5
+    if notes and not _FEWEST_SHARE < flags.mean() < 1 - _FEWEST_SHARE:
+        flags[:] = flags.mean() > 0.5
+    return [n for n, flag in zip(notes, flags, strict=True) if flag], [
+        n for n, flag in zip(notes, flags, strict=True) if not flag
+    ]
+
+
+def _steps(note: Found) -> tuple[int, int]:
+    first = round(note.start / STEP_SECONDS)
+    return first, max(round(note.end / STEP_SECONDS), first + 1)
+
+
+def line_count(notes: Sequence[Found]) -> int:
+    """How many notes sound at once in the fuller passages."""
+    spans = np.array([_steps(note) for note in notes])
+    length = spans.max() + 1
+    busy = np.cumsum(np.bincount(spans[:, 0], minlength=length) - np.bincount(spans[:, 1], minlength=length))
+    return int(np.clip(np.quantile(busy[busy > 0], _USUAL_POLYPHONY, method="lower"), 1, MAX_VOICES))
+
+
+def as_lines(notes: Sequence[Found], count: int) -> list[list[Found]]:
+    """At most `count` lines from high to low, in which a note ends where the next begins."""
+    waiting = {(_steps(note)[0], note.key): note for note in notes}
+    segments = []
+    for note in waiting.values():
+        first, stop = _steps(note)
+        flat = np.broadcast_to(float(note.key), stop - first)
+        segments.append(Segment(Tone(first, stop, note.key), flat, flat, note.confidence))
+    lines = [
+        [waiting.pop((start, round(key)))._replace(end=stop * STEP_SECONDS) for start, stop, key in line.tones]
+        for line in assign_voices(segments, count, max(segment.tone.stop for segment in segments))
+        if line.tones
+    ] or [[]]
+    registers = np.array([np.median([note.key for note in line] or [0]) for line in lines])
+    for note in waiting.values():
+        if note.confidence >= _KEPT_ANYWAY:
+            lines[np.abs(registers - note.key).argmin()].append(note)
+    return [sorted(line, key=lambda note: note.start) for line in lines if line]
+
+
+def sustained_instrument(notes: Sequence[Found]) -> Instrument:
+    """The General MIDI program that is nearest in kind and register. It sets what the separator expects."""
+    kind, register = BOWED + mean_timbre(notes)[BOWED:].argmax(), np.median([note.key for note in notes])
+    if kind == SUNG:
+        return Instrument(53, voice=True)
+    low, middle, high = (42, 41, 40) if kind == BOWED else (70, 65, 73)
+    return Instrument(low if register < 55 else middle if register < 67 else high)
+
+
+def struck_stem(notes: Sequence[Found]) -> Stem:
+    timbre = mean_timbre(notes)
+    if timbre[BASS] > timbre[[PIANO, PLUCKED]].max():
+        return bass_stem(notes)
+    below_a_guitar = np.mean([note.key < 38 for note in notes]) > 0.02
+    if timbre[PLUCKED] > timbre[PIANO] and not below_a_guitar:
+        return Stem("guitar", Instrument(25), notes)
+    return Stem("piano", Instrument(0), notes)
+
+
+def bass_stem(notes: Sequence[Found]) -> Stem:
+    return Stem("bass", Instrument(33), notes)
+
+
+def line_stems(notes: Sequence[Found]) -> list[Stem]:
+    """A lone line is the melody."""
+    lines = as_lines(notes, line_count(notes)) if notes else []
+    names = [MELODY] if len(lines) == 1 else [f"line_{number + 1}" for number in range(len(lines))]
+    return [Stem(name, sustained_instrument(line), line) for name, line in zip(names, lines, strict=True)]
