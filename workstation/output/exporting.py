@@ -11,7 +11,7 @@ from workstation.dsp.heatmap import Heatmap
 from workstation.errors import RemixError, suggest
 from workstation.formats.audio import read_mono
 from workstation.formats.audio_out import write_audio
-from workstation.music import MELODY, Note, PitchCurve, Progress, no_progress, pitch_name
+from workstation.music import MELODY, RESIDUAL, Note, PitchCurve, Progress, no_progress, pitch_name
 from workstation.output.rendering import file_in, refuse_overwriting, write_signal
 from workstation.render.master import Master, Signal
 from workstation.render.plan import Plan
@@ -101,7 +101,7 @@ def export_minus_one(
     workspace: Workspace, plan: Plan, folder: Path, progress: Progress
 ) -> tuple[list[Path], list[str]]:
     """For each stem, the mix without it. Returns the files, and what the user must know of them."""
-    files = {stem: file_in(folder, f"minus-{stem}.wav") for stem in plan.stems[:-1]}
+    files = {stem: file_in(folder, f"minus-{stem}.wav") for stem in plan.stems if stem != RESIDUAL}
     refuse_overwriting(files.values(), workspace, plan)
     master, messages = Master(workspace.mixer(plan), progress), []
     master.prepare(layers=True)

@@ -6,6 +6,7 @@ from itertools import count
 from typing import Any
 
 from workstation import units
+from workstation.errors import suggest
 from workstation.music import Instrument, Note
 from workstation.project.changes import as_text
 from workstation.project.fields import stem_name
@@ -130,3 +131,17 @@ def with_anchor(remix: Remix, bar: int, time: float | None, *, beat: float = 1, 
 def with_keys(data: Data, values: Mapping[str, Any]) -> Data:
     """Top-level keys set, or with None removed."""
     return {key: value for key, value in (data | dict(values)).items() if value is not None or key not in values}
+
+
+def with_named_bars(remix: Remix, name: str, bars: object) -> Data:
+    """The section of this name set to `bars`, or with None removed. It replaces the score's marks of that name."""
+    data = remix.notes_file.data()
+    lines = list(data.get("sections") or ())
+    same = [index for index, line in enumerate(lines) if units.plain(line["name"]) == units.plain(name)]
+    if bars is None and not same:
+        raise ValueError(f"no section '{name}'. {suggest(name, [line['name'] for line in lines])}")
+    remix.performance.needed_grid()
+    kept = [line for index, line in enumerate(lines) if index not in same]
+    if bars is not None:
+        kept.insert(same[0] if same else len(kept), {"name": name, "bars": as_text(bars)})
+    return with_keys(data, {"sections": kept or None})

@@ -90,12 +90,16 @@ def _points(read: Callable[[object], Any], example: str) -> Callable[[object], t
     return read_places
 
 
-def _gain(text: object) -> float:
+def read_gain(text: object) -> float:
     return within(units.decibels(text), *LIMITS["gain"])
 
 
 def _stem_gain(written: object) -> float | tuple[tuple[Place, float], ...]:
-    return _points(_gain, "{bar 9: 0, bar 11: -12}")(written) if isinstance(written, dict | list) else _gain(written)
+    return (
+        _points(read_gain, "{bar 9: 0, bar 11: -12}")(written)
+        if isinstance(written, dict | list)
+        else read_gain(written)
+    )
 
 
 def _choice(names: tuple[str, ...]) -> Any:
@@ -158,7 +162,7 @@ class Edit(Section):
     stretcher: Annotated[str | None, one_of(*NOTE_STRETCHERS), _choice(NOTE_STRETCHERS)] = Field(
         None, description="The method that stretches and transposes"
     )
-    gain: Annotated[float, PlainValidator(_gain), QUANTITY] = Field(0.0, description="Decibels")
+    gain: Annotated[float, PlainValidator(read_gain), QUANTITY] = Field(0.0, description="Decibels")
     pan: Pan = Field(0.0, description="-1 left to +1 right")
     mute: Switch = Field(False, description="Take the notes out")
     fade_in: Seconds = Field(0.0, description="Fade in over this time from the note's start")

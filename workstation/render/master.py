@@ -148,7 +148,7 @@ class Master:
     def _meter(self, read: Reader) -> "LoudnessMeter":
         from workstation.transform.level import LoudnessMeter
 
-        meter = LoudnessMeter(self.rate, self.channels)
+        meter = LoudnessMeter(self.rate, self.channels, self.mixer.recording.info.layout)
         for chunk in self._in_chunks(read, self.samples, "Measuring loudness"):
             meter.add(chunk)
         return meter
