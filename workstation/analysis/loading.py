@@ -11,7 +11,7 @@ import numpy as np
 from workstation.analysis.cache import Cache, Entry, digest
 from workstation.analysis.versions import code_version
 from workstation.music import Bar, Grid, Instrument, KeySignature, Note, PitchCurve, SectionMark
-from workstation.project.performance import Anchor, Performance
+from workstation.project.performance import Anchor, Performance, StemFile
 from workstation.project.remix import Loader, Source, read_file
 from workstation.project.versions import Upgrade
 from workstation.scales import Scale
@@ -50,6 +50,7 @@ def _unpack(entry: Entry) -> Performance:
     data["sections"] = tuple(SectionMark(*values) for values in data["sections"])
     data["user_sections"] = _frozen(data["user_sections"])
     data["instruments"] = {name: Instrument(*values) for name, values in data["instruments"].items()}
+    data["stem_files"] = {name: StemFile(*values) for name, values in data["stem_files"].items()}
     data["anchors"] = tuple(Anchor(*values) for values in data["anchors"])
     data["key"] = data["key"] and Scale(*data["key"])
     if data["grid"]:

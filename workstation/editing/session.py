@@ -15,7 +15,7 @@ from workstation.errors import RemixError
 from workstation.formats.atomic import version_mark
 from workstation.formats.audio import probe
 from workstation.formats.text import decode_text
-from workstation.music import PitchCurve, Progress, no_progress
+from workstation.music import RESIDUAL, PitchCurve, Progress, no_progress
 from workstation.output import exporting
 from workstation.output.rendering import mosaic_files, warnings
 from workstation.project.changes import Lines, Target, as_text, selector_of, with_section
@@ -344,7 +344,7 @@ def _as_edit(one: Placement, performance: Performance) -> dict[str, Any]:
 def _without_orphan_faders(data: dict[str, Any], plan: Plan, performance: Performance) -> dict[str, Any]:
     """A stem that only copies made goes with its last copy."""
     copied = {str(line.get("copy")).lower() for line in data.get("edits") or ()}
-    gone = set(plan.stems[:-1]) - set(performance.instruments) - copied
+    gone = set(plan.stems) - set(performance.instruments) - copied - {RESIDUAL}
     faders = {name for name, fader in plan.faders.items() if fader.stem in gone} | gone
     stems = data.get("stems") or {}
     kept = {name: line for name, line in stems.items() if name not in faders}

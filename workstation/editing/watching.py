@@ -46,6 +46,6 @@ def _state(project: Path) -> dict[Path, object]:
     with suppress(RemixError):
         workspace = Workspace(project.parent)
         remix = workspace.loader(read).load(project)
-        marks[remix.recording_path.resolve()] = version_mark(remix.recording_path)
+        marks |= {file.resolve(): version_mark(file) for file in remix.recording_files}
         marks = {file.resolve(): version_mark(file) for file in input_files(workspace, workspace.plan(remix))} | marks
     return marks

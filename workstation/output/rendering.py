@@ -13,19 +13,24 @@ import numpy as np
 from workstation.analysis.cache import digest
 from workstation.analysis.recording import fingerprint
 from workstation.analysis.versions import code_version
+from workstation.dsp.speakers import with_back_surrounds
 from workstation.errors import RemixError, suggest
+from workstation.escaping import portable_name
 from workstation.formats.atomic import version_mark
 from workstation.formats.audio_out import SUFFIXES, AudioWriter, Bits
+from workstation.formats.tags import Tags
 from workstation.music import Progress, no_progress
 from workstation.project.remix import Remix, inside
 from workstation.render.master import MIX, Master, Signal, stem_signals
 from workstation.render.plan import Plan
 from workstation.render.workspace import Workspace
 from workstation.separate import METHODS
+from workstation.units import write_clock
 
 RENDER_FOLDER = "renders"
 _BITS: dict[str, Bits] = {"16": "16", "24": "24", "float": "float"}
 _PRECISION = {"8": 8, "16": 16, "24": 24, "float": 25, "32": 32, "double": 53}
+_LONG_SECONDS = 600
 
 
 @dataclass(frozen=True)
@@ -72,26 +77,47 @@ def render(
         if states == list(map(version_mark, files)):
             return Rendered(output, tuple(layers.values()), seconds, True, tuple(messages))
     master = Master(mixer, progress)
+    if (seconds := master.samples / master.rate) > _LONG_SECONDS:
+        progress(f"The mix lasts {write_clock(seconds)}.", 0.0)
     master.prepare(layers=bool(stems))
     messages = warnings(workspace, plan)
     messages += write_signal(master, MIX, output, _BITS[str(bits).lower()] if bits else None)
     for name, path in layers.items():
         messages += write_signal(master, signals[name], path, "float")
-    messages += master.messages
-    seconds = master.samples / master.rate
+    messages += master.messages + _silenced(plan, layers)
     record = json.dumps([list(map(version_mark, files)), seconds, messages])
     workspace.cache.put(stamp, {"json": np.frombuffer(record.encode(), np.uint8)})
     workspace.cache.trim()
     return Rendered(output, tuple(layers.values()), seconds, False, tuple(messages))
 
 
-def write_signal(master: Master, signal: Signal, path: Path, bits: Bits | None) -> list[str]:
-    """Write the mix, or another signal, with the recording's `bits` by default. Returns what the user must know."""
-    recorded = master.mixer.recording.info.bits
+def _silenced(plan: Plan, files: Mapping[str, Path]) -> list[str]:
+    settings, messages = plan.remix.settings.stems, []
+    for name, path in files.items():
+        if (fader := plan.faders.get(name)) and fader.silent:
+            muted = [link for link in (fader.stem, name) if link in settings and settings[link].mute]
+            reason = f"{muted[0]} is muted" if muted else "another stem is soloed, which mutes it"
+            messages.append(f"{path.name} is silent, because {reason}.")
+    return messages
+
+
+def write_signal(master: Master, signal: Signal, path: Path, bits: Bits | None, tags: Tags | None = None) -> list[str]:
+    """Write the mix, or another signal, by default with the recording's `bits` and `tags`.
+
+    The time stamp is moved to where the output begins. Returns what the user must know.
+    """
+    recording, origin = master.mixer.recording, master.origin
+    layout = recording.info.layout if master.channels == recording.channels else None
+    tags, recorded = (
+        (tags or recording.tags).shifted(None if origin is None else origin / master.rate),
+        recording.info.bits,
+    )
     wanted = bits or recorded
     held = "24" if path.suffix.lower() == ".flac" and _PRECISION[wanted] > 24 else wanted
     dither = master.mixer.plan.remix.settings.mix.dither and held.isdigit() and _PRECISION[held] < _PRECISION[recorded]
-    with AudioWriter(path, rate=master.rate, channels=master.channels, bits=wanted, dither=dither) as writer:
+    with AudioWriter(
+        path, rate=master.rate, channels=master.channels, bits=wanted, dither=dither, layout=layout, tags=tags
+    ) as writer:
         for chunk in master.chunks(signal, f"Writing {path.name}"):
             writer.write(chunk)
     written, messages = writer.written, []
@@ -101,6 +127,9 @@ def write_signal(master: Master, signal: Signal, path: Path, bits: Bits | None) 
         messages.append(f"{path.name} peaks {20 * math.log10(written.peak):.1f} dB over full scale: {fate}. {advice}")
     if written.rate != master.rate:
         messages.append(f"{path.name} was resampled to {written.rate} Hz, as its format cannot hold {master.rate} Hz.")
+    if layout and with_back_surrounds(written.layout) != with_back_surrounds(layout):
+        taken = f"says {' '.join(written.layout)}" if written.layout else "names none"
+        messages.append(f"{path.name} cannot hold the recording's speakers, {' '.join(layout)}, and {taken}.")
     if held != wanted:
         messages.append(f"{path.name} has 24 bits, the most that FLAC holds here.")
     return messages
@@ -140,7 +169,7 @@ def input_files(workspace: Workspace, plan: Plan) -> list[Path]:
         files += [
             remix.path,
             remix.notes_file.path,
-            remix.recording_path,
+            *remix.recording_files,
             *(t.source.path for t in remix.tracks.values()),
         ]
         files += [remix.file(remix.settings.score)] if remix.settings.score else []
@@ -150,8 +179,8 @@ def input_files(workspace: Workspace, plan: Plan) -> list[Path]:
 
 def file_in(folder: Path, name: str) -> Path:
     """A file that the project names, not the user. Neither a link nor a forged cache may lead it out of `folder`."""
-    path = folder / name
-    if path.parent != folder or not inside(folder, path):
+    path = folder / portable_name(name)
+    if (folder / name).parent != folder or not inside(folder, path):
         raise RemixError("leads out of its folder, so it is not written", path)
     return path
 

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from workstation import units
 from workstation.errors import Problems, RemixError, suggest
-from workstation.limits import MAX_BARS, MAX_NOTES, MAX_SECONDS
+from workstation.limits import MAX_BARS, MAX_NOTES, MAX_SECONDS, MAX_STEMS
 from workstation.music import RESIDUAL, Bar, Grid, Instrument, Note, pitch_name
 from workstation.project.fields import (
     ONE_OR_MORE,
@@ -30,7 +30,7 @@ from workstation.project.fields import (
     within,
 )
 from workstation.project.form import find_bars, read_range
-from workstation.project.performance import Anchor, Performance
+from workstation.project.performance import Anchor, Performance, StemFile
 from workstation.project.score_marks import (
     CurvePoints,
     KeyLine,
@@ -111,6 +111,11 @@ class StemLine(Section):
     voice: Switch = Field(False, description="The stem is sung")
     f0: FileName | None = Field(None, description="A CSV of seconds and hertz that the separation follows")
     rest: Switch = Field(False, description="The stem has no notes, and takes all the sound that notes do not")
+    file: FileName | None = Field(None, description="The stem's own track, if the recording is a folder")
+    start: Seconds = Field(0.0, description="With file: where the track begins")
+    method: Annotated[str | None, PlainValidator(_method), TEXT] = Field(
+        None, description="With file: how this track's notes are separated"
+    )
 
 
 class BarLine(Section):
@@ -148,6 +153,9 @@ class NotesModel(Section):
     fingerprint: Annotated[str | None, PlainValidator(units.plain), TEXT] = Field(
         None, description="The SHA-256 of the recording that was analysed"
     )
+    sound_track: Annotated[int, limited(units.whole, 1, 1000), QUANTITY] = Field(
+        1, description="Which of a video's sound tracks is the recording, from 1"
+    )
     method: Annotated[str, PlainValidator(_method), TEXT] = Field(description="How notes are separated")
     revision: Whole | None = Field(None, description="The method's revision when the project was made")
     tuning: Tuning = Field(0.0, description="The recording's, in cents from A = 440 Hz")
@@ -163,7 +171,7 @@ class NotesModel(Section):
 
 
 def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
-    for key, limit in (("notes", MAX_NOTES), ("bars", MAX_BARS)):
+    for key, limit in (("notes", MAX_NOTES), ("bars", MAX_BARS), ("stems", MAX_STEMS)):
         if len(data.get(key) or ()) > limit:
             raise locate([key], f"more than {limit:,} {key}")
     file = validate(NotesModel, data, locate)
@@ -192,6 +200,8 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
         doubtful=file.doubtful,
         key_changes=read_keys(file.key_changes),
         sections=read_sections(file.sections),
+        sound_track=file.sound_track,
+        stem_files={name: StemFile(one.file, one.start, one.method) for name, one in file.stems.items() if one.file},
         user_sections=tuple((line.name, line.bars) for line in file.sections if line.bars),
     )
 
@@ -201,6 +211,14 @@ def _contradictions(file: NotesModel, locate: Locator) -> Iterator[RemixError]:
         yield locate(["stems", RESIDUAL], "this name is kept for the sound that no note holds. Choose another")
     for name in [name for name, stem in file.stems.items() if stem.rest][1:]:
         yield locate(["stems", name, "rest"], "only one stem can take the rest of the sound")
+    multitrack = any(stem.file for stem in file.stems.values())
+    for name, stem in file.stems.items():
+        if multitrack and (stem.rest or not stem.file):
+            yield locate(
+                ["stems", name], "the recording is a folder of tracks, so each stem needs a 'file', and no 'rest'"
+            )
+        elif not stem.file and (stem.start or stem.method):
+            yield locate(["stems", name], "'start' and 'method' are for a track, and need 'file' beside them")
     seen, playing = set(), [name for name, stem in file.stems.items() if not stem.rest]
     for index, note in enumerate(file.notes):
         if note.id in seen:
@@ -292,8 +310,11 @@ def bar_lines(grid: Grid | None) -> list[dict[str, Any]]:
 
 
 def stem_line(performance: Performance, name: str) -> dict[str, str]:
-    instrument = performance.instruments[name]
+    instrument, file = performance.instruments[name], performance.stem_files.get(name)
     line = {
+        "file": file and file.name,
+        "start": file and file.start and units.write(file.start, digits=7),  # to the sample, at any rate
+        "method": file and file.method,
         "program": instrument.program is not None and str(instrument.program),
         "drums": instrument.drums and "true",
         "voice": instrument.voice and "true",
@@ -307,6 +328,7 @@ def heading_lines(performance: Performance) -> dict[str, str | None]:
     """The keys above the lists; None for those that are left out."""
     return {
         "fingerprint": performance.fingerprint,
+        "sound_track": None if performance.sound_track == 1 else str(performance.sound_track),
         "method": performance.method,
         "revision": None if performance.revision is None else str(performance.revision),
         "tuning": f"{units.write(performance.tuning, signed=True, digits=1)} cents",

@@ -21,6 +21,15 @@ class Anchor(NamedTuple):
     take: int = 1
 
 
+class StemFile(NamedTuple):
+    """A stem's own audio file, in the folder that is the recording."""
+
+    name: str
+    start: float = 0.0
+    method: str | None = None
+    """In place of the performance's."""
+
+
 @dataclass(frozen=True, eq=False)
 class Performance:
     notes: tuple[Note, ...]
@@ -43,6 +52,9 @@ class Performance:
     """Whether the aligner took the score for another piece."""
     key_changes: tuple[KeySignature, ...] = ()
     sections: tuple[SectionMark, ...] = ()
+    sound_track: int = 1
+    stem_files: Mapping[str, StemFile] = field(default_factory=dict)
+    """One for every stem if the recording is a folder of tracks, and otherwise none."""
     user_sections: tuple[tuple[str, str], ...] = ()
     """Names and their bars, as written."""
 

@@ -89,6 +89,12 @@ class Remix:
     def recording_path(self) -> Path:
         return self.file(self.settings.recording)
 
+    @property
+    def recording_files(self) -> list[Path]:
+        """The recording, or each of its tracks."""
+        path = self.recording_path
+        return [find_file(path, one.name) for one in self.performance.stem_files.values()] or [path]
+
     def file(self, name: str) -> Path:
         return find_file(self.path.parent, name)
 

@@ -30,6 +30,7 @@ class Mixer:
             2 if plan.remix.settings.mix.stereo and self.recording.channels == 1 else self.recording.channels
         )
         self.renderer = NoteRenderer(origins, self.channels)
+        self._multitrack = bool(plan.remix.performance.stem_files)
         self._effect = cache(self._make_effect)
 
     @cached_property
@@ -45,7 +46,7 @@ class Mixer:
         waiting = [one for one in self._near(start, stop) if not self.renderer.ready(one)]
         whole = set(self.plan.stems if layers else self._worked_stems)
         recorded = analysis.performance.instruments.keys()
-        stems = sorted(recorded if analysis.performance.rest in whole else recorded & whole)
+        stems = [] if self._multitrack else sorted(recorded if analysis.performance.rest in whole else recorded & whole)
         blocks = analysis.blocks_between(start, stop) if stems else []
         parts = [(stem, at) for at in blocks for stem in stems if not analysis.cache.has(analysis.stem_key(stem, at))]
         own = [index for one in waiting if one.origin is None for index in analysis.blocks_of(one.note)]
@@ -58,6 +59,11 @@ class Mixer:
         return self._widened(self.recording.read(start, stop))
 
     def mix(self, start: int, stop: int) -> Audio:
+        if self._multitrack:  # adding up what is heard, instead of taking away what is not, leaves no trace of that
+            total = np.zeros((max(stop - start, 0), self.channels), self.recording.info.dtype)
+            for name in sorted(name for name, fader in self.plan.faders.items() if not fader.silent):
+                total += self.faded(name, start, stop)
+            return total
         window = Clip(start, self.original(start, stop))
         for stem in sorted(self.plan.stems):
             if stem not in self._worked_stems:
@@ -95,7 +101,7 @@ class Mixer:
 
     def _recorded(self, stem: str, start: int, stop: int) -> Audio:
         analysis = self.analysis
-        is_rest = stem == analysis.performance.rest
+        is_rest = stem == analysis.performance.rest and not self._multitrack
         return self._widened(analysis.rest(start, stop) if is_rest else analysis.stem(stem, start, stop))
 
     def _edited(self, stem: str, start: int, stop: int) -> Audio:
@@ -151,7 +157,7 @@ class Mixer:
             replace(span, start=span.start + end, stop=span.stop + end, first=span.first + end, last=span.last + end)
             for span in plan_spans(self.samples - end, self.rate)
         )
-        return [*self.analysis.spans, *past]
+        return [*plan_spans(end, self.rate), *past]
 
     @cached_property
     def _bounds(self) -> np.ndarray:

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from workstation.analysis.density import sounding_at_starts
 from workstation.errors import Problems, RemixError
-from workstation.limits import MAX_NOTES
+from workstation.limits import MAX_COPIES, MAX_NOTES_AT_ONCE, MAX_STEMS
 from workstation.music import RESIDUAL, Note
 from workstation.project.changes import Target
 from workstation.project.document import KeyPath
@@ -31,7 +32,7 @@ class Plan:
     selections: tuple[frozenset[str], ...]
     """The ids that each edit selects; none for one that is switched off."""
     stems: tuple[str, ...]
-    """Recorded stems, those made by copies, and the residual."""
+    """Recorded stems, those made by copies, and the residual unless the recording is a folder of tracks."""
     faders: Mapping[str, Fader]
     warp: Warp
     own: Mapping[Target, Placement]
@@ -73,15 +74,15 @@ class _Planner:
         self.problems.setdefault(str(key), self.remix.locate(key, message))
 
     def plan(self) -> Plan:
-        selections = self._selections()
+        stems, selections = self._stems(), self._selections()
         placements = self._recorded(selections)
         for index, edit in enumerate(self.edits):
-            if edit.copy_ and selections[index] and len(placements) <= 2 * MAX_NOTES:
+            if edit.copy_ and selections[index]:
                 placements |= self._copies(index, selections[index])
-        if len(placements) > 2 * MAX_NOTES:
-            self.report(["edits"], f"more than {MAX_NOTES:,} copies")
-        copied = sorted({edit.copy_ for edit in self.edits if edit.copy_} - {RESIDUAL})
-        stems = tuple(dict.fromkeys([*self.performance.instruments, *copied, RESIDUAL]))
+        if len(copies := [one for one in placements.values() if one.copy]) > MAX_NOTES_AT_ONCE:
+            most = sounding_at_starts([one.start for one in copies], [one.end for one in copies]).max()
+            if most > MAX_NOTES_AT_ONCE:
+                self.report(["edits"], f"{most:,} copies sound at once, and the limit is {MAX_NOTES_AT_ONCE}")
         faders = make_faders(stems, self.remix.settings.stems, self.performance, self.report)
         try:
             warp = make_warp(self.remix.settings.mix, self.performance)
@@ -92,13 +93,24 @@ class _Planner:
         joined = legato.with_glides(placements, self.performance)
         return Plan(self.remix, joined, selections, stems, faders, warp, own=placements)
 
+    def _stems(self) -> tuple[str, ...]:
+        copied = {edit.copy_ for edit in self.edits if edit.copy_}
+        rest = [RESIDUAL] if RESIDUAL in copied or not self.performance.stem_files else []
+        stems = tuple(dict.fromkeys([*self.performance.instruments, *sorted(copied - {RESIDUAL}), *rest]))
+        if (count := len(stems) - len(rest)) > MAX_STEMS:
+            raise self.remix.locate(["edits"], f"copies make {count:,} stems, and the limit is {MAX_STEMS}")
+        return stems
+
     def _selections(self) -> tuple[frozenset[str], ...]:
         known = {}
         if self.earlier:
             known = dict(zip(map(id, self.earlier.remix.settings.edits), self.earlier.selections, strict=True))
-        return tuple(
-            known[id(edit)] if id(edit) in known else self._select(i, edit) for i, edit in enumerate(self.edits)
-        )
+        selections, copies = [], 0
+        for index, edit in enumerate(self.edits):
+            selections.append(known[id(edit)] if id(edit) in known else self._select(index, edit))
+            if (copies := copies + len(selections[-1]) * bool(edit.copy_)) > MAX_COPIES:
+                raise self.remix.locate(["edits", index], f"with this line there are more than {MAX_COPIES:,} copies")
+        return tuple(selections)
 
     def _select(self, index: int, edit: Edit) -> frozenset[str]:
         if not edit.enabled:

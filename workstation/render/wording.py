@@ -157,14 +157,25 @@ def where(notes: list[Note], performance: Performance) -> str:
     return f"bar {numbers[0]}" if min(numbers) == max(numbers) else f"bars {min(numbers)}-{max(numbers)}"
 
 
+def _track_differences(old: Performance, new: Performance) -> Iterator[str]:
+    for stem in dict.fromkeys([*new.stem_files, *old.stem_files]):
+        was, now = (
+            {"track": one.name, "starts at": f"{units.write(one.start)} s", "method": one.method} if one else {}
+            for one in (old.stem_files.get(stem), new.stem_files.get(stem))
+        )
+        yield from _keys(f"{stem}: ", was, now)
+
+
 def note_differences(old: Performance, new: Performance) -> list[str]:
     """What was corrected in the notes file."""
     facts = [
-        {key: str(getattr(p, key) or "") or None for key in ("method", "revision", "tuning", "key")} for p in (old, new)
+        {key: str(getattr(p, key) or "") or None for key in ("method", "revision", "tuning", "key", "sound_track")}
+        for p in (old, new)
     ]
     lines = list(_keys("notes: ", *facts))
     if old.fingerprint != new.fingerprint:
         lines.append("notes: of another recording")
+    lines += _track_differences(old, new)
     for word, anchors in (
         ("set", set(new.anchors) - set(old.anchors)),
         ("removed", set(old.anchors) - set(new.anchors)),

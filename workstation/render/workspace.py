@@ -9,7 +9,8 @@ from workstation.analysis.cache import Cache
 from workstation.analysis.events import Analysis
 from workstation.analysis.loading import CachingLoader
 from workstation.analysis.measures import Measures
-from workstation.analysis.recording import FileRecording, Recording
+from workstation.analysis.opening import open_analysis, open_recording
+from workstation.analysis.recording import Recording
 from workstation.analysis.workers import job_count
 from workstation.errors import RemixError
 from workstation.project.performance import Performance
@@ -24,7 +25,7 @@ class Workspace:
     def __init__(self, folder: Path, jobs: int | None = None) -> None:
         self.cache, self.jobs = Cache(folder), job_count(jobs)
         self._guard = threading.RLock()
-        self._recordings: dict[Path, Recording] = {}
+        self._recordings: dict[tuple[object, ...], Recording] = {}
         self._others: dict[Path, Remix] = {}
         self._analyses = lru_cache(maxsize=6)(self._analyse)
         self._measures: dict[tuple[object, ...], Measures] = {}
@@ -40,14 +41,15 @@ class Workspace:
             self._measures.clear()
 
     def recording(self, remix: Remix) -> Recording:
-        path, analysed = remix.recording_path, remix.performance.fingerprint
+        path, performance = remix.recording_path, remix.performance
+        key, analysed = (path, performance.sound_track, *performance.stem_files.items()), performance.fingerprint
         with self._guard:
-            if path not in self._recordings:
+            if key not in self._recordings:
                 try:
-                    self._recordings[path] = FileRecording(path, self.cache)
+                    self._recordings[key] = open_recording(path, performance, self.cache)
                 except RemixError as error:
                     raise remix.locate(["recording"], str(error)) from None
-            recording = self._recordings[path]
+            recording = self._recordings[key]
         if analysed not in (None, recording.fingerprint):
             again = "run 'remix align' to fit the notes to it" if remix.settings.score else "run 'remix new' on it"
             raise remix.locate(
@@ -97,7 +99,7 @@ class Workspace:
 
     def _analyse(self, recording: Recording, notes_file: NotesFile, tracks: tuple) -> Analysis:
         guides = {stem: track.curve for stem, track in tracks}
-        return Analysis(recording, notes_file.performance, guides, self.cache, self.jobs)
+        return open_analysis(recording, notes_file, guides, self.cache, self.jobs)
 
 
 def read_plan(path: Path, read: Callable[[Path], bytes]) -> Plan:
