@@ -18,6 +18,8 @@ Curve = tuple[tuple[float, float], ...]
 """Points of (fraction of a note's length, semitones from its pitch), joined by straight lines and level outside."""
 
 MELODY, ACCOMPANIMENT, RESIDUAL = "melody", "accompaniment", "residual"
+READING = 2
+"""Counts the ways in which releases have read scores. Raise it when the same file would give other notes or ids."""
 
 PITCH_CLASSES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 _LETTERS = {"c": 0, "d": 2, "e": 4, "f": 5, "g": 7, "a": 9, "b": 11}
@@ -228,6 +230,8 @@ class Score:
     keys: tuple[KeySignature, ...] = ()
     """At sounding pitch, in order. Empty if the score states none."""
     sections: tuple[SectionMark, ...] = ()
+    divisible: tuple[str, ...] = ()
+    """The stems that hold several voices, which `divisi` would set apart."""
 
 
 @dataclass(frozen=True, eq=False)

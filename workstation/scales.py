@@ -1,7 +1,7 @@
 """Scales: naming them, stepping along them, changing one into another, and guessing a piece's key."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -121,8 +121,11 @@ class Scale:
         return pitch + (other.tonic - self.tonic + 5) % 12 - 5 + altered
 
 
-def guess_key(notes: Iterable[Note]) -> Scale | None:
-    """The major or minor key whose profile best fits the time spent on each pitch class."""
+def guess_key(notes: Iterable[Note], among: Mapping[Scale, float] | None = None) -> Scale | None:
+    """The major or minor key whose profile best fits the time spent on each pitch class.
+
+    `among` narrows the choice, and gives each key a bonus on its correlation.
+    """
     pitched = list(notes)
     weights = np.zeros(12)
     for note in pitched:
@@ -136,4 +139,5 @@ def guess_key(notes: Iterable[Note]) -> Scale | None:
     def fit(key: Scale) -> float:
         return np.corrcoef(weights, np.roll(_PROFILES[key.mode], key.tonic))[0, 1] + 0.15 * (key.tonic == last_bass)
 
-    return max((Scale(tonic, mode) for mode in _PROFILES for tonic in range(12)), key=fit)
+    bonuses = among or {Scale(tonic, mode): 0.0 for mode in _PROFILES for tonic in range(12)}
+    return max(bonuses, key=lambda key: fit(key) + bonuses[key])

@@ -25,6 +25,11 @@ _FAMILIES = (
 PROGRAM_NAMES = tuple(name for family in _FAMILIES for name in family.split())
 KEYBOARDS = frozenset([*range(9), *range(16, 24), 46])
 """Programs whose music is written on a staff for each hand."""
+HARP = 46
+CHORDAL = KEYBOARDS | {*range(9, 16), *range(24, 32), 105}
+"""Programs on which one player plays chords: also mallets, guitars and the banjo."""
+UNBENDING = KEYBOARDS | set(range(9, 16))
+"""Programs whose glissando is a run of separate notes."""
 CHOIR = 52
 VOICES = frozenset([CHOIR, 53, 54])
 

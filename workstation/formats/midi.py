@@ -1,39 +1,40 @@
 """A MIDI file as a score: tracks and channels become stems, and the tempo and meter of any track make the grid."""
 
+import math
 import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
-from statistics import fmean
+from statistics import fmean, mode
 
 from workstation.formats import midi_events as kinds
-from workstation.formats.general_midi import KEYBOARDS, VOICES, guess_program, names_a_singer
-from workstation.formats.midi_channel import Channel, Key, pair_keys
+from workstation.formats.first_reading import FirstChannel
+from workstation.formats.general_midi import KEYBOARDS, PROGRAM_NAMES, VOICES, guess_program, names_a_singer
+from workstation.formats.midi_channel import DAMPER, SOSTENUTO, Channel, channels_of
 from workstation.formats.midi_events import Event, MidiFile, parse_midi
+from workstation.formats.midi_keys import Key, next_after, pair_keys
+from workstation.formats.midi_words import at_starts, decode_words, is_karaoke, syllables
 from workstation.formats.parts import (
     DEFAULT_TEMPO,
+    Draft,
     Part,
     Pedal,
+    Pedals,
     Played,
-    assemble,
+    Remarks,
     check_size,
     instrument_name,
     is_placeholder,
     with_bass_singers,
 )
-from workstation.music import Bar, Instrument, Score
+from workstation.music import Bar, Instrument, KeySignature, SectionMark
 
 _SHORTEST = 1 / 8  # quarter notes given to a note of no length
-# Each with the letters that tell it from the others, which would often decode the same bytes without complaint.
-_NAME_ENCODINGS = (
-    ("utf-8-sig", ""),
-    ("cp932", "[ぁ-ヿ]"),
-    ("cp1251", "[а-я]{3}"),
-    ("gb2312", "[一-鿿]{2}"),
-    ("cp932", "^[一-鿿]{2}"),
-)
+_LYRIC_SLACK = 1 / 4  # quarter notes between a syllable and its note; karaoke shows words early
+_Address = tuple[bytes, int]
+"""A port and a channel."""
 _Clock = Callable[[int], float]
 """From a tick to quarter notes."""
 
@@ -43,11 +44,15 @@ class _Line:
     """The notes that one track plays on one channel."""
 
     track: int
-    address: tuple[int, int]
+    address: _Address
     part: Part
+    channel: Channel
+    starts: list[int] = field(default_factory=list)
+    """The tick of each of the part's notes."""
 
 
-def read_midi(data: bytes) -> Score:
+def read_midi(data: bytes, *, first: bool = False) -> Draft:
+    """`first` asks for the notes of the first reading."""
     midi = parse_midi(data)
     if midi.type == 2:
         midi = midi._replace(tracks=list(_one_after_another(midi.tracks)))
@@ -59,14 +64,23 @@ def read_midi(data: bytes) -> Score:
         if event.kind == kinds.TEMPO and len(event.data) >= 3 and (microseconds := int.from_bytes(event.data[:3]))
     }
     clock = _clock(midi, tempos)
-    parts = with_bass_singers(_parts(_lines(midi, everything, clock)))
+    lines = _lines(midi, everything, clock, remarks := Remarks(), first)
+    _add_lyrics(lines, midi, is_karaoke(everything))
+    parts = with_bass_singers(_parts(lines))
     meters = {
         clock(event.tick): (event.data[0], 2 ** event.data[1])
         for event in everything
         if event.kind == kinds.METER and len(event.data) >= 2 and event.data[0] and event.data[1] <= 7
     }
     end = max((note.end for part in parts for note in part.notes), default=0)
-    return assemble(parts, _bars(meters, end), {clock(tick): tempo for tick, tempo in tempos.items()}, midi.warnings)
+    return Draft(
+        parts,
+        _bars(meters, end),
+        {clock(tick): tempo for tick, tempo in tempos.items()},
+        [*midi.warnings, *remarks.messages()],
+        _signatures(everything, lines, clock),
+        _sections(everything, clock),
+    )
 
 
 def _one_after_another(tracks: Sequence[list[Event]]) -> Iterator[list[Event]]:
@@ -111,49 +125,126 @@ def _bars(meters: Mapping[float, tuple[int, int]], end: float) -> list[Bar]:
     return bars
 
 
-def _lines(midi: MidiFile, everything: Sequence[Event], clock: _Clock) -> list[_Line]:
-    own: dict[tuple[int, tuple[int, int]], list[Event]] = defaultdict(list)
-    shared: dict[tuple[int, int], list[Event]] = defaultdict(list)
+def _lines(midi: MidiFile, everything: Sequence[Event], clock: _Clock, remarks: Remarks, first: bool) -> list[_Line]:
+    own: dict[tuple[int, _Address], list[Event]] = defaultdict(list)
+    shared: dict[bytes, dict[int, list[Event]]] = defaultdict(lambda: defaultdict(list))
     for index, track in enumerate(midi.tracks):
-        port = next((event.data[0] for event in track if event.kind == kinds.PORT and event.data), 0)
+        port = _port(track, first)
         for event in track:
             if event.kind < kinds.SYSEX:
                 own[index, (port, event.channel)].append(event)
-                shared[port, event.channel].append(event)
+                shared[port][event.channel].append(event)
     sysex = [event for event in everything if event.kind == kinds.SYSEX]
-    channels = {address: Channel(address[1], events, sysex) for address, events in shared.items()}
+    ports = {
+        port: {at: FirstChannel(at, one, sysex) for at, one in events.items()} if first else channels_of(events, sysex)
+        for port, events in shared.items()
+    }
     end = clock(everything[-1].tick) if everything else 0
-    pedals = {at: Pedal(((clock(tick), down) for tick, down in one.pedal), end) for at, one in channels.items()}
-    lines = []
+    lines: dict[object, _Line] = {}
     for (index, address), events in sorted(own.items()):
-        track, channel = midi.tracks[index], channels[address]
-        keys = pair_keys(events, track[-1].tick)
+        track, channel, place = midi.tracks[index], ports[address[0]][address[1]], f"track {index + 1}"
+        keys, name = channel.ended(pair_keys(events, track[-1].tick)), _track_name(track)
         for drums in (False, True):
             if chosen := [key for key in keys if channel.drums.at(key.start) == drums]:
                 if not drums and any(key.stuck for key in chosen):
                     midi.warnings.append(f"Track {index + 1} has notes that are never let go. Their ends are a guess.")
-                name = _track_name(track)
+                for text in _not_followed(channel, chosen, drums):
+                    remarks.add(text, place)
                 instrument = Instrument(drums=True) if drums else _instrument(name, track, events, channel, chosen)
-                notes = [_played(key, channel, None if drums else pedals[address], clock) for key in chosen]
-                lines.append(_Line(index, address, Part(name, instrument, notes)))
-    return lines
+                pedals = None if drums else _pedals(channel, clock, end)
+                # An MPE zone gives each note a channel, and is one instrument.
+                zone = channel.manager or (channel if channel.zone_size else None)
+                line = _Line(index, address, Part(name, instrument), channel)
+                line = lines.setdefault((zone, name, drums) if zone else len(lines), line)
+                line.part.notes += [_played(key, channel, pedals, clock) for key in chosen]
+                line.starts += [key.start for key in chosen]
+    return list(lines.values())
 
 
-def _played(key: Key, channel: Channel, pedal: Pedal | None, clock: _Clock) -> Played:
-    """`pedal` is None for drums, which often have no note-off at all."""
+def _port(track: Sequence[Event], first: bool) -> bytes:
+    """By its number, or else by the name of its device."""
+    numbers = (event.data[:1] for event in track if event.kind == kinds.PORT and event.data)
+    devices = (event.data for event in track if event.kind == kinds.DEVICE_NAME and not first)
+    return next(numbers, None) or next(devices, b"\0")
+
+
+def _not_followed(channel: Channel, keys: Sequence[Key], drums: bool) -> Iterator[str]:
+    yield from channel.not_followed
+    if any(map(channel.is_silent, keys)):  # a muted part is often the very one that the recording adds
+        yield "Notes at volume 0 were read all the same"
+    later = [program for tick, program in channel.programs if keys[0].start < tick <= keys[-1].start]
+    opening = [program for tick, program in channel.programs if tick <= keys[0].start][-1:]
+    if not drums and len({PROGRAM_NAMES[program] for program in (*opening, *later)}) > 1:
+        yield "A track changes instrument, and its stem keeps the first"
+
+
+def _pedals(channel: Channel, clock: _Clock, end: float) -> Pedals:
+    def pedal(control: int) -> Pedal:
+        changes = channel.pedals[control] + (channel.manager.pedals[control] if channel.manager else [])
+        return Pedal(((clock(tick), down) for tick, down in sorted(changes, key=lambda change: change[0])), end)
+
+    return Pedals(pedal(DAMPER), pedal(SOSTENUTO))
+
+
+def _played(key: Key, channel: Channel, pedals: Pedals | None, clock: _Clock) -> Played:
+    """`pedals` is None for drums, which often have no note-off at all."""
     start, end = clock(key.start), clock(key.end)
     if end <= start:
         end = start + (1 if key.stuck else _SHORTEST)
-    elif key.stuck and not pedal:
+    elif key.stuck and not pedals:
         end = min(end, start + 1)
-    return Played((), channel.pitch(key), start, end, key.velocity, pedal.release(end) if pedal else None)
+    release = pedals.release(start, end) if pedals else None
+    if release and (silence := next_after(key.start, channel.silences)) < math.inf:
+        release = min(release, clock(int(silence)))
+    pitch, curve = channel.sound(key)
+    return Played((), pitch, start, end, key.velocity, release, curve=curve)
+
+
+def _add_lyrics(lines: Sequence[_Line], midi: MidiFile, karaoke: bool) -> None:
+    """A track's words go to its own notes, or if it has none, to the line that starts notes most nearly with them."""
+    pitched = [line for line in lines if not line.part.instrument.drums]
+    for index, track in enumerate(midi.tracks):
+        if not (pitched and (words := syllables(track, karaoke=karaoke))):
+            continue
+        candidates = [line for line in pitched if line.track == index] or pitched
+        fits = [(at_starts(words, sorted(line.starts), _LYRIC_SLACK * midi.division), line) for line in candidates]
+        placed, line = max(fits, key=lambda fit: len(fit[0]) / (len(words) + len(fit[1].starts)))
+        notes = line.part.notes
+        for at in sorted(range(len(notes)), key=lambda at: -notes[at].pitch):  # the top of a chord
+            if text := placed.pop(line.starts[at], None):
+                notes[at] = notes[at]._replace(lyric=notes[at].lyric or text)
+
+
+def _signatures(everything: Sequence[Event], lines: Sequence[_Line], clock: _Clock) -> list[KeySignature]:
+    """Where tracks disagree, as transposing parts do, the most common. A retuned file sounds in another key."""
+    stated: dict[int, list[bytes]] = defaultdict(list)
+    for event in everything:
+        if event.kind == kinds.KEY and len(event.data) >= 2 and not 7 < event.data[0] < 249:
+            stated[event.tick].append(event.data)
+    shifts = [round(one.channel.tuning.at(one.starts[0])) for one in lines if not one.part.instrument.drums]
+    shift = shifts[0] if len(set(shifts)) == 1 else 0
+    chosen = {clock(tick): mode(choices) for tick, choices in stated.items()}
+    return [
+        KeySignature(quarter, int.from_bytes(data[:1], signed=True), "minor" if data[1] else "major").transposed(shift)
+        for quarter, data in chosen.items()
+    ]
+
+
+def _sections(everything: Sequence[Event], clock: _Clock) -> list[SectionMark]:
+    """The markers, but for the bar numbers that we write ourselves."""
+    names = [
+        (event.tick, " ".join(decode_words(event.data).split())) for event in everything if event.kind == kinds.MARKER
+    ]
+    return [SectionMark(clock(tick), name) for tick, name in names if not re.fullmatch(r"(bar -?\d+)?", name)]
 
 
 def _instrument(
     name: str, track: Sequence[Event], events: Sequence[Event], channel: Channel, keys: Sequence[Key]
 ) -> Instrument:
     programs = [(event.tick, event.data[0]) for event in events if event.kind == kinds.PROGRAM]
-    programs = programs or sorted(channel.programs, key=lambda change: change[0])
+    programs = programs or sorted(
+        channel.programs or (channel.manager or channel).programs, key=lambda change: change[0]
+    )
     in_force = [program for tick, program in programs if tick <= keys[0].start] or [p for _, p in programs[:1]]
     program = in_force[-1] if in_force else guess_program(name)
     starts = {key.start for key in keys}
@@ -166,24 +257,10 @@ def _instrument(
 def _track_name(track: Sequence[Event]) -> str:
     """The track's name, or failing that its instrument's."""
     for kind in (kinds.TRACK_NAME, kinds.INSTRUMENT_NAME):
-        name = next((decode_name(event.data) for event in track if event.kind == kind), "")
+        name = next((decode_words(event.data) for event in track if event.kind == kind), "")
         if not is_placeholder(name):
             return name
     return ""
-
-
-def decode_name(data: bytes) -> str:
-    """MIDI states no encoding. What is not Unicode, Japanese, Russian or Chinese is taken to be Western."""
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return data.decode("utf-16", "ignore")
-    data = data.split(b"\0")[0]
-    for encoding, telling in _NAME_ENCODINGS:
-        try:
-            if re.search(telling, text := data.decode(encoding)):
-                return text
-        except UnicodeDecodeError:
-            continue
-    return data.decode("cp1252", "ignore")
 
 
 def _parts(lines: Sequence[_Line]) -> list[Part]:

@@ -12,8 +12,10 @@ import numpy as np
 
 from workstation.formats.atomic import write_bytes
 from workstation.formats.general_midi import CHOIR
-from workstation.formats.midi_channel import DRUM_CHANNEL
-from workstation.music import Bar, Grid, Instrument, Note
+from workstation.formats.midi_channel import DAMPER, DATA, DATA_LOW, RPN_HIGH, RPN_LOW
+from workstation.formats.midi_sysex import DRUM_CHANNEL
+from workstation.music import Bar, Grid, Instrument, KeySignature, Note, SectionMark, marks_between
+from workstation.scales import Scale
 
 TICKS = 960
 """To a quarter note."""
@@ -22,12 +24,21 @@ _SLOWEST = 0xFFFFFF  # microseconds to a quarter note
 _SHORTEST_LEAD_IN = 0.03  # seconds; less is taken up by the first beat
 _LEGATO = 0.08  # seconds by which notes may overlap and still be one line
 _MELODIC = [channel for channel in range(16) if channel != DRUM_CHANNEL]
-_SUSTAIN = 64
+_USUAL_RANGE, _WIDEST_RANGE = 2, 48  # semitones of pitch bend: General MIDI's default, and MPE's
+_BEND_STEP = 0.01  # seconds between the bends that draw a curve
 
 _Timed = tuple[int, mido.Message | mido.MetaMessage]
 
 
-def write_midi(path: Path, notes: Sequence[Note], grid: Grid | None, instruments: Mapping[str, Instrument]) -> None:
+def write_midi(
+    path: Path,
+    notes: Sequence[Note],
+    grid: Grid | None,
+    instruments: Mapping[str, Instrument],
+    *,
+    keys: Sequence[KeySignature] = (),
+    sections: Sequence[SectionMark] = (),
+) -> None:
     """A type 1 file with a track to each stem. Without a grid, it is in 4/4 at 120 beats a minute.
 
     Time before the first bar becomes a lead-in bar, and whatever lies before 0 seconds is cut off.
@@ -39,7 +50,7 @@ def write_midi(path: Path, notes: Sequence[Note], grid: Grid | None, instruments
     bars = _bars_from_zero(grid)
     tempo = _TempoMap(grid, bars[0].quarter, max((note.sounding_end for note in notes), default=0))
     midi = mido.MidiFile(ticks_per_beat=TICKS, charset="utf-8")
-    midi.tracks.append(_track([*_meters(bars), *tempo.changes]))
+    midi.tracks.append(_track([*_meters(bars), *tempo.changes, *_marks(keys, sections, bars)]))
     melodic = 0
     for stem in dict.fromkeys([*(stem for stem in instruments if stem in stems), *stems]):
         instrument = instruments.get(stem, Instrument())
@@ -94,6 +105,17 @@ def _meters(bars: Sequence[Bar]) -> Iterator[_Timed]:
             expected = bar.number + 1
 
 
+def _marks(keys: Sequence[KeySignature], sections: Sequence[SectionMark], bars: Sequence[Bar]) -> Iterator[_Timed]:
+    """MIDI knows two modes, so any other is written as the major key with its signature."""
+    origin, end = bars[0].quarter, bars[-1].quarter + bars[-1].quarters
+    for index, key in enumerate(marks_between(keys, origin, end)):
+        is_minor = "minor" in key.mode
+        name = Scale.of(key._replace(mode="minor" if is_minor else "major")).tonic_name + "m" * is_minor
+        yield round((key.quarter - origin) * TICKS) if index else 0, mido.MetaMessage("key_signature", key=name)
+    for section in marks_between(sections, origin, end):
+        yield round((section.quarter - origin) * TICKS), mido.MetaMessage("marker", text=section.name)
+
+
 def _signature(bar: Bar) -> tuple[int, int]:
     """The bar's own meter if it is full; else the plainest that fits, or the nearest longer one."""
     units = [unit for unit in (1, 2, 4, 8, 16, 32, 64) if bar.quarters * unit / 4 <= 255] or [1]
@@ -128,19 +150,45 @@ class _TempoMap:
 
 
 def _playing(notes: Sequence[Note], tempo: _TempoMap, channel: int) -> Iterator[_Timed]:
-    """A pitch between semitones is bent to, unless the bend would also move a note that sounds with it."""
+    """Curves and pitches between semitones are bent to, unless that would also move a note that sounds with them."""
     bent, busy_until = 0, 0.0
+    widest = max(
+        (abs(note.pitch - round(note.pitch)) + abs(offset) for note in notes for _, offset in note.curve or ()),
+        default=0,
+    )
+    reach = min(max(math.ceil(widest), _USUAL_RANGE), _WIDEST_RANGE)
+    if reach != _USUAL_RANGE:
+        for control, value in (
+            (RPN_HIGH, 0),
+            (RPN_LOW, 0),
+            (DATA, reach),
+            (DATA_LOW, 0),
+            (RPN_HIGH, 127),
+            (RPN_LOW, 127),
+        ):
+            yield 0, mido.Message("control_change", channel=channel, control=control, value=value)
     for index, note in enumerate(notes):
         key, start = min(max(round(note.pitch), 0), 127), tempo.tick(note.start)
         following = notes[index + 1].start if index + 1 < len(notes) else math.inf
         overlap = min(_LEGATO, (note.end - note.start) / 2)
         is_alone = busy_until <= note.start + overlap and following >= note.end - overlap
-        bend = round((note.pitch - round(note.pitch)) * 4096) if is_alone and channel != DRUM_CHANNEL else 0
-        if bend != bent:
-            yield start, mido.Message("pitchwheel", channel=channel, pitch=bend)
-        bent, busy_until = bend, max(busy_until, note.end)
+        for time, offset in _bends(note, following) if is_alone and channel != DRUM_CHANNEL else [(note.start, 0.0)]:
+            if (bend := min(max(round(offset / reach * 8192), -8192), 8191)) != bent:
+                yield tempo.tick(time), mido.Message("pitchwheel", channel=channel, pitch=(bent := bend))
+        busy_until = max(busy_until, note.end)
+        if note.lyric:
+            yield start, mido.MetaMessage("lyrics", text=note.lyric if note.lyric.endswith("-") else f"{note.lyric} ")
         yield start, mido.Message("note_on", channel=channel, note=key, velocity=min(max(note.velocity, 1), 127))
         yield max(tempo.tick(note.end), start + 1), mido.Message("note_off", channel=channel, note=key)
+
+
+def _bends(note: Note, until: float) -> Iterable[tuple[float, float]]:
+    """Times, and semitones from the note's key."""
+    fraction = note.pitch - round(note.pitch)
+    if not note.curve:
+        return [(note.start, fraction)]
+    times = np.arange(note.start, min(note.end, until), _BEND_STEP)
+    return zip(times.tolist(), (fraction + note.curve_at(times)).tolist(), strict=True)
 
 
 def _pedal(notes: Sequence[Note], tempo: _TempoMap, channel: int) -> Iterator[_Timed]:
@@ -152,8 +200,8 @@ def _pedal(notes: Sequence[Note], tempo: _TempoMap, channel: int) -> Iterator[_T
             downs[up] = min(downs.get(up, end), end - 1)
     previous = 0
     for up, down in sorted(downs.items()):
-        yield max(down, previous), mido.Message("control_change", channel=channel, control=_SUSTAIN, value=127)
-        yield up, mido.Message("control_change", channel=channel, control=_SUSTAIN, value=0)
+        yield max(down, previous), mido.Message("control_change", channel=channel, control=DAMPER, value=127)
+        yield up, mido.Message("control_change", channel=channel, control=DAMPER, value=0)
         previous = up
 
 

@@ -1,138 +1,228 @@
-"""One MusicXML part as it is written: measures of notes, at sounding pitch, with tempo, dynamics and pedal marks."""
+"""One MusicXML part as it is written: measures of notes, at sounding pitch, and the marks between them."""
 
 import math
-import re
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from xml.etree.ElementTree import Element
 
 from workstation.errors import RemixError
+from workstation.formats import musicxml_note as marks
+from workstation.formats.musicxml_directions import Mark, note_value, printed_velocity, read_direction, velocity_of
+from workstation.formats.musicxml_heads import sounding
+from workstation.formats.musicxml_note import WrittenNote, number, times_of
+from workstation.formats.musicxml_staff import Staff, meter
+from workstation.formats.musicxml_timing import Chord, place_graces, spread_tremolos
+from workstation.formats.parts import Remarks, check_size
 
-_STEPS = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
-_VALUES = ("long", "breve", "whole", "half", "quarter", "eighth", "16th", "32nd", "64th", "128th", "256th")
-_QUARTERS = {name: 16 / 2**index for index, name in enumerate(_VALUES)}
-_VELOCITIES = {"ppp": 16, "pp": 33, "p": 49, "mp": 64, "mf": 80, "f": 96, "ff": 112, "fff": 126}
-_FORTE = 0.9  # MusicXML's dynamics are percentages of velocity 90
 # The usual staff of a drum kit, for files that name no General MIDI key; then the same lines with crossed heads.
 _DRUMS = {"E4": 35, "F4": 36, "G4": 41, "A4": 43, "B4": 45, "C5": 38, "D5": 47, "E5": 48, "F5": 50}
 _CYMBALS = {"D4": 44, "C5": 37, "E5": 46, "F5": 51, "G5": 42, "A5": 49, "B5": 57}
 _SNARE, _HI_HAT = 38, 42
-_GRACE, _LONGEST_RUN = 1 / 8, 1.0  # quarter notes for one grace note, and at most for a run of them
-
-
-@dataclass(slots=True)
-class WrittenNote:
-    """`start` counts quarter notes from the bar line; grace notes lie before their beat, so it may be negative."""
-
-    start: float
-    length: float
-    pitch: float
-    staff: int
-    voice: str
-    drum: bool
-    velocity: int | None
-    ties: frozenset[str]
-    hidden: bool
-    grace: bool
+_SILENT_STAVES = ("ossia", "editorial", "cue", "alternate")
+_NOT_FOLLOWED = {
+    "harmony": "Chord symbols are not played",
+    "figured-bass": "Figured bass is not played",
+    "scordatura": "A scordatura is not applied: its notes were taken to sound as written",
+    "accordion-registration": "Accordion registers are not applied: notes sound in their written octave",
+    "instrument-change": "A part changes instrument, and its stem keeps the first",
+    "metronome-relation": "A printed relation of note values, such as swing, has no playback value and is not followed",
+    "other-ornament": "An ornament of no standard kind was read as its main note",
+    **dict.fromkeys(
+        ("scoop", "plop", "doit", "falloff", "brass-bend", "flip", "smear"),
+        "Scoops, falls and other slides to no stated pitch were read as plain notes",
+    ),
+}
 
 
 @dataclass
 class Measure:
-    """Marks are pairs of (quarter notes from the bar line, value). `length` is 0 if the measure does not tell."""
+    """`length` is 0 if the measure does not tell."""
 
     label: str
     meter: tuple[int, int] | None = None
     length: float = 0.0
     notes: list[WrittenNote] = field(default_factory=list)
-    tempos: list[tuple[float, float]] = field(default_factory=list)
-    velocities: list[tuple[float, int]] = field(default_factory=list)
-    pedal: list[tuple[float, str]] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    voices: dict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
+    """By staff, those that have a note or a rest."""
 
 
-def number(text: str | None) -> float | None:
-    """None for anything but a number of a size that a score could hold."""
-    try:
-        value = float((text or "").replace(",", "."))
-    except ValueError:
-        return None
-    return value if abs(value) < 1e12 else None
+@dataclass(frozen=True)
+class Player:
+    """What the part list and the file's origin say about reading a part."""
+
+    drum_keys: Mapping[str, int]
+    is_kit: bool
+    program: int | None
+    is_pitched: bool
+    """Whether the part is named after a pitched instrument."""
+    is_sung: bool
+    plays_cues: bool
+    reads_heads: bool
+    """Whether noteheads and clefs may change a note's pitch or take it away."""
 
 
 class PartReader:
     """Reads a part's measures in written order, keeping the attributes that carry over."""
 
-    def __init__(self, *, drum_keys: Mapping[str, int], is_kit: bool, plays_cues: bool) -> None:
-        self._drum_keys, self._is_kit, self._plays_cues = drum_keys, is_kit, plays_cues
+    def __init__(self, player: Player, remarks: Remarks) -> None:
+        self._player, self._remarks = player, remarks
+        self._drum_keys = dict(player.drum_keys)
         self._divisions = 1.0
-        self._transposition: dict[int, float] = {}  # by staff, with 0 for all
-        self._clefs: dict[int, str] = {}
+        self._staves = {0: Staff()}  # 0 holds what was said of all, for staves that are yet to appear
+        self._last_chords: dict[str, Chord] = {}
+        self._notes = 0
+        self.measures: list[Measure] = []
         self.staves = 1
-        self.warnings: list[str] = []
 
     @property
-    def tablature(self) -> set[int]:
-        return {staff for staff, sign in self._clefs.items() if sign == "TAB"}
+    def copies(self) -> set[int]:
+        """The staves that only show other music again, if there is any other."""
+        return {
+            at for at, staff in self._staves.items() if at and (staff.clef == "TAB" or staff.kind in _SILENT_STAVES)
+        }
 
-    def read(self, element: Element) -> Measure:
-        measure = Measure(element.get("number", ""))
-        position = onset = 0.0
-        graces: list[list[WrittenNote]] = []
+    def read(self, element: Element) -> None:
+        self.measures.append(measure := Measure(element.get("number", "")))
+        chords: list[Chord] = []
+        position = 0.0
         for child in element:
-            is_grace = child.tag == "note" and child.find("grace") is not None
-            if graces and not is_grace and child.tag in ("note", "backup", "forward"):
-                _place_graces(graces, position)
             if child.tag == "note":
-                length, in_chord = 0.0 if is_grace else self._length(child), child.find("chord") is not None
-                if not in_chord:
-                    onset, position = position, round(position + length, 12)
-                note = self._note(child, onset, length, measure)
-                if note and is_grace:
-                    graces += [] if in_chord and graces else [[]]
-                    graces[-1].append(note)
+                position = self._add_note(child, position, chords)
                 if child.find("rest[@measure='yes']") is None:
                     measure.length = max(measure.length, position)
             elif child.tag in ("backup", "forward"):
+                chords.append(Chord(position))
                 position = max(round(position + self._length(child) * (-1 if child.tag == "backup" else 1), 12), 0)
                 measure.length = max(measure.length, position)
             elif child.tag == "attributes":
-                self._read_attributes(child, measure)
+                self._read_attributes(child, position)
             elif child.tag in ("direction", "sound"):
-                self._read_direction(child, position, measure)
-        _place_graces(graces, position)
-        return measure
+                measure.marks += read_direction(child, position, self._divisions)
+                self._drum_keys |= drum_keys(child)
+        self._add_ornaments([note for chord in chords for note in chord.notes])
+        for chord in chords:
+            self._finish(chord)
+        place_graces([*chords, Chord(position)], self._last_chords, self._remark)
+        spread_tremolos(chords, self._remark)
+        measure.notes = [note for chord in chords for note in chord.notes]
+        self._fill_repeat_signs(measure)
+        self._notes += len(measure.notes)
+        check_size(notes=self._notes)
+        for tag in _NOT_FOLLOWED.keys() & {one.tag for one in element.iter()}:
+            self._remark(_NOT_FOLLOWED[tag])
+        if element.get("non-controlling") == "yes":
+            self._remark("Parts with bar lines of their own were read as if they shared them")
+
+    def _remark(self, text: str) -> None:
+        self._remarks.add(text, f"bar {self.measures[-1].label[:10]}")
+
+    def _staff(self, number: int) -> Staff:
+        if number not in self._staves:
+            self._staves[number] = replace(self._staves[0])
+        return self._staves[number]
 
     def _length(self, element: Element) -> float:
         if (text := element.findtext("duration")) is None:
-            return _note_value(element.findtext("type"), len(element.findall("dot")))
+            return note_value(element.findtext("type"), len(element.findall("dot")))
         if (duration := number(text)) is None or duration < 0:
             raise RemixError(f"'{text[:20]}' is not a duration")
         return duration / self._divisions
 
-    def _note(self, element: Element, start: float, length: float, measure: Measure) -> WrittenNote | None:
-        """Add the note to `measure`, unless it is a rest or is otherwise silent."""
-        hidden, grace = element.get("print-object") == "no", element.find("grace") is not None
-        dynamics = number(element.get("dynamics"))
-        is_cue = element.find("cue") is not None and not self._plays_cues
-        if element.find("rest") is not None or dynamics == 0 or is_cue or not (length > 1e-6 or grace):
-            return None
-        staff = int(number(element.findtext("staff")) or 1)
-        drum = self._is_kit or element.find("unpitched") is not None
-        pitch = self._drum_key(element) if drum else self._pitch(element, staff)
-        if pitch is None or not 0 <= pitch <= 127:
-            self.warnings.append(f"A note in bar {measure.label[:10]} has no playable pitch, and was left out.")
-            return None
-        ties = frozenset(tie.get("type", "") for tie in (*element.iterfind("tie"), *element.iterfind("notations/tied")))
-        velocity = _velocity(dynamics) if dynamics and dynamics > 0 else None
-        voice = element.findtext("voice", "")
-        measure.notes.append(WrittenNote(start, length, pitch, staff, voice, drum, velocity, ties, hidden, grace))
-        return measure.notes[-1]
+    def _add_note(self, element: Element, position: float, chords: list[Chord]) -> float:
+        """Add a note or a rest to its chord, and return the position after it."""
+        grace, joins = element.find("grace"), element.find("chord") is not None
+        length = self._length(element) if grace is None else 0.0
+        if not (joins and chords and chords[-1].is_written and (chords[-1].grace is None) == (grace is None)):
+            onset = next((one.start for one in reversed(chords) if one.is_written), 0.0) if joins else position
+            chords.append(Chord(onset, grace, is_written=True))
+        if note := self._note(element, chords[-1].start, length):
+            chords[-1].notes.append(note)
+        return position if joins else round(position + length, 12)
 
-    def _pitch(self, note: Element, staff: int) -> float | None:
-        step = _STEPS.get(note.findtext("pitch/step", "").strip().upper())
-        if step is None or (octave := number(note.findtext("pitch/octave"))) is None:
+    def _note(self, element: Element, start: float, length: float) -> WrittenNote | None:
+        """None for a rest, or a note that is silent."""
+        player, measure = self._player, self.measures[-1]
+        hidden, grace = element.get("print-object") == "no", element.find("grace") is not None
+        on_staff, voice = int(number(element.findtext("staff")) or 1), element.findtext("voice", "")
+        staff = self._staff(on_staff)
+        measure.voices[on_staff].add(voice)
+        is_muted = number(element.get("dynamics")) == 0 or (element.find("cue") is not None and not player.plays_cues)
+        if element.find("rest") is not None or is_muted or not (length > 1e-6 or grace):
             return None
-        shift = self._transposition.get(staff, self._transposition.get(0, 0))
-        return 12 * (octave + 1) + step + (number(note.findtext("pitch/alter")) or 0) + shift
+        unpitched = element.find("unpitched") is not None
+        drum = (
+            player.is_kit or unpitched or (staff.clef == "percussion" and player.reads_heads and not player.is_pitched)
+        )
+        if reason := self._why_left_out(staff, voice, drum):
+            self._remark(reason)
+            return None
+        position = marks.staff_position(element)
+        written = None if position is None else marks.natural_pitch(position) + marks.alteration(element)
+        pitch = self._drum_key(element) if drum else None if written is None else written + staff.semitones
+        if pitch is None or not 0 <= pitch <= 127:
+            self._remark("A note has no playable pitch, and was left out")
+            return None
+        if printed := printed_velocity(element.find("notations/dynamics/..")):
+            measure.marks.append(Mark(start, "velocity", printed))
+        ties = [(tie.get("type", ""), times_of(tie)) for tie in element.findall("tie")]
+        stated = {kind for kind, _ in ties}
+        ties += [(kind, times_of(tie)) for tie in element.iter("tied") if (kind := tie.get("type", "")) not in stated]
+        attack, release = ((number(element.get(name)) or 0) / self._divisions for name in ("attack", "release"))
+        nominal = note_value(element.findtext("type"), len(element.findall("dot")))
+        return WrittenNote(
+            *(element, start, length, pitch, on_staff, voice, drum, velocity_of(element) or printed, hidden, grace),
+            times=times_of(element),
+            ties=ties,
+            nudge=(attack, release),
+            swings=not grace and math.isclose(nominal, length),
+            lyrics=marks.lyrics(element),
+        )
+
+    def _why_left_out(self, staff: Staff, voice: str, drum: bool) -> str | None:
+        if staff.kind in _SILENT_STAVES:
+            return f"A staff marked as {staff.kind} is not played, and was left out"
+        if drum and self._player.is_sung and self._player.reads_heads and not self._drum_keys:
+            return "Spoken notes have no pitch, and were left out"
+        if drum or staff.slashes is None or voice in (one.text for one in staff.slashes.iterfind("except-voice")):
+            return None
+        return "Slashes give no pitch, and were left out"
+
+    def _add_ornaments(self, notes: list[WrittenNote]) -> None:
+        """An auxiliary pitch follows the key signature and the accidentals so far in the bar."""
+        if all(note.element.find("notations/ornaments") is None for note in notes):
+            return
+        accidentals: dict[int, dict[int, float]] = defaultdict(dict)
+        for note in sorted(notes, key=lambda note: note.start):
+            if not note.drum and (position := marks.staff_position(note.element)) is not None:
+                note.ornament = marks.ornament(
+                    note.element, position, self._staff(note.staff).key, accidentals[note.staff]
+                )
+                accidentals[note.staff][position] = marks.alteration(note.element)
+
+    def _finish(self, chord: Chord) -> None:
+        """What depends on a whole chord: harmonics, the arpeggio and doubling at the octave."""
+        words = next((note.lyrics for note in chord.notes if note.lyrics), [])
+        rolled = next(filter(None, (marks.roll(note.element) for note in chord.notes)), 0)
+        if self._player.reads_heads:
+            chord.notes = sounding(chord.notes, self._player.program, self._remark)
+        for note in [*chord.notes]:
+            note.rolled = rolled
+            if (doubling := self._staff(note.staff).doubling) and not note.drum:
+                chord.notes.append(replace(note, pitch=note.pitch + doubling, lyrics=[]))
+        chord.notes = [note for note in chord.notes if 0 <= note.pitch <= 127]
+        if words and chord.notes and not any(note.lyrics for note in chord.notes):
+            chord.notes[0].lyrics = words
+
+    def _fill_repeat_signs(self, measure: Measure) -> None:
+        """A bar under a repeat sign should hold its notes again, but some programs leave it empty."""
+        filled = {note.staff for note in measure.notes}
+        for at, staff in self._staves.items():
+            if at and at not in filled and 0 < staff.repeats < len(self.measures):
+                source = self.measures[-1 - staff.repeats]
+                measure.notes += [replace(note) for note in source.notes if note.staff == at]
+                measure.length = max(measure.length, source.length)
 
     def _drum_key(self, note: Element) -> int:
         for instrument in note.iterfind("instrument"):
@@ -146,71 +236,27 @@ class PartReader:
             return _CYMBALS.get(line, _HI_HAT)
         return _DRUMS.get(line, _CYMBALS.get(line, _SNARE))
 
-    def _read_attributes(self, attributes: Element, measure: Measure) -> None:
+    def _read_attributes(self, attributes: Element, position: float) -> None:
+        measure = self.measures[-1]
         if (text := attributes.findtext("divisions")) is not None:
             if (divisions := number(text)) is None or divisions < 1e-3:
                 raise RemixError(f"'{text[:20]}' is not a number of divisions")
             self._divisions = divisions
         self.staves = max(self.staves, int(number(attributes.findtext("staves")) or 1))
         if (time := attributes.find("time")) is not None:
-            measure.meter = _meter(time) or measure.meter
-        for clef in attributes.iterfind("clef"):
-            self._clefs[int(number(clef.get("number")) or 1)] = clef.findtext("sign", "")
-        for transpose in attributes.iterfind("transpose"):
-            if not (staff := int(number(transpose.get("number")) or 0)):
-                self._transposition.clear()
-            octaves = number(transpose.findtext("octave-change")) or 0
-            self._transposition[staff] = (number(transpose.findtext("chromatic")) or 0) + 12 * octaves
-
-    def _read_direction(self, direction: Element, position: float, measure: Measure) -> None:
-        """What is given for playback outranks what is only printed."""
-        sound = {key: value for one in direction.iter("sound") for key, value in one.attrib.items()}
-        offset = (number(direction.findtext("offset")) or 0) / self._divisions
-        printed = max(position + offset, 0)
-        heard = printed if direction.find("offset[@sound='yes']") is not None else position
-        if (tempo := number(sound.get("tempo")) or _metronome(direction)) and 1 <= tempo <= 10_000:
-            measure.tempos.append((heard, tempo))
-        if (dynamics := number(sound.get("dynamics")) or 0) > 0:
-            measure.velocities.append((heard, _velocity(dynamics)))
-        else:
-            marks = direction.iterfind("direction-type/dynamics/*")
-            measure.velocities += [(heard, _VELOCITIES[mark.tag]) for mark in marks if mark.tag in _VELOCITIES]
-        pedals = [(printed, pedal.get("type", "")) for pedal in direction.iterfind("direction-type/pedal")]
-        if not pedals and (damper := sound.get("damper-pedal")):
-            pedals = [(heard, "start" if damper == "yes" or (number(damper) or 0) >= 50 else "stop")]
-        measure.pedal += pedals
+            measure.meter = meter(time) or measure.meter
+        for child in attributes:
+            at = int(number(child.get("number")) or (child.tag in ("clef", "staff-details")))
+            for staff in [self._staff(at)] if at else self._staves.values():
+                staff.read(child)
+        if attributes.find("measure-style/beat-repeat[@type='start']") is not None:
+            self._remark("A beat-repeat sign plays only the notes that the file holds under it")
+        top = self._staff(1)
+        if top.signature and top.clef != "percussion" and {"key", "transpose"} & {child.tag for child in attributes}:
+            measure.marks.append(Mark(position, "key", (top.signature[0] + top.fifths, top.signature[1], top.fifths)))
 
 
-def _velocity(dynamics: float) -> int:
-    return min(max(round(dynamics * _FORTE), 1), 127)
-
-
-def _note_value(name: str | None, dots: int) -> float:
-    return _QUARTERS.get((name or "").strip(), 0) * (2 - 0.5**dots)
-
-
-def _metronome(direction: Element) -> float | None:
-    """Quarter notes a minute, from a mark such as 'dotted quarter = c. 60'."""
-    mark = direction.find("direction-type/metronome")
-    if mark is None or not (rate := re.search(r"\d+(\.\d+)?", mark.findtext("per-minute", ""))):
-        return None
-    return float(rate[0]) * _note_value(mark.findtext("beat-unit"), len(mark.findall("beat-unit-dot")))
-
-
-def _meter(time: Element) -> tuple[int, int] | None:
-    """3+2 over 8 is 5/8, and 3/8 + 2/4 is 7/8. None for music without a meter."""
-    counts = [sum(map(int, re.findall(r"\d{1,3}", beats.text or ""))) for beats in time.iterfind("beats")]
-    units = [int(number(unit.text) or 0) for unit in time.iterfind("beat-type")]
-    if not counts or len(counts) != len(units) or min(*counts, *units) < 1 or math.lcm(*units) > 1024:
-        return None
-    common = math.lcm(*units)
-    return sum(count * common // unit for count, unit in zip(counts, units, strict=True)), common
-
-
-def _place_graces(chords: list[list[WrittenNote]], position: float) -> None:
-    """Time a run of grace notes to end at `position`, so the main note keeps its place, and empty the list."""
-    for index, chord in enumerate(chords):
-        each = min(_GRACE, _LONGEST_RUN / len(chords))
-        for note in chord:
-            note.start, note.length = position - (len(chords) - index) * each, each
-    chords.clear()
+def drum_keys(parent: Element) -> dict[str, int]:
+    """The General MIDI key of each unpitched instrument that `parent` sets up."""
+    keys = {one.get("id", ""): number(one.findtext("midi-unpitched")) for one in parent.iter("midi-instrument")}
+    return {name: int(key) - 1 for name, key in keys.items() if key}

@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
+from workstation.formats.musicxml_note import passes, times_of
 from workstation.formats.repeats import Signs
 
 _DA_CAPO = re.compile(r"(\w+\.? )?(d\. ?c\b|da capo)")
 _DAL_SEGNO = re.compile(r"(\w+\.? )?(d\. ?s\b|dal segno)")
 _TO_CODA = re.compile(r"(to|al|alla) coda\b")
-_MOST_PASSES = 100
 
 
 def read_signs(parts: Sequence[Sequence[Element]]) -> list[Signs]:
@@ -38,24 +38,17 @@ def _read_barline(barline: Element, bars: list[Signs], index: int) -> None:
         if repeat.get("direction") == "forward":
             after.opens = True
         else:
-            before.times = max([before.times, *(_numbers(repeat.get("times", "")) or [2])])
+            before.times = max([before.times, *(passes(repeat.get("times", "")) or [2])])
             before.repeat_after_jump |= repeat.get("after-jump") == "yes"
     for ending in barline.iterfind("ending"):
         if ending.get("type") == "start":
-            bars[index].ending = frozenset(_numbers(ending.get("number", "")) or _numbers(ending.text or ""))
+            bars[index].ending = frozenset(passes(ending.get("number", "")) or passes(ending.text or ""))
         else:
             before.ending_stops = True
     if barline.find("segno") is not None:
         after.segno = barline.get("segno", "")
     if barline.find("coda") is not None:
         after.coda = barline.get("coda", "")
-
-
-def _numbers(text: str) -> list[int]:
-    """'1, 2' and '1.-3.' as lists of passes."""
-    spans = re.findall(r"(\d{1,9})\.?(?:\s*[-–]\s*(\d{1,9}))?", text)
-    bounds = [(min(int(first), _MOST_PASSES), min(int(last or first), _MOST_PASSES)) for first, last in spans]
-    return [number for first, last in bounds for number in range(max(first, 1), last + 1)]
 
 
 def _read_sound(sound: Element, bar: Signs) -> None:
@@ -66,6 +59,10 @@ def _read_sound(sound: Element, bar: Signs) -> None:
     bar.da_capo |= sound.get("dacapo") == "yes"
     bar.fine |= sound.get("fine", "no") != "no"
     bar.opens |= sound.get("forward-repeat") == "yes"
+    if {"dacapo", "dalsegno"} & sound.attrib.keys():
+        bar.jump_times |= times_of(sound)
+    if {"tocoda", "fine"} & sound.attrib.keys():
+        bar.leave_times |= times_of(sound)
 
 
 def _read_words(direction: Element, bar: Signs) -> None:

@@ -1,4 +1,4 @@
-"""What the MIDI and MusicXML readers share: from parts, counted in quarter notes, to a named and timed `Score`."""
+"""What the MIDI and MusicXML readers share: parts, counted in quarter notes, their pedals and their names."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from workstation import limits
 from workstation.errors import RemixError
 from workstation.formats.general_midi import PROGRAM_NAMES
-from workstation.music import ACCOMPANIMENT, RESIDUAL, Bar, Grid, Instrument, Note, Score
+from workstation.music import ACCOMPANIMENT, RESIDUAL, Bar, Curve, Instrument, KeySignature, SectionMark
 
 DEFAULT_TEMPO = 120.0
 _RESERVED = (RESIDUAL, ACCOMPANIMENT, "all")
@@ -30,6 +30,15 @@ class Played(NamedTuple):
     velocity: int
     release: float | None = None
     take: int = 1
+    nudge: tuple[float, float] = (0.0, 0.0)
+    """How much later than their written places the start and the end are played, as in swing."""
+    curve: Curve | None = None
+    ornament: tuple[float, ...] = ()
+    rolled: int = 0
+    lyric: str | None = None
+    voice: tuple[int, int] | None = None
+    """Which of its staff's written voices it is in, from 0, and how many the bar has."""
+    grace: bool = False
 
 
 @dataclass
@@ -40,10 +49,40 @@ class Part:
     instrument: Instrument
     notes: list[Played] = field(default_factory=list)
     staff: str = ""
+    in_voices: list[Played] | None = None
+    """The notes before unisons of two voices were made one."""
+
+
+@dataclass
+class Draft:
+    """What a reader found. `tempos` gives the quarter notes a minute from each quarter on."""
+
+    parts: Sequence[Part]
+    bars: Sequence[Bar]
+    tempos: Mapping[float, float]
+    warnings: Sequence[str]
+    signatures: Sequence[KeySignature]
+    sections: Sequence[SectionMark]
+
+
+class Remarks:
+    """What a reader left out or did not follow: one message for each kind, however often it comes."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, dict[str, None]] = {}
+
+    def add(self, text: str, place: str) -> None:
+        self._places.setdefault(text, {})[place] = None
+
+    def messages(self) -> list[str]:
+        def listed(places: list[str]) -> str:
+            return ", ".join(places) if len(places) <= 3 else f"{', '.join(places[:2])} and {len(places) - 2} more"
+
+        return [f"{text} ({listed(list(places))})." for text, places in sorted(self._places.items())]
 
 
 class Pedal:
-    """The sustain pedal, from (quarter, is down) changes in order. If it is never let go, it lasts until `end`."""
+    """A pedal, from (quarter, is down) changes in order. If it is never let go, it lasts until `end`."""
 
     def __init__(self, changes: Iterable[tuple[float, bool]], end: float) -> None:
         self._downs: list[float] = []
@@ -52,10 +91,25 @@ class Pedal:
             if down != (len(self._downs) > len(self._ups)):
                 (self._downs if down else self._ups).append(quarter)
 
-    def release(self, end: float) -> float | None:
-        """When a key let go at `end` stops sounding. A pedal pressed at that very moment comes too late to catch it."""
+    def holding(self, end: float) -> tuple[float, float] | None:
+        """When it went down and comes up, if it is down at `end`. Pressed at that very moment, it comes too late."""
         index = bisect_right(self._downs, end - 1e-6) - 1
-        return self._ups[index] if index >= 0 and self._ups[index] > end + 1e-6 else None
+        return (self._downs[index], self._ups[index]) if index >= 0 and self._ups[index] > end + 1e-6 else None
+
+
+class Pedals(NamedTuple):
+    damper: Pedal
+    sostenuto: Pedal
+
+    def release(self, start: float, end: float) -> float | None:
+        """When a key held from `start` to `end` stops sounding, if that is later.
+
+        The sostenuto catches only the keys that are down when it is pressed, and the damper pedal may then take over.
+        """
+        caught = self.sostenuto.holding(end)
+        until = caught[1] if caught and caught[0] >= start - 1e-6 else end
+        until = held[1] if (held := self.damper.holding(until)) else until
+        return until if until > end else None
 
 
 def check_size(*, notes: int = 0, bars: int = 0) -> None:
@@ -65,55 +119,15 @@ def check_size(*, notes: int = 0, bars: int = 0) -> None:
         raise RemixError(f"has more than {limits.MAX_BARS:,} bars, which is the limit")
 
 
-def assemble(
-    parts: Sequence[Part], bars: Sequence[Bar], tempos: Mapping[float, float], warnings: Iterable[str]
-) -> Score:
-    """`tempos` gives the quarter notes a minute from each quarter on."""
-    parts = [part for part in parts if part.notes]
-    if not parts:
-        raise RemixError("has no notes")
-    grid = _grid(bars, tempos)
-    stems = dict(zip(_stem_names(parts), parts, strict=True))
-    notes = [note for stem, part in stems.items() for note in _notes(stem, part.notes, grid)]
-    notes.sort(key=lambda note: note.start)
-    if (seconds := max(note.end for note in notes)) > limits.MAX_SECONDS:
-        raise RemixError(f"lasts {seconds / 3600:,.1f} hours, and the limit is {limits.MAX_SECONDS / 3600:g}")
-    instruments = {stem: part.instrument for stem, part in stems.items()}
-    return Score(tuple(notes), grid, instruments, tuple(dict.fromkeys(warnings)))
-
-
-def _grid(bars: Sequence[Bar], tempos: Mapping[float, float]) -> Grid:
-    end = bars[-1].quarter + bars[-1].quarters
-    quarters, seconds, tempo = [0.0], [0.0], DEFAULT_TEMPO
-    for quarter, following in [*sorted(mark for mark in tempos.items() if mark[0] < end - 1e-6), (end, 0.0)]:
-        time = seconds[-1] + (quarter - quarters[-1]) * 60 / tempo
-        if following != tempo and time > seconds[-1]:
-            quarters.append(quarter)
-            seconds.append(time)
-        tempo = following
-    return Grid(tuple(bars), tuple(quarters), tuple(seconds))
-
-
-def _notes(stem: str, played: Sequence[Played], grid: Grid) -> Iterable[Note]:
-    numbers = {written: number for number, written in enumerate(sorted({note.written for note in played}), 1)}
-    for note in sorted(played, key=lambda note: (note.start, note.written)):
-        yield Note(
-            id=f"{stem}-{numbers[note.written]}" + (f".{note.take}" if note.take > 1 else ""),
-            stem=stem,
-            pitch=int(note.pitch) if note.pitch == int(note.pitch) else round(note.pitch, 2),
-            start=grid.time_at(note.start),
-            end=grid.time_at(note.end),
-            quarter=note.start,
-            quarters=note.end - note.start,
-            velocity=note.velocity,
-            release=None if note.release is None else grid.time_at(note.release),
-        )
-
-
 def stem_name(name: str) -> str:
     """`name` in lower case, with each run of anything but letters and digits as one underscore."""
     spelled = unicodedata.normalize("NFKC", name).replace("♭", "b").replace("♯", "_sharp").lower()
     return "_".join(re.findall(r"[^\W_]+", spelled))[:_LONGEST_NAME].rstrip("_")
+
+
+def is_sung_text(text: str) -> bool:
+    """False for the dynamics that some programs store as lyrics, to spread them under a phrase."""
+    return not re.fullmatch(r"(cresc|decresc|dim|dimin|rit|rall|accel)\.", text.strip())
 
 
 def is_placeholder(name: str) -> bool:
@@ -129,7 +143,7 @@ def instrument_name(instrument: Instrument) -> str:
     return PROGRAM_NAMES[instrument.program]
 
 
-def _stem_names(parts: Sequence[Part]) -> list[str]:
+def stem_names(parts: Sequence[Part]) -> list[str]:
     """Parts that would share a name, or take a reserved one, are numbered: `violin_1`, `violin_2`."""
     wanted = [(stem_name(part.name) or instrument_name(part.instrument), part.staff) for part in parts]
     uses = Counter([*(_joined(*name) for name in wanted), *_RESERVED])

@@ -1,5 +1,6 @@
 """The order in which written bars are played: repeats, numbered endings, da capo, dal segno, coda and fine."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -23,6 +24,10 @@ class Signs:
     dal_segno: str | None = None
     to_coda: str | None = None
     fine: bool = False
+    jump_times: frozenset[int] = frozenset()
+    """The times through this bar on which its da capo or dal segno is taken, if they are stated."""
+    leave_times: frozenset[int] = frozenset()
+    """The same for its 'to coda' or fine."""
 
 
 @dataclass
@@ -33,19 +38,26 @@ class _Passage:
     endings: list[frozenset[int]] = field(default_factory=list)
 
 
-def playing_order(bars: Sequence[Signs]) -> list[int]:
-    """Indices into `bars`. After a da capo or dal segno, repeats are left out and last endings taken, as is usual."""
+def playing_order(bars: Sequence[Signs]) -> list[tuple[int, int]]:
+    """Indices into `bars`, each with its time through: that of a second ending is 2.
+
+    After a da capo or dal segno, repeats are left out and last endings taken, as is usual.
+    """
     endings = _endings(bars)
     passages = _passages(bars, endings)
-    order: list[int] = []
-    jumps: set[int] = set()
+    order: list[tuple[int, int]] = []
+    visits: Counter[int] = Counter()
+    jumps: Counter[int] = Counter()
     index, may_leave = 0, False
     while index < len(bars):
         bar, passage = bars[index], passages.get(index)
         if passage and endings[index] and not _takes(endings[index], passage):
             index += 1
             continue
-        order.append(index)
+        visits[index] += 1
+        order.append((index, max(visits[index], visits[passage.start] if passage and endings[index] else 0)))
+        leaves = visits[index] in bar.leave_times if bar.leave_times else may_leave
+        jumps_due = sum(time <= visits[index] for time in bar.jump_times or [1])
         check_size(bars=len(order))
         if passage and bar.times and passage.current < passage.passes:
             for inner in filter(None, map(passages.get, range(passage.start, index))):
@@ -53,14 +65,14 @@ def playing_order(bars: Sequence[Signs]) -> list[int]:
                     inner.current = 1
             passage.current += 1
             index = passage.start
-        elif may_leave and bar.fine:
+        elif leaves and bar.fine:
             break
-        elif may_leave and (coda := _find(bars, "coda", bar.to_coda, range(index + 1, len(bars)))) is not None:
+        elif leaves and (coda := _find(bars, "coda", bar.to_coda, range(index + 1, len(bars)))) is not None:
             for later in passages.values():
                 later.current = 1 if later.start >= coda else later.current
             index, may_leave = coda, False
-        elif index not in jumps and (back := _jump_target(bars, index)) is not None:
-            jumps.add(index)
+        elif jumps[index] < jumps_due and (back := _jump_target(bars, index)) is not None:
+            jumps[index] += 1
             for end, earlier in sorted(passages.items(), reverse=True):
                 if end <= index:
                     earlier.current = 1 if bars[end].repeat_after_jump else _last_pass(earlier)
@@ -68,6 +80,17 @@ def playing_order(bars: Sequence[Signs]) -> list[int]:
         else:
             index += 1
     return order
+
+
+def dead_ends(bars: Sequence[Signs]) -> list[int]:
+    """The bars with a dal segno or a 'to coda' whose sign is nowhere."""
+    segno = next((index for index, bar in enumerate(bars) if bar.segno is not None), len(bars))
+    coda = max((index for index, bar in enumerate(bars) if bar.coda is not None), default=-1)
+    return [
+        index
+        for index, bar in enumerate(bars)
+        if (bar.dal_segno is not None and index < segno) or (bar.to_coda is not None and index >= coda)
+    ]
 
 
 def _last_pass(passage: _Passage) -> int:

@@ -7,26 +7,31 @@ from workstation import limits
 from workstation.errors import RemixError
 from workstation.formats.atomic import read_bytes
 from workstation.formats.midi_events import is_midi
-from workstation.music import Score
+from workstation.music import READING, Score
 
 _HEAD = 4096
 
 
-def read_score(path: Path) -> Score:
-    """The notes of a MIDI or MusicXML file, with every repeat written out."""
+def read_score(path: Path, *, divisi: bool = False, reading: int = READING) -> Score:
+    """The notes of a MIDI or MusicXML file, with every repeat written out.
+
+    `divisi` makes a stem of each voice that shares a staff or a track. An older `reading` gives that release's notes.
+    """
+    from workstation.formats.assembling import assemble
+
     data = read_bytes(path, limit=limits.MAX_SCORE_BYTES)
     try:
         if is_midi(data[:_HEAD]):
             from workstation.formats.midi import read_midi
 
-            return read_midi(data)
+            return assemble(read_midi(data, first=reading == 1), divisi=divisi)
         if _is_musicxml(data[:_HEAD]):
             from workstation.formats.musicxml import read_musicxml
 
-            return read_musicxml(data)
+            return assemble(read_musicxml(data, first=reading == 1), divisi=divisi)
     except RemixError as error:
         raise RemixError(error.message, path, error.line, error.key) from None
-    problem = "is not a score" if data else "is empty"
+    problem = "is a MIDI 2.0 clip" if data.startswith(b"SMF2CLIP") else "is not a score" if data else "is empty"
     raise RemixError(f"{problem}. Export MIDI (.mid) or MusicXML (.musicxml, .mxl) from your notation program", path)
 
 

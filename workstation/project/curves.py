@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from workstation import units
+from workstation.dsp.polyline import douglas_peucker
 from workstation.project.fields import within
 
 Points = tuple[tuple[float, float], ...]
@@ -62,12 +63,7 @@ def simplify(fractions: Sequence[float], semitones: Sequence[float]) -> Points:
     if len(drawn) < 2:
         return ()
     places, values = np.array(sorted(drawn.items())).T
-    kept = [0, len(places) - 1]
-    while len(kept) < _MOST_POINTS:
-        errors = np.abs(values - np.interp(places, places[kept], values[kept]))
-        if errors.max() <= _TOLERANCE_SEMITONES:
-            break
-        kept = sorted([*kept, int(errors.argmax())])
+    kept = douglas_peucker(places, values, _TOLERANCE_SEMITONES, _MOST_POINTS)
     return tuple((float(places[at]) / 100, round(float(values[at]), 2) + 0.0) for at in kept)
 
 
