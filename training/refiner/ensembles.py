@@ -52,9 +52,9 @@ def _instrumentalists(rng, tones, program, count, fonts):
     return sum(voices)
 
 
-def _parts(rng, fonts):
-    """Each part's instrument, tones and dry sound."""
-    harmony, kind = scores.Harmony(rng), rng.choice(list(_KINDS), p=list(_KINDS.values()))
+def parts(rng, fonts, harmony, spread=0.022):
+    """Each part's instrument, written and played tones, and dry sound. `spread` is that of the timing, in seconds."""
+    kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
     count = {"song": 1, "choir": rng.choice([2, 3, 4, 4, 4, 4, 5])}.get(kind, rng.choice([2, 3, 4, 4, 4, 5]))
     top = rng.uniform(66, 73) if kind == "choir" else rng.uniform(55, 72) if kind == "song" else rng.uniform(66, 80)
     centres = top - rng.uniform(4, 7) * np.arange(count) - rng.uniform(0, 6) * (np.arange(count) == count - 1)
@@ -63,11 +63,12 @@ def _parts(rng, fonts):
     syllables = None
     for place, centre in enumerate(np.maximum(centres, 41)):
         written = scores.line(rng, harmony, centre, homophonic=homophonic, lowest=0 < place == count - 1)
-        tones = players.performed(rng, written, 0.022, legato) if written else [(1.0, 2.0, round(centre))]
+        tones = players.performed(rng, written, spread, legato) if written else [(1.0, 2.0, round(centre))]
         if kind in ("choir", "song"):
             syllables = syllables if syllables and homophonic else players.lyrics(rng, tones)
             yield (
                 Instrument(52, voice=True),
+                written,
                 tones,
                 _singers(rng, tones, syllables, section, vibrato * (1 + (count == 1))),
             )
@@ -76,14 +77,14 @@ def _parts(rng, fonts):
                 rng.integers(4)
             ]
             program = int(rng.choice(next(programs for most, programs in family.items() if centre <= most)))
-            yield Instrument(program), tones, _instrumentalists(rng, tones, program, section, fonts)
+            yield Instrument(program), written, tones, _instrumentalists(rng, tones, program, section, fonts)
     font = fonts[rng.integers(len(fonts))]
     if kind == "song" or (count <= 3 and rng.random() < 0.6):
         program, tones = int(rng.choice(_STRUCK)), scores.chords(rng, harmony)
-        yield Instrument(program), tones, players.sampled(rng, tones, font, program)
+        yield Instrument(program), tones, tones, players.sampled(rng, tones, font, program)
         if rng.random() < 0.25:
             tones = scores.beat_pattern(rng, harmony)
-            yield Instrument(drums=True), tones, players.sampled(rng, tones, font, DRUMS)
+            yield Instrument(drums=True), tones, tones, players.sampled(rng, tones, font, DRUMS)
 
 
 def _aligned(rng, tones, reverberation):
@@ -108,7 +109,7 @@ def ensemble(seed: int, fonts: Sequence[Font]) -> Ensemble:
     room = Room(rng, seconds, direct_db, 1 + (rng.random() < {"dry": 0.2, "close": 0.5, "hall": 0.85}[setting]))
     places = [room.response() for _ in range(rng.choice([1, 3, 6, 6]))]
     sources, notes, source_of, instruments, balance = [], [], [], {}, rng.uniform(1, 5)
-    for index, (instrument, tones, dry) in enumerate(_parts(rng, fonts)):
+    for index, (instrument, _, tones, dry) in enumerate(parts(rng, fonts, scores.Harmony(rng))):
         response = places[index % len(places)][:, :: -1 if index // len(places) % 2 else 1]
         dry *= 10 ** (rng.normal(0, balance) / 20) / (dry.std() + 1e-6)
         sources += [oaconvolve(half[:, None], response, axes=0)[:SAMPLES] for half in dry]

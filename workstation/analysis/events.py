@@ -121,6 +121,7 @@ class Analysis:
             notes,
             {stem: performance.instruments[stem] for stem in stems},
             tuning=performance.tuning,
+            drift=performance.drift,
             guides={stem: self.guides[stem] for stem in stems if stem in self.guides},
             accompanied=performance.backing is not None,
         )

@@ -49,6 +49,7 @@ def _unpack(entry: Entry) -> Performance:
     data["key_changes"] = tuple(KeySignature(*values) for values in data["key_changes"])
     data["sections"] = tuple(SectionMark(*values) for values in data["sections"])
     data["user_sections"] = _frozen(data["user_sections"])
+    data["drift"] = _frozen(data["drift"])
     data["instruments"] = {name: Instrument(*values) for name, values in data["instruments"].items()}
     data["stem_files"] = {name: StemFile(*values) for name, values in data["stem_files"].items()}
     data["anchors"] = tuple(Anchor(*values) for values in data["anchors"])

@@ -13,6 +13,13 @@ LOW_HERTZ, HIGH_HERTZ = 100.0, 2000.0
 SMOOTHING_CENTS = 12.0
 PEAK_OVER_MEDIAN = 5.0
 
+Drift = tuple[tuple[float, float], ...]
+"""Points of (seconds, cents from the tuning at the start), joined by straight lines and level outside."""
+
+
+def drift_at(drift: Drift, seconds: NDArray | float) -> NDArray:
+    return np.interp(seconds, *zip(*(drift or ((0.0, 0.0),)), strict=True))
+
 
 def estimate_tuning(mono: NDArray[np.floating], rate: int) -> float:
     """Cents, from -50 to 50, by which the spectral peaks of `mono`, shaped (frames,), miss the tempered scale.

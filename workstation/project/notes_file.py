@@ -11,6 +11,7 @@ from workstation import units
 from workstation.errors import Problems, RemixError, suggest
 from workstation.limits import MAX_BARS, MAX_NOTES, MAX_SECONDS, MAX_STEMS
 from workstation.music import RESIDUAL, Bar, Grid, Instrument, Note, pitch_name
+from workstation.project.drift import DriftLine, drift_lines, read_drift
 from workstation.project.fields import (
     ONE_OR_MORE,
     QUANTITY,
@@ -164,6 +165,7 @@ class NotesModel(Section):
     doubtful: Switch = Field(False, description="The score did not seem to fit; delete this line if it does")
     stems: dict[StemName, StemLine] = Field(description="Every stem that notes belong to")
     anchors: Annotated[tuple[AnchorLine, ...], _Blank] = Field((), description="Bars that fall at known times")
+    drift: Annotated[tuple[DriftLine, ...], _Blank] = Field((), description="How the tuning moves over the recording")
     key_changes: Annotated[tuple[KeyLine, ...], _Blank] = Field((), description="Where another key takes over")
     sections: Annotated[tuple[SectionLine, ...], _Blank] = Field((), description="Named stretches of bars")
     bars: Annotated[tuple[BarLine, ...], _Blank] = Field((), description="In playing order")
@@ -198,6 +200,7 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
         alignment_file=file.alignment,
         anchors=tuple(Anchor(line.bar, line.time, line.beat, line.take) for line in file.anchors),
         doubtful=file.doubtful,
+        drift=read_drift(file.drift),
         key_changes=read_keys(file.key_changes),
         sections=read_sections(file.sections),
         sound_track=file.sound_track,
@@ -339,7 +342,11 @@ def heading_lines(performance: Performance) -> dict[str, str | None]:
 
 
 def mark_lines(performance: Performance) -> dict[str, list[dict[str, str]]]:
-    return {"key_changes": key_lines(performance.key_changes), "sections": section_lines(performance.sections)}
+    return {
+        "drift": drift_lines(performance.drift),
+        "key_changes": key_lines(performance.key_changes),
+        "sections": section_lines(performance.sections),
+    }
 
 
 def write_notes(performance: Performance) -> str:

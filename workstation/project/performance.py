@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from workstation.dsp.tuning import Drift
 from workstation.music import RESIDUAL, Bar, Grid, Instrument, KeySignature, Note, SectionMark, pitch_name
 from workstation.project.form import NamedBars, find_sections, read_range
 from workstation.scales import Scale
@@ -52,6 +53,8 @@ class Performance:
     """Whether the aligner took the score for another piece."""
     key_changes: tuple[KeySignature, ...] = ()
     sections: tuple[SectionMark, ...] = ()
+    drift: Drift = ()
+    """How the tuning moves over the recording. `tuning` is then that of the start."""
     sound_track: int = 1
     stem_files: Mapping[str, StemFile] = field(default_factory=dict)
     """One for every stem if the recording is a folder of tracks, and otherwise none."""

@@ -1,11 +1,12 @@
 """Cutting a recording into overlapping blocks that are fitted on their own, and fading their results together."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from workstation.dsp.audio import Audio, Clip
+from workstation.dsp.tuning import Drift, drift_at
 from workstation.music import Instrument, Note, PitchCurve
 from workstation.separate.base import REACH_AFTER, REACH_BEFORE, Block
 
@@ -63,11 +64,21 @@ def make_block(
     instruments: Mapping[str, Instrument],
     *,
     tuning: float = 0.0,
+    drift: Drift = (),
     guides: Mapping[str, PitchCurve] | None = None,
     accompanied: bool = False,
 ) -> Block:
     """The block for `span`, from its own `audio` and the `notes` that it hears, timed on the whole recording."""
     start, end = span.start / rate, span.stop / rate
     curves = {stem: curve.between(start, end).shifted(-start) for stem, curve in (guides or {}).items()}
+    if drift:
+        local = float(drift_at(drift, (start + end) / 2))
+        tuning, notes = tuning + local, [_drifted(note, drift, local, instruments[note.stem]) for note in notes]
     moved = tuple(note.shifted(-start) for note in notes)
     return Block(audio.astype(np.float32, copy=False), rate, moved, instruments, tuning, curves, accompanied)
+
+
+def _drifted(note: Note, drift: Drift, local: float, instrument: Instrument) -> Note:
+    """With what it has drifted beyond the block's `local` cents. Tenths of a semitone let notes share templates."""
+    beyond = round((float(drift_at(drift, (note.start + note.end) / 2)) - local) / 100, 1)
+    return note if instrument.drums else replace(note, pitch=note.pitch + beyond)
