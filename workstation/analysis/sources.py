@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
+from workstation.analysis.density import check_density
 from workstation.dsp.tone import Tone
 from workstation.errors import RemixError
-from workstation.formats.audio import read_mono
+from workstation.escaping import portable_name
+from workstation.formats.audio import AudioSource, read_mono
 from workstation.formats.pitch_csv import format_pitch_csv, read_pitch_csv
+from workstation.limits import MAX_STEMS
 from workstation.music import ACCOMPANIMENT, MELODY, Instrument, Note, PitchCurve, Progress, Score, chord_share
 from workstation.project.baseline import BASELINE_FILE, write_baseline
 from workstation.project.performance import Anchor, Performance
@@ -29,7 +32,7 @@ class NoteSource(NamedTuple):
 
 
 def notes_from_score(
-    recording: Path,
+    recording: AudioSource,
     score_file: Path,
     *,
     aligned: bool = False,
@@ -43,6 +46,9 @@ def notes_from_score(
     from workstation.formats.score import read_score
 
     score = read_score(score_file)
+    check_density(score.notes, score_file)
+    if len(score.instruments) > MAX_STEMS:
+        raise RemixError(f"has {len(score.instruments):,} parts, and the limit is {MAX_STEMS}", score_file)
     given = read_pitch_csv(f0) if f0 else None
     lines = [stem for stem in score.instruments if _is_line(score, stem)]
     melody_alone = len(score.instruments) == len(lines) == 1
@@ -58,6 +64,7 @@ def notes_from_score(
         retried = aligner.align(mono, score, anchors=held, progress=progress)
         result = max(result, retried, key=lambda alignment: alignment.confidence)
     del mono
+    check_density(result.notes, score_file)
     pitched = (note for note in result.notes if not score.instruments[note.stem].drums)
     performance = Performance(
         notes=result.notes,
@@ -80,7 +87,7 @@ def notes_from_score(
 
 
 def notes_from_melody(
-    recording: Path, *, f0: Path | None, voices: int, form: str | None, progress: Progress
+    recording: AudioSource, *, f0: Path | None, voices: int, form: str | None, progress: Progress
 ) -> NoteSource:
     from workstation.transcribe import melody
     from workstation.transcribe.beats import find_grid
@@ -111,7 +118,7 @@ def _is_line(score: Score, stem: str) -> bool:
     return not score.instruments[stem].drums and chord_share(own) <= 0.01
 
 
-def _strongest_line(recording: Path, progress: Progress) -> PitchCurve:
+def _strongest_line(recording: AudioSource, progress: Progress) -> PitchCurve:
     from workstation.transcribe.melody import RATE, find_melody
 
     return find_melody(read_mono(recording, RATE), progress=progress).curves[MELODY]
@@ -127,7 +134,7 @@ def _single_out(mono: NDArray, rate: int, line: PitchCurve) -> None:
 
 
 def _follow(
-    recording: Path, performance: Performance, stems: Sequence[str], progress: Progress
+    recording: AudioSource, performance: Performance, stems: Sequence[str], progress: Progress
 ) -> dict[str, PitchCurve]:
     from workstation.transcribe.melody import RATE, follow_notes
 
@@ -147,7 +154,7 @@ def _accompanied(performance: Performance, curves: Mapping[str, PitchCurve]) -> 
 
 
 def curve_file(stem: str) -> str:
-    return f"{stem}.f0.csv"
+    return portable_name(f"{stem}.f0.csv")
 
 
 def curve_files(curves: Mapping[str, PitchCurve]) -> dict[str, bytes]:

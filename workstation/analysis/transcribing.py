@@ -1,9 +1,7 @@
 """Finding every note of a recording from its sound alone."""
 
-from pathlib import Path
-
 from workstation.analysis.sources import NoteSource, curve_file, curve_files
-from workstation.formats.audio import read_mono
+from workstation.formats.audio import AudioSource, read_mono
 from workstation.music import MELODY, RESIDUAL, Instrument, Progress
 from workstation.project.performance import Performance
 from workstation.scales import guess_key
@@ -16,7 +14,7 @@ from workstation.transcribe.note_features import RATE
 _SPARSE = 0.15  # music has notes for more of its length than this
 
 
-def notes_from_sound(recording: Path, *, jobs: int, progress: Progress) -> NoteSource:
+def notes_from_sound(recording: AudioSource, *, jobs: int, progress: Progress) -> NoteSource:
     """The performance names the method that suits what was found."""
     mono = read_mono(recording, RATE)
     survey = polyphony.survey(mono, progress=progress)

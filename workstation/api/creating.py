@@ -2,21 +2,25 @@
 
 import os
 import shutil
+import tempfile
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-from workstation.analysis.cache import CACHE_FOLDER
+from workstation.analysis.cache import CACHE_FOLDER, Cache
+from workstation.analysis.inputs import choose_sound_track, list_tracks, track_findings
+from workstation.analysis.multitrack import open_tracks
 from workstation.analysis.recording import fingerprint
 from workstation.analysis.sources import NoteSource, notes_from_melody, notes_from_score
 from workstation.analysis.workers import job_count
 from workstation.api.project import Project
 from workstation.errors import RemixError
+from workstation.escaping import portable_name
 from workstation.formats.atomic import replacing, write_bytes
-from workstation.formats.audio import probe
+from workstation.formats.segments import write_segment
 from workstation.limits import MAX_VOICES
 from workstation.music import Progress, no_progress
 from workstation.output.rendering import RENDER_FOLDER
@@ -25,6 +29,10 @@ from workstation.project.notes_file import write_notes
 from workstation.project.remix import NOTES_FILE, REMIX_FILE, UNSAVED_FOLDER, find_file, read_file
 from workstation.separate import DEFAULT_FOR_MELODY, DEFAULT_WITH_SCORE, METHODS, separator
 
+if TYPE_CHECKING:
+    from pydub import AudioSegment
+
+_TRACKS_FOLDER = "tracks"
 _GIT_FILES = {
     ".gitignore": [f"{CACHE_FOLDER}/", f"{RENDER_FOLDER}/", f"{UNSAVED_FOLDER}/", ".*.part*"],
     ".gitattributes": ["*.yaml diff=remix merge=remix"],
@@ -32,7 +40,7 @@ _GIT_FILES = {
 
 
 def create(
-    recording: Path | str,
+    recording: "Path | str | AudioSegment",
     folder: Path | str,
     *,
     score: Path | str | None = None,
@@ -42,39 +50,80 @@ def create(
     voices: int | Literal["all"] = 1,
     form: str | None = None,
     link: bool = False,
+    sound_track: int | None = None,
     jobs: int | None = None,
     progress: Progress = no_progress,
 ) -> Project:
     """Find the notes, write the project into `folder`, and separate them. The options are those of `remix new`."""
-    audio, folder = Path(recording), Path(folder)
+    folder = Path(folder)
     score_file, f0_file = (Path(file) if file else None for file in (score, f0))
     _check_options(folder, score=score_file, aligned=aligned, f0=f0_file, voices=voices, form=form)
-    job_count(jobs)
+    cores = job_count(jobs)
     if method is not None:
         separator(method := method.lower())
-    probe(audio)
-    if score_file:
-        lifting = method is not None and METHODS[method].melody_only
-        source = notes_from_score(audio, score_file, aligned=aligned, f0=f0_file, lifting=lifting, progress=progress)
-    elif voices == "all":
-        from workstation.analysis.transcribing import notes_from_sound
+    with tempfile.TemporaryDirectory() as scratch:
+        audio = _on_disk(recording, Path(scratch), link=link)
+        if os.path.isdir(audio):  # noqa: PTH112 - pathlib's raises on a name that is too long
+            if f0 or form or sound_track is not None or voices not in (1, "all"):
+                raise RemixError(
+                    "is a folder of tracks, which takes no 'f0', 'form', 'sound_track' or number of 'voices'", audio
+                )
+            source = _from_tracks(
+                audio, score_file, Cache(Path(scratch)), aligned=aligned, method=method, jobs=cores, progress=progress
+            )
+        else:
+            file, findings = choose_sound_track(audio, sound_track)
+            if score_file:
+                lifting = method is not None and METHODS[method].melody_only
+                source = notes_from_score(
+                    file, score_file, aligned=aligned, f0=f0_file, lifting=lifting, progress=progress
+                )
+            elif voices == "all":
+                from workstation.analysis.transcribing import notes_from_sound
 
-        source = notes_from_sound(audio, jobs=job_count(jobs), progress=progress)
-        method = method or source.performance.method
-    else:
-        source = notes_from_melody(audio, f0=f0_file, voices=voices, form=form, progress=progress)
-    method = method or (DEFAULT_FOR_MELODY if source.performance.backing else DEFAULT_WITH_SCORE)
-    performance = replace(
-        source.performance, method=method, revision=METHODS[method].revision, fingerprint=fingerprint(audio)
-    )
-    _write(folder, source._replace(performance=performance), audio, score_file, link=link)
+                source = notes_from_sound(file, jobs=cores, progress=progress)
+            else:
+                source = notes_from_melody(file, f0=f0_file, voices=voices, form=form, progress=progress)
+            heard = replace(source.performance, fingerprint=fingerprint(audio), sound_track=file.info.sound_track)
+            source = NoteSource(heard, source.files, [*findings, *source.findings])
+        performance = source.performance
+        method = method or performance.method or (DEFAULT_FOR_MELODY if performance.backing else DEFAULT_WITH_SCORE)
+        performance = replace(performance, method=method, revision=METHODS[method].revision)
+        _write(folder, source._replace(performance=performance), audio, score_file, link=link)
     project = Project(folder / REMIX_FILE, jobs=jobs, progress=progress)
     project.messages = list(source.findings)
-    with ThreadPoolExecutor(1) as meanwhile:
-        meanwhile.submit(getattr(separator(method), "warm_up", lambda: None))
-        analysis = project._workspace.analysis(project._plan.remix)
-    analysis.prepare(progress=progress)
+    if not performance.stem_files:  # tracks have exact faders already, so they are separated when a note is edited
+        with ThreadPoolExecutor(1) as meanwhile:
+            meanwhile.submit(getattr(separator(method), "warm_up", lambda: None))
+            analysis = project._workspace.analysis(project._plan.remix)
+        analysis.prepare(progress=progress)
     return project
+
+
+def _on_disk(recording: "Path | str | AudioSegment", scratch: Path, *, link: bool) -> Path:
+    if isinstance(recording, str | os.PathLike):
+        return Path(recording)
+    if link:
+        raise RemixError("'link' refers to a file instead of copying it, and an AudioSegment has none")
+    write_segment(recording, scratch / "recording.wav")
+    return scratch / "recording.wav"
+
+
+def _from_tracks(
+    tracks: Path, score: Path | None, cache: Cache, *, aligned: bool, method: str | None, jobs: int, progress: Progress
+) -> NoteSource:
+    """Unless a `method` is chosen, a singer's track is separated as a melody is."""
+    from workstation.analysis.track_notes import notes_from_tracks
+
+    files, findings = list_tracks(tracks)
+    progress("Reading", 0.0)
+    recording = open_tracks(tracks, files, cache)
+    source = notes_from_tracks(recording, score, aligned=aligned, jobs=jobs, progress=progress)
+    found = source.performance
+    files |= {stem: files[stem]._replace(method=DEFAULT_FOR_MELODY) for stem in found.pitch_files if not method}
+    instruments = {stem: found.instruments[stem] for stem in files}
+    performance = replace(found, instruments=instruments, stem_files=files, fingerprint=recording.fingerprint)
+    return NoteSource(performance, source.files, [*findings, *track_findings(recording), *source.findings])
 
 
 def _check_options(
@@ -99,14 +148,22 @@ def _check_options(
 
 def _write(folder: Path, source: NoteSource, recording: Path, score: Path | None, *, link: bool) -> None:
     """remix.yaml comes last, so a folder without it is no project, and making it again carries on from there."""
-    files: dict[str, bytes | Path] = {**source.files, NOTES_FILE: write_notes(source.performance).encode()}
+    performance, tracks = source.performance, dict(source.performance.stem_files)
+    files: dict[str, bytes | Path] = {**source.files, NOTES_FILE: b""}
 
-    def copied(path: Path) -> str:
-        files[name := _free_name(path, files)] = path
-        return name
+    def copied(path: Path, into: str = "") -> str:
+        files[name := _free_name(path, into, files)] = path
+        return name.removeprefix(into)
 
-    audio = _relative(recording, folder) if link else copied(recording)
-    text = write_remix(source.performance, recording=audio, score=copied(score) if score else None, notes=NOTES_FILE)
+    if link:
+        audio = _relative(recording, folder)
+    elif tracks:
+        audio = _TRACKS_FOLDER
+        tracks = {stem: one._replace(name=copied(recording / one.name, f"{audio}/")) for stem, one in tracks.items()}
+    else:
+        audio = copied(recording)
+    files[NOTES_FILE] = write_notes(replace(performance, stem_files=tracks)).encode()
+    text = write_remix(performance, recording=audio, score=copied(score) if score else None, notes=NOTES_FILE)
     missing = {folder / name: content for name, content in files.items() if not _is_there(folder / name, content)}
     for path, content in missing.items():
         if isinstance(content, bytes):
@@ -119,10 +176,12 @@ def _write(folder: Path, source: NoteSource, recording: Path, score: Path | None
     write_bytes(folder / REMIX_FILE, text.encode())
 
 
-def _free_name(path: Path, taken: Mapping[str, object]) -> str:
-    """The file's own name, unless the project needs that or YAML could not hold it."""
-    name = "".join(char if char.isprintable() and char != "\\" else "_" for char in path.name)
-    return f"source-{name}" if name.lower() in (*map(str.lower, taken), REMIX_FILE, *_GIT_FILES) else name
+def _free_name(path: Path, into: str, taken: Mapping[str, object]) -> str:
+    """The file's own name after `into`, unless the project needs that, or YAML or Windows could not hold it."""
+    name = portable_name("".join(char if char.isprintable() else "_" for char in path.name))
+    while (into + name).lower() in (*map(str.lower, taken), REMIX_FILE, *_GIT_FILES):
+        name = f"source-{name}"
+    return into + name
 
 
 def _relative(path: Path, folder: Path) -> str:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from workstation.api.listing import NoteInfo, describe
 from workstation.dsp.audio import Audio, join
@@ -20,6 +20,9 @@ from workstation.project.store import Store
 from workstation.render.master import MIX, Master, stem_signals
 from workstation.render.plan import Plan
 from workstation.render.workspace import Workspace
+
+if TYPE_CHECKING:
+    from pydub import AudioSegment
 
 
 class Project:
@@ -90,6 +93,17 @@ class Project:
         master = Master(self._workspace.mixer(self._plan), self._progress)
         master.prepare(layers=stem is not None)
         return master.audio(MIX if stem is None else signals[stem])
+
+    def audio_segment(self, stem: str | None = None) -> "AudioSegment":
+        """`audio` for pydub, which holds whole numbers. `messages` says if that clipped any samples."""
+        from workstation.formats.segments import to_segment
+
+        segment, clipped = to_segment(
+            self.audio(stem), self.rate, self._workspace.recording(self._plan.remix).info.bits
+        )
+        advice = "Lower a gain, or add  mix: {ceiling: -1}"
+        self.messages = [f"{clipped:,} samples were clipped. {advice}"] if clipped else []
+        return segment
 
     def note_audio(self, select: Any) -> tuple[Audio, int]:
         """The selected notes alone, as recorded, and the sample of the recording at which that audio begins."""

@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from workstation.analysis.multitrack import open_tracks
 from workstation.analysis.recording import fingerprint
 from workstation.analysis.sources import NoteSource, curve_file, notes_from_score
 from workstation.errors import RemixError
 from workstation.formats.atomic import write_bytes
+from workstation.formats.audio import AudioFile
 from workstation.formats.pitch_csv import parse_pitch_csv
 from workstation.music import Note, PitchCurve, Progress, no_progress
 from workstation.project import corrections
@@ -37,12 +39,11 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     before = old.performance
     baseline_path, baseline = _baseline(old)
     try:
-        score, lifting = old.file(old.settings.score), bool(old.tracks)
-        source = notes_from_score(old.recording_path, score, lifting=lifting, anchors=before.anchors, progress=progress)
+        source, content = _aligned(old, old.file(old.settings.score), workspace, progress)
     except RemixError as error:
         notes_file = loader.sources[old.notes_file.path].document
         raise notes_file.error(["anchors"], error.message) if error.key == "anchors" else error from None
-    fresh = replace(source.performance, fingerprint=fingerprint(old.recording_path))
+    fresh = replace(source.performance, fingerprint=content)
     new = _with_notes(old, fresh, keep_corrections(fresh.notes, before.notes, baseline))
     notes = new.performance.notes
     moved = [n for n in notes if n.id in before.index and abs(n.start - before.note(n.id).start) > _MOVED_SECONDS]
@@ -73,6 +74,19 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
         *messages,
         f"Moved {len(moved)} of {len(notes)} notes; added {len(added)} and dropped {len(dropped)}.",
     ]
+
+
+def _aligned(remix: Remix, score: Path, workspace: Workspace, progress: Progress) -> tuple[NoteSource, str]:
+    """The score's notes, and the fingerprint of the recording as it is now."""
+    path, performance = remix.recording_path, remix.performance
+    if performance.stem_files:
+        from workstation.analysis.track_notes import notes_from_parts
+
+        tracks = open_tracks(path, performance.stem_files, workspace.cache)
+        return notes_from_parts(tracks, score, anchors=performance.anchors, progress=progress), tracks.fingerprint
+    file, lifting = AudioFile(path, performance.sound_track), bool(remix.tracks)
+    source = notes_from_score(file, score, lifting=lifting, anchors=performance.anchors, progress=progress)
+    return source, fingerprint(path)
 
 
 def _baseline(remix: Remix) -> tuple[Path, list[Note]]:

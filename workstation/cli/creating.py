@@ -20,7 +20,7 @@ FORM_HELP = "Without a score, the F0gram's form: linear (the default), cqt, quad
 
 
 def new(
-    recording: Annotated[Path, Argument(help="An audio file.")],
+    recording: Annotated[Path, Argument(help="An audio or video file, or a folder of tracks.")],
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The project's folder.")],
     score: Annotated[
         Path | None, Option(metavar="FILE", help="MIDI or MusicXML. Without it, the melody is found.")
@@ -31,6 +31,10 @@ def new(
     voices: Annotated[str, Option(metavar="all|N", help="Without a score: find every note, or N lines.")] = "1",
     form: Annotated[str | None, Option(metavar="NAME", help=FORM_HELP)] = None,
     link: Annotated[bool, Option("--link", help="Refer to the recording instead of copying it.")] = False,
+    sound_track: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Which of a video's sound tracks; by default the one that players take."),
+    ] = None,
     jobs: Jobs = None,
 ) -> None:
     """Align a recording with its score, or find its notes, and write a project."""
@@ -45,6 +49,7 @@ def new(
             voices=_voices(voices),
             form=form,
             link=link,
+            sound_track=sound_track,
             jobs=jobs,
             progress=progress,
         )

@@ -70,7 +70,7 @@ def backdrop(workspace: Workspace, plan: Plan, kind: str | None, progress: Progr
 
     recording = workspace.recording(plan.remix)
     key = digest("f0gram", recording.key, code_version("workstation.transcribe.melody"))
-    entry = workspace.cache.fetch(key, lambda: f0gram(read_mono(recording.path, RATE), progress=progress)._asdict())
+    entry = workspace.cache.fetch(key, lambda: f0gram(read_mono(recording, RATE), progress=progress)._asdict())
     return Heatmap(**entry)
 
 

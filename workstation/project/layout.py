@@ -23,7 +23,7 @@ _HEADING = re.compile(r"^[ \t]*# ([\w-]+)(?:, from (?:bar (-?[0-9]+)|([0-9]+:[0-
 
 def write_remix(performance: Performance, *, recording: str, score: str | None, notes: str) -> str:
     example = performance.notes[0].id if performance.notes else "all"
-    stems = dict.fromkeys([*performance.instruments, performance.rest])
+    stems = dict.fromkeys([*performance.instruments, *([] if performance.stem_files else [performance.rest])])
     lines = [
         f"version: {VERSION}",
         f"recording: {emit(recording)}",
