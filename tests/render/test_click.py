@@ -52,8 +52,10 @@ def test_a_count_in_comes_before_the_untouched_music_and_its_midi(duet, tmp_path
     assert workstation.list_notes(tmp_path / "a.mid")[0].start == pytest.approx(2.5, abs=0.003)
 
 
-def test_a_count_in_runs_up_to_a_pickup_through_the_silence_before_it(duet):
-    change_bars(duet, "beats: [0, 0.5, 1, 1.5]", "length: 1, beats: [1.5]")
+@pytest.mark.parametrize("pickup", ["meter: 4/4, length: 1", "meter: 1/4"])
+def test_a_count_in_runs_up_to_a_pickup_through_the_silence_before_it(duet, pickup):
+    change_bars(duet, "meter: 4/4, beats: [0, 0.5, 1, 1.5]", f"{pickup}, beats: [1.5]")
+    change_bars(duet, "{bar: 2,", "{bar: 2, meter: 4/4,")
     times, levels = clicks(workstation.open(write_variant(duet, "mix: {count_in: 1 bar, click: -6}")))
     assert times[:6] == pytest.approx([0, 0.5, 1, 1.5, 2, 2.5], abs=0.002)
     assert levels[:6] == pytest.approx([-10, -6, -10, -10, -10, -6], abs=0.01)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workstation.music import chord_share
+from workstation.music import Grid, chord_share
 from workstation.render.placement import Placement
 from workstation.render.plan import Plan
 from workstation.render.warp import Passage
@@ -64,13 +64,13 @@ class _Stem:
 
 class Phrasing:
     def __init__(self, plan: Plan) -> None:
-        self._performance, self._grid = plan.remix.performance, plan.remix.performance.needed_grid()
-        self._passages = plan.warp.passages
+        performance = plan.remix.performance
+        self._grid, self._passages = performance.needed_grid(), plan.warp.passages
         placed: dict[str, list[tuple[float, Placement]]] = {}
         for one in plan.everything():
             if not one.mute:
                 placed.setdefault(one.stem, []).append((self._due(one), one))
-        drums = {name for name, instrument in self._performance.instruments.items() if instrument.drums}
+        drums = {name for name, instrument in performance.instruments.items() if instrument.drums}
         self._stems = {name: _Stem(own, drums=own[0][1].note.stem in drums) for name, own in placed.items()}
         self.notes = [one for stem in self._stems.values() for one in stem.notes]
         self.spans = np.array([(one.start, sounding_end(one)) for one in self.notes]).reshape(-1, 2)
@@ -132,8 +132,7 @@ class Phrasing:
 
     def _upbeat(self, stem: _Stem, index: int) -> Upbeat | None:
         grid, bar, before = self._grid, self._grid.bars[index], self._grid.bars[index - 1]
-        line, opening = grid.time_at(bar.quarter), grid.bars[0]
-        pickup = opening.quarters if self._performance.downbeat(opening) < opening.quarter else 0.0
+        line, pickup = grid.time_at(bar.quarter), pickup_quarters(grid)
         if pickup and index == 1:
             return Upbeat(stem.notes[: stem.between(0, line).stop], after_rest=True)
         beat = line - grid.time_at(bar.quarter - max(before.beat, 1))
@@ -161,6 +160,13 @@ class Phrasing:
             chord = stem.between(stem.places[near[-1]] - _EARLY_SECONDS, line)
             return Upbeat(stem.notes[chord.start : chord.stop], after_rest=False)
         return None
+
+
+def pickup_quarters(grid: Grid) -> float:
+    """The length of the first bar if it is a pickup, else 0. MIDI files write one as a full bar of a short meter."""
+    first, second = grid.bars[0], grid.bars[:2][-1]
+    short = first.quarters < first.meter[0] * first.beat - 1e-6 or first.quarters <= second.quarters / 2
+    return first.quarters if short or (first.number == 0 and first.quarters < second.quarters) else 0.0
 
 
 def sounding_end(one: Placement) -> float:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from workstation.music import Bar, Grid, Instrument, KeySignature, Note, SectionMark, marks_between, without_restated
-from workstation.render.phrasing import Contents, Phrasing
+from workstation.render.phrasing import Contents, Phrasing, pickup_quarters
 from workstation.render.placement import Placement
 from workstation.render.plan import Plan
 from workstation.render.warp import Passage
@@ -79,7 +79,10 @@ class Timeline:
         grid, beats = self._performance.needed_grid(), []
         for passage in self._passages:
             for bar in (grid.bars[index] for index in passage.bars):
-                downbeat = self._performance.downbeat(bar)
+                downbeat = bar.quarter
+                if bar is grid.bars[0] and pickup_quarters(grid):
+                    bar = replace(bar, meter=grid.bars[:2][-1].meter)
+                    downbeat = bar.quarter + bar.quarters - bar.meter[0] * bar.beat
                 skipped = math.ceil((bar.quarter - downbeat) / bar.beat - 1e-3)
                 for count in range(skipped, math.ceil((bar.quarter + bar.quarters - downbeat) / bar.beat - 1e-3)):
                     if passage.start - 1e-6 <= (time := grid.time_at(downbeat + count * bar.beat)) < passage.end - 1e-6:
@@ -92,7 +95,7 @@ class Timeline:
         if (length := self._mix.count_in) is None or not self._beats:
             return []
         (first, bar, count), grid = self._beats[0], self._performance.needed_grid()
-        times = [beat.time for beat, _, _ in self._beats[: max(bar.meter[0], 1) + 1]]
+        times = [beat.time for beat, _, _ in self._beats[: bar.meter[0] + 1]]
         alone = (grid.time_at(bar.quarter + bar.beat) - grid.time_at(bar.quarter)) / self._warp.speed
         pace = float(np.diff(times).mean()) if len(times) > 1 else alone
         beats = max(round(length.bars * bar.meter[0] + length.beats + length.quarters / bar.beat), 1)
