@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from workstation.errors import suggest
-from workstation.music import PITCH_CLASSES, KeySignature, Note, split_pitch_name
+from workstation.music import PITCH_CLASSES, KeySignature, Note, pitch_name, split_pitch_name
 
 MODES = {
     "major": (0, 2, 4, 5, 7, 9, 11),
@@ -99,7 +99,8 @@ class Scale:
         if not -8 <= fifths <= 12:  # a double sharp or flat, which is harder to read than the plain key
             fifths += 12 if fifths < 0 else -12
         name = _spelled(fifths)
-        return f"{name}{(key - split_pitch_name(name)[0]) // 12 - 1}"
+        octave = (key - split_pitch_name(name)[0]) // 12 - 1
+        return f"{name}{octave}" if octave >= -1 else pitch_name(key)
 
     def nearest(self, pitch: float) -> int:
         """The nearest pitch of the scale; the lower of two equally near."""

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
+from workstation.analysis.concert_pitch import at_concert_pitch, nearest_tuning
 from workstation.analysis.density import check_density
 from workstation.dsp.tone import Tone
 from workstation.errors import RemixError
 from workstation.escaping import portable_name
 from workstation.formats.audio import AudioSource, read_mono
 from workstation.formats.pitch_csv import format_pitch_csv, read_pitch_csv
+from workstation.formats.score import ScoreFile
 from workstation.limits import MAX_STEMS
 from workstation.music import ACCOMPANIMENT, MELODY, Instrument, Note, PitchCurve, Progress, Score, chord_share
 from workstation.project.baseline import BASELINE_FILE, write_baseline
@@ -21,6 +23,7 @@ from workstation.scales import Scale, guess_key
 
 MISMATCH = "This score does not seem to be the piece that is played. The notes are probably wrong."
 MUCH_MORE = "Only the melody got notes, and this recording has many more. To find them all, add --voices all"
+SHARED_STAVES = "Several voices share a stem in"
 _SURE = 0.8
 
 
@@ -33,7 +36,7 @@ class NoteSource(NamedTuple):
 
 def notes_from_score(
     recording: AudioSource,
-    score_file: Path,
+    score_file: ScoreFile,
     *,
     aligned: bool = False,
     f0: Path | None = None,
@@ -43,17 +46,16 @@ def notes_from_score(
 ) -> NoteSource:
     """A score of one line, or any score if the method is `lifting`, leaves the rest of the sound as accompaniment."""
     from workstation.align import performance as aligner
-    from workstation.formats.score import read_score
 
-    score = read_score(score_file)
-    check_density(score.notes, score_file)
+    score, stated_tuning = (score_file.read(), 0.0) if score_file.reading == 1 else at_concert_pitch(score_file.read())
+    check_density(score.notes, score_file.path)
     if len(score.instruments) > MAX_STEMS:
-        raise RemixError(f"has {len(score.instruments):,} parts, and the limit is {MAX_STEMS}", score_file)
+        raise RemixError(f"has {len(score.instruments):,} parts, and the limit is {MAX_STEMS}", score_file.path)
     given = read_pitch_csv(f0) if f0 else None
     lines = [stem for stem in score.instruments if _is_line(score, stem)]
     melody_alone = len(score.instruments) == len(lines) == 1
     if given and not melody_alone:
-        raise RemixError("a pitch track goes with a score of one line, and this one has more", score_file)
+        raise RemixError("a pitch track goes with a score of one line, and this one has more", score_file.path)
     progress("Reading", 0.0)
     mono = read_mono(recording, aligner.RATE)
     progress("Reading", 1.0)
@@ -64,21 +66,25 @@ def notes_from_score(
         retried = aligner.align(mono, score, anchors=held, progress=progress)
         result = max(result, retried, key=lambda alignment: alignment.confidence)
     del mono
-    check_density(result.notes, score_file)
+    check_density(result.notes, score_file.path)
     pitched = (note for note in result.notes if not score.instruments[note.stem].drums)
     performance = Performance(
         notes=result.notes,
         instruments=score.instruments,
         method="",
         grid=result.grid,
-        tuning=round(result.tuning, 1),
+        tuning=round(nearest_tuning(result.tuning, stated_tuning) if aligned else result.tuning, 1),
         key=Scale.of(result.keys[0]) if result.keys else guess_key(pitched),
         key_changes=result.keys[1:],
         sections=result.sections,
         alignment_file=BASELINE_FILE,
         doubtful=not result.matches,
+        reading=score_file.reading,
+        divisi=score_file.divisi,
     )
     findings = [*score.warnings, *result.findings] if result.matches else [MISMATCH]
+    if result.matches and score.divisible:
+        findings.append(f"{SHARED_STAVES} {', '.join(score.divisible)}. For a stem to each voice, add --divisi")
     curves = {}
     if melody_alone or lifting:
         curves = {lines[0]: given} if given else _follow(recording, performance, lines, progress)

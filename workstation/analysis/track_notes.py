@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from workstation.analysis.multitrack import TrackSum
@@ -15,7 +14,7 @@ from workstation.dsp.blas import serial_algebra
 from workstation.dsp.tuning import estimate_tuning
 from workstation.errors import RemixError
 from workstation.formats.audio import read_mono
-from workstation.formats.score import read_score
+from workstation.formats.score import ScoreFile
 from workstation.music import MELODY, Instrument, Note, PitchCurve, Progress
 from workstation.project.baseline import BASELINE_FILE, write_baseline
 from workstation.project.performance import Anchor, Performance
@@ -38,7 +37,7 @@ class _Part(NamedTuple):
 
 
 def notes_from_tracks(
-    recording: TrackSum, score_file: Path | None, *, aligned: bool, jobs: int, progress: Progress
+    recording: TrackSum, score_file: ScoreFile | None, *, aligned: bool, jobs: int, progress: Progress
 ) -> NoteSource:
     if score_file:
         known, files, findings = notes_from_parts(recording, score_file, aligned=aligned, progress=progress)
@@ -75,14 +74,19 @@ def notes_from_tracks(
 
 
 def notes_from_parts(
-    recording: TrackSum, score_file: Path, *, aligned: bool = False, anchors: Sequence[Anchor] = (), progress: Progress
+    recording: TrackSum,
+    score_file: ScoreFile,
+    *,
+    aligned: bool = False,
+    anchors: Sequence[Anchor] = (),
+    progress: Progress,
 ) -> NoteSource:
     """The score's notes, each in the stem of its part's track. The performance has only those stems."""
-    parts = list(read_score(score_file).instruments)
+    parts = list(score_file.read().instruments)
     homes = {part: track for part in parts if (track := track_for(part, recording.tracks))}
     if not homes:
         names = f"Its parts are {', '.join(parts)}; the tracks are {', '.join(recording.tracks)}"
-        raise RemixError(f"no part has the name of a track. {names}. Rename the files after the parts", score_file)
+        raise RemixError(f"no part has the name of a track. {names}. Rename the files after the parts", score_file.path)
     if len(homes) == len(parts):  # tracks that the score does not have would only distract the aligner
         recording = TrackSum(recording.path, {track: recording.tracks[track] for track in homes.values()})
     source = notes_from_score(recording, score_file, aligned=aligned, anchors=anchors, progress=progress)

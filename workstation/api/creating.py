@@ -20,6 +20,7 @@ from workstation.api.project import Project
 from workstation.errors import RemixError
 from workstation.escaping import portable_name
 from workstation.formats.atomic import replacing, write_bytes
+from workstation.formats.score import ScoreFile
 from workstation.formats.segments import write_segment
 from workstation.limits import MAX_VOICES
 from workstation.music import Progress, no_progress
@@ -53,11 +54,15 @@ def create(
     sound_track: int | None = None,
     jobs: int | None = None,
     progress: Progress = no_progress,
+    divisi: bool = False,
 ) -> Project:
     """Find the notes, write the project into `folder`, and separate them. The options are those of `remix new`."""
     folder = Path(folder)
-    score_file, f0_file = (Path(file) if file else None for file in (score, f0))
-    _check_options(folder, score=score_file, aligned=aligned, f0=f0_file, voices=voices, form=form)
+    score_path, f0_file = (Path(file) if file else None for file in (score, f0))
+    if divisi and not score:
+        raise RemixError("'divisi' sets apart the voices of a score's staves, and there is no score")
+    score_file = ScoreFile(score_path, divisi) if score_path else None
+    _check_options(folder, score=score_path, aligned=aligned, f0=f0_file, voices=voices, form=form)
     cores = job_count(jobs)
     if method is not None:
         separator(method := method.lower())
@@ -89,7 +94,7 @@ def create(
         performance = source.performance
         method = method or performance.method or (DEFAULT_FOR_MELODY if performance.backing else DEFAULT_WITH_SCORE)
         performance = replace(performance, method=method, revision=METHODS[method].revision)
-        _write(folder, source._replace(performance=performance), audio, score_file, link=link)
+        _write(folder, source._replace(performance=performance), audio, score_path, link=link)
     project = Project(folder / REMIX_FILE, jobs=jobs, progress=progress)
     project.messages = list(source.findings)
     if not performance.stem_files:  # tracks have exact faders already, so they are separated when a note is edited
@@ -110,7 +115,14 @@ def _on_disk(recording: "Path | str | AudioSegment", scratch: Path, *, link: boo
 
 
 def _from_tracks(
-    tracks: Path, score: Path | None, cache: Cache, *, aligned: bool, method: str | None, jobs: int, progress: Progress
+    tracks: Path,
+    score: ScoreFile | None,
+    cache: Cache,
+    *,
+    aligned: bool,
+    method: str | None,
+    jobs: int,
+    progress: Progress,
 ) -> NoteSource:
     """Unless a `method` is chosen, a singer's track is separated as a melody is."""
     from workstation.analysis.track_notes import notes_from_tracks

@@ -1,16 +1,18 @@
 """Listing the notes of a project or a score."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from workstation.analysis.measures import Measures
-from workstation.music import Note, Progress, no_progress, pitch_name
+from workstation.errors import RemixError
+from workstation.music import READING, Note, Progress, no_progress
 from workstation.project.performance import Performance
 from workstation.project.queries import selected
 from workstation.project.remix import remix_path
 from workstation.render.workspace import Workspace
+from workstation.scales import Scale
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class NoteInfo:
     """How far the note's centre is from `pitch`."""
     vibrato_rate: float | None = None
     vibrato_extent: float | None = None
+    lyric: str | None = None
 
 
 def list_notes(
@@ -43,19 +46,39 @@ def list_notes(
     vibrato: bool = False,
     jobs: int | None = None,
     progress: Progress = no_progress,
+    divisi: bool = False,
+    report: Callable[[str], object] | None = None,
 ) -> list[NoteInfo]:
-    """The notes of a project, even one with faulty edits, or of a score file. `cents` and `vibrato` measure audio."""
+    """The notes of a project, even one with faulty edits, or of a score file. `cents` and `vibrato` measure audio.
+
+    Of a score, `divisi` makes a stem of each voice, and `report` is told what was left out or not followed.
+    """
     path = remix_path(source)
     if path.suffix.lower() in (".yaml", ".yml"):
         workspace = Workspace(path.parent, jobs)
         remix = workspace.loader().load(path, problems=[])
+        if divisi and not remix.performance.divisi:
+            raise RemixError("has its stems already. Give its score instead, or make a new project with --divisi", path)
         measures = workspace.measures(remix)
         notes = selected(select, remix.performance, measures)
         return describe(notes, remix.performance, measures, cents=cents, vibrato=vibrato, progress=progress)
     from workstation.formats.score import read_score
 
-    score = read_score(path)
-    performance = Performance(score.notes, score.instruments, method="", grid=score.grid)
+    score = read_score(path, divisi=divisi)
+    for warning in score.warnings:
+        if report:
+            report(warning)
+    key = Scale.of(score.keys[0]) if score.keys else None
+    performance = Performance(
+        score.notes,
+        score.instruments,
+        method="",
+        grid=score.grid,
+        key=key,
+        key_changes=score.keys[1:],
+        sections=score.sections,
+        reading=READING,
+    )
     return describe(selected(select, performance, Measures(_no_audio, 0.0)), performance)
 
 
@@ -87,11 +110,12 @@ def describe(
             quarter=note.quarter,
             bar=bar.number if bar else None,
             beat=beat,
-            name=f"drum {note.pitch:g}" if performance.is_drum(note) else pitch_name(note.pitch),
+            name=f"drum {note.pitch:g}" if performance.is_drum(note) else performance.name_of(note),
             voice=performance.is_sung(note),
             cents=measures.cents_off(note) if measures and cents else None,
             vibrato_rate=rate,
             vibrato_extent=extent,
+            lyric=note.lyric,
         )
 
     return [row(note) for note in notes]

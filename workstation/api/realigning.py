@@ -1,6 +1,7 @@
 """Aligning a project again, keeping its ids, anchors and corrections."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,19 +9,22 @@ import numpy as np
 
 from workstation.analysis.multitrack import open_tracks
 from workstation.analysis.recording import fingerprint
-from workstation.analysis.sources import NoteSource, curve_file, notes_from_score
+from workstation.analysis.sources import SHARED_STAVES, NoteSource, curve_file, notes_from_score
 from workstation.errors import RemixError
 from workstation.formats.atomic import write_bytes
 from workstation.formats.audio import AudioFile
 from workstation.formats.pitch_csv import parse_pitch_csv
-from workstation.music import Note, PitchCurve, Progress, no_progress
+from workstation.formats.score import ScoreFile
+from workstation.music import READING, Note, PitchCurve, Progress, no_progress
 from workstation.project import corrections
 from workstation.project.baseline import BASELINE_FILE, keep_corrections, read_baseline, write_baseline
 from workstation.project.following import follow
 from workstation.project.notes_file import bar_lines, heading_lines, stem_line
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix, Source, Track, find_file, inside, read_file, remix_path, track_of
+from workstation.project.score_marks import key_lines, realigned, section_lines
 from workstation.project.store import Store
+from workstation.project.versions import Data
 from workstation.render.siblings import Siblings
 from workstation.render.workspace import Workspace
 
@@ -39,7 +43,8 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     before = old.performance
     baseline_path, baseline = _baseline(old)
     try:
-        source, content = _aligned(old, old.file(old.settings.score), workspace, progress)
+        score = ScoreFile(old.file(old.settings.score), before.divisi, before.reading)
+        source, content = _aligned(old, score, workspace, progress)
     except RemixError as error:
         notes_file = loader.sources[old.notes_file.path].document
         raise notes_file.error(["anchors"], error.message) if error.key == "anchors" else error from None
@@ -70,13 +75,14 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     write_bytes(baseline_path, write_baseline([*fresh.notes, *deleted]))
     workspace.analysis(new).prepare(progress=progress)
     return [
-        *source.findings,
+        *(finding for finding in source.findings if not finding.startswith(SHARED_STAVES)),
+        *_read_differently(score),
         *messages,
         f"Moved {len(moved)} of {len(notes)} notes; added {len(added)} and dropped {len(dropped)}.",
     ]
 
 
-def _aligned(remix: Remix, score: Path, workspace: Workspace, progress: Progress) -> tuple[NoteSource, str]:
+def _aligned(remix: Remix, score: ScoreFile, workspace: Workspace, progress: Progress) -> tuple[NoteSource, str]:
     """The score's notes, and the fingerprint of the recording as it is now."""
     path, performance = remix.recording_path, remix.performance
     if performance.stem_files:
@@ -105,8 +111,35 @@ def _with_notes(old: Remix, fresh: Performance, notes: Sequence[Note]) -> Remix:
     data["stems"] |= {name: stem_line(fresh, name) for name in data["stems"] if name not in before.instruments}
     # The tuning and the key may have been corrected, so they change only with the recording.
     keys = ["fingerprint", "doubtful", *([] if before.fingerprint in (None, fresh.fingerprint) else ["tuning", "key"])]
-    values = {key: heading_lines(fresh)[key] for key in keys}
+    values = {key: heading_lines(fresh)[key] for key in keys} | _marks(data, before, fresh, new_key="key" in keys)
     return old.with_notes(corrections.with_keys(data, {**values, "bars": bar_lines(fresh.grid)}))
+
+
+def _marks(data: Data, before: Performance, fresh: Performance, *, new_key: bool) -> Data:
+    """The lines of the key changes and sections, where they must change. A project of the first reading gains none."""
+    if not (before.grid and fresh.grid):
+        return {}
+    keys, sections = (fresh.key_changes, fresh.sections) if before.reading > 1 else ((), ())
+    changes = keys if new_key else realigned(before.key_changes, before.grid, keys, fresh.grid)
+    marks = realigned(before.sections, before.grid, sections, fresh.grid)
+    values: Data = {}
+    if key_lines(changes) != key_lines(before.key_changes):
+        values["key_changes"] = key_lines(changes) or None
+    if section_lines(marks) != section_lines(before.sections):
+        own = [line for line in data.get("sections") or () if line.get("bars")]
+        values["sections"] = [*section_lines(marks), *own] or None
+    return values
+
+
+def _read_differently(score: ScoreFile) -> list[str]:
+    def notes(reading: int) -> set[tuple[str, float]]:
+        with suppress(RemixError):  # today's reading may leave no notes at all
+            return {(note.id, note.pitch) for note in score._replace(reading=reading).read().notes}
+        return set()
+
+    if score.reading == READING or notes(score.reading) == notes(READING):
+        return []
+    return ["This release reads the score differently. The project keeps its notes and ids; a new one would not."]
 
 
 def _refreshed(stem: str, track: Track, source: NoteSource, changed: Sequence[Note] | None) -> Track:

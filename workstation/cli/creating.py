@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from typer import Argument, BadParameter, Option
 
 import workstation
-from workstation.cli.output import Jobs, ProjectArgument, progress_bar, say
+from workstation.cli.output import Divisi, Jobs, ProjectArgument, progress_bar, say
 from workstation.errors import RemixError
 
 METHOD_HELP = (
@@ -26,6 +26,7 @@ def new(
         Path | None, Option(metavar="FILE", help="MIDI or MusicXML. Without it, the melody is found.")
     ] = None,
     aligned: Annotated[bool, Option("--aligned", help="Trust the score's times.")] = False,
+    divisi: Divisi = False,
     f0: Annotated[Path | None, Option("--f0", metavar="CSV", help="The melody's pitch: seconds and hertz.")] = None,
     method: Annotated[str | None, Option(metavar="NAME", help=METHOD_HELP)] = None,
     voices: Annotated[str, Option(metavar="all|N", help="Without a score: find every note, or N lines.")] = "1",
@@ -44,6 +45,7 @@ def new(
             output,
             score=score,
             aligned=aligned,
+            divisi=divisi,
             f0=f0,
             method=method,
             voices=_voices(voices),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 import workstation
-from workstation.cli.output import Jobs, data, data_in_utf8, expanded, progress_bar, say, table
+from workstation.cli.output import Divisi, Jobs, data, data_in_utf8, expanded, progress_bar, say, table
 from workstation.errors import RemixError
 from workstation.escaping import spreadsheet_safe
 
@@ -35,12 +35,23 @@ def notes(
     select: Annotated[str, Option(metavar="SELECTOR", help="Such as 'stem: violin, bars: 1-4'.")] = "all",
     as_csv: Annotated[bool, Option("--csv", help="Print CSV instead of a table.")] = False,
     vibrato: Annotated[bool, Option("--vibrato", help="Measure each note's vibrato too.")] = False,
+    divisi: Divisi = False,
     jobs: Jobs = None,
 ) -> None:
     """List the notes as they were recorded, and how many cents off each is."""
+    messages: list[str] = []
     with progress_bar() as progress:
-        found = workstation.list_notes(source, select, cents=True, vibrato=vibrato, jobs=jobs, progress=progress)
-    extra = ("vibrato_rate", "vibrato_extent") * vibrato
+        found = workstation.list_notes(
+            source,
+            select,
+            cents=True,
+            vibrato=vibrato,
+            jobs=jobs,
+            progress=progress,
+            divisi=divisi,
+            report=messages.append,
+        )
+    extra = ("vibrato_rate", "vibrato_extent") * vibrato + ("lyric",) * any(note.lyric for note in found)
     if as_csv:
         data_in_utf8()
         writer = csv.writer(sys.stdout, lineterminator="\n")
@@ -50,9 +61,11 @@ def notes(
         columns = [key for key in _TABLE_COLUMNS if any(getattr(note, key) is not None for note in found)]
         columns += ["voice"] * any(note.voice for note in found) + list(extra)
         rows = ([_cell(note, key, _TABLE_SHAPES) for key in columns] for note in found)
-        table(["pitch" if key == "name" else key for key in columns], rows, left=("id", "stem", "pitch"))
+        table(["pitch" if key == "name" else key for key in columns], rows, left=("id", "stem", "pitch", "lyric"))
     else:
         say("There are no notes.")
+    for message in messages:
+        say(message)
 
 
 def _cell(note: "NoteInfo", key: str, shapes: dict[str, str]) -> str:

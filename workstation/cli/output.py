@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 ProjectArgument = Annotated[Path, typer.Argument(help="A project's folder, or one of its YAML files.")]
 Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, help="Cores to use; by default all.")]
+Divisi = Annotated[bool, typer.Option("--divisi", help="A stem for each voice that shares a staff or track.")]
 
 _PATIENCE_SECONDS = 0.5
 _ESTIMATE_AFTER_SECONDS, _WORTH_TELLING_SECONDS = 5.0, 20.0

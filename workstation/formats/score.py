@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import NamedTuple
 
 from workstation import limits
 from workstation.errors import RemixError
@@ -10,6 +11,17 @@ from workstation.formats.midi_events import is_midi
 from workstation.music import READING, Score
 
 _HEAD = 4096
+
+
+class ScoreFile(NamedTuple):
+    """A file, and how a project reads it."""
+
+    path: Path
+    divisi: bool = False
+    reading: int = READING
+
+    def read(self) -> Score:
+        return read_score(self.path, divisi=self.divisi, reading=self.reading)
 
 
 def read_score(path: Path, *, divisi: bool = False, reading: int = READING) -> Score:

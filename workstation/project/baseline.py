@@ -14,6 +14,7 @@ from workstation.project.remix import Source
 
 BASELINE_FILE = "alignment.csv"
 _COLUMNS = ("id", "stem", "pitch", "start", "end")
+_KEPT = ("velocity", "voice", "curve", "ornament", "rolled", "lyric")  # the baseline cannot tell if they were corrected
 
 
 def write_baseline(notes: Iterable[Note]) -> bytes:
@@ -58,5 +59,5 @@ def _corrected(note: Note, before: Sequence[Note]) -> dict[str, object]:
 
 
 def _combined(fresh: Note, note: Note, corrected: Mapping[str, object]) -> Note:
-    combined = replace(fresh, velocity=note.velocity, voice=note.voice, **corrected)  # type: ignore[arg-type]
+    combined = replace(fresh, **{key: getattr(note, key) for key in _KEPT}, **corrected)  # type: ignore[arg-type]
     return combined if combined.end > combined.start else replace(combined, start=note.start, end=note.end)

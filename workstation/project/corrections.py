@@ -7,7 +7,7 @@ from typing import Any
 
 from workstation import units
 from workstation.errors import suggest
-from workstation.music import Instrument, Note
+from workstation.music import Note
 from workstation.project.changes import as_text
 from workstation.project.fields import stem_name
 from workstation.project.lineage import overlap
@@ -37,7 +37,7 @@ def with_notes(remix: Remix, changed: Iterable[Note], removed: Collection[str] =
     for line in data.get("notes") or ():
         name = line["id"] if line["id"] in performance.index else units.plain(line["id"])
         if name in waiting:
-            old, new = _line(performance.note(name), performance), _line(waiting.pop(name), performance)
+            old, new = note_line(performance.note(name), performance), note_line(waiting.pop(name), performance)
             kept = {key: value for key, value in line.items() if key in new or key not in old}
             lines.append(kept | {key: value for key, value in new.items() if old.get(key) != value})
         elif name not in removed:
@@ -45,7 +45,7 @@ def with_notes(remix: Remix, changed: Iterable[Note], removed: Collection[str] =
     starts = {note.id: note.start for note in (*performance.notes, *waiting.values())}
     for note in waiting.values():
         later = (index for index, line in enumerate(lines) if starts[units.plain(line["id"])] > note.start)
-        lines.insert(next(later, len(lines)), _line(note, performance))
+        lines.insert(next(later, len(lines)), note_line(note, performance))
     return {**data, "stems": stems, "notes": lines}
 
 
@@ -58,10 +58,6 @@ def corrected(remix: Remix, changed: Collection[Note], removed: Collection[str] 
     notes = [*(note for note in old.notes if note.id not in fresh.index and note.id not in removed), *fresh.notes]
     performance = replace(fresh, grid=old.grid, notes=tuple(sorted(notes, key=lambda note: (note.start, note.id))))
     return replace(remix, notes_file=NotesFile(remix.notes_file.path, performance, lambda: data))
-
-
-def _line(note: Note, performance: Performance) -> dict[str, Any]:
-    return note_line(note, performance.instruments.get(note.stem, Instrument()))
 
 
 def split(note: Note, time: float, performance: Performance) -> tuple[Note, Note]:

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from workstation import units
 from workstation.errors import Problems, RemixError, suggest
 from workstation.limits import MAX_BARS, MAX_NOTES, MAX_SECONDS, MAX_STEMS
-from workstation.music import RESIDUAL, Bar, Grid, Instrument, Note, pitch_name
+from workstation.music import READING, RESIDUAL, Bar, Grid, Instrument, Note, pitch_name
 from workstation.project.drift import DriftLine, drift_lines, read_drift
 from workstation.project.fields import (
     ONE_OR_MORE,
@@ -162,6 +162,10 @@ class NotesModel(Section):
     tuning: Tuning = Field(0.0, description="The recording's, in cents from A = 440 Hz")
     key: Key | None = Field(None, description="Such as E minor")
     alignment: FileName | None = Field(None, description="The aligner's own result, which shows what was corrected")
+    reading: Annotated[int, limited(units.whole, 1, READING), QUANTITY] = Field(
+        1, description="The way that the score is read, which ids depend on. Leave it as it is"
+    )
+    divisi: Switch = Field(False, description="Each voice of the score's staves is a stem")
     doubtful: Switch = Field(False, description="The score did not seem to fit; delete this line if it does")
     stems: dict[StemName, StemLine] = Field(description="Every stem that notes belong to")
     anchors: Annotated[tuple[AnchorLine, ...], _Blank] = Field((), description="Bars that fall at known times")
@@ -200,6 +204,8 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
         alignment_file=file.alignment,
         anchors=tuple(Anchor(line.bar, line.time, line.beat, line.take) for line in file.anchors),
         doubtful=file.doubtful,
+        reading=file.reading,
+        divisi=file.divisi,
         drift=read_drift(file.drift),
         key_changes=read_keys(file.key_changes),
         sections=read_sections(file.sections),
@@ -261,16 +267,18 @@ def write_time(time: float) -> str:
     return units.write(time, digits=3)
 
 
-def write_pitch(pitch: float, *, drum: bool = False) -> str:
-    return pitch_name(pitch) if float(pitch).is_integer() and 0 <= pitch < 128 and not drum else units.write(pitch)
+def write_pitch(pitch: float, *, drum: bool = False, name: str = "") -> str:
+    has_name = float(pitch).is_integer() and 0 <= pitch < 128 and not drum
+    return name or pitch_name(pitch) if has_name else units.write(pitch)
 
 
-def note_line(note: Note, instrument: Instrument) -> dict[str, Any]:
+def note_line(note: Note, performance: Performance) -> dict[str, Any]:
+    instrument = performance.instruments.get(note.stem, Instrument())
     start = round(max(note.start, 0), 3)
     line = {
         "id": note.id,
         "stem": note.stem,
-        "pitch": write_pitch(note.pitch, drum=instrument.drums),
+        "pitch": write_pitch(note.pitch, drum=instrument.drums, name=performance.name_of(note)),
         "start": write_time(start),
         "end": write_time(max(note.end, start + 0.001)),
         "quarter": None if note.quarter is None else units.write(note.quarter, digits=4),
@@ -337,6 +345,8 @@ def heading_lines(performance: Performance) -> dict[str, str | None]:
         "tuning": f"{units.write(performance.tuning, signed=True, digits=1)} cents",
         "key": str(performance.key) if performance.key else None,
         "alignment": performance.alignment_file,
+        "reading": None if performance.reading == 1 else str(performance.reading),
+        "divisi": "true" if performance.divisi else None,
         "doubtful": "true" if performance.doubtful else None,
     }
 
@@ -358,6 +368,6 @@ def write_notes(performance: Performance) -> str:
         ["anchors:  # such as  - {bar: 9, time: 21.3}  and then run: remix align"] * bool(performance.alignment_file),
         *(emit_block(key, lines) for key, lines in mark_lines(performance).items() if lines),
         emit_block("bars", bar_lines(performance.grid)),
-        emit_block("notes", [note_line(note, performance.instruments[note.stem]) for note in performance.notes]),
+        emit_block("notes", [note_line(note, performance) for note in performance.notes]),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"

@@ -55,6 +55,9 @@ class Performance:
     sections: tuple[SectionMark, ...] = ()
     drift: Drift = ()
     """How the tuning moves over the recording. `tuning` is then that of the start."""
+    reading: int = 1
+    """How the score is read: `music.READING` when the project was made."""
+    divisi: bool = False
     sound_track: int = 1
     stem_files: Mapping[str, StemFile] = field(default_factory=dict)
     """One for every stem if the recording is a folder of tracks, and otherwise none."""
@@ -97,6 +100,10 @@ class Performance:
         """The name of the nearest semitone in the key in force at a note or a time."""
         key = self.key_at(where)
         return key.spell(pitch) if key else pitch_name(pitch)
+
+    def name_of(self, note: Note) -> str:
+        """The name in lists and files. It follows the key only in projects that take theirs from a score."""
+        return self.spell(note.pitch, note) if self.reading > 1 else pitch_name(note.pitch)
 
     def needed_grid(self) -> Grid:
         if self.grid is None:

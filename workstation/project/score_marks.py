@@ -1,5 +1,6 @@
 """What a score adds to notes.yaml: changes of key, sections, and a note's curve, ornament, roll and lyric."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Self
@@ -7,7 +8,7 @@ from typing import Annotated, Self
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
 from workstation import units
-from workstation.music import Curve, KeySignature, Note, SectionMark
+from workstation.music import Curve, Grid, KeySignature, Mark, Note, SectionMark
 from workstation.project.fields import ONE_OR_MORE, QUANTITY, TEXT, Key, Section, limited, several, within
 from workstation.project.form import read_range
 from workstation.scales import Scale
@@ -84,6 +85,28 @@ def read_keys(lines: Sequence[KeyLine]) -> tuple[KeySignature, ...]:
 def read_sections(lines: Sequence[SectionLine]) -> tuple[SectionMark, ...]:
     marks = (SectionMark(line.quarter, line.name) for line in lines if line.quarter is not None)
     return tuple(sorted(marks, key=lambda mark: mark.quarter))
+
+
+def realigned(marks: Sequence[Mark], old: Grid, fresh: Sequence[Mark], new: Grid) -> list[Mark]:
+    """`marks`, which may have been corrected, stay with their bars; new bars bring the score's `fresh` ones."""
+    before, after = _bar_lines(old), _bar_lines(new)
+    names = {quarter: name for name, quarter in before.items()}
+    added = {quarter for name, quarter in after.items() if name not in before}
+    kept = [mark for mark in fresh if new.bar_at(mark.quarter).quarter in added]
+    for mark in marks:
+        if (name := names[line := old.bar_at(mark.quarter).quarter]) in after:
+            kept.append(mark._replace(quarter=mark.quarter + after[name] - line))
+    return sorted(kept)
+
+
+def _bar_lines(grid: Grid) -> dict[tuple[int, int, int], float]:
+    """By number and take, and a count that tells apart the halves of a split bar."""
+    seen: Counter[tuple[int, int]] = Counter()
+    lines = {}
+    for bar in grid.bars:
+        seen[bar.number, bar.take] += 1
+        lines[bar.number, bar.take, seen[bar.number, bar.take]] = bar.quarter
+    return lines
 
 
 def key_lines(changes: Sequence[KeySignature]) -> list[dict[str, str]]:

@@ -1,0 +1,26 @@
+"""A score's own tuning, which must not count a second time when the recording's is measured."""
+
+from collections import Counter
+from dataclasses import replace
+
+from workstation.music import Score
+
+_WRONG_SEMITONE = 75  # cents between two tunings, beyond which they are better read as a semitone apart
+
+
+def at_concert_pitch(score: Score) -> tuple[Score, float]:
+    """The score without the cents by which most of its notes are tuned away from A = 440 Hz, and those cents."""
+    pitched = {stem for stem, instrument in score.instruments.items() if not instrument.drums}
+    offsets = Counter(round((note.pitch + 0.49) % 1 - 0.49, 2) for note in score.notes if note.stem in pitched)
+    offset, count = max(offsets.items(), key=lambda item: item[1], default=(0, 0))
+    if not offset or count <= offsets.total() / 2:
+        return score, 0.0
+    notes = (replace(one, pitch=round(one.pitch - offset, 2)) if one.stem in pitched else one for one in score.notes)
+    return replace(score, notes=tuple(notes)), 100 * offset
+
+
+def nearest_tuning(measured: float, stated: float) -> float:
+    """A measured tuning cannot tell +50 cents from -50, but the score's can."""
+    if stated and abs(measured - stated) > _WRONG_SEMITONE:
+        return measured + (100 if stated > measured else -100)
+    return measured
