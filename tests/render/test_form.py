@@ -140,6 +140,25 @@ def test_sections_stand_for_bars(song):
     assert len(arranged(song, "bars: [verse, Verse, section 7]").audio()) == 12 * RATE
 
 
+def test_sections_are_set_saved_and_compared(duet, tmp_path):
+    before, project = make_project(tmp_path / "before"), workstation.open(duet)
+    project.set_section("Verse", "1-2")
+    project.set_mix(bars=["verse", "verse", 4], click=-12)
+    for name, bars, message in [("coda", "4-9", "no bar 9"), ("verse", None, "no section 'verse'")]:
+        with pytest.raises(RemixError, match=message):
+            project.set_section(name, bars)
+    project.save()
+    assert workstation.open(duet).sections == [("Verse", "1-2")]
+    changes = workstation.diff(before, duet)
+    assert changes == [
+        "section Verse: bars 1-2",
+        "mix: bars [verse, verse, 4]",
+        "mix: click -12",
+    ]
+    project.export(midi=tmp_path / "a.mid")
+    assert [one.text for one in mido.MidiFile(tmp_path / "a.mid") if one.type == "marker"].count("Verse") == 2
+
+
 @given(st.lists(st.integers(0, 7), min_size=1, max_size=20))
 def test_any_order_of_bars_can_be_written(order):
     played = [(1, 1), (2, 1), (3, 1), (1, 2), (2, 2), (4, 1), (5, 1), (6, 1)]

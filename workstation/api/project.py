@@ -14,6 +14,7 @@ from workstation.music import Progress, no_progress
 from workstation.output import rendering
 from workstation.output.rendering import Rendered
 from workstation.project.changes import as_text, with_section
+from workstation.project.corrections import with_named_bars
 from workstation.project.queries import parse_selector, selected
 from workstation.project.remix import Remix, Source, read_file, remix_path
 from workstation.project.store import Store
@@ -52,6 +53,12 @@ class Project:
         return list(self._plan.faders)
 
     @property
+    def sections(self) -> list[tuple[str, str]]:
+        """Each section's name and bars, such as ("verse", "1-8"), in playing order."""
+        performance = self._plan.remix.performance
+        return [(name, write_bars(bars, performance.needed_grid())) for name, bars in performance.named_bars]
+
+    @property
     def rate(self) -> int:
         return self._workspace.recording(self._plan.remix).rate
 
@@ -77,6 +84,15 @@ class Project:
         """Set keys of `mix`. None removes a key."""
         remix = self._plan.remix
         self._become(remix.with_settings(with_section(remix.data, ["mix"], settings)))
+
+    def set_section(self, name: str, bars: str | int | None) -> None:
+        """Name some bars, such as "9-16", in the notes file. None removes the section."""
+        remix = self._plan.remix
+        try:
+            data = with_named_bars(remix, name, bars)
+        except ValueError as error:
+            raise RemixError(str(error), key="sections") from None
+        self._become(remix.with_notes(data))
 
     def save(self, name: str | None = None) -> None:
         """Write the lines that changed. With a `name`, become a new remix of the same notes, beside this one."""
@@ -140,16 +156,26 @@ class Project:
         picture: Path | str | None = None,
         minus_one: Path | str | None = None,
         samples: Path | str | None = None,
+        practice: Path | str | None = None,
+        dawproject: Path | str | None = None,
         stem: str | None = None,
         select: Any = "all",
         backdrop: str | None = None,
+        format: str = "wav",
+        others: float | str | None = None,
+        side: bool = False,
     ) -> list[Path]:
-        """Write what `remix export` does, and return the files. `stem`, `select` and `backdrop` are its options too."""
-        from workstation.output import exporting
+        """Write what `remix export` does, and return the files. The arguments are its options."""
+        from workstation.output import exporting, handover
+        from workstation.output.practice import export_practice, others_gain, practice_files
 
         workspace, plan, progress = self._workspace, self._plan, self._progress
         notes = selected(select, plan.remix.performance, workspace.measures(plan.remix))
-        files, self.messages = [Path(file) for file in (f0, midi, picture) if file], []
+        files, self.messages = [Path(file) for file in (f0, midi, picture, dawproject) if file], []
+        parts, gain = practice_files(plan, Path(practice), format) if practice else {}, others_gain(others, side=side)
+        files += parts.values()
+        if dawproject and Path(dawproject).suffix.lower() != ".dawproject":
+            raise RemixError("a DAW would not open this. End the name in .dawproject", dawproject)
         rendering.refuse_overwriting(files, workspace, plan)
         if f0:
             exporting.export_f0(workspace, plan, Path(f0), stem, progress)
@@ -162,6 +188,11 @@ class Project:
             files += tracks
         if samples:
             files += exporting.export_samples(workspace, plan, Path(samples), notes, progress)
+        if practice:
+            self.messages += export_practice(workspace, plan, parts, others=gain, side=side, progress=progress)
+        if dawproject:
+            self.messages += handover.export_dawproject(workspace, plan, Path(dawproject), progress)
+        self.messages = list(dict.fromkeys(self.messages))
         workspace.cache.trim()
         return files
 

@@ -142,14 +142,21 @@ def export(
     picture: Annotated[Path | None, Option(metavar="PNG", help="The piano roll over a backdrop.")] = None,
     minus_one: Annotated[Path | None, Option(metavar="DIR", help="For each stem, the mix without it.")] = None,
     samples: Annotated[Path | None, Option(metavar="DIR", help="Each note as a WAV of its own.")] = None,
+    practice: Annotated[Path | None, Option(metavar="DIR", help="For each part, the mix with it in front.")] = None,
+    dawproject: Annotated[Path | None, Option(metavar="FILE", help="Stems, faders, tempo and notes for a DAW.")] = None,
     stem: Annotated[str | None, Option(metavar="NAME", help="For --f0; by default the melody or first stem.")] = None,
     select: Annotated[str, Option(metavar="SELECTOR", help="For --samples: which notes.")] = "all",
     backdrop: Annotated[str | None, Option(metavar="residual|f0gram|none", help="For --picture.")] = None,
+    format: Annotated[str, Option(metavar="wav|flac|ogg|mp3|m4a", help="For --practice.")] = "wav",
+    others: Annotated[str | None, Option(metavar="DB", help="For --practice: the other parts' gain, or -12.")] = None,
+    side: Annotated[bool, Option("--side", help="For --practice: the part on the left, the others right.")] = False,
     jobs: Jobs = None,
 ) -> None:
-    """Write a pitch track, MIDI, a picture, minus-one tracks or samples."""
-    if not any((f0, midi, picture, minus_one, samples)):
-        raise RemixError("say what to export: --f0, --midi, --picture, --minus-one or --samples")
+    """Write practice tracks, a DAW project, MIDI, a pitch track, a picture, minus-one tracks or samples."""
+    if not any((f0, midi, picture, minus_one, samples, practice, dawproject)):
+        raise RemixError(
+            "say what to export: --f0, --midi, --picture, --minus-one, --samples, --practice or --dawproject"
+        )
     with progress_bar() as progress:
         opened = workstation.open(project, jobs=jobs, progress=progress)
         files = opened.export(
@@ -161,6 +168,11 @@ def export(
             stem=stem,
             select=select,
             backdrop=backdrop,
+            practice=practice,
+            dawproject=dawproject,
+            format=format,
+            others=others,
+            side=side,
         )
     for message in opened.messages:
         say(f"warning: {message}")

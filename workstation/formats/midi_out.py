@@ -4,7 +4,6 @@ import io
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import mido
@@ -14,14 +13,10 @@ from workstation.formats.atomic import write_bytes
 from workstation.formats.general_midi import CHOIR
 from workstation.formats.midi_channel import DAMPER, DATA, DATA_LOW, RPN_HIGH, RPN_LOW
 from workstation.formats.midi_sysex import DRUM_CHANNEL
+from workstation.formats.tempo_map import TICKS, TempoMap
 from workstation.music import Bar, Grid, Instrument, KeySignature, Note, SectionMark, marks_between
 from workstation.scales import Scale
 
-TICKS = 960
-"""To a quarter note."""
-_STEADY = Grid((Bar(1, 0, 4),), (0, 4), (0, 2))
-_SLOWEST = 0xFFFFFF  # microseconds to a quarter note
-_SHORTEST_LEAD_IN = 0.03  # seconds; less is taken up by the first beat
 _LEGATO = 0.08  # seconds by which notes may overlap and still be one line
 _MELODIC = [channel for channel in range(16) if channel != DRUM_CHANNEL]
 _USUAL_RANGE, _WIDEST_RANGE = 2, 48  # semitones of pitch bend: General MIDI's default, and MPE's
@@ -43,14 +38,12 @@ def write_midi(
 
     Time before the first bar becomes a lead-in bar, and whatever lies before 0 seconds is cut off.
     """
-    grid = grid or _STEADY
     stems: dict[str, list[Note]] = defaultdict(list)
     for note in sorted((note for note in notes if note.end > 0), key=lambda note: note.start):
         stems[note.stem].append(note)
-    bars = _bars_from_zero(grid)
-    tempo = _TempoMap(grid, bars[0].quarter, max((note.sounding_end for note in notes), default=0))
+    tempo = TempoMap(grid, max((note.sounding_end for note in notes), default=0))
     midi = mido.MidiFile(ticks_per_beat=TICKS, charset="utf-8")
-    midi.tracks.append(_track([*_meters(bars), *tempo.changes, *_marks(keys, sections, bars)]))
+    midi.tracks.append(_track([*_timing(tempo), *_marks(keys, sections, tempo.bars)]))
     melodic = 0
     for stem in dict.fromkeys([*(stem for stem in instruments if stem in stems), *stems]):
         instrument = instruments.get(stem, Instrument())
@@ -70,39 +63,17 @@ def write_midi(
     write_bytes(path, data.getvalue())
 
 
-def _bars_from_zero(grid: Grid) -> list[Bar]:
-    """The bars of the file. The first starts at 0 seconds, and is a lead-in (take 0) if the music starts later."""
-    first = grid.bars[0]
-    seconds = grid.time_at(first.quarter)
-    if seconds < _SHORTEST_LEAD_IN:
-        origin = max(first.quarter + round((grid.quarter_at(0) - first.quarter) * 4) / 4, first.quarter)
-        bars = [bar for bar in grid.bars if bar.quarter + bar.quarters > origin + 1e-6] or [replace(first, take=0)]
-        end = bars[0].quarter + bars[0].quarters
-        return [replace(bars[0], quarter=origin, quarters=end - origin if end > origin else 4), *bars[1:]]
-    missing = first.meter[0] * first.beat - first.quarters
-    if missing > 1e-6 and 0.1 < seconds / missing < 3:  # the silence fills the pickup's bar, at a tempo any DAW takes
-        return [replace(first, quarter=first.quarter - missing, quarters=first.quarters + missing), *grid.bars[1:]]
-    pace = (grid.time_at(first.quarter + first.quarters) - seconds) / first.quarters
-    quarters = round(seconds / min(pace, 3)) or 0.25
-    count = math.ceil(quarters / 32)
-    length = quarters if count == 1 else 32
-    lead_in = [Bar(0, first.quarter - left * length, length, (4, 4), take=0) for left in range(count, 0, -1)]
-    return [*lead_in, *grid.bars]
-
-
-def _meters(bars: Sequence[Bar]) -> Iterator[_Timed]:
-    """Time signatures that put every bar line in its place, and a marker wherever the bar numbers jump."""
-    in_force, expected = None, None
-    for bar in bars:
-        tick = round((bar.quarter - bars[0].quarter) * TICKS)
-        count, unit = _signature(bar)
-        if (count, unit) != in_force:
-            yield tick, mido.MetaMessage("time_signature", numerator=count, denominator=unit)
-        in_force = (count, unit) if math.isclose(4 * count / unit, bar.quarters) else None
-        if bar.take:
-            if bar.number != expected:
-                yield tick, mido.MetaMessage("marker", text=f"bar {bar.number}")
-            expected = bar.number + 1
+def _timing(tempo: TempoMap) -> Iterator[_Timed]:
+    """Time signatures, a marker wherever the bar numbers jump, and tempos."""
+    for tick, count, unit in tempo.signatures():
+        yield tick, mido.MetaMessage("time_signature", numerator=count, denominator=unit)
+    expected = None
+    for bar in (bar for bar in tempo.bars if bar.take):
+        if bar.number != expected:
+            yield tempo.tick_of(bar), mido.MetaMessage("marker", text=f"bar {bar.number}")
+        expected = bar.number + 1
+    for tick, microseconds in tempo.changes:
+        yield tick, mido.MetaMessage("set_tempo", tempo=microseconds)
 
 
 def _marks(keys: Sequence[KeySignature], sections: Sequence[SectionMark], bars: Sequence[Bar]) -> Iterator[_Timed]:
@@ -116,40 +87,7 @@ def _marks(keys: Sequence[KeySignature], sections: Sequence[SectionMark], bars: 
         yield round((section.quarter - origin) * TICKS), mido.MetaMessage("marker", text=section.name)
 
 
-def _signature(bar: Bar) -> tuple[int, int]:
-    """The bar's own meter if it is full; else the plainest that fits, or the nearest longer one."""
-    units = [unit for unit in (1, 2, 4, 8, 16, 32, 64) if bar.quarters * unit / 4 <= 255] or [1]
-    for unit in units:
-        count = bar.quarters * unit / 4
-        if unit >= bar.meter[1] and round(count) and abs(count - round(count)) < 1e-6:
-            return min(round(count), 255), unit
-    return min(math.ceil(bar.quarters * units[-1] / 4), 255), units[-1]
-
-
-class _TempoMap:
-    """Tempo changes that follow `grid` from quarter `origin` at 0 seconds. Each makes up the last one's rounding."""
-
-    def __init__(self, grid: Grid, origin: float, end: float) -> None:
-        self.changes: list[_Timed] = []
-        ticks, seconds = [0], [0.0]
-        last = max(grid.quarters[-1], grid.quarter_at(end), origin) + 1
-        inner = [quarter for quarter in grid.quarters if quarter >= grid.bars[0].quarter]
-        for quarter in sorted({grid.bars[0].quarter, *inner, last}):
-            tick, time = round((quarter - origin) * TICKS), grid.time_at(quarter)
-            if tick > ticks[-1] and time > seconds[-1]:
-                quarters = (tick - ticks[-1]) / TICKS
-                tempo = min(max(round((time - seconds[-1]) / quarters * 1e6), 1), _SLOWEST)
-                if not self.changes or self.changes[-1][1].tempo != tempo:
-                    self.changes.append((ticks[-1], mido.MetaMessage("set_tempo", tempo=tempo)))
-                ticks.append(tick)
-                seconds.append(seconds[-1] + quarters * tempo / 1e6)
-        self._ticks, self._seconds = np.array(ticks, float), np.array(seconds)
-
-    def tick(self, seconds: float) -> int:
-        return round(float(np.interp(seconds, self._seconds, self._ticks)))
-
-
-def _playing(notes: Sequence[Note], tempo: _TempoMap, channel: int) -> Iterator[_Timed]:
+def _playing(notes: Sequence[Note], tempo: TempoMap, channel: int) -> Iterator[_Timed]:
     """Curves and pitches between semitones are bent to, unless that would also move a note that sounds with them."""
     bent, busy_until = 0, 0.0
     widest = max(
@@ -191,7 +129,7 @@ def _bends(note: Note, until: float) -> Iterable[tuple[float, float]]:
     return zip(times.tolist(), (fraction + note.curve_at(times)).tolist(), strict=True)
 
 
-def _pedal(notes: Sequence[Note], tempo: _TempoMap, channel: int) -> Iterator[_Timed]:
+def _pedal(notes: Sequence[Note], tempo: TempoMap, channel: int) -> Iterator[_Timed]:
     """The pedal goes down just before the first key that it must hold comes up."""
     downs: dict[int, int] = {}
     for note in notes:

@@ -55,7 +55,14 @@ def export_midi(plan: Plan, path: Path) -> None:
     timeline, audible = Timeline(plan), {fader.stem for fader in plan.faders.values() if not fader.silent}
     notes = [(one, note) for one, note in timeline.notes() if one.stem in audible]
     instruments = {**plan.remix.performance.instruments, **{one.stem: timeline.instrument(one) for one, _ in notes}}
-    write_midi(path, [note for _, note in notes], timeline.grid, instruments)
+    write_midi(
+        path,
+        [note for _, note in notes],
+        timeline.grid,
+        instruments,
+        keys=timeline.keys(),
+        sections=timeline.sections(),
+    )
 
 
 def backdrop(workspace: Workspace, plan: Plan, kind: str | None, progress: Progress = no_progress) -> Heatmap | None:

@@ -23,6 +23,7 @@ from workstation.music import Progress, no_progress
 from workstation.project.remix import Remix, inside
 from workstation.render.master import MIX, Master, Signal, stem_signals
 from workstation.render.plan import Plan
+from workstation.render.timeline import Timeline
 from workstation.render.workspace import Workspace
 from workstation.separate import METHODS
 from workstation.units import write_clock
@@ -151,6 +152,9 @@ def warnings(workspace: Workspace, plan: Plan) -> list[str]:
     panned = any(fader.pan for fader in plan.faders.values()) or any(one.pan for one in plan.edited)
     if panned and workspace.recording(remix).channels == 1 and not remix.settings.mix.stereo:
         found.append("The recording is mono, so pan has no effect. Add  mix: {stereo: true}  to hear it.")
+    if stems := Timeline(plan).lost_upbeats():
+        advice = "To keep it, add  mix: {open_ends: true}"
+        found.append(f"The mix starts on a bar line, without the upbeat in {', '.join(stems)}. {advice}")
     return found
 
 

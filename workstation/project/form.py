@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 from workstation import units
 from workstation.errors import suggest
 from workstation.limits import MAX_RANGES
-from workstation.music import Bar, Grid, SectionMark
+from workstation.music import Grid, SectionMark
 from workstation.units import Range
 
 Take = TypeVar("Take")
@@ -119,7 +119,7 @@ def write_name(name: str) -> str:
 def write_ranges(order: Sequence[int], grid: Grid, sections: Sequence[NamedBars] = ()) -> list[str]:
     """The items of a `mix.bars` that plays these bars, with a section's name wherever it is played whole."""
     items: list[str] = []
-    for run in runs_of(order):
+    for run in _runs(order):
         done = run.start
         for section in sections:
             if done <= section.bars.start and section.bars.stop <= run.stop:
@@ -131,7 +131,12 @@ def write_ranges(order: Sequence[int], grid: Grid, sections: Sequence[NamedBars]
     return items
 
 
-def runs_of(order: Iterable[int]) -> list[range]:
+def write_bars(order: Sequence[int], grid: Grid, sections: Sequence[NamedBars] = ()) -> str:
+    """`write_ranges` on one line."""
+    return ", ".join(write_ranges(order, grid, sections))
+
+
+def _runs(order: Iterable[int]) -> list[range]:
     """`order` cut wherever a bar is not the one that was recorded next."""
     runs: list[range] = []
     for index in order:
@@ -147,13 +152,10 @@ def _numbered(bars: range, grid: Grid) -> list[str]:
     starts = [index for index in bars if index == bars.start or grid.bars[index].number <= grid.bars[index - 1].number]
     items = []
     for first, stop in pairwise([*starts, bars.stop]):
-        take = grid.takes_of(grid.bars[first].number).index(first) + 1
-        items.append(_with_take(write_numbers(grid.bars[first], grid.bars[stop - 1]), take))
+        low, high = grid.bars[first].number, grid.bars[stop - 1].number
+        take = grid.takes_of(low).index(first) + 1
+        items.append(_with_take(f"{low}" if low == high else f"{low}-{high}", take))
     return items
-
-
-def write_numbers(first: Bar, last: Bar) -> str:
-    return str(first.number) if first is last else f"{first.number}-{last.number}"
 
 
 def _with_take(text: str, take: int) -> str:

@@ -84,13 +84,10 @@ class Master:
 
     @property
     def messages(self) -> list[str]:
-        """What was done to the level of the signals that have been read, and what the form left out."""
+        """What was done to the level of the signals that have been read."""
         messages, reduction = list(self._messages), -20 * math.log10(self._least_gain)
         if reduction:
             messages.append(f"The limiter turned peaks down by up to {reduction:.1f} dB.")
-        if stems := self.timeline.lost_upbeats():
-            advice = "To keep it, add  mix: {open_ends: true}"
-            messages.append(f"The mix starts on a bar line, without the upbeat in {', '.join(stems)}. {advice}")
         return messages
 
     def prepare(self, *, layers: bool = False) -> None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from workstation.analysis.density import sounding_at_starts
@@ -49,6 +49,12 @@ class Plan:
         """In an order that the order of the file's lines cannot change, since sums are rounded."""
         changed = [placement for placement in self.placements.values() if placement.edited]
         return sorted(changed, key=lambda one: (one.start, one.note.id, one.stem, one.copy, one.pitch, one.gain))
+
+    def with_mix(self, **values: object) -> "Plan":
+        """For an export: with other values, unchecked, for keys of `mix` that do not touch the clock."""
+        settings = self.remix.settings
+        settings = settings.model_copy(update={"mix": settings.mix.model_copy(update=values)})
+        return replace(self, remix=replace(self.remix, settings=settings))
 
     def everything(self) -> list[Placement]:
         """Every recorded note, edited or not, and every copy."""

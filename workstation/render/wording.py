@@ -7,6 +7,7 @@ from typing import Any
 from workstation import units
 from workstation.music import Note, pitch_name
 from workstation.project.curves import Strokes
+from workstation.project.form import write_ranges
 from workstation.project.performance import Performance
 from workstation.project.splice import emit
 from workstation.render.placement import Placement
@@ -166,6 +167,13 @@ def _track_differences(old: Performance, new: Performance) -> Iterator[str]:
         yield from _keys(f"{stem}: ", was, now)
 
 
+def _sections(performance: Performance) -> dict[str, str]:
+    ranges: dict[str, list[str]] = defaultdict(list)
+    for name, bars in performance.named_bars:
+        ranges[f"{name}:"] += write_ranges(bars, performance.needed_grid())
+    return {name: f"bars {', '.join(own)}" for name, own in ranges.items()}
+
+
 def note_differences(old: Performance, new: Performance) -> list[str]:
     """What was corrected in the notes file."""
     facts = [
@@ -181,6 +189,7 @@ def note_differences(old: Performance, new: Performance) -> list[str]:
         ("removed", set(old.anchors) - set(new.anchors)),
     ):
         lines += (f"bar {anchor.bar}: anchor at {units.write_clock(anchor.time)} {word}" for anchor in sorted(anchors))
+    lines += _keys("section ", *map(_sections, (old, new)))
     if old.grid != new.grid:
         lines.append("notes: the bars lie differently")
     changes = [(note, "added to the notes") for note in new.notes if note.id not in old.index]
