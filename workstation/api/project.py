@@ -15,6 +15,7 @@ from workstation.output import rendering
 from workstation.output.rendering import Rendered
 from workstation.project.changes import as_text, with_section
 from workstation.project.corrections import with_named_bars
+from workstation.project.form import write_bars
 from workstation.project.queries import parse_selector, selected
 from workstation.project.remix import Remix, Source, read_file, remix_path
 from workstation.project.store import Store
