@@ -34,7 +34,7 @@ def with_back_surrounds(layout: Layout) -> Layout:
 
 
 def loudness_weights(layout: Layout, channels: int) -> list[float]:
-    """Each channel's weight in the loudness. Unassigned channels are taken to have the usual layout."""
-    layout = layout or usual_layout(channels)
+    """Each channel's weight in the loudness. Channels that `layout` does not describe are taken for the usual ones."""
+    layout = layout if len(layout) == channels else usual_layout(channels)
     surrounds = ("SL", "SR") if "SL" in layout else ("BL", "BR")
     return [0.0 if n == "LFE" else _SURROUND_WEIGHT if n in surrounds else 1.0 for n in layout] or [1.0] * channels

@@ -25,12 +25,27 @@ from workstation.tui.jobs import Jobs
 
 _KINDS = {
     "project": (".yaml", ".yml"),
-    "recording": (".wav", ".flac", ".mp3", ".ogg", ".opus", ".m4a", ".aac", ".webm", ".mp4", ".aif", ".aiff", ".caf"),
+    "recording": (
+        ".wav",
+        ".flac",
+        ".mp3",
+        ".ogg",
+        ".opus",
+        ".m4a",
+        ".aac",
+        ".webm",
+        ".mp4",
+        ".mov",
+        ".mkv",
+        ".aif",
+        ".aiff",
+        ".caf",
+    ),
     "score": (".mid", ".midi", ".kar", ".rmi", ".musicxml", ".mxl", ".xml"),
 }
 _HINTS = {
     "project": "A project's folder or YAML file",
-    "recording": "An audio file",
+    "recording": "An audio or video file, or a folder of tracks",
     "score": "MIDI or MusicXML; without one, the notes are found",
     "folder": "For the project; by default named after the recording",
 }
@@ -96,6 +111,11 @@ def making(recording: Path, score: Path | None, folder: Path, *, melody_only: bo
         return Opened(Session(project.path), project.messages)
 
     return ProgressScreen(f"Analysing {recording.name}", work)
+
+
+def _folder_for(recording: Path) -> Path:
+    """A folder of tracks has taken its own name already."""
+    return Path(f"{recording.resolve().name}-remix" if os.path.isdir(recording) else recording.stem)  # noqa: PTH112
 
 
 class Start(Screen[Opened]):
@@ -178,11 +198,14 @@ class Start(Screen[Opened]):
                 self.inputs["score" if name == "recording" else "folder"].focus()
 
         near = self._path(name) or self._path("recording")
-        self.app.push_screen(Picker(f"Choose the {name}", near.parent if near else Path(), _KINDS[name]), picked)
+        self.app.push_screen(
+            Picker(f"Choose the {name}", near.parent if near else Path(), _KINDS[name], folders=name == "recording"),
+            picked,
+        )
 
     def _make(self, *, melody_only: bool = False) -> None:
         if recording := self._path("recording"):
-            folder = self._path("folder") or Path(recording.stem)
+            folder = self._path("folder") or _folder_for(recording)
             self._run(making(recording, self._path("score"), folder, melody_only=melody_only))
         else:
             self.note.update("Choose a recording first.")
