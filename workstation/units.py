@@ -256,4 +256,5 @@ def write_duration(duration: Duration) -> str:
 
 def write_clock(time: float) -> str:
     minutes, rest = divmod(round(max(time, 0), 2), 60)
-    return f"{int(minutes)}:{rest:05.2f}"
+    hours, minutes = divmod(int(minutes), 60)
+    return f"{hours}:{minutes:02}:{rest:05.2f}" if hours else f"{minutes}:{rest:05.2f}"

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 import workstation
 from tests.helpers import PARTS, RATE, decibels, during, pitch_of, play, tone, write_score
@@ -58,7 +59,7 @@ def test_an_edit_stays_within_its_track(tmp_path, tracks):
 def test_tracks_differ_in_rate_channels_length_and_time_stamp(tmp_path):
     stems, text = play(), {"album": "Duets", "title": "Cello"}
     cello = write(tmp_path / "in" / "cello.wav", stems["cello"][: 7 * RATE], text=text, time_stamp=HOUR)
-    late = play(rate=8000)["violin"][4000:, :1]
+    late = soxr.resample(stems["violin"][:, :1], RATE, 8000)[4000:]
     write(tmp_path / "in" / "violin.flac", late, 8000, text=text | {"title": "Violin"}, time_stamp=HOUR + 0.5)
     project = scored(tmp_path)
     assert "violin.flac at 0:00.50" in project.messages[0] and "Resampled to 16000 Hz" in project.messages[1]

@@ -57,10 +57,11 @@ def test_no_file_gets_a_name_that_windows_reserves(tmp_path, remix):
     [
         ("{select: all, copy: c%d}", 499, "copies make 501 stems, and the limit is 500"),
         ("{select: violin-1, copy: c, move: 0.000%d}", 513, "513 copies sound at once"),
-        ("{select: all, copy: c, move: %d}", 12_000, "more than 200,000 copies"),
+        ("{select: all, copy: c, move: %d}", 60, "edits[58]: with this line there are more than 1,000 copies"),
     ],
 )
-def test_too_many_copies_are_refused(duet, remix, line, count, message):
+def test_too_many_copies_are_refused(duet, remix, monkeypatch, line, count, message):
+    monkeypatch.setattr("workstation.render.plan.MAX_COPIES", 1000)
     assert (
         message
         in remix("render", write_variant(duet, "edits:\n" + "".join(f"- {line % n}\n" for n in range(count)))).err

@@ -16,7 +16,7 @@ _WHOLE_FOLDER = "whole folder"
 
 
 class Picker(Dialog[Path]):
-    """Walks the folders from `folder`, and gives a file with one of the `suffixes`; with `folders`, or a folder of such."""
+    """Walks the folders from `folder`, and gives a file with one of the `suffixes`, or with `folders` a folder."""
 
     def __init__(self, title: str, folder: Path, suffixes: Collection[str], *, folders: bool = False) -> None:
         super().__init__()
