@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import soundfile as sf
 import soxr
+from scipy.fft import next_fast_len
 
 from training.synthesis import CONTROL_RATE, DRUMS, ORGAN, SECONDS, Part, Piece, Tone, beep, compose, play, sing
 from workstation.music import to_pitch
@@ -68,9 +69,9 @@ def karaoke_stems(data: Path, fold: int) -> list[tuple[Source, Source]]:
     return [(annotated(case, "stems/melody.flac"), Source(load(case / "stems/accompaniment.flac"))) for case in cases]
 
 
-def colour(rng: np.random.Generator, audio: np.ndarray, *, room: float) -> np.ndarray:
-    """A random equaliser and, with probability `room`, reverberation; at unit level."""
-    size = 81920
+def colour(rng: np.random.Generator, audio: np.ndarray, *, room: float, wettest: float = 0.63) -> np.ndarray:
+    """A random equaliser and, with probability `room`, reverberation up to `wettest` times the sound; at unit level."""
+    size = next_fast_len(len(audio) + RATE, real=True)
     spectrum = np.fft.rfft(audio, size, norm="ortho")
     octaves = np.log2(np.fft.rfftfreq(size, 1 / RATE) / 60 + 1)
     decibels = np.interp(octaves, np.arange(8), rng.normal(0, 3.5, 8) + rng.normal(0.3, 1.2) * np.arange(8))
@@ -81,7 +82,7 @@ def colour(rng: np.random.Generator, audio: np.ndarray, *, room: float) -> np.nd
     if rng.random() < room:
         tail = rng.standard_normal(RATE) * np.exp(-7 * np.arange(RATE) / RATE / rng.uniform(0.3, 1.8))
         tail[: rng.integers(100, 600)] = 0
-        spectrum *= 1 + np.fft.rfft(tail / np.linalg.norm(tail), size) * 10 ** rng.uniform(-1, -0.2)
+        spectrum *= 1 + np.fft.rfft(tail / np.linalg.norm(tail), size) * 10 ** rng.uniform(-1, np.log10(wettest))
     coloured = np.fft.irfft(spectrum * 10 ** (decibels / 20), size)[: len(audio)]
     return (coloured / (coloured.std() + 1e-9)).astype(np.float32)
 

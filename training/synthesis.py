@@ -42,6 +42,7 @@ class Part:
     program: int
     tones: list[Tone]
     velocity: int
+    kit: int = 0
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,8 @@ def _play(bands: list[list[Part]], font: Path, seconds: float) -> np.ndarray:
         origin = slot * (seconds + GAP_SECONDS)
         for index, part in enumerate(parts):
             channel = 9 if part.program == DRUMS else index
-            events.append((origin, mido.Message("program_change", channel=channel, program=max(int(part.program), 0))))
+            program = part.kit if part.program == DRUMS else int(part.program)
+            events.append((origin, mido.Message("program_change", channel=channel, program=program)))
             events.append((origin + seconds + 0.2, mido.Message("control_change", channel=channel, control=120)))
             for start, end, pitch in (tone for tone in part.tones if tone[0] < seconds - 0.01):
                 velocity = int(part.velocity + (7 * pitch + 100 * start) % 15 - 7)

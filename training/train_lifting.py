@@ -29,7 +29,7 @@ COMPRESSION = 0.5
 
 
 def sample_cells(rng: np.random.Generator, state: PassState, lead: np.ndarray, step: Pass) -> tuple[np.ndarray, ...]:
-    """Features, candidates and truth of random cells, loud ones more often, scaled so that squared error is the loss."""
+    """Features, candidates and truth of random cells, loud ones more often, scaled so the loss is squared error."""
     features, truth = extract_features(state, step.stft, step.bins), spectrum(lead, step.stft, step.bins)
     mix = features.candidates[0]
     size = (np.abs(mix) + np.abs(truth) + np.abs(mix - truth)).ravel().astype(float) + 1e-4

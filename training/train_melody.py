@@ -132,7 +132,7 @@ class SalienceNetwork(nn.Module):
                 hidden = hidden + self.get_submodule(f"context{index}")(hidden).relu()
         pooled, steps = over_cells(hidden), torch.arange(hidden.shape[1])
         around = torch.cat([pooled[:, (steps + tap).clamp(0, len(steps) - 1)] for tap in network.VOICING_TAPS], 2)
-        return self.heads(hidden).float(), self.rest(self.voicing(around).relu())[..., 0].float()
+        return self.heads(hidden), self.rest(self.voicing(around).relu())[..., 0]
 
 
 def over_cells(hidden: torch.Tensor) -> torch.Tensor:
@@ -172,9 +172,7 @@ def fit(stage: str, cache: Path, *, length: float) -> None:
         cells = CROP_CELLS if step < 0.85 * steps else CELLS
         crops = [crop(rng, *stock[kind], cells) for kind in rng.choice(list(shares), BATCH, p=list(shares.values()))]
         features, wanted = (torch.from_numpy(np.stack(part)).float() for part in zip(*crops, strict=True))
-        with torch.autocast("cpu"):
-            outputs = model(features * FEATURE_STEP)
-        loss = losses(*outputs, wanted)
+        loss = losses(*model(features * FEATURE_STEP), wanted)
         optimiser.step(loss.sum())
         recent.append(loss.detach().numpy())
         if len(recent) % 250 == 0:

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from workstation.api.bars import set_bars
     from workstation.api.batch import Outcome, render_all
     from workstation.api.checking import Finding, check
     from workstation.api.creating import create
@@ -34,10 +35,12 @@ __all__ = [
     "open",
     "realign",
     "render_all",
+    "set_bars",
 ]
 
 # Imported on first use, so that `remix --help` loads no numerics.
 _HOMES = {
+    "api.bars": ("set_bars",),
     "api.batch": ("Outcome", "render_all"),
     "api.checking": ("Finding", "check"),
     "api.creating": ("create",),

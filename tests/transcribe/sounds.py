@@ -40,3 +40,24 @@ def sung(pitches, seed=0):
         gains = [1 / np.hypot(1 - (k * hertz / formant) ** 2, 0.2 * k * hertz / formant) for formant in formants]
         audio += 0.05 * np.prod(gains, axis=0) * np.sin(k * phase) / k
     return audio.astype(np.float32)
+
+
+def band(beats, count, *, drums=True):
+    """Chords on each of the `beats`, with a bass and a new harmony from the second beat and every `count` after it."""
+    mono, noise = np.zeros(round((beats[-1] + 0.3) * RATE), np.float32), np.random.default_rng(0).standard_normal(RATE)
+    seconds = np.arange(RATE) / RATE
+
+    def struck(pitch):
+        phase = 2 * np.pi * 440 * 2 ** ((pitch - 69) / 12) * seconds
+        return sum(np.sin(number * phase) / number for number in (1, 2, 3, 4)) * np.exp(-5 * seconds)
+
+    for index, time in enumerate(beats):
+        bar, place = divmod(index - 1, count)
+        root = (48, 53, 55, 50)[bar % 4]
+        sound = sum(struck(root + step) for step in (12, 16, 19)) + 2 * struck(root - 12) * (place == 0)
+        if drums:
+            kick = 6 * np.sin(2 * np.pi * 60 * seconds)
+            sound += (2 * noise if place % 2 or place == count - 1 else kick + noise / 2) * np.exp(-40 * seconds)
+        piece = mono[round(time * RATE) :][:RATE]
+        piece += 0.04 * sound[: len(piece)]
+    return mono

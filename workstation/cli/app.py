@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from workstation.cli import creating, inspecting, rendering, versioning
+from workstation.cli import bars, creating, inspecting, rendering, versioning
 from workstation.cli.output import data, say
 from workstation.errors import RemixError, unpack
 
@@ -27,6 +27,7 @@ for command in (
     inspecting.notes,
     inspecting.check,
     creating.align,
+    bars.bars,
     rendering.export,
     inspecting.find,
     versioning.diff,

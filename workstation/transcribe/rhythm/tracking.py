@@ -1,0 +1,96 @@
+"""From the network's logits to beats, bar lines and a tempo that is as steady as the playing.
+
+The beat and bar models follow Krebs, Böck and Widmer, "An efficient state-space model for joint tempo and meter
+tracking", but are decoded one after the other, so that a user's correction of either leaves the other alone.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from workstation.dsp.polyline import douglas_peucker
+from workstation.dsp.viterbi import viterbi
+from workstation.transcribe.f0gram import FRAME_SECONDS
+
+SLOWEST, FASTEST = 55, 215  # beats a minute, as in the paper
+
+_TEMPO_STIFFNESS = 100.0
+_BEAT_BONUS = 1.0
+_STEADY_SECONDS = 0.025
+_BAR_SKIP_COST = 10.0
+_TRIPLE_COST = 0.1
+
+
+def track_beats(logits: NDArray, slowest: float = SLOWEST, fastest: float = FASTEST) -> NDArray[np.intp]:
+    """The frames of the beats, by Viterbi decoding of a semi-Markov model whose state is the period (eq. 15)."""
+    periods = np.arange(int(60 / fastest / FRAME_SECONDS), int(60 / slowest / FRAME_SECONDS) + 2)
+    count, states, longest = len(logits), np.arange(len(periods)), periods[-1]
+    # Whole frames cannot hold a steady tempo, so a change of one is nearly free.
+    change = np.maximum(np.abs(periods[:, None] - periods) - 0.7, 0) / np.sqrt(periods[:, None] * periods)
+    costs = (_TEMPO_STIFFNESS * change).astype(np.float32)
+    gains = logits + _BEAT_BONUS
+    # `leaving[t, p]`: the best total up to a beat at t, less the cost of going on with period p. Old rows are reused.
+    leaving = np.zeros((2 * longest, len(periods)))
+    came_from = np.zeros((count, len(periods)), np.uint8)
+    best: tuple[float, int, int] = (-np.inf, 0, 0)
+    # No frame depends on one less than the shortest period before it, so that many are done at once.
+    for start in range(0, count, periods[0]):
+        frames = np.arange(start, min(start + periods[0], count))
+        totals = leaving[(frames[:, None] - periods) % len(leaving), states] + gains[frames, None]
+        options = totals[:, None] - costs
+        came_from[frames], leaving[frames % len(leaving)] = options.argmax(axis=2), options.max(axis=2)
+        if start + periods[0] + longest >= count:
+            final = np.where(frames[:, None] + periods >= count, totals, -np.inf)
+            row, column = np.unravel_index(final.argmax(), final.shape)
+            best = max(best, (final.max(), int(frames[row]), int(column)))
+    beats, state = [best[1]], best[2]
+    while (frame := beats[-1] - int(periods[state])) >= 0:
+        beats.append(frame)
+        state = came_from[frame, state]
+    return np.array(beats[::-1])
+
+
+def peak_times(probabilities: NDArray, frames: NDArray) -> NDArray[np.float64]:
+    """The seconds of `frames`, each moved to the centre of the probability around it."""
+    around = np.clip(frames[:, None] + np.arange(-2, 3), 0, len(probabilities) - 1)
+    weights = probabilities[around] ** 2 + 1e-6
+    return (weights * around).sum(axis=1) / weights.sum(axis=1) * FRAME_SECONDS
+
+
+def steadied(times: NDArray) -> NDArray[np.float64]:
+    """Beats with a constant tempo for as long as that stays within `_STEADY_SECONDS` of `times`, lone ones aside."""
+    if len(times) < 5:
+        return times
+    index = np.arange(len(times))
+    # The median of three estimates of each beat: its own time, and those implied by the beats on either side.
+    period = np.median(sliding_window_view(np.pad(np.diff(times), 2, "reflect"), 5), axis=1)
+    neighbours = np.append(times[0], times[:-1] + period), np.append(times[1:] - period, times[-1])
+    robust = np.median([times, *neighbours], axis=0)
+    knots = douglas_peucker(index, robust, 2 * _STEADY_SECONDS, len(times))
+    sums, weights = np.zeros(len(knots)), np.zeros(len(knots))
+    for at in range(len(knots) - 1):
+        span = index[knots[at] : knots[at + 1] + 1]
+        sums[at : at + 2] += len(span) * np.polyval(np.polyfit(span, robust[span], 1), span[[0, -1]])
+        weights[at : at + 2] += len(span)
+    fitted = np.interp(index, knots, sums / weights)
+    return fitted if (np.diff(fitted) > 0).all() else times
+
+
+def place_in_bar(logits: NDArray, counts: Sequence[int]) -> tuple[int, NDArray[np.intp]]:
+    """The likeliest of `counts` of beats to the bar, and each beat's place in its bar, from 0 (eq. 16).
+
+    A bar may be cut short at a cost, so that a lost beat does not shift all the rest.
+    """
+    found = []
+    for count in counts:
+        costs = np.full((count, count), np.inf)
+        costs[0] = _BAR_SKIP_COST
+        costs[(np.arange(count) + 1) % count, np.arange(count)] = 0
+        scores = np.zeros((len(logits), count))
+        scores[:, 0] = logits - logits.mean()
+        places = viterbi(scores, costs)
+        total = scores[places == 0, 0].sum() - costs[places[1:], places[:-1]].sum()
+        found.append((total - _TRIPLE_COST * len(logits) * (count == 3), count, places))
+    return max(found, key=lambda one: one[0])[1:]
