@@ -205,6 +205,12 @@ def tempo(text: object) -> Tempo:
     return Tempo(factor(text))
 
 
+def meter(text: object) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"([1-9][0-9]{0,2}) ?/ ?([1-9][0-9]{0,2})", plain(text))):
+        raise ValueError(f"'{text}' is not a time signature such as 3/4")
+    return int(match[1]), int(match[2])
+
+
 def pitch(text: object) -> float:
     """A MIDI number, from a number or a name with its octave and any cents: 'F#4', 'A4 +50 cents'."""
     written = plain(text)

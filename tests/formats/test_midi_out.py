@@ -77,3 +77,19 @@ def test_markers_give_the_scores_bar_numbers_even_with_no_notes(tmp_path):
     bars = (Bar(5, 0, 4), Bar(6, 4, 4), Bar(5, 8, 4, take=2))
     write_midi(tmp_path / "out.mid", [], Grid(bars, (0, 12), (2, 8)), {})
     assert [one.text for one in mido.MidiFile(tmp_path / "out.mid") if one.type == "marker"] == ["bar 5", "bar 5"]
+
+
+@pytest.mark.parametrize("pickup", [0, 1, 3])
+@pytest.mark.parametrize("start", [0, 0.02, 0.05, 0.108, 0.77, 9.3])
+def test_a_steady_tempo_stays_steady_from_the_files_start(round_trip, tmp_path, pickup, start):
+    lines = np.cumsum([0, *[pickup] * bool(pickup), *[4] * 30]).tolist()
+    bars = tuple(Bar(at, lines[at], lines[at + 1] - lines[at]) for at in range(len(lines) - 1))
+    quarters = np.arange(lines[-1] + 1.0)
+    grid = Grid(bars, tuple(quarters), tuple((start + quarters * 60 / 143).round(3)))
+    notes = [Note(f"a-{line}", "a", 60, grid.time_at(line), grid.time_at(line) + 9) for line in lines[2:-1:9]]
+    score = round_trip(notes, grid)
+    tempi = [mido.tempo2bpm(one.tempo) for one in mido.MidiFile(tmp_path / "out.mid") if one.type == "set_tempo"]
+    assert len(tempi) <= 2
+    assert (tempi[0], tempi[-1]) == (pytest.approx(143, rel=0.03), pytest.approx(143, abs=0.01))
+    assert [note.start for note in score.notes] == pytest.approx([note.start for note in notes], abs=0.002)
+    assert all(abs(score.grid.bar_at(note.quarter + 0.1).quarter - note.quarter) < 0.005 for note in score.notes)

@@ -10,7 +10,7 @@ from workstation.formats.audio import Decoder, read_mono
 from workstation.limits import MAX_BARS
 from workstation.music import Grid, Progress
 from workstation.project.corrections import with_keys
-from workstation.project.notes_file import _meter, bar_lines
+from workstation.project.notes_file import bar_lines
 from workstation.project.remix import Remix
 from workstation.transcribe.rhythm.grid import Beats, Meter
 
@@ -48,7 +48,7 @@ def bar_request(
     """Read and check values as a user writes them."""
     try:
         bpm = None if tempo is None else units.quantity(tempo, {"": 1, "bpm": 1}, "a tempo such as 96 or 96 bpm")
-        signature = None if meter is None else _meter(meter)
+        signature = None if meter is None else units.meter(meter)
         seconds = None if bar_one is None else units.seconds(bar_one)
     except ValueError as error:
         raise RemixError(str(error)) from None

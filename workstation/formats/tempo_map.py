@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
+from workstation.dsp.polyline import douglas_peucker
 from workstation.music import Bar, Grid
 
 TICKS = 960
@@ -13,6 +15,10 @@ TICKS = 960
 _STEADY = Grid((Bar(1, 0, 4),), (0, 4), (0, 2))
 _SLOWEST = 0xFFFFFF  # microseconds to a quarter note
 _SHORTEST_LEAD_IN = 0.03  # seconds; less is taken up by the first beat
+_ROUNDING = 0.0012  # seconds: beats are stored in milliseconds, and that must not become changes of tempo
+_STEADY_BEATS = 6  # fewer can line up by chance
+_SETTLING = 2  # quarters over which a steady piece makes up its lead-in's rounding, by at most 1.6 % of the tempo
+_LEAD_IN_RATIO = 1.5  # how far a lead-in's tempo may be from the music's, for the sake of whole beats
 
 
 class TempoMap:
@@ -23,17 +29,24 @@ class TempoMap:
 
     def __init__(self, grid: Grid | None, seconds: float) -> None:
         grid = grid or _STEADY
-        self.bars = _bars_from_zero(grid)
+        points = _tempo_points(grid)
+        opens_steady, ends_steady = np.diff(points)[[0, -1]] >= _STEADY_BEATS
+        self.bars = _bars_from_zero(grid, is_steady=opens_steady)
         self.origin = self.bars[0].quarter
         self.changes: list[tuple[int, int]] = []
         ticks, times = [0], [0.0]
         last = max(grid.quarters[-1], grid.quarter_at(seconds), self.origin) + 1
-        inner = [quarter for quarter in grid.quarters if quarter >= grid.bars[0].quarter]
-        for quarter in sorted({grid.bars[0].quarter, *inner, last}):
+        start = grid.bars[0].quarter
+        if opens_steady:
+            start = max(start, min(math.ceil(self.origin + _SETTLING), grid.quarters[points[1]]))
+        inner = [grid.quarters[point] for point in points if grid.quarters[point] >= start]
+        for quarter in sorted({start, *inner, last}):
             tick, time = round((quarter - self.origin) * TICKS), grid.time_at(quarter)
             if tick > ticks[-1] and time > times[-1]:
                 quarters = (tick - ticks[-1]) / TICKS
                 tempo = min(max(round((time - times[-1]) / quarters * 1e6), 1), _SLOWEST)
+                if quarter == last and ends_steady and self.changes:
+                    tempo = self.changes[-1][1]
                 if not self.changes or self.changes[-1][1] != tempo:
                     self.changes.append((ticks[-1], tempo))
                 ticks.append(tick)
@@ -60,7 +73,14 @@ class TempoMap:
             in_force = (count, unit) if math.isclose(4 * count / unit, bar.quarters) else None
 
 
-def _bars_from_zero(grid: Grid) -> list[Bar]:
+def _tempo_points(grid: Grid) -> list[int]:
+    """The indices of the grid's points, less those inside a steady passage."""
+    corners = douglas_peucker(np.array(grid.quarters), np.array(grid.seconds), _ROUNDING, len(grid.quarters))
+    runs = (range(first, last) if last - first < _STEADY_BEATS else [first] for first, last in pairwise(corners))
+    return [*(index for run in runs for index in run), corners[-1]]
+
+
+def _bars_from_zero(grid: Grid, *, is_steady: bool) -> list[Bar]:
     """The bars of the file. The first starts at 0 seconds, and is a lead-in (take 0) if the music starts later."""
     first = grid.bars[0]
     seconds = grid.time_at(first.quarter)
@@ -70,14 +90,28 @@ def _bars_from_zero(grid: Grid) -> list[Bar]:
         end = bars[0].quarter + bars[0].quarters
         return [replace(bars[0], quarter=origin, quarters=end - origin if end > origin else 4), *bars[1:]]
     missing = first.meter[0] * first.beat - first.quarters
+    pace = (grid.time_at(first.quarter + first.quarters) - seconds) / first.quarters
+    whole = missing if missing > 1e-6 else round(seconds / pace)
+    if 0.1 < pace < 3 and (is_steady or not 1 / _LEAD_IN_RATIO < whole * pace / seconds < _LEAD_IN_RATIO):
+        return [*_lead_in(first, max(round(16 * seconds / pace), 1) / 16), *grid.bars[1:]]
     if missing > 1e-6 and 0.1 < seconds / missing < 3:  # the silence fills the pickup's bar, at a tempo any DAW takes
         return [replace(first, quarter=first.quarter - missing, quarters=first.quarters + missing), *grid.bars[1:]]
-    pace = (grid.time_at(first.quarter + first.quarters) - seconds) / first.quarters
     quarters = round(seconds / min(pace, 3)) or 0.25
     count = math.ceil(quarters / 32)
     length = quarters if count == 1 else 32
     lead_in = [Bar(0, first.quarter - left * length, length, (4, 4), take=0) for left in range(count, 0, -1)]
     return [*lead_in, *grid.bars]
+
+
+def _lead_in(first: Bar, quarters: float) -> list[Bar]:
+    """`first` after `quarters` of silence at its own tempo. Only the opening bar has an odd length."""
+    full = first.meter[0] * first.beat
+    filled = min(max(full - first.quarters, 0), quarters)
+    bar = replace(first, quarter=first.quarter - filled, quarters=first.quarters + filled)
+    count, odd = divmod(quarters - filled, full)
+    lengths = [odd] * (odd > 1e-6) + [full] * int(count)
+    starts = (first.quarter - quarters + np.cumsum([0, *lengths])).tolist()
+    return [*(Bar(0, start, length, first.meter, take=0) for start, length in zip(starts, lengths, strict=False)), bar]
 
 
 def _signature(bar: Bar) -> tuple[int, int]:

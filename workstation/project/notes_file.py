@@ -54,12 +54,6 @@ HEADER = """\
 # Times are seconds; quarter and length count quarter notes in the score."""
 
 
-def _meter(text: object) -> tuple[int, int]:
-    if not (match := re.fullmatch(r"([1-9][0-9]{0,2}) ?/ ?([1-9][0-9]{0,2})", units.plain(text))):
-        raise ValueError(f"'{text}' is not a time signature such as 3/4")
-    return int(match[1]), int(match[2])
-
-
 def _id(text: object) -> str:
     if not re.fullmatch(r"\w[\w.-]{0,119}", name := units.plain(text)) or name == "all":
         raise ValueError(f"'{text}' cannot be an id. Use letters, digits, _, . and -, such as violin-12")
@@ -125,7 +119,7 @@ class BarLine(Section):
     bar: Whole = Field(description="The written number")
     take: Whole = Field(1, description="2 is the second time through a repeat")
     quarter: Quarters | None = Field(None, description="Where it starts; by default where the bar above ends")
-    meter: Annotated[tuple[int, int] | None, PlainValidator(_meter), TEXT] = Field(
+    meter: Annotated[tuple[int, int] | None, PlainValidator(units.meter), TEXT] = Field(
         None, description="By default as the bar above, or 4/4"
     )
     length: Annotated[float | None, limited(units.number, 1e-3, 4096), QUANTITY] = Field(
