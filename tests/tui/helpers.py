@@ -111,7 +111,7 @@ class User:
     def cell(self, time, pitch):
         """Where on the roll a time and a pitch are."""
         view = self.state.view
-        return KEYBOARD_WIDTH + view.column_of(time), int((view.top - pitch) * view.scale) // 2
+        return KEYBOARD_WIDTH + view.column_of(time), int(view.rows_of(pitch))
 
     async def drag(self, *cells, on="Roll", **modifiers):
         await self.pilot.mouse_down(on, cells[0], **modifiers)

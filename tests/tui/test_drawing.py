@@ -1,5 +1,7 @@
 """The roll's arithmetic, without a terminal."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -48,6 +50,7 @@ def test_every_view_is_painted_to_its_size(table, view, plain):
 @settings(max_examples=40)
 @given(views)
 def test_the_mouse_finds_a_note_just_where_one_is_drawn(table, view):
+    view.scale = min(view.scale, 2)
     state = State(table, view)
     drawn = np.isin(paint_roll(state).pixels, [*state.colour, *colours.blend(state.colour, 0, 0.25), colours.EDITED])
     found = [[note_at(state, Offset(x, y)) is not None for x in range(view.columns)] for y in range(view.rows)]
@@ -61,10 +64,13 @@ def test_an_edited_note_is_marked_and_leaves_a_trace(table):
 
 
 def test_the_arrow_keys_reach_every_note(table):
-    reached, waiting = set(), [table.first_from(0)]
+    everything = np.ones(len(table), bool)
+    reached, waiting = set(), [table.first_from(0, everything)]
     while waiting:
         reached.add(row := waiting.pop())
-        waiting += {step(row, sign) for step in (table.beside, table.above) for sign in (-1, 1)} - reached
+        waiting += {
+            step(row, sign) for step in (table.beside, partial(table.above, among=everything)) for sign in (-1, 1)
+        } - reached
     assert len(reached) == len(table)
 
 

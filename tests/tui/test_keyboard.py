@@ -128,7 +128,8 @@ async def test_forms_reach_every_key_and_say_what_is_wrong(duet):
         await user.fill(legato="no")
         await user.press("t")
         assert user.app.screen.texts["bend"] == "[-1, 0, 0]"
-        await user.press(*["down"] * 6, "backspace", *["down"] * 8, "space", "enter")
+        bend, legato = map(list(user.app.screen.fields).index, ("bend", "legato"))
+        await user.press(*["down"] * bend, "backspace", *["down"] * (legato - bend), "space", "enter")
         assert await user.saved() == ["{select: violin-1, gain: -3 dB}"]
         await user.press("i", "t")
         assert user.app.screen.texts["gain"] == "(mixed)"
@@ -216,7 +217,7 @@ async def test_the_list_of_edits(duet):
 async def test_corrections_go_to_the_notes_file_and_are_separated_again(duet):
     remix = duet.read_bytes()
     async with editing(duet) as user:
-        await user.press("right", "|")
+        await user.press("right", "{")
         assert "C enters correction mode" in user.screen()
         await user.press("C", "up", "]", "{", "right", "|", "t")
         await user.fill(stem="flute", pitch="A5")

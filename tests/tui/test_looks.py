@@ -20,7 +20,6 @@ def user_who_presses(keys):
     async def act(pilot):
         user = User(pilot)
         await user.opened()
-        user.editor.overlays.measure = lambda note: None  # what it measures depends on the separation
         await user.press(*keys)
         await user.finish()
 

@@ -22,11 +22,14 @@ from workstation.render.note_renderer import conform
 from workstation.render.plan import Plan
 from workstation.render.workspace import Workspace
 from workstation.separate import METHODS, separator
+from workstation.transform.contour import pitch_centre
 
 Mismatches = Sequence[Mismatch]
 
 _TRACE_CONTEXT_SECONDS = 1.0
 _CURVE_STEP_SECONDS = 0.01
+_OTHER_PITCH_SEMITONES = 0.7
+"""Past the midpoint between two semitones, so that a note that is merely flat is not renamed."""
 
 
 def add_note(session: Session, *, stem: str, pitch: float, start: float, end: float) -> str:
@@ -93,12 +96,28 @@ def set_method(session: Session, method: str) -> None:
 
 
 def split_note(session: Session, name: str, time: float) -> str:
-    """Returns the id of the second part. Both keep the note's edits."""
-    performance = session.plan.remix.performance
+    """Returns the id of the second part. Both keep the note's edits.
+
+    Where no score says what the pitch is, a part that was sung at another semitone takes that one.
+    """
+    remix, measures = session.plan.remix, session.measures
+    note = remix.performance.note(name)
     with session.step("split note"):
-        parts = corrections.split(performance.note(name), time, performance)
+        parts = corrections.split(note, time, remix.performance)
+        if remix.settings.score is None and not remix.performance.is_drum(note):
+            contour = measures.contour(note)
+            sung = PitchCurve(
+                note.start + contour.times, np.where(contour.voiced, contour.pitches - measures.tuning / 100, np.nan)
+            )
+            parts = _at_its_pitch(parts[0], sung), _at_its_pitch(parts[1], sung)
         _apply(session, "split note", parts)
     return parts[1].id
+
+
+def _at_its_pitch(note: Note, sung: PitchCurve) -> Note:
+    centre = pitch_centre(sung.between(note.start, note.end))
+    far = centre is not None and abs(centre - note.pitch) > _OTHER_PITCH_SEMITONES
+    return replace(note, pitch=round(centre)) if centre and far else note
 
 
 def merge_notes(session: Session, ids: Sequence[str]) -> str:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from workstation.editing.note_table import NoteTable
+from workstation.editing.pitches import NotePitch
 from workstation.project.performance import Performance
 from workstation.project.splice import emit
 from workstation.render.placement import Placement
@@ -30,7 +31,19 @@ def pitch_of(table: NoteTable, one: Placement) -> str:
     """Its name, and the recorded one before it if they differ."""
     if not one.origin and table.performance.is_drum(one.note):
         return f"drum {one.note.pitch:g}"
-    return " → ".join(dict.fromkeys(map(table.name, (one.note.pitch, one.pitch))))
+    return " → ".join(dict.fromkeys(table.name(pitch, one.start) for pitch in (one.note.pitch, one.pitch)))
+
+
+def signed(cents: float) -> str:
+    return f"{round(cents):+}" if round(cents) else "0"
+
+
+def cents_of(one: Placement, pitch: NotePitch | None) -> str:
+    """How far the note was from its semitone and, if that differs, how far it will be."""
+    if pitch is None or pitch.played is None or pitch.sounding is None:
+        return ""
+    offsets = pitch.played - round(one.note.pitch), pitch.sounding - round(one.pitch)
+    return " → ".join(dict.fromkeys(signed(100 * offset) for offset in offsets)) + " cents"
 
 
 def changes_of(one: Placement) -> str:

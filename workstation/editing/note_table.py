@@ -1,13 +1,13 @@
 """The notes of one state of a project as arrays, so that drawing and picking cost little however many there are."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.music import pitch_name
 from workstation.project.changes import Target, selector_of
 from workstation.project.performance import Performance
 from workstation.project.settings import StemSettings
@@ -16,12 +16,12 @@ from workstation.render.plan import Plan
 
 Rows = NDArray[np.intp]
 """Indices into a table's arrays."""
+Mask = NDArray[np.bool_]
 Targets = Sequence[Target]
 """Notes by name, which outlast a change of the project as rows do not."""
 Placements = Sequence[Placement]
 
 _TOGETHER_SECONDS = 0.05
-_SHARP_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 
 
 class Lines(NamedTuple):
@@ -72,6 +72,10 @@ class NoteTable:
         table[self.rows_of(placements)] = np.array(changed, float).reshape(-1, 6)
         self.start, self.end, self.pitch = table.T[:3]
         self.stem, self.edited, self.muted = table[:, 3].astype(int), table[:, 4] > 0, table[:, 5] > 0
+        drums = [
+            stem in self.performance.instruments and self.performance.instruments[stem].drums for stem in plan.stems
+        ]
+        self.drum = np.array(drums)[self.stem]
         audible = {fader.stem for fader in plan.faders.values() if not fader.silent or as_recorded}
         self.silent = np.array([stem not in audible for stem in plan.stems])[self.stem]
 
@@ -96,22 +100,27 @@ class NoteTable:
         """The tidiest selector of just these notes, as YAML data."""
         return selector_of(ids, self.performance)
 
-    def name(self, pitch: float) -> str:
-        """Spelled with sharps in a key that has them."""
-        return f"{_SHARP_NAMES[round(pitch) % 12]}{round(pitch) // 12 - 1}" if self._has_sharps else pitch_name(pitch)
+    def name(self, pitch: float, time: float) -> str:
+        """Spelled by the key in force just after `time`."""
+        return self.performance.spell(pitch, time + _TOGETHER_SECONDS)
 
-    @cached_property
-    def _has_sharps(self) -> bool:
-        key = self.performance.key
-        return key is not None and (key.tonic + 3 * ("minor" in key.mode)) % 12 in (7, 2, 9, 4, 11, 6)
+    def edit_keys(self, rows: Rows) -> dict[str, list[object]]:
+        """Each key that the edits of these notes set, with its values as they are written."""
+        lines, found = self.plan.remix.data.get("edits") or [], defaultdict[str, list[object]](list)
+        groups = {self.placement(row).lines for row in rows.tolist()}
+        for index in sorted({index for group in groups for index in group}):
+            for key, value in lines[index].items():
+                if key not in ("select", "enabled", "copy", "from"):
+                    found[key] += [value] * (value not in found[key])
+        return found
 
     def within(self, start: float, end: float, low: float = -np.inf, high: float = np.inf) -> Rows:
         lanes = np.rint(self.pitch)
         return np.flatnonzero((self.start < end) & (self.end > start) & (lanes >= low) & (lanes <= high))
 
-    def first_from(self, time: float) -> int:
+    def first_from(self, time: float, among: Mask) -> int:
         """The highest of the first notes at or after `time`, or of the last ones."""
-        ahead = self.start >= min(time, self.start.max()) - _TOGETHER_SECONDS
+        ahead = among & (self.start >= min(time, self.start[among].max()) - _TOGETHER_SECONDS)
         chord = np.flatnonzero(ahead & (self.start <= self.start[ahead].min() + _TOGETHER_SECONDS))
         return int(chord[np.argmax(self.pitch[chord])])
 
@@ -124,10 +133,10 @@ class NoteTable:
         chord = np.flatnonzero(ahead & (away <= away[ahead].min() + _TOGETHER_SECONDS))
         return int(chord[np.argmin(np.abs(self.pitch[chord] - self.pitch[row]))])
 
-    def above(self, row: int, direction: int) -> int:
+    def above(self, row: int, direction: int, among: Mask) -> int:
         """The next note up or down in any stem: one that sounds at the same time, or else the nearest in time."""
         height = direction * (self.pitch - self.pitch[row] + 1e-9 * (np.arange(len(self)) - row))
         moment = min(self.start[row] + _TOGETHER_SECONDS, (self.start[row] + self.end[row]) / 2)
         gap = np.maximum(np.maximum(self.start - moment, moment - self.end), 0)
-        rows = np.flatnonzero((height > 0) & (gap < 2))
+        rows = np.flatnonzero(among & (height > 0) & (gap < 2))
         return int(rows[np.lexsort((height[rows], gap[rows]))[0]]) if len(rows) else row

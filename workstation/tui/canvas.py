@@ -2,15 +2,20 @@
 
 from itertools import pairwise
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
+from rich.cells import cell_len
 from rich.segment import Segment
 from textual.strip import Strip
 
+from workstation.escaping import printable
 from workstation.tui.colours import style
 
 _BRAILLE = 0x2800
+_WIDE_REST = 0x200B
+"""A space of no width, in the second cell of a wide character."""
 _DOTS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])
 
 
@@ -31,13 +36,15 @@ class Cells(NamedTuple):
 
 
 class Canvas:
-    """Only narrow characters may be written to it."""
+    """Only `write_if_free` takes wide characters."""
 
     def __init__(self, rows: int, columns: int, paper: int) -> None:
         self.rows, self.columns = rows, columns
         self.pixels = np.full((2 * rows, columns), paper, np.int64)
         self.glyphs = np.zeros((rows, columns), np.int64)
         self.inks = np.zeros((rows, columns), np.int64)
+        self.taken = np.zeros((rows, columns), bool)
+        """Cells that show a note, a curve or a label."""
 
     def fill(self, half_rows: NDArray, columns: NDArray, colours: NDArray | int) -> None:
         """Colour pixels, and clear the glyphs that would hide them."""
@@ -54,22 +61,47 @@ class Canvas:
         if column >= 0 and (shown := text[: max(self.columns - column, 0)]):
             self.put(row, slice(column, column + len(shown)), np.array([*map(ord, shown)]), ink)
 
+    def write_if_free(self, row: int, column: int, text: str, ink: int) -> bool:
+        """Write any text, unless it would leave the canvas or cover what is `taken`. Returns whether it did."""
+        glyphs = [
+            code for char in normalize("NFC", printable(text)) for code in [ord(char), _WIDE_REST][: cell_len(char)]
+        ]
+        cells = slice(column, column + len(glyphs))
+        if not (0 <= row < self.rows and column >= 0 and cells.stop <= self.columns) or self.taken[row, cells].any():
+            return False
+        self.pixels[2 * row, cells] = np.minimum(self.pixels[2 * row, cells], self.pixels[2 * row + 1, cells])
+        self.put(row, cells, np.array(glyphs), ink)
+        self.taken[row, column : cells.stop + 1] = True
+        return True
+
     def plot(self, rows: NDArray, columns: NDArray, ink: int, *, on_light: int) -> None:
-        """Braille dots at fractional places. Those on a light cell get the ink `on_light`."""
-        inside = (rows >= 0) & (rows < self.rows) & (columns >= 0) & (columns < self.columns)
-        down, across = (4 * rows[inside]).astype(int), (2 * columns[inside]).astype(int)
-        dots = np.zeros_like(self.glyphs)
-        np.bitwise_or.at(dots, (down // 4, across // 2), _DOTS[down % 4, across % 2])
+        """A line of Braille dots through fractional places, broken at NaN. On a light cell the ink is `on_light`."""
+        down, across = _joined(4 * np.clip(rows, -1, self.rows + 1), 2 * np.clip(columns, -1, self.columns + 1))
+        inside = (down >= 0) & (down < 4 * self.rows) & (across >= 0) & (across < 2 * self.columns)
+        dotted = np.zeros((4 * self.rows, 2 * self.columns), bool)
+        dotted[down[inside].astype(int), across[inside].astype(int)] = True
+        dots = sum(dotted[y::4, x::2] * _DOTS[y, x] for y, x in np.ndindex(_DOTS.shape)) + np.zeros_like(self.glyphs)
         row, column = np.nonzero(dots)
         paper = self.pixels[2 * row, column] = np.maximum(
             self.pixels[2 * row, column], self.pixels[2 * row + 1, column]
         )
         self.put(row, column, _BRAILLE + dots[row, column], np.where((paper >> 8 & 255) > 0x88, on_light, ink))
+        self.taken[row, column] = True
 
     def cells(self) -> Cells:
         upper, lower, written = self.pixels[::2], self.pixels[1::2], self.glyphs > 0
         glyphs = np.where(written, self.glyphs, np.where(upper == lower, ord(" "), ord("▀")))
         return Cells(glyphs, np.where(written, self.inks, upper), np.where(written, upper, lower))
+
+
+def _joined(down: NDArray, across: NDArray) -> tuple[NDArray, NDArray]:
+    """With points put between those that are more than a dot apart."""
+    steps = np.maximum(np.abs(np.diff(down)), np.abs(np.diff(across)))
+    counts = np.ceil(np.nan_to_num(steps)).astype(int)
+    first = np.repeat(np.arange(len(counts)), counts)
+    share = (np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts, counts)) / counts[first]
+    down, across = (np.append(at[first] + share * (at[first + 1] - at[first]), at) for at in (down, across))
+    return down, across
 
 
 def side_by_side(*parts: Cells) -> Cells:

@@ -6,6 +6,7 @@ from workstation.editing.note_table import NoteTable, Targets
 from workstation.editing.session import Session
 from workstation.playback.mixes import PlayableMix
 from workstation.tui.jobs import Jobs
+from workstation.tui.sight import wanted
 from workstation.tui.state import Shift, State
 
 Observer = Callable[[NoteTable, PlayableMix | None], None]
@@ -31,11 +32,14 @@ class Changes:
         """
         state, session, before, chosen = self._state, self._session, self._state.table, self._state.chosen
         recorded = state.correcting if as_recorded is None else as_recorded
+        in_sight = wanted(state)
 
         def change(progress: object) -> tuple[Targets | None, NoteTable, PlayableMix | None, bool]:
             targets, plan = work(session), session.plan
             same = plan is before.plan
             table = before if same and recorded == before.as_recorded else NoteTable(plan, as_recorded=recorded)
+            if table is not before:
+                state.pitches.update(session.workspace, in_sight, table)
             return targets, table, None if same else PlayableMix(session.mixer()), session.dirty
 
         if shift:

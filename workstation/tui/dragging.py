@@ -5,24 +5,39 @@ from functools import partial
 import numpy as np
 from textual.geometry import Offset
 
+from workstation.editing.describing import signed
+from workstation.editing.shaping import pull_shape
 from workstation.music import PitchCurve
-from workstation.tui.commands import correcting, editing, melody
+from workstation.tui.commands import correcting, editing, melody, tuning
 from workstation.tui.runner import Runner
-from workstation.tui.state import Box, Shift, State
+from workstation.tui.state import Box, Pen, Shift, State
+from workstation.tui.strokes import curve_of
 from workstation.units import Duration
 
 _SHORTEST_SECONDS = 0.03
-_CURVE_STEP_SECONDS = 0.01
+_FINE_SCALE = 8
+"""From this scale on, a note is dragged up and down by rows, and no longer by semitones."""
 
 
-def note_at(state: State, place: Offset) -> int | None:
-    """The note that is drawn in a cell. Where several are, a selected one, or else the last to start."""
+def notes_at(state: State, place: Offset) -> list[int]:
+    """The notes that can be picked in a cell: those that are heard first, and of those the nearest and the latest."""
     view, table = state.view, state.table
     left = view.columns_of(table.start)
     right = np.maximum(view.columns_of(table.end), left + 1)
-    lanes = np.rint(table.pitch) if view.scale <= 2 else table.pitch
-    rows = np.flatnonzero((left <= place.x) & (place.x < right) & (np.abs(lanes - view.pitch_at(place.y)) <= 0.5))
-    return int(rows[np.lexsort((left[rows], np.isin(rows, state.chosen)))[-1]]) if len(rows) else None
+    rows = np.flatnonzero((left <= place.x) & (place.x < right) & state.selectable)
+    pointed = view.pitch_at(place.y)
+    away = np.abs((table.pitch[rows] if view.close else np.ceil(table.pitch[rows] - 0.5)) - pointed)
+    if view.close:  # a note is drawn where it sounds, which may be far from its semitone
+        for at, known in enumerate(state.pitches.of(table.placement(row)) for row in rows.tolist()):
+            away[at] = min(away[at], abs(known.sounding - pointed)) if known and known.sounding else away[at]
+    rows, away = rows[away <= 0.5], away[away <= 0.5]
+    return rows[np.lexsort((-left[rows], away, table.muted[rows] | table.silent[rows]))].tolist()
+
+
+def note_at(state: State, place: Offset) -> int | None:
+    """Where several are, a selected one."""
+    rows = notes_at(state, place)
+    return next((row for row in rows if row in state.chosen), rows[0] if rows else None)
 
 
 class Drag:
@@ -49,8 +64,10 @@ class Drag:
 
 def begin_drag(state: State, runner: Runner, place: Offset, *, adding: bool) -> Drag:
     view = state.view
-    if state.tool in ("draw", "erase"):
+    if state.tool in ("draw", "redraw", "erase"):
         return _Stroke(state, runner, place)
+    if state.tool == "bend":
+        return _Pull(state, runner, place)
     if state.tool == "trace" or (row := note_at(state, place)) is None:
         return _Box(state, runner, place, adding)
     left, right = view.column_of(state.table.start[row]), view.column_of(state.table.end[row])
@@ -84,8 +101,10 @@ class _Notes(Drag):
             seconds = max(seconds, -state.span[0])
             self.duration = Duration(seconds) if free or state.correcting else state.snapped(self.start, seconds)
             seconds = state.table.performance.after(self.start, self.duration) - self.start if any(self.duration) else 0
-            # In half rows, a row is still a semitone: otherwise every other pitch would be out of reach.
-            semitones = round((self.origin.y - place.y) * min(2 / self.view.scale, 1))
+            semitones = round(
+                (self.origin.y - place.y) * self.view.row_semitones,
+                2 * (self.view.scale >= _FINE_SCALE and not state.correcting),
+            )
             state.shift = Shift(semitones, seconds, seconds)
         state.message = _described(state.shift)
 
@@ -117,7 +136,11 @@ class _Notes(Drag):
 
 def _described(shift: Shift) -> str:
     parts = (
-        (shift.semitones, f"{shift.semitones:+g} semitone{'s' * (abs(shift.semitones) != 1)}"),
+        (shift.semitones % 1, f"{100 * shift.semitones:+.0f} cents"),
+        (
+            shift.semitones and not shift.semitones % 1,
+            f"{shift.semitones:+g} semitone{'s' * (abs(shift.semitones) != 1)}",
+        ),
         (shift.start or shift.end, f"{1000 * (shift.start or shift.end):+.0f} ms"),
         (shift.stretch != 1, f"{shift.stretch:.0%} of its length"),
     )
@@ -133,12 +156,18 @@ class _Box(Drag):
 
     def follow(self, place: Offset, time: float, free: bool) -> None:
         state, (low, high) = self.state, sorted((self.pitch, self.view.pitch_at(place.y)))
-        state.box = Box(max(min(self.time, time), 0), max(self.time, time) + self.view.step, low - 0.5, high + 0.5)
+        edge = self.view.row_semitones / 2
+        state.box = Box(max(min(self.time, time), 0), max(self.time, time) + self.view.step, low - edge, high + edge)
         if state.tool == "select":
             inner = state.box._replace(
                 start=state.box.start + self.view.step / 2, end=state.box.end - self.view.step / 2
             )
-            state.select([*state.table.rows_of(self.kept), *state.table.within(*inner)])
+            state.select(
+                [
+                    *state.table.rows_of(self.kept),
+                    *state.table.within(inner.start, inner.end, round(low - 1e-6), round(high + 1e-6)),
+                ]
+            )
 
     def drop(self) -> None:
         box, self.state.box = self.state.box, None
@@ -150,21 +179,59 @@ class _Box(Drag):
 
 
 class _Stroke(Drag):
-    """Draws the pitch curve, or rubs it out."""
+    """Draws the pitch that is to sound or, in correction mode, the one that was sung; or rubs that out."""
 
     def __init__(self, state: State, runner: Runner, origin: Offset) -> None:
         super().__init__(state, runner, origin)
-        self.points = {round(self.time, 3): self.pitch}
+        self.path = [(self.time, self.pitch)]
 
     def follow(self, place: Offset, time: float, free: bool) -> None:
-        self.points[round(min(max(time, 0), self.state.recording_seconds), 3)] = self.view.pitch_at(place.y)
-        known, pitches = np.array(sorted(self.points.items())).T
-        times = np.arange(known[0], known[-1] + self.view.step, _CURVE_STEP_SECONDS)
-        tuning = self.state.table.performance.tuning / 100
-        self.state.stroke = PitchCurve(times, np.interp(times, known, pitches) + tuning)
+        latest = self.state.recording_seconds if self.state.correcting else self.view.seconds
+        self.path.append((min(max(time, 0), latest), pitch := self.view.pitch_at(place.y)))
+        self.state.stroke = curve_of(self.path, self.view.step)
+        self.state.message = f"{self.state.table.name(pitch, time)} {signed(100 * (pitch - round(pitch)))} cents"
 
     def drop(self) -> None:
-        stroke, self.state.stroke = self.state.stroke, None
-        if stroke:
-            silence = PitchCurve(stroke.times, np.full(len(stroke.times), np.nan))
-            self.runner.perform(partial(melody.set_curve, curve=stroke if self.state.tool == "draw" else silence))
+        state, stroke = self.state, self.state.stroke
+        if not (stroke and self.moved):
+            state.select(notes_at(state, self.origin)[:1] or state.chosen)
+            state.pen = state.pen and Pen(self.time, self.pitch)
+        elif state.correcting:
+            lift = np.nan if state.tool == "erase" else state.table.performance.tuning / 100
+            state.stroke = None
+            self.runner.perform(partial(melody.set_curve, curve=PitchCurve(stroke.times, stroke.pitches + lift)))
+        else:
+            state.pen = Pen(*self.path[-1])
+            self.runner.perform(partial(tuning.draw, stroke=stroke))
+
+
+class _Pull(Drag):
+    """Bends a note's curve up or down around the place where it was taken hold of."""
+
+    def __init__(self, state: State, runner: Runner, origin: Offset) -> None:
+        super().__init__(state, runner, origin)
+        self.time += self.view.step / 2
+        table, self.semitones = state.table, 0.0
+        rows = [row for row in table.within(self.time, self.time) if state.selectable[row] and not table.drum[row]]
+        state.select(sorted(rows, key=lambda row: abs(table.pitch[row] - self.pitch))[:1])
+        state.pen = Pen(self.time - self.view.step / 2, self.pitch) if rows else None
+
+    def follow(self, place: Offset, time: float, free: bool) -> None:
+        state = self.state
+        if state.lead is None:
+            return
+        one, self.semitones = state.table.placement(state.lead), round(self.view.pitch_at(place.y) - self.pitch, 2)
+        state.message, state.pen = (
+            f"{signed(100 * self.semitones)} cents",
+            state.pen and state.pen._replace(pitch=self.pitch + self.semitones),
+        )
+        if (known := state.pitches.of(one)) and known.curve:
+            shape = np.transpose(pull_shape((self.time - one.start) / (one.end - one.start), self.semitones))
+            lift = np.interp(np.linspace(0, 1, len(known.curve.times)), *shape)
+            state.stroke = PitchCurve(known.curve.times, known.curve.pitches + lift)
+
+    def drop(self) -> None:
+        if self.semitones:
+            self.runner.perform(partial(tuning.pull, time=self.time, semitones=self.semitones))
+        else:
+            self.state.stroke = None

@@ -31,6 +31,7 @@ from workstation.tui.transport import Transport
 from workstation.tui.view import View
 from workstation.tui.widgets.bars import Footer, Header, Status
 from workstation.tui.widgets.base import EditorWidget
+from workstation.tui.widgets.legend import Legend
 from workstation.tui.widgets.mixer import Mixer
 from workstation.tui.widgets.panels import Edits, Inspector
 from workstation.tui.widgets.roll import Roll
@@ -71,6 +72,7 @@ class Editor(Screen[bool], inherit_bindings=False):
         self._header, self._status = Header(state, runner, transport), Status(state, runner, jobs)
         self._overview, self._ruler = Overview(state, runner, transport), Ruler(state, runner, transport)
         self._footer = Footer(state, runner, keymap, self)
+        self._legend = Legend(state, runner)
         self._problem = Static(id="problem", markup=False)
         self._side = Vertical(self.mixer, self.inspector, self.edits, id="side")
         self._side_wanted: bool | None = None
@@ -78,12 +80,14 @@ class Editor(Screen[bool], inherit_bindings=False):
         self._warmed: object = None
         self._shown: object = None
         self._told: object = None
+        self._measured = 0
 
     def compose(self) -> ComposeResult:
         yield self._header
         yield self._problem
         yield self._overview
         yield Horizontal(Vertical(self._ruler, self.roll), self._side)
+        yield self._legend
         yield self._status
         yield self._footer
 
@@ -120,8 +124,9 @@ class Editor(Screen[bool], inherit_bindings=False):
             self.runner.perform(self._next_key, quietly=True)
 
     def _command_for(self, event: events.Key) -> Command | None:
-        key = event.character if event.is_printable and event.character and event.key != "space" else event.key
-        return self.keymap.find(key, self.place, self.state.mode)
+        typed = event.is_printable and event.key != "space" and "alt+" not in event.key
+        key = event.character if typed and event.character else event.key
+        return self.keymap.find(key, "pen" if self.state.pen and self.place == "roll" else self.place, self.state.mode)
 
     def _next_key(self) -> Awaitable[None] | None:
         if self._typed and self.app.screen is self and (command := self._command_for(self._typed.popleft())):
@@ -197,15 +202,17 @@ class Editor(Screen[bool], inherit_bindings=False):
     def redraw(self) -> None:
         if not self.is_attached:
             return
+        self._measured = self.state.pitches.count
         parts: list[EditorWidget] = [self.roll, self._ruler, self._overview, self._header, self._status, self._footer]
         for part in parts + [self.mixer, self.inspector, self.edits] * self._side.display:
             part.redraw()
+        self._legend.show(not self._side.display)
         state = self.state
         note = state.table.placement(state.lead) if state.lead is not None else None
         if note and not note.origin and note.note is not self._warmed:
             self._warmed = note.note
             self.transport.warm_up(note.note)
-            self.overlays.measure(note.note)
+        self.overlays.measure_pitches()
 
     def _tick(self) -> None:
         state, player = self.state, self.transport.player
@@ -215,6 +222,9 @@ class Editor(Screen[bool], inherit_bindings=False):
             self._shown = shown
             for part in (self.roll, self._ruler, self._overview):
                 part.redraw()
+            self.overlays.measure_pitches()
+        if state.pitches.count != self._measured and not self.runner.busy:
+            self.redraw()
         doing = self.jobs.doing
         if (told := (state.playhead, shown, player.waiting, doing and (doing.stage, doing.fraction))) != self._told:
             self._told = told

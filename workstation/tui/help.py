@@ -19,10 +19,12 @@ from workstation.tui.keymap import TOPICS, Keymap, key_label
 _HELP_WIDTH, _KEYS_WIDTH = 96, 18
 _INTRODUCTION = (
     "Each block is a note of the recording. Select one, change it, and only that note changes in the sound. "
-    "Edited notes have an amber edge, and leave a dotted trace where they were played."
+    "Edited notes have an amber edge, and leave a dotted trace where they were played. "
+    "Seen close, a note is as thick as it is loud, and shows its cents and the pitch that will sound."
 )
 _MOUSE = (
     ("drag a note", "Move or transpose it; with ctrl, off the grid"),
+    ("click again", "The next of the notes that share a place"),
     ("drag its end", "Stretch it"),
     ("drag elsewhere", "Select in a box; with ctrl, add to the selection"),
     ("double click", "A note's tools; in correction mode, add a note"),

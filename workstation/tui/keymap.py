@@ -5,18 +5,31 @@ from itertools import groupby
 
 from workstation.editing.preferences import read_own_keys
 from workstation.tui.command import Command
-from workstation.tui.commands import correcting, editing, files, listening, melody, mixing, selecting, tools, viewing
+from workstation.tui.commands import (
+    correcting,
+    editing,
+    files,
+    listening,
+    melody,
+    mixing,
+    parts,
+    selecting,
+    tools,
+    tuning,
+    viewing,
+)
 
 TOPICS = {
     "Listen": listening.COMMANDS,
     "Select": selecting.COMMANDS,
     "Edit": editing.COMMANDS,
+    "Tune and draw": tuning.COMMANDS,
     "Tools": tools.COMMANDS,
     "Mixer": mixing.MIXER_COMMANDS,
     "List of edits": mixing.LINE_COMMANDS,
     "Correct": correcting.COMMANDS,
     "Pitch curve": melody.COMMANDS,
-    "View": viewing.COMMANDS,
+    "View": [*viewing.COMMANDS, *parts.COMMANDS],
     "Files and help": files.COMMANDS,
 }
 COMMANDS = {command.name: command for commands in TOPICS.values() for command in commands}
@@ -40,8 +53,9 @@ class Keymap:
 
     def find(self, key: str, place: str, mode: str) -> Command | None:
         """The panel's own command first. One of the other mode comes last, so that the user can be told."""
-        found = (one for one in COMMANDS.values() if key in self.keys[one.name] and one.place in (place, "anywhere"))
-        return min(found, key=lambda one: (one.mode not in (mode, "both"), one.place != place), default=None)
+        places = [place, *["roll"] * (place == "pen"), "anywhere"]
+        found = (one for one in COMMANDS.values() if key in self.keys[one.name] and one.place in places)
+        return min(found, key=lambda one: (one.mode not in (mode, "both"), places.index(one.place)), default=None)
 
     def label(self, name: str) -> str:
         """The command's first key, for a hint."""

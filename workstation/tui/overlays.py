@@ -1,4 +1,4 @@
-"""What is drawn around the notes, and worked out in the background: the waveform, the backdrop and the pitch curve."""
+"""What is drawn around the notes, and worked out in the background: the waveform, the backdrop and pitches."""
 
 from functools import partial
 
@@ -6,27 +6,30 @@ from numpy.typing import NDArray
 
 from workstation.editing.note_table import NoteTable
 from workstation.editing.session import Session
-from workstation.music import Note, PitchCurve, Progress
+from workstation.music import PitchCurve, Progress
 from workstation.playback.peaks import outline
 from workstation.tui.backdrop import Backdrop
 from workstation.tui.interface import UI
 from workstation.tui.jobs import Jobs
+from workstation.tui.sight import wanted
 from workstation.tui.state import State
 from workstation.tui.transport import Transport
 
 _DEBOUNCE_SECONDS = 0.5
+_MEASURE_AFTER_SECONDS = 0.08
+"""The frame that a key asked for is drawn first."""
 
 
 class Overlays:
     def __init__(self, session: Session, state: State, ui: UI, jobs: Jobs, transport: Transport) -> None:
         self._session, self._state, self._ui, self._jobs, self._transport = session, state, ui, jobs, transport
+        self._asked: object = None
 
     def begin(self) -> None:
-        """Notes that were found without a score open on their evidence."""
+        """A melody that was found without a score opens with its curve."""
         self._load_outline()
         if tracks := self._state.table.plan.remix.tracks:
             self.show_curve(next(iter(tracks)))
-            self.show_backdrop("f0gram")
 
     def follow(self, before: NoteTable) -> None:
         """Renew whatever the change from `before` has made stale."""
@@ -37,19 +40,16 @@ class Overlays:
         elif old.notes_file is not new.notes_file and state.backdrop_kind == "residual":
             self._load_backdrop(_DEBOUNCE_SECONDS)
         if old.notes_file is not new.notes_file:
-            state.measured = None
             state.mismatches = state.mismatches if old.performance.grid == new.performance.grid else ()
             self.show_curve(state.curve_stem if state.curve_stem in new.performance.instruments else None)
 
-    def measure(self, note: Note) -> None:
-        """How far off it was played."""
-
-        def done(cents: float | None) -> None:
-            self._state.measured = None if cents is None else (note.id, cents)
-            self._ui.redraw()
-
-        measures = self._session.measures
-        self._jobs.start("measure", lambda progress: measures.cents_off(note), done, delay=0.08)
+    def measure_pitches(self) -> None:
+        """Of the notes in sight, as far as they are not known."""
+        want, workspace, pitches = wanted(self._state), self._session.workspace, self._state.pitches
+        if (asked := (want.table, want.rows.tobytes(), want.curved)) != self._asked:
+            self._asked = asked
+            if pitches.lacks(workspace, want):
+                self._jobs.start("pitches", partial(pitches.measure, workspace, want), delay=_MEASURE_AFTER_SECONDS)
 
     def show_backdrop(self, kind: str) -> None:
         self._state.backdrop_kind, self._state.backdrop = kind, None

@@ -3,17 +3,21 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.music import PitchCurve
 from workstation.tui import colours
 from workstation.tui.canvas import Canvas
 from workstation.tui.colours import blend
-from workstation.tui.state import Box, Shift, State
+from workstation.tui.labels import paint_labels
+from workstation.tui.pitch_painting import paint_curves, paint_loudness
+from workstation.tui.sight import Sight, placed
+from workstation.tui.state import Box, State
 from workstation.tui.view import View
 
 KEYBOARD_WIDTH = 5
-STEM_PATTERNS = "=≡~+o:%$"
+STEM_PATTERNS = "=≡~+o:%$#/&^"
 """What fills each stem's notes where there is no colour."""
 _BLACK_KEYS = np.array([step in (1, 3, 6, 8, 10) for step in range(12)])
+_CENTS_SCALE, _CENTS_ROWS = 16, 2
+"""From this scale on the keyboard gives cents, this many rows apart or more."""
 _BEAT_COLUMNS, _BAR_COLUMNS = 6, 4
 """Lines that would be closer than this are left out."""
 
@@ -31,45 +35,56 @@ def paint_roll(state: State) -> Canvas:
         _box(canvas, view, state.box, state.plain)
     _playhead(canvas, state)
     _origins(canvas, state)
-    _notes(canvas, state)
-    for curve, ink in ((state.curve, colours.CURVE), (state.stroke, colours.CORRECTING)):
-        if curve:
-            _curve(canvas, view, curve, state.table.performance.tuning, ink)
+    sight = Sight(state)
+    _notes(canvas, state, sight)
+    paint_loudness(canvas, state, sight)
+    paint_curves(canvas, state, sight)
+    paint_labels(canvas, state, sight)
     return canvas
 
 
 def paint_keyboard(state: State, *, playing: bool) -> Canvas:
     """Keys light up for the notes under the playhead while it moves, and else for the leading note."""
     view, table = state.view, state.table
-    canvas, pitches = Canvas(view.rows, KEYBOARD_WIDTH, colours.WHITE_KEY), _pitches(view)
+    canvas, pitches = Canvas(view.rows, KEYBOARD_WIDTH, colours.WHITE_KEY), view.lane_of_half_rows()
     black = _BLACK_KEYS[pitches % 12]
     canvas.pixels[black, :3] = colours.BLACK_KEY
     sounding = [row for row in table.within(state.playhead, state.playhead) if not table.muted[row] | table.silent[row]]
     for row in sounding if playing else [] if state.lead is None else [state.lead]:
         lane = round(table.pitch[row])
         canvas.pixels[pitches == lane, : 3 if _BLACK_KEYS[lane % 12] else None] = state.colour[row]
-    for pitch in range(view.top, view.top - view.lanes, -1):
-        first = (view.top - pitch) * view.scale
-        row, last_row = (first + view.scale // 2 - (view.scale > 1)) // 2, (first + view.scale - 1) // 2
+    for pitch in np.unique(pitches).tolist():
+        row, last_row = int(view.rows_of(pitch) // 1), int(view.rows_of(pitch - 0.5) - 1e-6)
         if view.scale > 1 and pitch % 12 in (0, 5) and last_row < view.rows:
             canvas.write(last_row, 0, "▁" * KEYBOARD_WIDTH, colours.QUIET)
-        if pitch % 12 == 0 and row < view.rows:
-            name = f"C{pitch // 12 - 1}"
-            canvas.write(row, KEYBOARD_WIDTH - len(name), name, colours.BLACK_KEY)
+        marks = {row: table.name(pitch, view.start)} if view.close or pitch % 12 == 0 else {}
+        if view.scale >= _CENTS_SCALE:
+            step = next(cents for cents in (10, 25) if cents * view.scale >= 200 * _CENTS_ROWS * 0.8)
+            offsets = (cents for cents in range(-50 + step, 50, step) if cents)
+            marks |= {int(view.rows_of(pitch + cents / 100) // 1): f"{cents:+}" for cents in offsets}
+        for line, text in marks.items():
+            if 0 <= line < view.rows:
+                cells = (
+                    slice(KEYBOARD_WIDTH - len(text), None)
+                    if not view.close
+                    else slice(3 - min(len(text), 3), max(len(text), 3))
+                )
+                dark = (canvas.pixels[2 * line, cells] >> 8 & 255) < 0x60
+                canvas.put(line, cells, np.array([*map(ord, text)]), np.where(dark, colours.TEXT, colours.BLACK_KEY))
     return canvas
 
 
-def _pitches(view: View) -> NDArray:
-    """The lane of each half row."""
-    return view.top - np.arange(2 * view.rows) // view.scale
-
-
 def _lanes(canvas: Canvas, state: State) -> None:
-    view, pitches = state.view, _pitches(state.view)
+    view, pitches = state.view, state.view.lane_of_half_rows()
     if view.scale > 1:
         canvas.pixels[_BLACK_KEYS[pitches % 12]] = colours.BLACK_LANE
     else:
         canvas.pixels[np.repeat(pitches[::2], 2) // 12 % 2 == 0] = colours.BLACK_LANE
+    if view.close:
+        # A cell with a glyph has one colour, so a row that two lanes share takes their mean.
+        canvas.pixels[::2] = canvas.pixels[1::2] = blend(canvas.pixels[::2], canvas.pixels[1::2], 0.5)
+        rows = view.rows_of(np.unique(pitches)) // 1
+        canvas.put(rows[(rows >= 0) & (rows < view.rows)].astype(int), slice(None), "╌", colours.IN_TUNE_LINE)
     if state.loop:
         looped = slice(*np.clip(view.columns_of(np.array(state.loop)), 0, view.columns))
         canvas.pixels[:, looped] = blend(canvas.pixels[:, looped], colours.WHITE, 0.05)
@@ -87,7 +102,7 @@ def _grid(canvas: Canvas, state: State) -> None:
 
 def _box(canvas: Canvas, view: View, box: Box, plain: bool) -> None:
     left, right = np.clip(view.columns_of(np.array([box.start, box.end])), 0, view.columns)
-    inside = (_pitches(view) >= box.low) & (_pitches(view) <= box.high)
+    inside = (view.lane_of_half_rows() >= box.low) & (view.lane_of_half_rows() <= box.high)
     canvas.pixels[inside, left:right] = blend(canvas.pixels[inside, left:right], colours.ACCENT, 0.25)
     if plain:
         canvas.put(inside[::2], slice(left, right), "·", colours.TEXT)
@@ -104,13 +119,13 @@ class _Shapes:
     def __init__(self, view: View, start: NDArray, end: NDArray, pitch: NDArray) -> None:
         left = view.columns_of(start)
         right = np.maximum(view.columns_of(end), left + 1)
-        # Tall lanes have room to show cents, to the nearest row.
-        top = np.rint((view.top - pitch) * max(view.scale // 2, 1)).astype(int) * min(view.scale, 2)
-        self.which = np.flatnonzero((right > 0) & (left < view.columns) & (top > -view.scale) & (top < 2 * view.rows))
+        height = min(view.scale, 2)
+        top = np.floor(view.rows_of(pitch) * 2 / height).astype(int) * height
+        self.which = np.flatnonzero((right > 0) & (left < view.columns) & (top > -height) & (top < 2 * view.rows))
         self.left, self.top = left[self.which], top[self.which]
         self.first = np.maximum(self.left, 0)
         self.width = np.minimum(right[self.which], view.columns) - self.first
-        area = self.width * view.scale
+        area = self.width * height
         owner = np.repeat(np.arange(len(area)), area)
         down, across = np.divmod(np.arange(len(owner)) - np.repeat(np.cumsum(area) - area, area), self.width[owner])
         half_rows = self.top[owner] + down
@@ -120,19 +135,11 @@ class _Shapes:
         self.head = self.columns == self.left[owner[seen]]
 
 
-def _placed(state: State) -> tuple[NDArray, NDArray, NDArray]:
-    table, chosen, shift = state.table, state.chosen, state.shift or Shift()
-    start, end, pitch = table.start.copy(), table.end.copy(), table.pitch.copy()
-    end[chosen] += shift.end + (end - start)[chosen] * (shift.stretch - 1)
-    start[chosen] += shift.start
-    pitch[chosen] += shift.semitones
-    return start, end, pitch
-
-
 def _origins(canvas: Canvas, state: State) -> None:
     """A faint trace wherever a note was played but no longer is."""
     recorded = state.table.recorded[:, :3]
-    moved = np.flatnonzero((np.abs(np.array(_placed(state)).T[: len(recorded)] - recorded) > 1e-6).any(axis=1))
+    away = (np.abs(np.array(placed(state)).T[: len(recorded)] - recorded) > [1e-6, 1e-6, 0.5]).any(axis=1)
+    moved = np.flatnonzero(away & state.shown[: len(recorded)])
     shapes = _Shapes(state.view, *recorded[moved].T)
     colour = state.colour[moved][shapes.owner]
     if state.view.scale == 1:
@@ -142,19 +149,18 @@ def _origins(canvas: Canvas, state: State) -> None:
     canvas.put(shapes.half_rows // 2, shapes.columns, "·", blend(colours.WHITE_LANE, colour, 0.6))
 
 
-def _notes(canvas: Canvas, state: State) -> None:
-    table, placed = state.table, _placed(state)
-    chosen = np.zeros(len(table), bool)
-    chosen[state.chosen] = True
-    quiet = table.muted | table.silent
-    for group, selected in ((quiet & ~chosen, False), (~quiet & ~chosen, False), (chosen, True)):
-        rows = np.flatnonzero(group)
-        shapes = _Shapes(state.view, *(values[rows] for values in placed))
+def _notes(canvas: Canvas, state: State, sight: Sight) -> None:
+    """As blocks, but for those that have an outline of their loudness."""
+    table, chosen, blocks = state.table, sight.chosen, state.shown.copy()
+    blocks[list(sight.outlined)] = False
+    for group, selected in ((sight.dim & ~chosen, False), (~sight.dim & ~chosen, False), (chosen, True)):
+        rows = np.flatnonzero(group & blocks)
+        shapes = _Shapes(state.view, sight.start[rows], sight.end[rows], sight.pitch[rows])
         owners = rows[shapes.owner]
         body = state.colour[owners]
         if selected:
             body = np.where(owners == state.lead, colours.WHITE, blend(body, colours.WHITE, 0.65))
-        body = np.where(quiet[owners], blend(body, colours.BLACK_LANE, 0.35 if selected else 0.65), body)
+        body = np.where(sight.dim[owners], blend(body, colours.BLACK_LANE, 0.35 if selected else 0.65), body)
         if state.view.scale == 1:
             head = np.where(table.edited[owners] & (not selected), colours.EDITED, body)
             canvas.fill(shapes.half_rows, shapes.columns, np.where(shapes.head, head, blend(body, 0, 0.25)))
@@ -162,7 +168,7 @@ def _notes(canvas: Canvas, state: State) -> None:
             _patterns(canvas, state, shapes, owners, selected)
         else:
             _bodies(canvas, state, shapes, owners, body)
-            _labels(canvas, state, shapes, rows, placed[2])
+        canvas.taken[shapes.half_rows // 2, shapes.columns] = True
 
 
 def _bodies(canvas: Canvas, state: State, shapes: _Shapes, owners: NDArray, body: NDArray) -> None:
@@ -181,29 +187,3 @@ def _patterns(canvas: Canvas, state: State, shapes: _Shapes, owners: NDArray, se
     glyphs = np.where(table.muted[owners] | table.silent[owners], ord("▒" if selected else "x"), glyphs)
     glyphs = np.where(shapes.head, np.where(table.edited[owners], ord("*"), ord("▐" if selected else "[")), glyphs)
     canvas.put(shapes.half_rows // 2, shapes.columns, glyphs, colours.WHITE if selected else colours.TEXT)
-
-
-def _labels(canvas: Canvas, state: State, shapes: _Shapes, rows: NDArray, pitches: NDArray) -> None:
-    table, view = state.table, state.view
-    for index in np.flatnonzero(shapes.width > 2).tolist():
-        row, line = rows[shapes.which[index]], (shapes.top[index] + view.scale // 2 - 1) // 2
-        drum = row < len(table.recorded) and table.performance.is_drum(table.performance.notes[row])
-        name = (
-            ""
-            if drum or (state.curve and table.plan.stems[table.stem[row]] == state.curve_stem)
-            else table.name(pitches[row])
-        )
-        cents = round(100 * (pitches[row] - round(pitches[row])))
-        text = next(
-            (text for text in (f"{name}{cents:+}" if cents else name, name) if len(text) < shapes.width[index]), ""
-        )
-        if 0 <= line < view.rows and shapes.width[index] > 3:
-            canvas.write(line, shapes.first[index] + 1, text, colours.BLACK_LANE)
-
-
-def _curve(canvas: Canvas, view: View, curve: PitchCurve, tuning: float, ink: int) -> None:
-    if len(curve.times) > 1:
-        columns = np.arange(0, view.columns, 1 / 8)
-        pitches = np.interp(view.start + columns * view.step, curve.times, curve.pitches, left=np.nan, right=np.nan)
-        rows = (view.top + 0.5 - pitches + tuning / 100) * view.scale / 2
-        canvas.plot(rows, columns, ink, on_light=colours.BLACK_LANE)

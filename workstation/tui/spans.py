@@ -19,6 +19,8 @@ class Span(NamedTuple):
     command: str | None = None
     slider: tuple[str, int] | None = None
     """The key that this part of a slider sets, and the slider's cell at which it begins."""
+    stem: str | None = None
+    """The stem that it names."""
 
 
 Row = list[Span]

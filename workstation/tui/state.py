@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.editing.correcting import Mismatches
-from workstation.editing.note_table import NoteTable, Placements, Rows, Targets
+from workstation.editing.note_table import Mask, NoteTable, Placements, Rows, Targets
+from workstation.editing.pitches import Pitches
 from workstation.music import PitchCurve
 from workstation.tui.backdrop import Backdrop
 from workstation.tui.colours import stem_colours
@@ -42,6 +43,13 @@ class Box(NamedTuple):
     high: float
 
 
+class Pen(NamedTuple):
+    time: float
+    pitch: float
+    path: tuple[tuple[float, float], ...] = ()
+    """The times and pitches that it has passed since it was put down."""
+
+
 @dataclass(eq=False)
 class State:
     table: NoteTable
@@ -60,6 +68,7 @@ class State:
     shift: Shift | None = None
     box: Box | None = None
     stroke: PitchCurve | None = None
+    """What is being drawn, in the units of `Note.pitch`."""
     outline: NDArray | None = None
     recording_seconds: float = 0.0
     backdrop_kind: str = "none"
@@ -70,8 +79,12 @@ class State:
     mismatches: Mismatches = ()
     mismatch: int = 0
     """The one that was last gone to."""
-    measured: tuple[str, float] | None = None
-    """A note's id, and how many cents off it was played."""
+    pitches: Pitches = field(default_factory=Pitches)
+    pen: Pen | None = None
+    """Where the keys draw or bend the pitch."""
+    part: str | None = None
+    """The only stem whose notes can be selected."""
+    others_hidden: bool = False
     message: str = ""
     dragging: bool = False
     cursors: dict[str, int] = field(default_factory=lambda: {"mixer": 0, "edits": 0})
@@ -97,6 +110,18 @@ class State:
     def end_drag(self) -> None:
         self.dragging, self.shift, self.box, self.stroke = False, None, None, None
 
+    def take_tool(self, tool: str) -> None:
+        self.tool, self.pen, self.stroke = tool, None, None
+
+    @property
+    def selectable(self) -> Mask:
+        table = self.table
+        return np.ones(len(table), bool) if self.part is None else table.stem == table.plan.stems.index(self.part)
+
+    @property
+    def shown(self) -> Mask:
+        return self.selectable | (not self.others_hidden)
+
     @property
     def correcting(self) -> bool:
         return self.table.as_recorded
@@ -121,6 +146,7 @@ class State:
     def select(self, rows: Iterable[int] | Rows, lead: int | None = None) -> None:
         """Without a `lead`, the old one stays if it can; else the selected note nearest to the playhead leads."""
         self.chosen = np.unique(np.asarray(rows if isinstance(rows, np.ndarray) else list(rows), np.intp))
+        self.chosen = self.chosen[self.selectable[self.chosen]]
         self.lead = self.lead if lead is None else lead
         if not len(self.chosen):
             self.lead = None
@@ -132,6 +158,8 @@ class State:
         lead = table.rows_of([] if self.lead is None else [self.table.targets[self.lead]])
         rows = table.rows_of(self.targets if selection is None else selection)
         self.table, self.lead = table, int(lead[0]) if len(lead) else None
+        if self.part not in table.plan.stems or not self.selectable[rows].all():
+            self.part = None  # what was just made or asked for must not be out of reach
         self.select(rows)
         self._colour_notes()
         self.view.seconds = max(self.recording_seconds, float(table.end.max(initial=0)), 0.1)
@@ -143,7 +171,7 @@ class State:
         table, view = self.table, self.view
         if self.lead is None:
             return
-        seen = table.within(view.start, view.end, view.top - view.lanes + 1, view.top)
+        seen = table.within(view.start, view.end, *view.pitches)
         if len(self.chosen) == 1 or not np.isin(seen, self.chosen).any():
             self.reveal_lead()
 

@@ -17,6 +17,7 @@ from workstation.tui.dialogs.choices import Menu, Question
 from workstation.tui.dialogs.form import Form
 from workstation.tui.interface import UI
 from workstation.tui.jobs import Jobs
+from workstation.tui.overlays import Overlays
 from workstation.tui.state import Shift, State
 from workstation.tui.storage import Storage
 from workstation.tui.transport import Transport
@@ -29,9 +30,13 @@ def _ids(state: State) -> list[str]:
     return [target.id for target in selection(state)]
 
 
-async def toggle(state: State, changes: Changes, jobs: Jobs) -> None:
+async def toggle(state: State, changes: Changes, overlays: Overlays, jobs: Jobs) -> None:
+    """A melody that was found without a score is corrected over its evidence."""
     await changes.apply(lambda session: None, as_recorded=not state.correcting)
-    state.tool = "select"
+    state.take_tool("select")
+    before, after = ("none", "f0gram") if state.correcting else ("f0gram", "none")
+    if state.table.plan.remix.tracks and state.backdrop_kind == before:
+        overlays.show_backdrop(after)
     if state.correcting:
         jobs.start("notes", lambda progress: state.table.plan.remix.notes_file.data())
 
@@ -71,8 +76,15 @@ async def _add_note(state: State, changes: Changes) -> None:
 
 
 async def _split(state: State, changes: Changes) -> None:
-    note, playhead = state.table.placement(lead(state)).note, state.playhead
-    time = playhead if note.start + EDGE_SECONDS < playhead < note.end - EDGE_SECONDS else (note.start + note.end) / 2
+    one, place = state.table.placement(lead(state)), state.pen.time if state.pen else state.playhead
+    if one.origin:
+        raise Hint("This note comes from another project. Split it there.")
+    share = (
+        (place - one.start) / (one.end - one.start)
+        if one.start + EDGE_SECONDS < place < one.end - EDGE_SECONDS
+        else 0.5
+    )
+    note, time = one.note, one.note.start + share * (one.note.end - one.note.start)
     await changes.apply(lambda session: recorded(correcting.split_note(session, note.id, time)))
 
 
@@ -181,8 +193,8 @@ COMMANDS = [
         place="roll",
         mode="correct",
     ),
-    Command("split", "|", "Split the note at the playhead, or in the middle", _split, "roll", "correct"),
-    Command("merge", "&", "Merge the selected notes", _merge, "roll", "correct"),
+    Command("split", "|", "Split the note at the playhead, or in the middle", _split, "roll"),
+    Command("merge", "&", "Merge the selected notes", _merge, "roll"),
     Command("note_details", "t", "Reassign to a stem, or type pitch and times", _details, "roll", "correct"),
     Command("anchor", "@", "Set an alignment anchor at the playhead", _anchor, mode="correct"),
     Command("align", "A", "Align again, keeping anchors and corrections", _align, mode="correct"),

@@ -3,12 +3,13 @@
 from functools import partial
 from typing import Any
 
-from workstation.editing.describing import counted
+from workstation.editing.describing import counted, plainly
 from workstation.editing.note_table import Targets
 from workstation.editing.session import Session
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, lead, pair, selection
 from workstation.tui.commands import correcting
+from workstation.tui.dialogs.choices import Menu
 from workstation.tui.interface import UI
 from workstation.tui.state import Shift, State, times
 from workstation.tui.transport import Transport
@@ -77,6 +78,17 @@ async def _reset(state: State, changes: Changes) -> None:
     targets = selection(state)
     await changes.apply(lambda session: session.reset(targets))
     state.reveal()
+
+
+async def _reset_one(state: State, changes: Changes, ui: UI, transport: Transport) -> None:
+    targets, keys = selection(state), state.table.edit_keys(state.chosen)
+    if not keys:
+        raise Hint("There is no change to take back here.")
+    options = [f"{key:<14}{plainly(values)}" for key, values in keys.items()]
+    if (index := await ui.ask(Menu("Take back one change", options))) is not None:
+        await changes.apply(lambda session: session.assign(targets, **{list(keys)[index]: None}))
+        state.reveal()
+        transport.preview()
 
 
 async def _delete(state: State, changes: Changes, ui: UI) -> None:
@@ -175,6 +187,7 @@ COMMANDS = [
         **_HERE,
     ),
     Command("reset", "r", "Put back as recorded", _reset, **_SOUND),
+    Command("reset_one", "ctrl+r", "Take back one change and keep the others", _reset_one, **_SOUND),
     Command("copy", "c", "Copy", _copy, **_SOUND),
     Command("paste", "p ctrl+v", "Paste at the playhead", _paste, **_SOUND),
     Command("undo", "u ctrl+z", "Undo", partial(_undo_or_redo, back=True)),

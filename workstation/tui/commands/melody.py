@@ -10,7 +10,7 @@ from workstation.errors import RemixError
 from workstation.music import MELODY, PitchCurve, pitch_name
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint
-from workstation.tui.commands.correcting import toggle
+from workstation.tui.commands.tuning import take_pen
 from workstation.tui.dialogs.form import Form
 from workstation.tui.interface import UI
 from workstation.tui.jobs import Jobs
@@ -18,11 +18,19 @@ from workstation.tui.overlays import Overlays
 from workstation.tui.state import Box, State
 from workstation.tui.transport import Transport
 
+_SELECT = {"select": "The mouse selects and moves notes."}
 _TOOLS = {
-    "select": "The mouse selects and moves notes.",
-    "trace": "Drag a box around a stretch of melody to have it traced.",
-    "draw": "Drag to draw the pitch curve.",
-    "erase": "Drag across a stretch where the melody is silent.",
+    "edit": {
+        **_SELECT,
+        "draw": "Draw the pitch that is to sound: drag, or enter and the arrow keys.",
+        "bend": "Bend the pitch at one place, keeping its vibrato: drag it, or ↑ and ↓.",
+    },
+    "correct": {
+        **_SELECT,
+        "trace": "Drag a box around a melody to have it traced. The sound does not change.",
+        "redraw": "Draw the pitch that was really sung. This corrects the notes, not the sound.",
+        "erase": "Drag across a stretch where the melody is silent. The sound does not change.",
+    },
 }
 
 
@@ -38,7 +46,7 @@ async def set_curve(state: State, changes: Changes, ui: UI, overlays: Overlays, 
     stem = stem if correcting.is_one_line(state.table.plan.remix, stem) else MELODY
     await changes.apply(lambda session: recorded(*correcting.set_curve(session, stem, curve)))
     overlays.show_curve(stem)
-    ui.say(f"{stem} now has {counted(len(state.chosen))} here. {ui.key('tone')} plays its curve.")
+    ui.say(f"Now heard as {counted(len(state.chosen))}. To change the sound, leave with {ui.key('correct')}.")
 
 
 async def trace(
@@ -78,7 +86,7 @@ async def _trace_typed(
             Box(max(times.low, 0), times.high, pitches.low - 0.5, pitches.high + 0.5),
         )
 
-    low, high = max(view.top - view.lanes + 1, 12), min(max(view.top, 12), 127)
+    low, high = (min(max(pitch, 12), 127) for pitch in (view.top - view.lanes + 1, view.top))
     fields = [
         Field("time", f"{start:.2f}-{end:.2f}", "The stretch to trace"),
         Field("pitch", f"{pitch_name(low)}-{pitch_name(high)}", "The range that the melody stays within"),
@@ -86,12 +94,12 @@ async def _trace_typed(
     await ui.ask(Form("Trace the melody", fields, accept))
 
 
-async def _next_tool(state: State, changes: Changes, ui: UI, jobs: Jobs) -> None:
-    names = list(_TOOLS)
-    if not state.correcting:
-        await toggle(state, changes, jobs)
-    state.tool = names[(names.index(state.tool) + 1) % len(names)]
-    ui.say(_TOOLS[state.tool])
+def _next_tool(state: State, ui: UI) -> None:
+    names = list(tools := _TOOLS[state.mode])
+    state.take_tool(names[(names.index(state.tool) + 1) % len(names)])
+    if state.tool in ("draw", "bend"):
+        take_pen(state)
+    ui.say(tools[state.tool])
 
 
 def _some_stem(state: State) -> str:
@@ -105,7 +113,7 @@ def _some_stem(state: State) -> str:
 def _toggle_curve(state: State, ui: UI, overlays: Overlays) -> None:
     stem = _some_stem(state)
     overlays.show_curve(None if stem == state.curve_stem else stem)
-    ui.say(f"Showing the pitch of {stem}, as recorded." if state.curve_stem else "")
+    ui.say(f"Showing the pitch of {stem}." if state.curve_stem else "")
 
 
 def _toggle_tone(state: State, transport: Transport, overlays: Overlays) -> None:
@@ -116,7 +124,7 @@ def _toggle_tone(state: State, transport: Transport, overlays: Overlays) -> None
 
 COMMANDS = [
     Command("curve", "P", "Show or hide the pitch curve of the selected note's stem", _toggle_curve),
-    Command("tone", "~", "Hear the pitch curve as a tone", _toggle_tone),
-    Command("mouse_tool", "W", "Next mouse tool: trace in a box, draw, erase, select", _next_tool),
+    Command("tone", "~", "Hear the recorded pitch curve as a tone", _toggle_tone),
+    Command("mouse_tool", "W", "Next tool: draw, bend, select; in correction mode trace, redraw, erase", _next_tool),
     Command("trace", "T", "Trace the melody in a box that you type", _trace_typed, "roll", "correct"),
 ]

@@ -15,13 +15,13 @@ from workstation.tui.transport import Transport
 
 def _step(state: State, transport: Transport, sign: int, *, vertical: bool = False, extend: bool = False) -> None:
     table = state.table
-    if not len(table):
+    if not state.selectable.any():
         raise Hint("There are no notes.")
     if state.lead is None:
         in_sight = state.view.start <= state.playhead < state.view.end
-        row = table.first_from(state.playhead if in_sight else state.view.start)
+        row = table.first_from(state.playhead if in_sight else state.view.start, state.selectable)
     else:
-        row = (table.above if vertical else table.beside)(state.lead, sign)
+        row = table.above(state.lead, sign, state.selectable) if vertical else table.beside(state.lead, sign)
     kept = state.chosen if extend else state.chosen[:0]
     # Stepping back into the selection shrinks it, as in a text editor.
     state.select(kept[kept != state.lead] if row in kept and row != state.lead else np.append(kept, row), row)
@@ -53,9 +53,12 @@ def _edited(state: State) -> None:
 def _clear(state: State) -> None:
     if state.dragging:
         state.end_drag()
+    elif state.pen and state.pen.path:
+        state.pen, state.stroke = state.pen._replace(path=()), None
+    elif state.tool != "select":
+        state.take_tool("select")
     else:
         state.select([])
-        state.tool = "select"
 
 
 async def _matching(state: State, changes: Changes, select: object) -> None:
@@ -114,5 +117,5 @@ COMMANDS = [
     Command("select_all", "a ctrl+a", "Select everything", _all),
     Command("select_edited", "", "Select the edited notes", _edited, mode="edit"),
     Command("select", "/", "Select by a selector, as in the YAML", _by_selector),
-    Command("select_none", "escape", "Select nothing, or give up a drag", _clear, "roll"),
+    Command("select_none", "escape", "Give up a drag or a tool, or select nothing", _clear, "roll"),
 ]

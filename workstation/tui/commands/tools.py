@@ -64,7 +64,7 @@ async def _tools(
 async def _change_scale(state: State, changes: Changes, ui: UI, transport: Transport) -> None:
     if not len(state.chosen):
         state.select(range(len(state.table)))
-    key = state.table.performance.key
+    key = state.table.performance.key_at(state.span[0] + 0.05) if len(state.chosen) else None
     offered = f"{key} to {replace(key, mode='major' if 'minor' in key.mode else 'minor')}" if key else ""
     await _tools(state, changes, ui, transport, "Change the scale", ["scale"], scale=offered)
 
@@ -93,8 +93,8 @@ async def _suggest(state: State, session: Session, changes: Changes, ui: UI, tra
         transport.preview([note._replace(sound=note.sound._replace(semitones=note.sound.semitones + semitones))])
         ui.redraw()
 
-    options = [f"{table.name(one.pitch):<4}{one.semitones:+3}   {one.reason}" for one in found]
-    chosen = await ui.ask(Menu(f"Best shifts for {table.name(note.pitch)}", options, try_out))
+    options = [f"{table.name(one.pitch, note.start):<4}{one.semitones:+3}   {one.reason}" for one in found]
+    chosen = await ui.ask(Menu(f"Best shifts for {table.name(note.pitch, note.start)}", options, try_out))
     state.shift = None
     if chosen is not None:
         await nudge(state, changes, transport, transpose=found[chosen].semitones)

@@ -1,11 +1,17 @@
 """Zoom, scroll, backdrops and panels."""
 
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
 from workstation.tui.command import Command, pair
 from workstation.tui.interface import UI, Panel, Panels
 from workstation.tui.overlays import Overlays
 from workstation.tui.state import State
-from workstation.tui.view import SCALES
+from workstation.tui.view import CLOSE_SCALE, SCALES, View
 
+_NOTE_MARGIN, _LEAST_MARGIN_SECONDS, _LEAST_SEMITONES = 0.4, 0.15, 0.6
 _BACKDROPS = {
     "none": "Nothing is shown behind the notes.",
     "residual": "Behind the notes: the energy that no note holds.",
@@ -21,12 +27,33 @@ def _zoom(state: State, sign: int) -> None:
     )
 
 
+def fit_note(state: State, row: int) -> None:
+    """With a little of its neighbours, and as close in pitch as still shows its semitone and most of its curve."""
+    one, view = state.table.placement(row), state.view
+    margin = max(_NOTE_MARGIN * (one.end - one.start), _LEAST_MARGIN_SECONDS)
+    view.show(one.start - margin, one.end + margin)
+    known, reach = state.pitches.of(one), [round(one.pitch) + side * _LEAST_SEMITONES for side in (-1, 1)]
+    if known and known.curve and np.isfinite(known.curve.pitches).any():
+        reach += np.nanpercentile(known.curve.pitches, [15, 85]).tolist()
+    view.fit_pitches(min(reach) - _LEAST_SEMITONES / 2, max(reach) + _LEAST_SEMITONES / 2)
+
+
 def _fit(state: State) -> None:
+    """Where the selection is fitted already, the whole piece."""
     table, view = state.table, state.view
-    view.show(*(state.span if len(state.chosen) > 1 else (0, view.seconds)))
-    pitches = table.pitch[state.chosen] if len(state.chosen) > 1 else table.pitch
+    before = replace(view)
+    if len(state.chosen) == 1:
+        fit_note(state, int(state.chosen[0]))
+    elif len(state.chosen):
+        _fit_notes(view, state.span, table.pitch[state.chosen], closest=2 * CLOSE_SCALE)
+    if view == before:
+        _fit_notes(view, (0, view.seconds), table.pitch[state.shown], closest=2)
+
+
+def _fit_notes(view: View, span: tuple[float, float], pitches: NDArray, *, closest: int) -> None:
+    view.show(*span)
     if len(pitches):
-        view.scale = 1 if pitches.max() - pitches.min() >= view.rows else 2
+        view.fit_pitches(pitches.min() - 0.5, pitches.max() + 0.5, closest=closest)
         view.frame_pitches(pitches)
 
 
@@ -44,7 +71,7 @@ def _scroll(state: State, sign: int) -> None:
 
 def _lift(state: State, sign: int) -> None:
     view = state.view
-    view.lift_to(view.top + sign * max(view.lanes // 4, 1))
+    view.lift_to(view.top + sign * max(view.lanes / 4, view.row_semitones))
 
 
 def _next_backdrop(state: State, ui: UI, overlays: Overlays) -> None:
@@ -60,8 +87,8 @@ def _panel(panels: Panels, sign: int) -> None:
 
 COMMANDS = [
     *pair("zoom_{out|in}", ("-", "+ ="), "Zoom {out|in}", _zoom, instant=True),
-    Command("fit", "F", "Fit the selection, or the whole piece", _fit),
-    *pair("rows_{thinner|taller}", ("z", "Z"), "Make the lanes {thinner|taller}", _height, instant=True),
+    Command("fit", "F", "Fit the selection, even one note; again, the whole piece", _fit),
+    *pair("rows_{thinner|taller}", ("z", "Z"), "Zoom {out|in} on pitch", _height, instant=True),
     *pair("scroll_{left|right}", ("H", "L"), "Scroll {left|right}", _scroll, instant=True),
     *pair("scroll_{down|up}", ("ctrl+down ctrl+d", "ctrl+up ctrl+u"), "Scroll {down|up}", _lift, instant=True),
     Command("backdrop", "R", "Behind the notes: the residual, the F0gram, or nothing", _next_backdrop, instant=True),

@@ -1,6 +1,6 @@
 """The one-line bars: the header with the transport, the status line, and the footer of keys."""
 
-from workstation.editing.describing import changes_of, counted, pitch_of, place_of
+from workstation.editing.describing import cents_of, changes_of, counted, pitch_of, place_of
 from workstation.tui import colours
 from workstation.tui.interface import Panels
 from workstation.tui.jobs import Jobs
@@ -22,6 +22,7 @@ _HINTS = {
         ("undo", "undo"),
         ("save", "save"),
         ("mixer", "next_panel"),
+        ("fit", "fit"),
         ("move", "move_earlier", "move_later"),
         ("mute", "mute"),
         ("tools", "tools"),
@@ -31,6 +32,32 @@ _HINTS = {
         ("loop", "loop"),
         ("correct", "correct"),
         ("export", "export"),
+    ),
+    "tune": (
+        ("play", "play"),
+        ("select", "select_previous", "select_next"),
+        ("tune", "tune_now"),
+        ("draw", "mouse_tool"),
+        ("drift", "drift_less", "drift_more"),
+        ("vibrato", "vibrato_less", "vibrato_more"),
+        ("glide", "glide_shorter", "glide_longer"),
+        ("fit", "fit"),
+        ("undo", "undo"),
+        ("save", "save"),
+        ("split", "split"),
+        ("cents", "cents_down", "cents_up"),
+        ("zoom", "rows_taller", "rows_thinner"),
+        ("original", "original"),
+    ),
+    "pen": (
+        ("move", "pen_left", "pen_right"),
+        ("pitch", "pen_up", "pen_down"),
+        ("stroke", "pen_press"),
+        ("next tool", "mouse_tool"),
+        ("done", "select_none"),
+        ("undo", "undo"),
+        ("play", "play"),
+        ("zoom", "rows_taller", "rows_thinner"),
     ),
     "correct": (
         ("done", "correct"),
@@ -83,6 +110,14 @@ class Header(Lines):
         mode = ("CORRECT", colours.CORRECTING) if state.correcting else ("EDIT", colours.ACCENT)
         left = [
             Span(f" {mode[0]} ", colours.BLACK_LANE, mode[1], bold=True, command="correct"),
+            Span(
+                f" {state.tool} " * (state.tool != "select"), colours.BLACK_LANE, colours.EDITED, command="mouse_tool"
+            ),
+            Span(
+                f" only {state.part}" if state.part else "",
+                colours.EDITED,
+                command="part_alone" if state.others_hidden else "part_lock",
+            ),
             Span(f" {path.absolute().parent.name}/{path.name}", bold=True),
         ]
         symbol = "…" if transport.player.waiting else "▶" if transport.player.playing else "■"
@@ -101,7 +136,6 @@ class Header(Lines):
             Span("  no sound" * transport.silent, colours.FAINT),
         ]
         extras = [
-            Span(f"  mouse: {state.tool}" * (state.tool != "select"), colours.CORRECTING, command="mouse_tool"),
             Span(f"  step {state.step_name}", colours.QUIET, command="step"),
         ]
         for extra in extras:
@@ -138,15 +172,26 @@ class Footer(Lines):
         super().__init__(state, runner)
         self._keymap, self._panels = keymap, panels
 
-    def inputs(self) -> object:
-        return self._panels.place, self.state.correcting
+    def inputs(self) -> str:
+        state, place = self.state, self._panels.place
+        return (
+            place
+            if place != "roll"
+            else "correct"
+            if state.correcting
+            else "pen"
+            if state.pen
+            else "tune"
+            if state.view.close
+            else "edit"
+        )
 
     def rows(self) -> list[Row]:
-        place, width = self._panels.place, self.size.width
+        width = self.size.width
         right, left = self._hint("help", "help") + self._hint("quit", "quit"), [Span(" ")]
         if width >= 110:
             right = self._hint("commands", "palette") + right
-        for hint in _HINTS[place if place != "roll" else "correct" if self.state.correcting else "edit"]:
+        for hint in _HINTS[self.inputs()]:
             spans = self._hint(*hint)
             if width_of([*left, *spans, *right]) > width:
                 break
@@ -155,6 +200,8 @@ class Footer(Lines):
 
     def _hint(self, label: str, *names: str) -> Row:
         keys = [Span(self._keymap.label(name), colours.EDITED, bold=True, command=name) for name in names]
+        if len(keys) == 2 and keys[0].text.isalnum():
+            keys.insert(1, Span("/", colours.QUIET))
         return [*keys, Span(f" {label}  ", colours.QUIET, command=names[0])] if keys[0].text else []
 
 
@@ -178,6 +225,8 @@ def _summary(state: State) -> Row:
     return [
         Span(f"{one.note.id}  ", state.colours[one.stem]),
         Span(f"{pitch_of(table, one)}  ", bold=True),
+        Span(f"{cents}  " if (cents := cents_of(one, state.pitches.of(one))) else ""),
+        Span(f"“{one.note.lyric}”  " if one.note.lyric else ""),
         Span(f"{place_of(table.performance, one.start)}  ", colours.QUIET),
         Span(changes_of(one), colours.EDITED),
     ]

@@ -4,7 +4,7 @@ import textwrap
 
 import numpy as np
 
-from workstation.editing.describing import changes_of, counted, pitch_of, place_of, plainly
+from workstation.editing.describing import cents_of, changes_of, counted, pitch_of, place_of, plainly
 from workstation.tui import colours
 from workstation.tui.spans import Row, Span, spread
 from workstation.tui.widgets.base import Lines, Listing
@@ -33,7 +33,7 @@ class Inspector(Lines):
             ("", "Nothing is selected.", colours.QUIET),
             ("audio", remix.recording_path.name, colours.TEXT),
             ("length", f"{write_clock(self.state.recording_seconds)}, {counted(len(performance.notes))}", colours.TEXT),
-            ("key", str(performance.key or ""), colours.TEXT),
+            ("key", str(performance.key_at(self.state.playhead) or ""), colours.TEXT),
             ("tuning", f"{performance.tuning:+g} cents", colours.TEXT),
             ("mix", plainly(remix.data.get("mix") or {}), colours.EDITED),
         ]
@@ -41,16 +41,16 @@ class Inspector(Lines):
     def _note(self) -> list[tuple[str, str, int]]:
         state, table = self.state, self.state.table
         one = table.placement(int(state.chosen[0]))
-        off = f", played {state.measured[1]:+.0f} cents" if state.measured and state.measured[0] == one.note.id else ""
         bar = f", {place_of(table.performance, one.start)}" if table.performance.grid else ""
         stem = f" in {one.stem}" * (not one.note.id.startswith(f"{one.stem}-"))
         doubts = (mismatch.detail for mismatch in state.mismatches if mismatch.note == one.note)
         return [
-            ("note", one.note.id + stem, state.colours[one.stem]),
-            ("pitch", pitch_of(table, one) + off, colours.TEXT),
+            ("note", one.note.id + stem + (f"  “{one.note.lyric}”" if one.note.lyric else ""), state.colours[one.stem]),
+            ("pitch", pitch_of(table, one), colours.TEXT),
+            ("tuning", cents_of(one, state.pitches.of(one)), colours.TEXT),
+            ("edits", changes_of(one), colours.EDITED),
             ("start", write_clock(one.start) + bar, colours.TEXT),
             ("length", f"{one.end - one.start:.2f} s", colours.TEXT),
-            ("edits", changes_of(one), colours.EDITED),
             ("check", "; ".join(doubts), colours.BAD),
         ]
 
@@ -60,7 +60,13 @@ class Inspector(Lines):
         return [
             ("notes", f"{len(chosen):,} of {len(table):,}", colours.TEXT),
             ("stems", ", ".join(table.plan.stems[index] for index in np.unique(table.stem[chosen])), colours.TEXT),
-            ("pitch", " to ".join(dict.fromkeys(map(table.name, (pitches.min(), pitches.max())))), colours.TEXT),
+            (
+                "pitch",
+                " to ".join(
+                    dict.fromkeys(table.name(pitch, self.state.span[0]) for pitch in (pitches.min(), pitches.max()))
+                ),
+                colours.TEXT,
+            ),
             ("time", " to ".join(map(write_clock, self.state.span)), colours.TEXT),
             ("edits", f"{counted(edited)} changed" * bool(edited), colours.EDITED),
         ]

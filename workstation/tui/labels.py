@@ -1,0 +1,70 @@
+"""What is written at a note: its name, how flat or sharp it will sound, and its lyric."""
+
+from itertools import product
+import numpy as np
+
+from workstation.editing.describing import signed
+from workstation.tui import colours
+from workstation.tui.canvas import Canvas
+from workstation.tui.pitch_painting import thickest
+from workstation.tui.sight import Sight
+from workstation.tui.state import State
+
+_AUDIBLE_CENTS, _OFF_CENTS, _FAR_CENTS = 5, 10, 25
+"""About the least that is heard; where a label starts to warn; and halfway to a quarter tone."""
+_FARTHEST_ROWS, _FARTHEST_COLUMNS = 3, 6
+
+
+def paint_labels(canvas: Canvas, state: State, sight: Sight) -> None:
+    view, rows = state.view, np.array(list(sight.placements), np.intp)
+    lefts = np.maximum(view.columns_of(sight.start[rows]), 0)
+    widths = np.minimum(np.maximum(view.columns_of(sight.end[rows]), lefts + 1), view.columns) - lefts
+    seen = (sight.end[rows] > view.start) & (widths > 0) & state.selectable[rows]
+    places = zip(*(values[seen].tolist() for values in (rows, lefts, widths)), strict=True)
+    lyrics = []
+    for row, left, width in places:
+        centre, pitch = sight.centre(row), float(sight.pitch[row])
+        middle = float(view.rows_of(centre if centre and row in sight.outlined else pitch))
+        reach = thickest(view) / 4 if row in sight.outlined else 0
+        if view.scale > 1 and not state.table.drum[row]:
+            cents = round(100 * ((pitch if centre is None else centre) - round(pitch)))
+            if view.close or state.plain or row in sight.curves:
+                _beside(canvas, state, sight, row, int((middle - reach) // 1), left, width, cents)
+            elif 0 <= middle < view.rows:
+                _inside(canvas, state, sight, row, int(middle), left, width, cents)
+        if lyric := sight.placements[row].note.lyric:
+            lyrics.append((left, int((middle + reach) // 1), lyric))
+    for left, under, lyric in sorted(lyrics):
+        if -1 <= under < view.rows:
+            any(canvas.write_if_free(under + step, left, lyric, colours.TEXT) for step in range(1, _FARTHEST_ROWS))
+
+
+def _inside(canvas: Canvas, state: State, sight: Sight, row: int, line: int, left: int, width: int, cents: int) -> None:
+    """On a block. Where both do not fit, being out of tune matters more than the name."""
+    name = state.table.name(sight.pitch[row], sight.start[row]) if width > 3 else ""
+    if abs(cents) >= _OFF_CENTS:
+        texts = [name + signed(cents), signed(cents), "↑" if cents > 0 else "↓"]
+    else:
+        texts = [name + signed(cents) * (abs(cents) >= _AUDIBLE_CENTS and bool(name)), name]
+    text = next((text for text in texts if len(text) < max(width, 2)), "")
+    canvas.write(line, left + (width > 1), text, colours.BLACK_LANE)
+
+
+def _beside(canvas: Canvas, state: State, sight: Sight, row: int, top: int, left: int, width: int, cents: int) -> None:
+    """Above the note or else below it, in the first free place."""
+    if not top + thickest(state.view) // 2 >= 0 or top >= state.view.rows:
+        return
+    known, marked = sight.centre(row) is not None, state.table.edited[row] and row in sight.outlined
+    number = signed(cents) * (known and (state.view.close or abs(cents) >= _AUDIBLE_CENTS))
+    name = state.table.name(sight.pitch[row], sight.start[row]) * state.view.close
+    mark = ("*" if state.plain else "▍") * bool(marked)
+    text = mark + (both if len(mark + (both := f"{name} {number}".strip())) < width else number)
+    ink = colours.BAD if abs(cents) >= _FAR_CENTS else colours.EDITED if abs(cents) >= _OFF_CENTS else colours.GOOD
+    ink = colours.FAINT if sight.dim[row] or not known else ink
+    under = top + thickest(state.view) // 2 * (row in sight.outlined) + 1
+    lines = (top - 1, top - 2, under, top - 3, under + 1, top) if text else ()
+    # A glide often crosses the note's first columns.
+    for line, column in product(lines, range(left, left + max(min(width - len(text), _FARTHEST_COLUMNS), 1) + 1)):
+        if canvas.write_if_free(line, column, text, ink):
+            canvas.write(line, column, mark, colours.EDITED)
+            return
