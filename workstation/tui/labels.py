@@ -1,6 +1,7 @@
 """What is written at a note: its name, how flat or sharp it will sound, and its lyric."""
 
 from itertools import product
+
 import numpy as np
 
 from workstation.editing.describing import signed

@@ -9,7 +9,7 @@ from workstation.tui import colours
 from workstation.tui.canvas import Canvas
 from workstation.tui.colours import blend
 from workstation.tui.sight import Sight
-from workstation.tui.state import State
+from workstation.tui.state import Pen, State
 from workstation.tui.view import View
 
 _THICKEST_HALF_ROWS = 11
@@ -67,11 +67,16 @@ def paint_curves(canvas: Canvas, state: State, sight: Sight) -> None:
     if state.stroke:
         ink = colours.CORRECTING if state.correcting else colours.EDITED
         _plot(canvas, view, [(state.stroke.times, state.stroke.pitches)], ink)
-    if state.pen and 0 <= (row := int(view.rows_of(state.pen.pitch) // 1)) < view.rows:
-        if 0 <= (column := view.column_of(state.pen.time)) < view.columns:
-            canvas.pixels[2 * row, column], canvas.taken[row, column] = colours.EDITED, True
-            glyph = "●" if state.pen.path else "+" if state.tool == "draw" else "↕"
-            canvas.put(row, column, glyph, colours.TEXT if state.plain else colours.BLACK_LANE)
+    if state.pen:
+        _pen(canvas, state, state.pen)
+
+
+def _pen(canvas: Canvas, state: State, pen: Pen) -> None:
+    row, column = int(state.view.rows_of(pen.pitch) // 1), state.view.column_of(pen.time)
+    if 0 <= row < canvas.rows and 0 <= column < canvas.columns:
+        canvas.pixels[2 * row, column], canvas.taken[row, column] = colours.EDITED, True
+        glyph = "●" if pen.path else "+" if state.tool == "draw" else "↕"
+        canvas.put(row, column, glyph, colours.TEXT if state.plain else colours.BLACK_LANE)
 
 
 def _plot(
