@@ -23,7 +23,9 @@ NOTES = [
     ("voice", 77, 4.0, 4.9),
     ("voice", 79, 7.5, 8.0),  # the upbeat to bar 5
     ("voice", 81, 8.0, 8.9),
-    *(("bass", 50 + 2 * bar, 2.0 * bar, 2.0 * bar + 2) for bar in range(6)),
+    *(("bass", 50 + 2 * bar, 2.0 * bar, 2.0 * bar + 2) for bar in range(4)),
+    ("bass", 58, 8.0, 11.0),  # tied into bar 6
+    ("bass", 60, 11.0, 12.0),
 ]
 
 
@@ -64,6 +66,10 @@ def test_what_rings_at_a_cut_rings_out_and_nothing_spills_in(song):
     assert level(audio, 91, 2.1, 2.6) == pytest.approx(0, abs=1)
     assert level(audio, 93, 2.1, 2.6) < -30
     assert level(audio, 56, 2.1, 2.6) == pytest.approx(0, abs=0.5)
+
+
+def test_a_tied_note_enters_at_the_cut_where_its_line_would_have_a_hole(song):
+    assert level(arranged(song, "bars: [2, 6]").audio(), 58, 2.1, 2.9) == pytest.approx(0, abs=0.5)
 
 
 def test_an_upbeat_goes_with_its_phrase(song, tmp_path):

@@ -15,6 +15,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+from workstation.escaping import portable_name
 from workstation.formats.atomic import replacing
 from workstation.formats.midi_sysex import DRUM_CHANNEL
 from workstation.formats.tags import Tags
@@ -54,7 +55,7 @@ class AudioTrack:
 
     @property
     def file(self) -> str:
-        return f"audio/{self.name}.wav"
+        return "audio/" + portable_name(f"{self.name}.wav")
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def export_dawproject(workspace: Workspace, plan: Plan, path: Path, progress: Pr
         tempfile.TemporaryDirectory(dir=workspace.cache.writable_folder()) as folder,
     ):
         for track in song.audio:
-            signal, wav = signals[track.name], Path(folder, f"{track.name}.wav")
+            signal, wav = signals[track.name], Path(folder, Path(track.file).name)
             unfaded = {name: Fader(fader.stem, fader.part) for name, fader in (signal.faders or {}).items()}
             messages += write_signal(master, signal._replace(faders=unfaded), wav, "float")
             archive.add_audio(track, wav)

@@ -42,7 +42,7 @@ class Kept(NamedTuple):
 class Contents(NamedTuple):
     kept: list[Kept]
     held: list[Placement]
-    """Earlier notes that last through the first bar. Without them it would have a hole, so they enter at the cut."""
+    """Earlier notes without which the passage would begin with a hole. They enter at the cut."""
 
 
 class _Stem:
@@ -58,14 +58,23 @@ class _Stem:
     def between(self, start: float, end: float) -> range:
         return range(bisect_left(self.places, start - 1e-3), bisect_left(self.places, end - 1e-3))
 
+    def sounding_into(self, time: float) -> list[Placement]:
+        """The notes that are due before `time` and held past it."""
+        later = time + _OVERLAP_SECONDS
+        earlier = self.notes[bisect_left(self.latest_end, later) : self.between(time, math.inf).start]
+        return [one for one in earlier if one.end > later]
+
     def rest_before(self, index: int) -> float:
-        return self.notes[index].start - self.latest_end[index - 1] if index else math.inf
+        return self.notes[index].start - (self.latest_end[index - 1] if index else 0.0)
 
 
 class Phrasing:
     def __init__(self, plan: Plan) -> None:
         performance = plan.remix.performance
         self._grid, self._passages = performance.needed_grid(), plan.warp.passages
+        self._performance, scored = performance, any(note.quarter is not None for note in performance.notes)
+        # Without a score, a short first bar says only that the recording starts in the middle of one.
+        self._pickup = pickup_quarters(self._grid) if scored else 0.0
         placed: dict[str, list[tuple[float, Placement]]] = {}
         for one in plan.everything():
             if not one.mute:
@@ -79,20 +88,44 @@ class Phrasing:
     def contents(self, index: int, *, upbeat: bool) -> Contents:
         """The notes of a passage: with `upbeat`, those that lead into it too."""
         passage, kept, held = self._passages[index], list[Kept](), list[Placement]()
-        following = self._passages[index + 1] if index + 1 < len(self._passages) else None
         first = self._grid.bars[passage.bars[0]]
+        bar_end = self._grid.time_at(first.quarter + first.quarters) - _OVERLAP_SECONDS
         for name, stem in self._stems.items():
             leading = self.upbeats(passage.bars[0]).get(name, Upbeat((), False)).notes
-            own = [*(leading if upbeat else ()), *self._written(name, passage, following)]
-            entry = self._entry(name, following) + passage.end if following and stem.is_line else math.inf
-            kept += (Kept(one, self._release(one, passage, entry)) for one in own if one.start < entry - _EARLY_SECONDS)
-            bar_end = self._grid.time_at(first.quarter + first.quarters) - _OVERLAP_SECONDS
-            earlier = range(bisect_left(stem.latest_end, bar_end), stem.between(passage.start, math.inf).start)
-            held += (
-                stem.notes[at] for at in earlier if stem.notes[at].end >= bar_end and stem.notes[at] not in leading
-            )
-            held += (one for one in leading if not upbeat and one.end > passage.start + _OVERLAP_SECONDS)
+            kept += self._kept(name, index, leading if upbeat else ())
+            for one in stem.sounding_into(passage.start):
+                if one in leading:
+                    held += [] if upbeat else [one]
+                elif one.end >= bar_end or self._fills_hole(one, index):
+                    held.append(one)
         return Contents(kept, held)
+
+    def _kept(self, name: str, index: int, leading: Sequence[Placement] = ()) -> list[Kept]:
+        """In a single line, notes make way for the next passage's first."""
+        passage, following = self._passages[index], next(iter(self._passages[index + 1 : index + 2]), None)
+        entry = self._entry(name, following) + passage.end if following and self._stems[name].is_line else math.inf
+        own = (
+            one for one in (*leading, *self._written(name, passage, following)) if one.start < entry - _EARLY_SECONDS
+        )
+        return [Kept(one, self._release(one, passage, entry)) for one in own]
+
+    def _fills_hole(self, one: Placement, index: int) -> bool:
+        """Whether playing that is unbroken on both sides of a join would break off without this held note.
+
+        With a score, or for a singer, a rest in one part is better than a stray note, so all parts must fall silent.
+        """
+        if not index:
+            return False
+        passage, alone = self._passages[index], one.note.quarter is None and not self.is_sung(one)
+        names = [one.stem] if alone else list(self._stems)
+        ends = (min(sounding_end(note), released) for name in names for note, released in self._kept(name, index - 1))
+        rings = max(ends, default=-math.inf) - self._passages[index - 1].end
+        resumes = min(self._entry(name, passage) for name in names)
+        unbroken = rings > -_OVERLAP_SECONDS and resumes < one.end - passage.start + _OVERLAP_SECONDS
+        return unbroken and resumes - rings > _OVERLAP_SECONDS
+
+    def is_sung(self, one: Placement) -> bool:
+        return bool(one.note.voice) if one.origin else self._performance.is_sung(one.note)
 
     def _due(self, one: Placement) -> float:
         """The score knows a note's bar, however early it was played."""
@@ -132,7 +165,7 @@ class Phrasing:
 
     def _upbeat(self, stem: _Stem, index: int) -> Upbeat | None:
         grid, bar, before = self._grid, self._grid.bars[index], self._grid.bars[index - 1]
-        line, pickup = grid.time_at(bar.quarter), pickup_quarters(grid)
+        line, pickup = grid.time_at(bar.quarter), self._pickup
         if pickup and index == 1:
             return Upbeat(stem.notes[: stem.between(0, line).stop], after_rest=True)
         beat = line - grid.time_at(bar.quarter - max(before.beat, 1))

@@ -29,7 +29,7 @@ _CUT_SECONDS = 0.01
 _CROSSFADE_SECONDS = 0.03  # a period of the lowest bass notes
 _SHORTEST_CROSSFADE_SECONDS = 0.004
 _BEAT_SLACK_SECONDS = 0.07  # how far ahead of its bar line the downbeat may have been struck
-_RELEASE_SECONDS = 0.4  # like a dry room's decay
+_RELEASE_SECONDS, _SUNG_RELEASE_SECONDS = 0.4, 0.08  # like a dry room's decay; one singer has one note at a time
 _LEAST_CORRELATION = -0.5  # which limits the lift in the middle of a crossfade to 3 dB
 
 
@@ -196,7 +196,8 @@ class Splicer:
         gain = -self._window(index, samples)
         if release is not None:
             time = samples / self._rate
-            gain += np.sin(np.pi / 2 * np.clip(1 - (time - release) / _RELEASE_SECONDS, 0, 1)) ** 2
+            fade = _SUNG_RELEASE_SECONDS if self._timeline.phrasing.is_sung(one) else _RELEASE_SECONDS
+            gain += np.sin(np.pi / 2 * np.clip(1 - (time - release) / fade, 0, 1)) ** 2
             # Further ahead, an event holds only what leaked in from other notes.
             gain *= np.clip((time - one.start + ATTACK_SECONDS) / _CROSSFADE_SECONDS, 0, 1)
             # The recording may begin or end in the middle of the note.
