@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from workstation import units
-from workstation.music import Note, pitch_name
+from workstation.music import Note
 from workstation.project.curves import Strokes
 from workstation.project.form import write_ranges
 from workstation.project.performance import Performance
@@ -144,7 +144,7 @@ def _grouped(changes: list[tuple[Placement, str]], performance: Performance) -> 
     lines = []
     for (stem, words), notes in groups.items():
         for part in [notes] if len(notes) > _MOST_NAMED else [[note] for note in notes]:
-            names = list(dict.fromkeys(pitch_name(note.pitch) for note in sorted(part, key=lambda note: note.pitch)))
+            names = list(dict.fromkeys(performance.name_of(note) for note in sorted(part, key=lambda note: note.pitch)))
             listed = f" ({', '.join(names)})" * (len(names) <= 6)
             what = names[0] if len(part) == 1 else f"{len(part)} notes{listed}"
             lines.append((part[0].start, f"{stem}, {where(part, performance)}: {what} {words}"))
@@ -190,13 +190,17 @@ def note_differences(old: Performance, new: Performance) -> list[str]:
     ):
         lines += (f"bar {anchor.bar}: anchor at {units.write_clock(anchor.time)} {word}" for anchor in sorted(anchors))
     lines += _keys("section ", *map(_sections, (old, new)))
+    if old.key_changes != new.key_changes:
+        lines.append("notes: the key changes differ")
     if old.grid != new.grid:
         lines.append("notes: the bars lie differently")
     changes = [(note, "added to the notes") for note in new.notes if note.id not in old.index]
     retimed = []
     for was, now in ((old.note(note.id), note) for note in new.notes if note.id in old.index):
         if was.pitch != now.pitch:
-            changes.append((was, f"is now heard as {pitch_name(now.pitch)}"))
+            changes.append((was, f"is now heard as {new.name_of(now)}"))
+        if marks := [key for key in ("lyric", "ornament", "curve", "rolled") if getattr(was, key) != getattr(now, key)]:
+            changes.append((was, f"has its {' and '.join(marks)} corrected"))
         if was.stem != now.stem:
             changes.append((was, f"now belongs to {now.stem}"))
         if (was.start, was.end) != (now.start, now.end):

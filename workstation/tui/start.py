@@ -1,7 +1,8 @@
 """The start screen: open a project, or make one and watch it being analysed."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import ClassVar, Literal, NamedTuple
@@ -15,11 +16,13 @@ from textual.widgets import Button, Input, Label, OptionList, Static
 
 import workstation
 from workstation.editing.folders import find_projects
+from workstation.editing.scores import SHARED_STAVES, shared_stems
 from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.escaping import printable
 from workstation.music import Progress
 from workstation.tui.dialogs.base import Entry, error_text, frame, literal
+from workstation.tui.dialogs.choices import Question
 from workstation.tui.dialogs.picker import Picker
 from workstation.tui.jobs import Jobs
 
@@ -104,11 +107,13 @@ def opening(path: Path) -> ProgressScreen:
     return ProgressScreen(f"Opening {path}", lambda progress: Opened(Session(path), []))
 
 
-def making(recording: Path, score: Path | None, folder: Path, *, melody_only: bool = False) -> ProgressScreen:
+def making(
+    recording: Path, score: Path | None, folder: Path, *, melody_only: bool = False, divisi: bool = False
+) -> ProgressScreen:
     def work(progress: Progress) -> Opened:
         voices: int | Literal["all"] = 1 if score or melody_only else "all"
-        project = workstation.create(recording, folder, score=score, voices=voices, progress=progress)
-        return Opened(Session(project.path), project.messages)
+        project = workstation.create(recording, folder, score=score, voices=voices, divisi=divisi, progress=progress)
+        return Opened(Session(project.path), [one for one in project.messages if not one.startswith(SHARED_STAVES)])
 
     return ProgressScreen(f"Analysing {recording.name}", work)
 
@@ -131,6 +136,7 @@ class Start(Screen[Opened]):
         self._found = list(islice(find_projects(Path()), _MOST_PROJECTS))
         self.inputs = {name: Entry(hint=hint, name=name) for name, hint in _HINTS.items()}
         self.note = Static(classes="note -error")
+        self._jobs = Jobs(self, lambda error: self.note.update(literal(error_text(error))))
 
     def compose(self) -> ComposeResult:
         with Vertical(id="welcome"):
@@ -206,10 +212,26 @@ class Start(Screen[Opened]):
     def _make(self, *, melody_only: bool = False) -> None:
         if recording := self._path("recording"):
             folder = self._path("folder") or _folder_for(recording)
-            self._run(making(recording, self._path("score"), folder, melody_only=melody_only))
+            if score := self._path("score"):
+                self._jobs.start(
+                    "score", lambda _: shared_stems(score), partial(self._offer_divisi, recording, score, folder)
+                )
+            else:
+                self._run(making(recording, None, folder, melody_only=melody_only))
         else:
             self.note.update("Choose a recording first.")
             self.inputs["recording"].focus()
+
+    def _offer_divisi(self, recording: Path, score: Path, folder: Path, shared: Sequence[str]) -> None:
+        def chosen(answer: str | None) -> None:
+            if answer:
+                self._run(making(recording, score, folder, divisi=answer == "Divide"))
+
+        if shared:
+            text = f"Several voices share {', '.join(shared)}. Divide them, so that each can be muted or heard alone?"
+            self.app.push_screen(Question("A stem for each voice", text, ["Divide", "Keep together"]), chosen)
+        else:
+            chosen("Keep together")
 
     def _run(self, working: ProgressScreen) -> None:
         def finished(result: Opened | RemixError | None) -> None:
