@@ -14,6 +14,7 @@ from workstation.tui.dialogs.base import Dialog
 from workstation.tui.painting import KEYBOARD_WIDTH
 
 WIDE = (130, 44)
+PATIENCE_SECONDS = 120  # only so that a fault cannot hang the tests
 
 
 def in_loop(test):
@@ -43,7 +44,7 @@ class User:
         return sorted(target.id for target in self.state.targets)
 
     async def until(self, condition):
-        deadline = time.monotonic() + 120  # only so that a fault cannot hang the tests
+        deadline = time.monotonic() + PATIENCE_SECONDS
         while not condition():
             assert time.monotonic() < deadline, f"gave up waiting, with this on the screen:\n{self.screen()}"
             await asyncio.sleep(0.02)
@@ -67,12 +68,15 @@ class User:
 
     async def drain(self):
         """Until no message is on its way. Pilot's own wait is for an idle processor, which rendering denies it."""
+        deadline = time.monotonic() + PATIENCE_SECONDS
         while True:
             await self.pilot.pause(0)
             for _ in range(5):
                 await asyncio.sleep(0)
-            if not any(node.message_queue_size for node in (self.app, *self.app.screen.walk_children(with_self=True))):
+            nodes = (self.app, *self.app.screen.walk_children(with_self=True))
+            if not (waiting := [node for node in nodes if node.message_queue_size]):
                 return
+            assert time.monotonic() < deadline, f"messages keep coming for {waiting}"
 
     async def finish(self):
         """Until the background work is done too."""

@@ -6,6 +6,7 @@ from itertools import groupby
 from workstation.editing.preferences import read_own_keys
 from workstation.tui.command import Command
 from workstation.tui.commands import (
+    bars,
     correcting,
     editing,
     files,
@@ -28,6 +29,7 @@ TOPICS = {
     "Mixer": mixing.MIXER_COMMANDS,
     "List of edits": mixing.LINE_COMMANDS,
     "Correct": correcting.COMMANDS,
+    "Bars": bars.COMMANDS,
     "Pitch curve": melody.COMMANDS,
     "View": [*viewing.COMMANDS, *parts.COMMANDS],
     "Files and help": files.COMMANDS,
