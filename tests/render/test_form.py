@@ -1,5 +1,8 @@
 """Cutting, repeating and moving bars."""
 
+import json
+from itertools import pairwise
+
 import mido
 import numpy as np
 import pytest
@@ -12,6 +15,7 @@ from tests.helpers import RATE, decibels, during, hertz, make_project, tone, wri
 from workstation import RemixError
 from workstation.music import Bar, Grid, SectionMark
 from workstation.project.form import find_bars, find_sections, read_range, write_ranges
+from workstation.render.phrasing import Phrasing
 
 # Six bars of two seconds, as (stem, pitch, start, end). Every note has a pitch of its own.
 NOTES = [
@@ -81,6 +85,26 @@ def test_an_upbeat_goes_with_its_phrase(song, tmp_path):
     sung = [(note.pitch, round(note.start, 2)) for note in workstation.list_notes(tmp_path / "a.mid", "stem: voice")]
     assert sung == [(72, 0), (74, 2), (79, 3.5), (81, 4)]
     assert mido.MidiFile(tmp_path / "a.mid").length == pytest.approx(8, abs=0.01)
+
+
+def test_after_a_pickup_all_parts_share_an_upbeat_if_most_end_a_phrase(tmp_path):
+    """In 3/4, where the alto's long notes alone end no phrase."""
+    rhythms = {"soprano": [0, 1, 2, 3, 4, 6, 7], "alto": [0, 1, 3, 4, 6, 7], "bass": range(8)}
+    notes = [
+        {"id": f"{stem}-{at}", "stem": stem, "pitch": 60, "start": at, "end": end, "quarter": at}
+        for stem, starts in rhythms.items()
+        for at, end in pairwise([*starts, 10])
+    ]
+    bars = [
+        {"bar": 0, "meter": "3/4", "length": 1, "beats": [0]},
+        *({"bar": n, "beats": [3 * n - 2]} for n in (1, 2, 3)),
+    ]
+    stems = {stem: {} for stem in rhythms}
+    (tmp_path / "notes.yaml").write_text(json.dumps({"method": "nmf", "stems": stems, "bars": bars, "notes": notes}))
+    (tmp_path / "remix.yaml").write_text("version: 1\nrecording: none.wav\n")
+    phrasing = Phrasing(workstation.open(tmp_path)._plan)
+    found = [[one.note.id for upbeat in phrasing.upbeats(bar).values() for one in upbeat.notes] for bar in (1, 2, 3)]
+    assert list(map(sorted, found)) == [["alto-0", "bass-0", "soprano-0"], [], ["alto-6", "bass-6", "soprano-6"]]
 
 
 def test_the_ends_are_on_bar_lines_unless_they_are_open(song):

@@ -161,7 +161,23 @@ class Phrasing:
         if not 0 < bar < len(self._grid.bars):
             return {}
         found = {name: self._upbeat(stem, bar) for name, stem in self._stems.items()}
-        return {name: upbeat for name, upbeat in found.items() if upbeat and upbeat.notes}
+        own = {name: upbeat for name, upbeat in found.items() if upbeat and upbeat.notes}
+        return self._shared_upbeats(bar) | own
+
+    def _shared_upbeats(self, bar: int) -> dict[str, Upbeat]:
+        """Where a piece opens with a pickup, its phrases begin on that beat, once most parts have had a long note.
+
+        All parts then take their upbeat, so that it keeps its harmony.
+        """
+        due, line = (self._grid.time_at(self._grid.bars[bar].quarter - ahead) for ahead in (self._pickup, 0))
+        upbeats, after_long = {}, 0
+        for name, stem in self._stems.items():
+            if (near := stem.between(due, line)) and not stem.drums:
+                upbeats[name] = Upbeat(stem.notes[near.start : near.stop], after_rest=False)
+                first, previous = stem.notes[near.start], stem.notes[max(near.start - 1, 0)]
+                on_the_beat = abs(stem.places[near.start] - due) < 2 * _EARLY_SECONDS
+                after_long += on_the_beat and first.start - previous.start > _CONTRAST * (line - first.start)
+        return upbeats if 2 * after_long > len(upbeats) else {}
 
     def _upbeat(self, stem: _Stem, index: int) -> Upbeat | None:
         grid, bar, before = self._grid, self._grid.bars[index], self._grid.bars[index - 1]
@@ -182,13 +198,6 @@ class Phrasing:
         gap = max(rests[longest + 1 :], default=0.0)
         if rests[longest] > max(_SHORTEST_REST * beat, _CONTRAST * gap) and gap < beat:
             return Upbeat(stem.notes[near[longest] : near.stop], after_rest=lands or longest < len(near) - 1)
-        # Where the piece opens with a pickup, its phrases begin on that beat, after a long note.
-        due = grid.time_at(bar.quarter - pickup)
-        on_pickup = stem.between(due, line)
-        if on_pickup and on_pickup.start and abs(stem.places[on_pickup.start] - due) < 2 * _EARLY_SECONDS:
-            previous, first = stem.notes[on_pickup.start - 1], stem.notes[on_pickup.start]
-            if first.start - previous.start > _CONTRAST * (line - first.start):
-                return Upbeat(stem.notes[on_pickup.start : near.stop], after_rest=False)
         if anticipates:
             chord = stem.between(stem.places[near[-1]] - _EARLY_SECONDS, line)
             return Upbeat(stem.notes[chord.start : chord.stop], after_rest=False)
