@@ -4,18 +4,21 @@
 python3 run.py render projects/chorale    any `remix` command
 python3 run.py test                       the tests; further words go to pytest
 python3 run.py lint                       ruff, mypy and the import rules
+python3 run.py oldest                     a smoke test with the lowest versions that pyproject.toml allows
 """
 
 import hashlib
 import os
 import subprocess
 import sys
+import tempfile
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 HOME = ROOT / ".venv"
 BIN = HOME / ("Scripts" if os.name == "nt" else "bin")
+PIP = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
 LINTERS = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"])
 
 
@@ -28,15 +31,33 @@ def install(extra: str) -> None:
     print(f"Installing into {HOME}. This takes a minute, once.", file=sys.stderr)
     if not any(BIN.glob("pip*")):
         venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
-    pip = [str(BIN / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*pip, "--editable", f".[{extra}]" if extra else "."], cwd=ROOT, stdout=sys.stderr):
+    if subprocess.call(
+        [str(BIN / "python"), *PIP, "--editable", f".[{extra}]" if extra else "."], cwd=ROOT, stdout=sys.stderr
+    ):
         sys.exit("The installation failed; pip's message is above.")
     stamp.write_text(state)
+
+
+def try_oldest() -> int:
+    """Install the built package apart, with each dependency pinned to its lower bound, and run the smoke test."""
+    import tomllib
+
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    pins = [f"{name.replace('>=', '==')}{sep}{marker}" for name, sep, marker in (d.partition(";") for d in declared)]
+    with tempfile.TemporaryDirectory() as folder:
+        venv.create(folder, with_pip=True, symlinks=os.name != "nt")
+        python = str(Path(folder, BIN.name, "python"))
+        failed = subprocess.call([python, *PIP, str(ROOT), *pins])
+        return failed or subprocess.call([python, "-I", str(ROOT / ".ci" / "smoke.py")], cwd=folder)
 
 
 def main(words: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this script is the first thing that an old Python meets
         sys.exit("remix-workstation needs Python 3.11 or newer.")
+    if words == ["oldest"]:
+        if sys.version_info >= (3, 13):
+            sys.exit("The lowest versions have wheels for Python 3.11 and 3.12 only. Run this with one of those.")
+        return try_oldest()
     task = words[0] if words and words[0] in ("test", "lint") else ""
     install(task)
     if task == "test":

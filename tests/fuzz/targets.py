@@ -1,0 +1,159 @@
+"""Our own parsers, as functions of bytes. Each may refuse its input, and must raise nothing else.
+
+The tests mutate the seeds. To search for longer, with atheris installed:
+
+    python -m tests.fuzz.targets mp3 -max_total_time=60
+"""
+
+import atexit
+import math
+import shutil
+import sys
+import tempfile
+from contextlib import nullcontext, suppress
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+if __name__ == "__main__":
+    import atheris
+
+with atheris.instrument_imports(include=["workstation"]) if __name__ == "__main__" else nullcontext():
+    from workstation import units
+    from workstation.errors import RemixError
+    from workstation.formats import audio, mp3, ogg
+    from workstation.formats.audio_out import write_audio
+    from workstation.formats.tags import Tags
+    from workstation.music import Bar, Grid, Instrument, Note
+    from workstation.project.document import Document
+    from workstation.project.merging import Conflict, merge_texts
+    from workstation.project.performance import Performance
+    from workstation.project.queries import selected
+    from workstation.project.splice import essence, splice
+
+FOLDER = Path(tempfile.mkdtemp())
+atexit.register(shutil.rmtree, FOLDER, ignore_errors=True)
+SEPARATOR = b"\n====\n"
+PERFORMANCE = Performance(
+    notes=tuple(Note(f"violin-{n}", "violin", 60 + n, n / 2, n / 2 + 0.4, n, 1) for n in range(8)),
+    instruments={"violin": Instrument(40)},
+    method="nmf",
+    grid=Grid((Bar(1, 0, 4), Bar(2, 4, 4)), (0, 8), (0, 4)),
+)
+MEASURES = SimpleNamespace(cents_off=lambda note: 5.0, vibrato=lambda note: (5.0, 30.0), prepare=lambda *_, **__: None)
+READERS = (
+    *(units.number, units.whole, units.switch, units.seconds, units.semitones, units.tuning, units.hertz),
+    *(units.decibels, units.factor, units.share, units.pan, units.duration, units.note_value, units.place),
+    *(units.tempo, units.pitch),
+)
+
+
+def audio_file(data):
+    """Decoded, and its tags written again, unless only ffmpeg could read it."""
+    (path := FOLDER / "input").write_bytes(data)
+    with suppress(RemixError):
+        info = audio._probe_mp3(path) or audio._probe_libsndfile(path)
+        if info and (info := audio.probe(path)).samples * info.channels < 10**6:
+            assert all(block.shape[1] == info.channels for block in audio.read_blocks(path, info))
+            tags = audio.read_tags(path, info)
+            write_audio(
+                FOLDER / "out.wav", [], rate=info.rate, channels=info.channels, bits="16", layout=info.layout, tags=tags
+            )
+
+
+def mp3_frames(data):
+    (path := FOLDER / "input").write_bytes(data)
+    with suppress(RemixError), tempfile.TemporaryFile() as tidy:
+        if found := mp3.scan(path):
+            assert found.length > 0 and all(run.stop <= len(data) for run in found.runs)
+            mp3.write_tidy(path, found, tidy)
+    audio_file(data)
+
+
+def ogg_pages(data):
+    (path := FOLDER / "input").write_bytes(data)
+    ogg.is_chained(path)
+    audio_file(data)
+
+
+def quantities(data):
+    text = data.decode(errors="replace")
+    for read in READERS:
+        with suppress(ValueError):
+            value = read(text)
+            assert all(math.isfinite(part) for part in (value if isinstance(value, tuple) else [value]) if part), read
+    for read in (units.whole, units.seconds, units.pitch):
+        with suppress(ValueError):
+            low, high = units.between(text, read)[:2]
+            assert low <= high
+
+
+def selectors(data):
+    with suppress(RemixError):
+        assert set(selected(data.decode(errors="replace"), PERFORMANCE, MEASURES)) <= set(PERFORMANCE.notes)
+
+
+def splicing(data):
+    """The first document is changed to hold the second's data, and the two are merged."""
+    old, _, new = (part.decode(errors="replace") for part in data.partition(SEPARATOR))
+    file = Path("remix.yaml")
+    with suppress(RemixError):
+        document, wanted = Document(old, file), Document(new, file).data
+        assert splice(document, document.data).text == old
+        assert essence(Document(splice(document, wanted).text, file).data) == essence(wanted)
+    try:
+        merge_texts("version: 1\nedits:\n", old, new, file)
+    except RemixError as error:
+        assert not (isinstance(error, Conflict) and error.text) or "<<<<<<<" in error.text
+
+
+@cache
+def encoded(suffix, channels):
+    sound = 0.1 * np.sin(np.arange(2400 * channels) / 9).reshape(2400, channels)[: 60 if suffix == ".wav" else None]
+    path = FOLDER / f"seed{suffix}"
+    write_audio(path, [sound], rate=8000, channels=channels, bits="16", tags=Tags({"title": "Seed"}, 1.0))
+    return path.read_bytes()
+
+
+REMIX = b"""version: 1
+edits:
+  - {select: a-1, gain: -1}  # soft
+  - select: &b [a-2]
+    move: 1,5
+stems:
+  a: {x: *b}
+"""
+QUANTITIES = b"-1:02:30.5|+30 cents|1 bar + 1/2 beat|bar 9 beat 2.5|90 bpm|F#4-A5|under 300ms|442 Hz|1/8t|70%|1e3 dB"
+TARGETS = {
+    "mp3": (mp3_frames, lambda: [encoded(".mp3", 1), encoded(".mp3", 2) + encoded(".mp3", 2)]),
+    "ogg": (ogg_pages, lambda: [encoded(".ogg", 1), encoded(".ogg", 1) + encoded(".ogg", 3)]),
+    "wav": (audio_file, lambda: [encoded(".wav", 1), encoded(".wav", 4)]),
+    "units": (quantities, lambda: QUANTITIES.split(b"|")),
+    "selectors": (
+        selectors,
+        lambda: [
+            b"stem: violin, bars: '1, 2-', beat: 1, pitch: [F#, 60-64]",
+            b"[violin-1, {time: 0:01-2, except: [{length: under 1 beat}]}]",
+            b"cents: over 10, vibrato: true, take: 2, voice: no",
+        ],
+    ),
+    "splicing": (
+        splicing,
+        lambda: [
+            REMIX + SEPARATOR + REMIX.replace(b"-1}", b"-2}").replace(b"  a:", b"  c: {}\n  a:"),
+            REMIX.replace(b"\n", b"\r\n")
+            + SEPARATOR
+            + b"edits: [{select: all}]\nmix:\n  note: |\n    two\n    lines\n",
+        ],
+    ),
+}
+
+if __name__ == "__main__":
+    target, seeds = TARGETS[sys.argv[1]]
+    (corpus := FOLDER / "corpus").mkdir()
+    for number, seed in enumerate(seeds()):
+        (corpus / str(number)).write_bytes(seed)
+    atheris.Setup([sys.argv[0], str(corpus), *sys.argv[2:]], target)
+    atheris.Fuzz()
