@@ -33,7 +33,7 @@ WIND = Family("wind")
 CLARINET = Family("clarinet", weak_even_partials=True, pitch_step=0.05, drift=0.001, steadiness=1.4)
 HORN = Family("horn", drift=0.01, steadiness=0.7)  # its bell faces away, so much of its sound comes by way of the room
 BOWED = Family("bowed", pitch_step=0.15, drift=0.014, steadiness=0.45, vibrato=True)
-VOICE = Family("voice", pitch_range=2.5, pitch_step=0.3, drift=0.02, steadiness=0.3, vibrato=True)
+VOICE = Family("voice", lead_seconds=0.18, pitch_range=2.5, pitch_step=0.3, drift=0.02, steadiness=0.3, vibrato=True)
 PIANO = Family("piano", struck=True, lead_seconds=0.08, tail_seconds=3.5, pitch_range=0, drift=0.006, inharmonic=True)
 PLUCKED = Family("plucked", struck=True, lead_seconds=0.08, tail_seconds=3.0, pitch_range=0, drift=0.01)
 BENT = PLUCKED._replace(name="bent", tail_seconds=1.2, pitch_range=1.0)

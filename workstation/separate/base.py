@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio, Clip
 from workstation.music import Instrument, Note, PitchCurve
+from workstation.separate.acoustics import DRY, Acoustics
 
 REACH_BEFORE, REACH_AFTER = 0.6, 4.0
 """An event is silent before `start - REACH_BEFORE` and after `sounding_end + REACH_AFTER`, in seconds."""
@@ -33,6 +34,8 @@ class Block:
     """A known pitch curve for some stems."""
     accompanied: bool = False
     """Whether other music sounds that the notes do not describe."""
+    acoustics: Acoustics = DRY
+    """Of the whole recording."""
 
 
 class Separation(Protocol):

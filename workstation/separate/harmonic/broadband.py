@@ -1,6 +1,7 @@
 """The sound between the peaks, in bands: attacks, breath and bow, drums, and whatever belongs to no note."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from workstation.separate.harmonic.gradient import Gradient, template_gradient
 from workstation.separate.harmonic.note_model import NoteModel
@@ -11,8 +12,8 @@ BACKING_TEMPLATES = 16
 """Free templates for an accompaniment that the notes do not describe."""
 FIRST_NOISE, FIRST_DRUM, FIRST_BACKING = 0.02, 0.1, 2.0
 """The first guess at a template, relative to the block's usual spectrum."""
-STEADY_FLOOR = 0.3
-"""The share of the block's quietest tenth that is taken for hiss and hum."""
+FIRST_CONSONANT, CONSONANT_HERTZ = 0.5, (2500.0, 5500.0)
+"""A stem's consonants start from two high-passed copies of the usual spectrum: one for "sh" and "ch", one for "s"."""
 SMOOTHING_OCTAVES, SMOOTHING_OFFSET_BINS = 0.25, 8
 LEAKAGE_BINS, LEAKAGE_PER_BIN, LEAKAGE_REACH = 2.0, 0.01, 12.0
 """Leakage is a Lorentzian of this width, which falls twice as steeply from `LEAKAGE_REACH` widths on."""
@@ -24,9 +25,10 @@ DAMPING = 1e-3
 
 class BroadbandNMF:
     """Each note has two `templates`. A pitched note has its own leakage around its partials, and its stem's noise.
-    A drum has a ring and a hit, which it shares with its key. Nobody owns the backing."""
+    A drum has a ring and a hit, which it shares with its key, as consonants do with their stem.
+    Nobody owns the backing."""
 
-    def __init__(self, model: NoteModel, power: Floats) -> None:
+    def __init__(self, model: NoteModel, power: Floats, noise_floor: NDArray) -> None:
         self.model, self.edges = model, band_edges(power.shape[1])
         widths = np.diff(self.edges)
         self.band = np.repeat(np.arange(len(widths)), widths)
@@ -40,21 +42,23 @@ class BroadbandNMF:
 
         banded = np.add.reduceat(power, self.edges[:-1], axis=1) / widths.astype(np.float32)
         usual = np.exp(np.log(banded.mean(axis=0) + POWER_FLOOR) @ self._smoothing)
-        floor = np.exp(np.log(np.quantile(banded, 0.1, axis=0) + POWER_FLOOR) @ self._smoothing)
-        self._start_backing(banded, usual, STEADY_FLOOR * floor + POWER_FLOOR)
+        self._start_backing(banded, usual, np.add.reduceat(noise_floor, self.edges[:-1]) / widths + POWER_FLOOR)
 
-        drum, count, keys = model.drum, len(model.stem), model.key.max() + 1
-        leakages = np.where(drum, count + model.key, np.arange(count))
-        noises = count + keys + np.where(drum, model.key, keys + model.stem)
+        unpitched, count, keys = model.unpitched, len(model.stem), model.key.max() + 1
+        leakages = np.where(unpitched, count + model.key, np.arange(count))
+        noises = count + keys + np.where(unpitched, model.key, keys + model.stem)
         self.template_of = np.unique(np.c_[leakages, noises], return_inverse=True)[1].reshape(-1, 2)
         self.templates = np.tile(FIRST_NOISE * usual, (self.template_of.max() + 1, 1)).astype(np.float32)
-        self.templates[self.template_of[drum]] = FIRST_DRUM * usual
+        self.templates[self.template_of[model.drum]] = FIRST_DRUM * usual
+        high_pass = 1 - 1 / (1 + (centres / model.window_seconds / np.array(CONSONANT_HERTZ)[:, None]) ** 8)
+        self.templates[self.template_of[model.consonant]] = FIRST_CONSONANT * usual * high_pass
         for stem in np.unique(model.stem[~model.struck]):
-            own = model.stem == stem
-            self.templates[np.ix_(self.template_of[own, 1], centres < LOWEST_NOISE * model.written[own].min())] = 0
+            own = (model.stem == stem) & ~unpitched
+            lowest = model.written[own].min(initial=np.inf)
+            self.templates[np.ix_(self.template_of[own, 1], centres < LOWEST_NOISE * lowest)] = 0
         self.power: Floats = np.zeros(banded.shape, np.float32)
 
-    def _start_backing(self, banded: Floats, usual: Floats, noise_floor: Floats) -> None:
+    def _start_backing(self, banded: NDArray, usual: NDArray, noise_floor: NDArray) -> None:
         """The first template is the noise floor, which is never updated. Free ones start from where the notes rest."""
         model, random = self.model, np.random.default_rng(0)
         free = BACKING_TEMPLATES * model.block.accompanied
@@ -72,7 +76,7 @@ class BroadbandNMF:
         centre = model.note_mean(model.notes.f0)[partials.note] * partials.ratio
         peaks = np.zeros((len(model.stem), len(self._leakage)), np.float32)
         np.add.at(peaks, (partials.note, self.band.take(np.rint(centre).astype(int), mode="clip")), partials.power)
-        self.templates[self.template_of[~model.drum, 0]] = peaks[~model.drum] @ self._leakage
+        self.templates[self.template_of[~model.unpitched, 0]] = peaks[~model.unpitched] @ self._leakage
 
     def render(self) -> None:
         """Bring `power`, shaped (frames, bands), up to date."""

@@ -12,7 +12,7 @@ from workstation.dsp.stft import Spectra
 from workstation.music import PitchCurve, to_pitch
 from workstation.separate.base import Block, Model
 from workstation.separate.harmonic.lobes import OFFSETS, lobes
-from workstation.separate.harmonic.peaks import MASKED, high_share_of, partial_gain, peak_height, peak_shape, peak_width
+from workstation.separate.harmonic.peaks import MASKED, VARIANCE_OFFSETS, LEAST_LOG_VARIANCE, LOG_VARIANCE_STEP, high_share_of, partial_gain, peak_height, peak_shape, peak_width
 from workstation.separate.harmonic.state import (
     HIGH,
     LEAKAGE,
@@ -30,6 +30,7 @@ CHUNK = 32
 MAX_RATIO = 30.0
 """A bin with more than this times the power that the notes predict is not all theirs."""
 _INAUDIBLE = 1e-3
+_VARIANCES = np.exp(LEAST_LOG_VARIANCE + LOG_VARIANCE_STEP * np.arange(256), dtype=np.float32)
 _PAD = 12
 _PEAK_TAPS = ((0.8, 4), (1.6, 10), (np.inf, 20))
 
@@ -59,7 +60,7 @@ class Events:
         row = (self.row_bounds[notes] + first - self.first[notes])[which] + place
         return which, row, first[which] + place - frames.start
 
-    def _broadband(self, notes: Indices, frames: range) -> Floats:
+    def broadband(self, notes: Indices, frames: range) -> Floats:
         which, row, frame = self._rows(notes, frames)
         gains = np.zeros((len(frames), len(notes), 2), np.float32)
         gains[frame, which] = self.gain[row, LEAKAGE:]
@@ -69,7 +70,7 @@ class Events:
         which, place = runs(self.model["partials"][notes])
         return self.partial_bounds[notes][which] + place
 
-    def _power(self, notes: Indices, frames: range, floor: Floats) -> Floats:
+    def unsolved_power(self, notes: Indices, frames: range, floor: Floats) -> Floats:
         """The power that these notes are expected to leave unsolved, less the peaks that are lost under `floor`."""
         model, partials = self.model, self._partials(notes)
         which, row, frame = self._rows(self.owner[partials], frames)
@@ -79,10 +80,18 @@ class Events:
         centre = model["f0"][row] * ratio
         below = np.minimum(centre.astype(np.int64), self.stft.bins - 1)
         drawn = (power > MASKED * floor[frame, self.band[below]]) & (centre < self.stft.bins)
+        variances = model.get("variances")
+        state = frame + frames.start - model["solved_first"][partial]
+        refined = np.flatnonzero((state >= 0) & (state < model["solved_frames"][partial]) & (variances is not None))
+        drawn[refined] = False
         width = peak_width(model["f0_spread"][row] * ratio)
 
         stride = self.stft.bins + 2 * _PAD
         total = np.zeros(len(frames) * stride, np.float32)
+        if variances is not None:
+            stored = variances[self.state_bounds[partial[refined]] + state[refined]]
+            places = (frame[refined] * stride + below[refined] + _PAD)[:, None] + VARIANCE_OFFSETS
+            np.add.at(total, places.ravel(), _VARIANCES[stored].ravel())
         for widest, count in _PEAK_TAPS:
             chosen = np.flatnonzero(drawn & (width < widest))
             drawn[chosen] = False
@@ -91,7 +100,7 @@ class Events:
             values = peak_shape(distance) * peak_height(power[chosen], width[chosen])
             np.add.at(total, (frame[chosen] * stride + below[chosen] + _PAD + taps).ravel(), values.ravel())
         return total.reshape(len(frames), stride)[:, _PAD:-_PAD] + np.repeat(
-            self._broadband(notes, frames), self.widths, axis=1
+            self.broadband(notes, frames), self.widths, axis=1
         )
 
     def _add_solved(self, spectra: Spectra, notes: Indices, frames: range, sign: int) -> None:
@@ -126,15 +135,15 @@ class Events:
             self._add_solved(rest, notes, frames, -1)
             gains = np.take(self.model["backing_gains"], frames, axis=0, mode="clip")
             backing = gains @ self.model["backing_templates"]
-            floor = backing + self._broadband(notes, frames)
-            total = self._power(notes, frames, floor) + np.repeat(backing, self.widths, axis=1)
+            floor = backing + self.broadband(notes, frames)
+            total = self.unsolved_power(notes, frames, floor) + np.repeat(backing, self.widths, axis=1)
             observed = np.mean(np.abs(rest / np.float32(self.model["scale"])) ** 2, axis=0)
             rest *= 1 / np.maximum(total, observed / np.float32(MAX_RATIO))
             self._prepared[chunk] = rest, floor
         return self._prepared[chunk]
 
     def extract(self, indices: Sequence[int]) -> Clip:
-        notes = np.array(indices, np.int64)
+        notes = np.flatnonzero(np.isin(self.model["owner"], indices))
         notes, channels = notes[self.stop[notes] > self.first[notes]], self.block.audio.shape[1]
         if not len(notes):
             return silence(0, 0, channels)
@@ -146,7 +155,7 @@ class Events:
             if len(sounding := self._sounding(notes, frames)):
                 rest, floor = self._prepare(chunk)
                 part = slice(frames.start - chunk * CHUNK, frames.stop - chunk * CHUNK)
-                spectra = np.ascontiguousarray(rest[:, part] * self._power(sounding, frames, floor[part]))
+                spectra = np.ascontiguousarray(rest[:, part] * self.unsolved_power(sounding, frames, floor[part]))
                 self._add_solved(spectra, sounding, frames, 1)
                 self.stft.inverse(spectra, frames.start + self.origin).add_to(event)
         return event

@@ -1,5 +1,7 @@
 """Searching for each note's pitch path around its expected one (eq. 13)."""
 
+from collections import defaultdict
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,25 +21,29 @@ EDGE_COST = 0.5
 
 
 def viterbi_f0(model: NoteModel, power: Floats, total: Floats, floor: Floats) -> None:
-    """Eq. 13, one note at a time against all others. `total`, the model's power, follows the new pitches."""
-    notes, partials, released = model.notes, model.partials, model.released
-    for index, family in enumerate(model.families):
-        rows = range(notes.bounds[index], notes.bounds[index + 1])
-        count = int(np.count_nonzero(~released[rows.start : rows.stop]))
-        if not family.pitch_range or not count or model.guided[index]:
-            continue
+    """Eq. 13, a stem at a time against all others. `total`, the model's power, follows the new pitches."""
+    notes, partials = model.notes, model.partials
+    counts = np.bincount(notes.note, ~model.released, len(model.stem)).astype(int)
+    searched = np.flatnonzero(~model.fixed_pitch & ~model.guided & (counts > 0))
+    batches = defaultdict(list)
+    for index in searched.tolist():
+        batches[model.stem[index], model.families[index]].append(index)
+    for (_, family), indices in batches.items():
         steps = np.linspace(-family.pitch_range, family.pitch_range, 2 * round(family.pitch_range / STEP_SEMITONES) + 1)
-        own = slice(rows.start, rows.start + count)
-        candidates = model.expected_f0(index)[:count, None] * 2 ** (steps / 12)
-        paint(total, floor, notes, partials, rows, -1.0)
-        scores = LIKELIHOOD_WEIGHT * _log_likelihood_ratios(
-            power, total, floor, notes, partials, rows.start, candidates
-        )
-        scores -= EDGE_COST * (steps / family.pitch_range) ** 2
-        path = viterbi(scores, np.abs(steps[:, None] - steps) / family.pitch_step)
-        notes.f0[own] = candidates[np.arange(count), path]
-        notes.f0[own.stop : rows.stop] = np.median(notes.f0[own])
-        paint(total, floor, notes, partials, rows)
+        spans = [range(notes.bounds[index], notes.bounds[index + 1]) for index in indices]
+        candidates = [model.expected_f0(index)[: counts[index], None] * 2 ** (steps / 12) for index in indices]
+        ratios = []
+        for rows, f0s in zip(spans, candidates, strict=True):
+            paint(total, floor, notes, partials, rows, -1.0)
+            ratios.append(_log_likelihood_ratios(power, total, floor, notes, partials, rows.start, f0s))
+            paint(total, floor, notes, partials, rows)
+        scores = LIKELIHOOD_WEIGHT * np.concatenate(ratios) - EDGE_COST * (steps / family.pitch_range) ** 2
+        paths = viterbi(scores, np.abs(steps[:, None] - steps) / family.pitch_step, lengths=counts[indices])
+        for rows, f0s, path in zip(spans, candidates, np.split(paths, np.cumsum(counts[indices])[:-1]), strict=True):
+            paint(total, floor, notes, partials, rows, -1.0)
+            found = f0s[np.arange(len(path)), path]
+            notes.f0[rows.start : rows.stop] = np.r_[found, np.full(len(rows) - len(found), np.median(found))]
+            paint(total, floor, notes, partials, rows)
 
 
 @compiled

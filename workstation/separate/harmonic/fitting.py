@@ -6,8 +6,10 @@ from numpy.typing import NDArray
 from workstation.dsp.compiled import compiled
 from workstation.separate.base import Block, Model
 from workstation.separate.harmonic.coherent import CoherentFit, solved_bins
+from workstation.separate.harmonic.components import components_of
 from workstation.separate.harmonic.initial import initial_model
 from workstation.separate.harmonic.power import PowerFit
+from workstation.separate.harmonic.refiner_input import RefinerInput, refiner_input
 from workstation.separate.harmonic.spectrum import analyse
 from workstation.separate.harmonic.state import transform_for
 from workstation.separate.harmonic.unscored import with_unscored_tones
@@ -25,7 +27,8 @@ def _logarithm(values: NDArray) -> NDArray[np.float16]:
     return np.log(values + 1e-15).astype(np.float16)
 
 
-def _pack(first: PowerFit, second: CoherentFit, scale: float) -> Model:
+def pack(second: CoherentFit, scale: float) -> Model:
+    first = second.fit
     notes, partials, layout = first.model.notes, first.model.partials, second.layout
     solved_first = np.zeros(len(partials.note), np.int32)
     solved_first[layout.partial[layout.previous < 0]] = layout.frame[layout.previous < 0]
@@ -33,6 +36,7 @@ def _pack(first: PowerFit, second: CoherentFit, scale: float) -> Model:
     return {
         "scale": np.array(scale),
         # For each note:
+        "owner": np.array([component.owner for component in first.model.components]),
         "first": np.r_[notes.frame, 0][notes.bounds[:-1]],
         "frames": np.diff(notes.bounds),
         "partials": np.diff(partials.bounds),
@@ -56,19 +60,30 @@ def _pack(first: PowerFit, second: CoherentFit, scale: float) -> Model:
     }
 
 
-def fit(block: Block) -> Model:
-    """The model is empty if no note can sound in the block."""
+def fit_stages(block: Block) -> tuple[Model, RefinerInput | None] | None:
+    """The model before it is refined, and what the refiner needs, if it has work to do; None if no note can sound in the block."""
     stft = transform_for(block.rate)
-    model, spectrum = initial_model(block, stft), analyse(block.audio, stft, solved_bins(stft, block.rate))
+    model = initial_model(block, components_of(block), stft)
+    spectrum = analyse(block.audio, stft, solved_bins(stft, block.rate))
     if spectrum is None or not len(model.notes.note):
-        return {}
-    first = PowerFit(model, spectrum.power, spectrum.offsets)
+        return None
+    observed = spectrum.power, spectrum.offsets, block.acoustics.noise_power(stft, block.rate) / spectrum.scale**2
+    first = PowerFit(model, *observed)
     first.run(range(EARLY_ROUNDS))
     if fuller := with_unscored_tones(first):
-        first = PowerFit(initial_model(fuller, stft), first.power, first.offsets)
+        first = PowerFit(initial_model(block, fuller, stft), *observed)
         first.run(range(EARLY_ROUNDS))
     first.run(range(EARLY_ROUNDS, POWER_ROUNDS))
     second = CoherentFit(first, spectrum.low)
     second.run()
+    refinable = len(second.note) > 0 and not first.model.fixed_pitch.all()
+    if refinable:
+        first.render()
+    powers = first.model.partials.power.copy()
     first.fit_leftover(np.mean(second.rest.real**2 + second.rest.imag**2, axis=0), second.leftover_shares())
-    return _pack(first, second, spectrum.scale)
+    return pack(second, spectrum.scale), refiner_input(second, first.total, powers) if refinable else None
+
+
+def fit(block: Block) -> Model:
+    model, refinable = fit_stages(block) or ({}, None)
+    return model

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from workstation.dsp.stft import Stft
 from workstation.instruments import DRUM, Family
 from workstation.separate.base import Block
+from workstation.separate.harmonic.components import CONSONANT, Component
 from workstation.separate.harmonic.peaks import partial_gain
 from workstation.separate.harmonic.state import HIGH, LOW, Floats, Indices, NoteFrames, Partials
 
@@ -23,7 +24,8 @@ class NoteModel:
 
     block: Block
     stft: Stft
-    families: list[Family]
+    components: list[Component]
+    """Here, each counts as a note."""
     stem: Indices
     key: Indices
     """Shared by the notes of one stem and pitch."""
@@ -35,6 +37,10 @@ class NoteModel:
     """Whether a pitch track gives the note's pitch."""
     notes: NoteFrames
     partials: Partials
+
+    @cached_property
+    def families(self) -> list[Family]:
+        return [component.family for component in self.components]
 
     def trait(self, name: str) -> NDArray:
         """One field of each note's family."""
@@ -51,6 +57,20 @@ class NoteModel:
     @cached_property
     def drum(self) -> NDArray[np.bool_]:
         return np.array([family is DRUM for family in self.families])
+
+    @cached_property
+    def consonant(self) -> NDArray[np.bool_]:
+        return np.array([family is CONSONANT for family in self.families])
+
+    @cached_property
+    def unpitched(self) -> NDArray[np.bool_]:
+        return self.drum | self.consonant
+
+    @cached_property
+    def room_decay_db(self) -> NDArray:
+        """Per second, at each note's second partial; infinite if the room is dry."""
+        acoustics, hertz = self.block.acoustics, 2 * self.written / self.window_seconds
+        return 60 / acoustics.decay_at(hertz) if acoustics.reverberant else np.full(len(hertz), np.inf)
 
     @property
     def window_seconds(self) -> float:
@@ -83,7 +103,7 @@ class NoteModel:
     def expected_f0(self, index: int) -> NDArray:
         """In each of a note's frames: its written pitch, along its own curve if it has one."""
         times = self.seconds_at(self.notes.frame[self.notes.bounds[index] : self.notes.bounds[index + 1]])
-        note = self.block.notes[index]
+        note = self.components[index].note
         return self.written[index] * (2 ** (note.curve_at(times) / 12) if note.curve else np.ones(len(times)))
 
     def gains(self, row: Indices, partial: Indices) -> Floats:

@@ -10,7 +10,8 @@ from workstation.separate.harmonic import peaks
 from workstation.separate.harmonic.peaks import MASKED, MAX_WIDTH
 from workstation.separate.harmonic.state import HIGH, LEAKAGE, LOW, Floats, Indices, NoteFrames, Partials
 
-partial_gain, peak_width, peak_height = map(compiled, (peaks.partial_gain, peaks.peak_width, peaks.peak_height))
+partial_gain = compiled(peaks.partial_gain)
+peak_width, peak_height = compiled(peaks.peak_width), compiled(peaks.peak_height)
 
 SHAPE_STEPS = 64
 SHAPE = peaks.peak_shape((np.arange(5 * SHAPE_STEPS) + 0.5) / SHAPE_STEPS).astype(np.float32)

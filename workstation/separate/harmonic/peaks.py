@@ -14,6 +14,10 @@ MAX_WIDTH = np.float32(3)
 MASKED = np.float32(0.05)
 """A peak with less than this share of the broadband power around it is left out."""
 FIRST_HIGH_PARTIAL, OCTAVES_TO_HIGH = 3, 2
+VARIANCE_OFFSETS = np.arange(-4, 6)
+"""The bins, from the one below its centre, in which the refiner gives a partial's variance in place of eq. 3."""
+LOG_VARIANCE_STEP, LEAST_LOG_VARIANCE = 1 / 7, -20.0
+"""Those variances are stored in a byte each, in steps of 0.6 dB."""
 
 
 def high_share_of(number: NDArray) -> NDArray[np.float32]:

@@ -35,6 +35,8 @@ HIDDEN_HEADROOM = 3
 ATTACK_SECONDS = 0.06
 """After this, a struck note can only decay."""
 SLOWEST_DECAY_DB, SLOWEST_RINGING_DB = 20.0, 2.0
+SLOWEST_ROOM_SHARE = 0.6
+"""Per second, a released note falls by at least these, or this share of the room's own decay."""
 SILENT_TAIL, SHORTEST_TAIL_SECONDS = 1e-4, 0.15
 FIRST_SPREAD, LEAST_SPREAD, GLIDE_SPREAD = 0.006, 0.001, 0.7
 """The spread of f0 within a frame: a share of it that halves in each round, and a share of its slope."""
@@ -47,10 +49,10 @@ TAIL_DETUNING, MAX_RETUNING = 0.006, 0.01
 class PowerFit:
     """Multiplicative updates, held back by priors wherever a partial is shared."""
 
-    def __init__(self, model: NoteModel, power: Floats, offsets: Floats) -> None:
+    def __init__(self, model: NoteModel, power: Floats, offsets: Floats, noise_floor: NDArray) -> None:
         """`offsets` is how far each bin's instantaneous frequency lies above it. Both are shaped (frames, bins)."""
         self.model, self.power, self.offsets = model, power, offsets
-        self.broadband, self.timbre = BroadbandNMF(model, power), TimbreModel(model)
+        self.broadband, self.timbre = BroadbandNMF(model, power, noise_floor), TimbreModel(model)
         self.total, self.floor = np.empty_like(power), np.empty_like(power)
         """Eq. 4, and its broadband part."""
         self.reliability = np.zeros(len(model.partials.note))
@@ -114,7 +116,8 @@ class PowerFit:
         struck, attacked = model.struck[note], times > model.start[note] + ATTACK_SECONDS
         falling = np.bincount(note, np.where(struck, attacked, model.released), len(model.stem)).astype(np.int64)
         past = np.maximum(times - model.end[note], 0)
-        decay = 10 ** (-np.where(struck, SLOWEST_RINGING_DB, SLOWEST_DECAY_DB) * past / 10)
+        slowest = np.minimum(SLOWEST_DECAY_DB, SLOWEST_ROOM_SHARE * model.room_decay_db)[note]
+        decay = 10 ** (-np.where(struck, SLOWEST_RINGING_DB, slowest) * past / 10)
         for kind in kinds:
             above, below = (
                 np.where(attacked, model.smooth(sums[:, kind]), sums[:, kind]) for sums in (negative, positive)
@@ -133,7 +136,7 @@ class PowerFit:
         struck = model.struck[notes.note]
         age = model.times - np.where(model.struck, model.start + ATTACK_SECONDS, model.end)[notes.note]
         reference = model.held & (~struck | (np.abs(age) < ATTACK_SECONDS))
-        usable = (np.bincount(notes.note, reference, len(model.stem)) > 0) & ~model.drum
+        usable = (np.bincount(notes.note, reference, len(model.stem)) > 0) & ~model.unpitched
         tail = np.flatnonzero(
             usable[notes.note] & np.where(struck, model.held & (age > ATTACK_SECONDS), model.released)
         )
@@ -157,7 +160,7 @@ class PowerFit:
         ratio = (negative / overall[note] + 1e-12) / positive
         # Gains are kept near 1, so that the partials hold the level and notes can be compared.
         level = model.note_mean(notes.gain[:, LOW], np.sqrt(notes.gain[:, LOW]))
-        level = np.where(self._inside & ~model.drum, level + 1e-6, 1)
+        level = np.where(self._inside & ~model.unpitched, level + 1e-6, 1)
         notes.gain[:, :NOISE] /= level[notes.note, None]
         power = np.maximum(partials.power * ratio * level[note], 1e-9)
         owned = np.clip(gradient.partial_owned / positive, 0, 1)
@@ -193,7 +196,7 @@ class PowerFit:
     def _trim(self) -> None:
         """Drop the frames in which a note has died away, which saves time now and space later."""
         model, notes = self.model, self.model.notes
-        level = np.where(model.drum[notes.note], notes.gain[:, LEAKAGE] + notes.gain[:, NOISE], notes.gain[:, LOW])
+        level = np.where(model.unpitched[notes.note], notes.gain[:, LEAKAGE] + notes.gain[:, NOISE], notes.gain[:, LOW])
         peak, last = np.zeros(len(model.stem), np.float32), np.zeros(len(model.stem), np.int64)
         np.maximum.at(peak, notes.note, level)
         alive = (level > SILENT_TAIL * peak[notes.note]) | (model.times < model.end[notes.note] + SHORTEST_TAIL_SECONDS)

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.instruments import family_of
 from workstation.music import Note
-from workstation.separate.base import Block
 from workstation.separate.cutting import instrument_of
+from workstation.separate.harmonic.components import NOBODY, Component
+from workstation.separate.harmonic.note_model import RELEASE_SECONDS
 from workstation.separate.harmonic.power import PowerFit
 from workstation.separate.tones import Tone, find_tones
 
@@ -16,6 +18,8 @@ BELOW_DB, OVERTONE_DB = 22.0, 10.0
 EXCESS = 4.0
 """An unscored peak has this many times the power of the combs and drums at its place."""
 SMEAR, SMEAR_SECONDS = 0.04, 0.4
+RINGING_SHARE = 0.4
+"""Of the reverberation time. For this long after a note, a room can make any one of its partials stand out."""
 _OVERTONES = (12, 19, 24, 28, 31, 34, 36)
 FARTHEST_SECONDS = 0.35
 """How far a note's start may be moved to meet a tone of its pitch. `REACH_BEFORE` and `REACH_AFTER` allow for it."""
@@ -37,12 +41,12 @@ def _begins_with(fit: PowerFit, index: int, tone: Tone) -> bool:
     return bool(model.struck[index] and before < 0.2 * after)
 
 
-def _belongs_to(note: Note, tone: Tone) -> bool:
+def _belongs_to(note: Note, tone: Tone, ringing: float) -> bool:
     """Whether the tone is the note itself, or only one of its partials swelling, as a piano's do when strings beat."""
-    if not note.start - 0.05 <= tone.start < note.sounding_end + 0.1:
+    if not note.start - 0.05 <= tone.start < note.sounding_end + max(ringing, RELEASE_SECONDS):
         return False
     interval = tone.pitch - round(note.pitch)
-    return interval == 0 or (interval in _OVERTONES and tone.level_db < -OVERTONE_DB)
+    return interval == 0 or (interval in _OVERTONES and (ringing > 0 or tone.level_db < -OVERTONE_DB))
 
 
 def _unclaimed(fit: PowerFit) -> NDArray[np.bool_]:
@@ -59,25 +63,25 @@ def _unclaimed(fit: PowerFit) -> NDArray[np.bool_]:
     return unclaimed
 
 
-def with_unscored_tones(fit: PowerFit) -> Block | None:
-    """The block with early and late notes moved, and a note appended for each unscored tone; None if there are none."""
+def with_unscored_tones(fit: PowerFit) -> list[Component] | None:
+    """The components with early and late notes moved, and one appended for each unscored tone; None if none is found."""
     block, model = fit.model.block, fit.model
-    pitched = {index: note for index, note in enumerate(block.notes) if not instrument_of(block, note).drums}
+    pitched = {index: model.components[index].note for index in np.flatnonzero(~model.unpitched).tolist()}
     if block.accompanied or not pitched:
         return None
     first = -model.stft.frames(0).start
-    power = fit.power[first:]
-    notes = list(block.notes)
+    power, found = fit.power[first:], list(model.components)
+    ringing = RINGING_SHARE * block.acoustics.reverberation_seconds * block.acoustics.reverberant
     for tone in find_tones(block, np.sqrt(power), power.sum(axis=1), below_db=BELOW_DB, among=_unclaimed(fit)[first:]):
-        alike = [index for index, note in pitched.items() if round(note.pitch) == tone.pitch]
-        moved = next(
-            (index for index in alike if notes[index] is pitched[index] and _begins_with(fit, index, tone)), None
-        )
+        unmoved = (index for index, note in pitched.items() if round(note.pitch) == tone.pitch and found[index].note is note)
+        moved = next((index for index in unmoved if _begins_with(fit, index, tone)), None)
         if moved is not None:
-            notes[moved] = replace(notes[moved], start=tone.start, end=max(notes[moved].end, tone.start + 0.02))
-        elif not any(_belongs_to(notes[index], tone) for index in pitched):
+            note = replace(pitched[moved], start=tone.start, end=max(pitched[moved].end, tone.start + 0.02))
+            found[moved] = found[moved]._replace(note=note)
+        elif not any(_belongs_to(found[index].note, tone, ringing) for index in pitched):
             nearest = min(
                 pitched.values(), key=lambda one: abs(one.pitch - tone.pitch) + 4 * abs(one.start - tone.start)
             )
-            notes.append(Note("", nearest.stem, tone.pitch, tone.start, tone.end))
-    return None if tuple(notes) == block.notes else replace(block, notes=tuple(notes))
+            note = Note("", nearest.stem, tone.pitch, tone.start, tone.end)
+            found.append(Component(note, family_of(instrument_of(block, note)), NOBODY))
+    return None if found == model.components else found
