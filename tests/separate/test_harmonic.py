@@ -44,7 +44,7 @@ def test_panning_separates_a_unison_that_is_exactly_in_tune():
 def test_an_exact_unison_in_mono_is_shared_rather_than_blown_up():
     notes = [note("oboe", 62, 0.3, 1.2), note("bassoon", 62, 0.3, 1.2)]
     true = play(notes[0], 1.5)
-    assert sdr(true, event(*separate("harmonic", 2 * true, notes), 0)) > 0
+    assert sdr(true, event(*separate("harmonic", 2 * true, notes), 0)) > 6
 
 
 def test_a_muted_piano_note_leaves_no_attack_and_no_pedalled_tail():

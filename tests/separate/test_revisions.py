@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import BEAT, PARTS, PROGRAMS, RATE, play, timed
+from workstation.dsp.audio import silence
 from workstation.music import Instrument, Note
 from workstation.separate import METHODS, separator
 from workstation.separate.base import Block
@@ -18,8 +19,8 @@ from workstation.separate.base import Block
 RECORDED = Path(__file__).with_name("revisions.json")
 
 
-def levels(name):
-    """The energy in dB of each of the duet's first notes, as the method cuts them."""
+def sound_of(name):
+    """For each of the duet's first notes: its event's energy in dB, and its correlation with the recording in percent."""
     lifting = METHODS[name].melody_only
     stems = ["violin"] if lifting else list(PARTS)
     notes = [
@@ -32,15 +33,21 @@ def levels(name):
     instruments = {stem: Instrument(PROGRAMS[stem]) for stem in stems}
     block = Block(audio.astype(np.float32), RATE, tuple(notes), instruments, accompanied=lifting)
     separation = separator(name).load(block, separator(name).fit(block))
-    events = (separation.extract([index]).audio.astype(float) for index in range(len(notes)))
-    return [round(10 * np.log10(np.sum(event**2)), 2) for event in events]
+    figures = []
+    for index in range(len(notes)):
+        separation.extract([index]).add_to(event := silence(0, *audio.shape))
+        energy = np.sum(event.audio.astype(float) ** 2)
+        figures += [10 * np.log10(energy), 100 * np.sum(event.audio * audio) / np.sqrt(energy * np.sum(audio**2))]
+    return [round(figure, 2) for figure in figures]
 
 
 @pytest.mark.parametrize("name", METHODS)
 def test_a_revision_keeps_its_sound(name):
-    assert levels(name) == pytest.approx(json.loads(RECORDED.read_text())[f"{name} {METHODS[name].revision}"], abs=0.05)
+    assert sound_of(name) == pytest.approx(
+        json.loads(RECORDED.read_text())[f"{name} {METHODS[name].revision}"], abs=0.05
+    )
 
 
 if __name__ == "__main__":
-    lines = (f'  "{name} {method.revision}": {json.dumps(levels(name))}' for name, method in METHODS.items())
+    lines = (f'  "{name} {method.revision}": {json.dumps(sound_of(name))}' for name, method in METHODS.items())
     RECORDED.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -1,4 +1,4 @@
-"""Training examples: the refiner's input for a few seconds of an ensemble, and the true sound of the bins that matter."""
+"""Training examples: the refiner's input for a few seconds of an ensemble, and the truth in its main bins."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,8 +6,7 @@ import numpy as np
 
 from workstation.separate.base import Block
 from workstation.separate.harmonic.events import Events
-from workstation.separate.harmonic.fitting import fit_stages
-from workstation.separate.harmonic.lobes import OFFSETS
+from workstation.separate.harmonic.fitting import complex_halves, fit_stages
 from workstation.separate.harmonic.peaks import VARIANCE_OFFSETS
 
 FEATURE_STEPS = 32
@@ -17,8 +16,10 @@ KEPT_ENERGY = 0.99
 TOP_BINS = 345
 
 
-def examples(block: Block, sources: np.ndarray, source_of: Sequence[int], parts: int, tilt: float = 0) -> Iterator[dict]:
-    """`block` in `parts`. Sources 2k and 2k + 1 are one stem. The loss weighs power by frequency to the power `tilt`."""
+def examples(
+    block: Block, sources: np.ndarray, source_of: Sequence[int], parts: int, tilt: float = 0
+) -> Iterator[dict]:
+    """`block` in `parts`. Sources 2k and 2k + 1 are one stem. The loss weighs bins by frequency ** `tilt`."""
     model, given = fit_stages(block) or ({}, None)
     if given is None:
         return
@@ -29,7 +30,10 @@ def examples(block: Block, sources: np.ndarray, source_of: Sequence[int], parts:
     backing = model["backing_gains"] @ model["backing_templates"]
     floor = backing + events.broadband(np.arange(len(source)), frames)
     background = np.array(
-        [events.unsolved_power(np.flatnonzero(source == one), frames, floor)[:, :TOP_BINS] for one in range(len(sources) + 1)]
+        [
+            events.unsolved_power(np.flatnonzero(source == one), frames, floor)[:, :TOP_BINS]
+            for one in range(len(sources) + 1)
+        ]
     )
     background[-1] += backing[:, events.band[:TOP_BINS]]
     emphasis = (np.maximum(np.arange(TOP_BINS), 20) / 50) ** tilt
@@ -59,21 +63,13 @@ def examples(block: Block, sources: np.ndarray, source_of: Sequence[int], parts:
             "weights": given.graph.weights[units],
             "rivals": np.maximum(rivals, 0).astype(np.int32),
             "rival_weights": given.graph.rival_weights[:, units] * (rivals >= 0),
-            "candidates": _halves(given.candidates[units]),
+            "candidates": complex_halves(given.candidates[units]),
             "log_variance": given.log_variance[units].astype(np.float16),
-            "lobe": _halves(given.lobe[units]),
+            "lobe": complex_halves(given.lobe[units]),
             "places": places[units],
             "source": unit_source[units].astype(np.int8),
-            "mixture": _halves(mixture[:, frame, index].T),
-            "true": _halves(true[:, :, frame, index].transpose(0, 2, 1)),
+            "mixture": complex_halves(mixture[:, frame, index].T),
+            "true": complex_halves(true[:, :, frame, index].transpose(0, 2, 1)),
             "background": np.log(background[:, frame, index] + 1e-12).astype(np.float16),
             "emphasis": emphasis[index].astype(np.float32),
         }
-
-
-LOBE_TAPS = slice(OFFSETS[0] - VARIANCE_OFFSETS[0], OFFSETS[-1] - VARIANCE_OFFSETS[0] + 1)
-
-
-def _halves(values):
-    """Complex values as pairs of float16."""
-    return np.stack([values.real, values.imag], axis=-1).astype(np.float16)

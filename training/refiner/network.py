@@ -4,11 +4,14 @@ import numpy as np
 import torch
 from torch import nn
 
-from training.refiner.examples import FEATURE_STEPS, LOBE_TAPS
+from training.refiner.examples import FEATURE_STEPS
 from workstation.separate.harmonic import refiner
 from workstation.separate.harmonic.events import MAX_RATIO
 from workstation.separate.harmonic.refiner import ALONG, BLOCKS, FROM_GROUP, FROM_RIVALS, HIDDEN, MESSAGE, WIDTH
+from workstation.separate.harmonic.refiner_input import LOBE_TAPS
 
+PADDED_UNITS = 1024
+"""PyTorch compiles a kernel for each shape, so there should be few."""
 NOTE_WEIGHT = 0.25
 """The share of the loss that goes to telling a stem's even notes from its odd ones."""
 ERROR_FLOOR = 0.002
@@ -32,16 +35,25 @@ class Refiner(nn.Module):
             nn.init.zeros_(values)
 
     def forward(self, given: dict) -> torch.Tensor:
-        partial, groups, weights = given["partial"], given["groups"], given["weights"]
-        state = self.embed(self.read(given["features"]).relu())
+        count, padding = len(given["features"]), -len(given["features"]) % PADDED_UNITS
+        partial, groups, weights, rivals_of, rival_weights = (
+            nn.functional.pad(given[name], (0, padding))
+            for name in ("partial", "groups", "weights", "rivals", "rival_weights")
+        )
+        state = self.embed(self.read(nn.functional.pad(given["features"], (0, 0, 0, padding))).relu())
         shares = [(weights / torch.bincount(group, weights)[group])[:, None] for group in groups]
-        rival_weights = given["rival_weights"][..., None]
+        partial[count:], rival_weights = -1, rival_weights[..., None]
         for (frames, kind), mix, update in zip(BLOCKS, self.mix, self.update, strict=True):
-            along, sent, _, to_rivals = state.split([ALONG.stop, MESSAGE, FROM_RIVALS.start - FROM_GROUP.stop, MESSAGE], 1)
-            same, edge = (partial[frames:] == partial[:-frames])[:, None].to(state.dtype), along.new_zeros(frames, MESSAGE)
+            along, sent, _, to_rivals = state.split(
+                [ALONG.stop, MESSAGE, FROM_RIVALS.start - FROM_GROUP.stop, MESSAGE], 1
+            )
+            same, edge = (
+                (partial[frames:] == partial[:-frames])[:, None].to(state.dtype),
+                along.new_zeros(frames, MESSAGE),
+            )
             group = groups[kind][:, None].expand(-1, MESSAGE)
             means = torch.zeros(int(groups[kind].max()) + 1, MESSAGE).scatter_add(0, group, sent * shares[kind])
-            rivals = to_rivals.float().gather(0, given["rivals"].reshape(-1, 1).expand(-1, MESSAGE))
+            rivals = to_rivals.float().gather(0, rivals_of.reshape(-1, 1).expand(-1, MESSAGE))
             messages = [
                 torch.cat([edge, along[:-frames] * same]),
                 torch.cat([along[frames:] * same, edge]),
@@ -49,7 +61,7 @@ class Refiner(nn.Module):
                 (rivals.view(len(rival_weights), -1, MESSAGE) * rival_weights).sum(0).to(state.dtype),
             ]
             state = state + update(mix(torch.cat([state, *messages], 1)).relu())
-        return self.write(state).float()
+        return self.write(state)[:count].float()
 
 
 def errors(outputs: torch.Tensor, given: dict) -> tuple[torch.Tensor, torch.Tensor]:
@@ -65,9 +77,13 @@ def errors(outputs: torch.Tensor, given: dict) -> tuple[torch.Tensor, torch.Tens
     lobes = torch.stack([real * lobe_real - imag * lobe_imag, real * lobe_imag + imag * lobe_real], 1)
     places = places + given["source"][:, None] * (bins + 1)
     solved = torch.zeros(2 * channels, sources * (bins + 1))
-    solved = solved.scatter_add(1, places[:, LOBE_TAPS].T.reshape(1, -1).expand(2 * channels, -1), lobes.view(2 * channels, -1))
+    solved = solved.scatter_add(
+        1, places[:, LOBE_TAPS].T.reshape(1, -1).expand(2 * channels, -1), lobes.view(2 * channels, -1)
+    )
     solved = solved.view(2 * channels, sources, -1)[..., :-1]
-    variance = torch.zeros(sources * (bins + 1)).scatter_add(0, places.ravel(), (given["log_variance"] + scale).exp().ravel())
+    variance = torch.zeros(sources * (bins + 1)).scatter_add(
+        0, places.ravel(), (given["log_variance"] + scale).exp().ravel()
+    )
     variance = variance.view(sources, -1)[:, :-1] + given["background"].exp()
     rest = given["mixture"].view(bins, -1).T - solved.sum(1)
     rest = rest / torch.maximum(variance.sum(0), rest.square().sum(0) / (channels * MAX_RATIO))
@@ -81,4 +97,7 @@ def loss(outputs: torch.Tensor, given: dict) -> torch.Tensor:
     by_source, by_stem = errors(outputs, given)
     floor = ERROR_FLOOR * (given["mixture"].square().sum((1, 2)) @ given["emphasis"])
     by_note = by_source.view(-1, 2).sum(1)
-    return 10 * (NOTE_WEIGHT * torch.log10(by_note / floor + 1) + (1 - NOTE_WEIGHT) * torch.log10(by_stem / floor + 1)).mean()
+    return (
+        10
+        * (NOTE_WEIGHT * torch.log10(by_note / floor + 1) + (1 - NOTE_WEIGHT) * torch.log10(by_stem / floor + 1)).mean()
+    )

@@ -1,6 +1,6 @@
 """Players with a person's unsteadiness: sound-font notes bent and swelled, and additive singers and instruments.
 
-Each gives its sound shaped (2, samples): the even notes and the odd ones, so that training can tell a note from the next.
+Each gives its sound shaped (2, samples): the even notes and the odd ones, for training to tell a note from the next.
 """
 
 import subprocess

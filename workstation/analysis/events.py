@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
+from workstation.analysis.acoustics import acoustics_of
 from workstation.analysis.cache import Cache, Entry, digest
 from workstation.analysis.recording import Recording
 from workstation.analysis.versions import code_version
@@ -15,6 +16,7 @@ from workstation.dsp.blas import serial_algebra
 from workstation.music import Note, PitchCurve, Progress, no_progress
 from workstation.project.performance import Performance
 from workstation.separate import separator
+from workstation.separate.acoustics import Acoustics
 from workstation.separate.base import REACH_AFTER, REACH_BEFORE, Block, Model, Separation
 from workstation.separate.blocks import make_block, plan_spans
 
@@ -42,6 +44,10 @@ class Analysis:
         self.key = lru_cache(maxsize=None)(self._key)
         self.event_key = lru_cache(maxsize=4096)(self._event_key)
         self.opened = lru_cache(maxsize=jobs + 3)(self._opened)
+
+    @cached_property
+    def acoustics(self) -> Acoustics:
+        return acoustics_of(self.recording, self.cache)
 
     def blocks_of(self, note: Note) -> list[int]:
         """The blocks that answer for some of the note's event."""
@@ -114,7 +120,7 @@ class Analysis:
         performance = self.performance
         notes = [performance.note(name) for name in self.notes_in(index)]
         stems = sorted({note.stem for note in notes})
-        return make_block(
+        block = make_block(
             self.spans[index],
             audio,
             self.recording.rate,
@@ -125,13 +131,14 @@ class Analysis:
             guides={stem: self.guides[stem] for stem in stems if stem in self.guides},
             accompanied=performance.backing is not None,
         )
+        return replace(block, acoustics=self.acoustics)
 
     def _notes_in(self, index: int) -> dict[str, int]:
-        """The ids of the notes that the block hears, with their indices in it."""
+        """The ids of the notes that reach into the block, with their indices in it."""
         span, rate = self.spans[index], self.recording.rate
         first, last = self._reach.reshape(-1, 2).T
-        heard = np.flatnonzero((first < span.stop / rate) & (last > span.start / rate))
-        return {self.performance.notes[at].id: position for position, at in enumerate(heard)}
+        reaching = np.flatnonzero((first < span.stop / rate) & (last > span.start / rate))
+        return {self.performance.notes[at].id: position for position, at in enumerate(reaching)}
 
     def _key(self, index: int) -> str:
         block = self._block(index, np.zeros((0, 1), np.float32))
@@ -139,7 +146,7 @@ class Analysis:
         notes = [replace(note, id="") for note in block.notes]
         setting = (self.performance.method, block.tuning, block.accompanied, block.instruments, list(block.guides))
         curves = [array for curve in block.guides.values() for array in (curve.times, curve.pitches)]
-        return digest("block", code, self.recording.key, self.spans[index], setting, notes, *curves)
+        return digest("block", code, self.recording.key, self.spans[index], block.acoustics, setting, notes, *curves)
 
     def _event_key(self, note: Note) -> str:
         return digest("event", [(self.key(index), self.notes_in(index)[note.id]) for index in self.blocks_of(note)])

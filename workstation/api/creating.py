@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from workstation.analysis.acoustics import describe_room
 from workstation.analysis.cache import CACHE_FOLDER, Cache
 from workstation.analysis.inputs import choose_sound_track, list_tracks, track_findings
 from workstation.analysis.multitrack import open_tracks
@@ -102,6 +103,7 @@ def create(
             meanwhile.submit(getattr(separator(method), "warm_up", lambda: None))
             analysis = project._workspace.analysis(project._plan.remix)
         analysis.prepare(progress=progress)
+        project.messages += describe_room(analysis.acoustics, map(analysis.block, range(len(analysis.spans))))
     return project
 
 

@@ -17,7 +17,7 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "harmonic": Method("harmonic", 1, "follows each note's pitch and phase, and solves the partials that notes share"),
+    "harmonic": Method("harmonic", 2, "follows each note's pitch and phase, and solves the partials that notes share"),
     "gaussian": Method("gaussian", 1, "combs under Gaussian spectral envelopes, fitted by MAP-EM (Cancela)"),
     "nmf": Method("nmf", 1, "score-informed NMF with onset templates (Driedger et al.)"),
     "song": Method("song", 1, "drums, bass and singer are lifted in turn, and harmonic shares out the rest"),

@@ -86,7 +86,9 @@ def estimate_acoustics(excerpts: Iterable[Audio], rate: int) -> Acoustics:
             for own, centre in zip(falls, DECAY_HERTZ, strict=True):
                 own.append(_falls(power[:, np.abs(np.log2((hertz + 1) / centre)) < 0.75], lags))
             count = len(power) // NOISE_FRAMES
-            slow.append(power[: count * NOISE_FRAMES].reshape(count, NOISE_FRAMES, -1).mean(axis=1, dtype=float) * peak**2)
+            slow.append(
+                power[: count * NOISE_FRAMES].reshape(count, NOISE_FRAMES, -1).mean(axis=1, dtype=float) * peak**2
+            )
     if not slow:
         return DRY
     decays = (reverberation_time(np.concatenate(own), lags * stft.hop / rate) for own in falls)
@@ -123,4 +125,6 @@ def noise_floor(slow: NDArray, hertz: NDArray) -> NDArray:
     # A drone is as steady as noise but narrow, so the median over half an octave, or 9 bins, removes it.
     centres = np.minimum(NOISE_HERTZ, hertz[-1])
     reaches = np.minimum(np.maximum(4.5 * hertz[1], (2**0.25 - 1) * centres), centres)
-    return np.array([np.median(floor[np.abs(hertz - centre) <= reach]) for centre, reach in zip(centres, reaches, strict=True)])
+    return np.array(
+        [np.median(floor[np.abs(hertz - centre) <= reach]) for centre, reach in zip(centres, reaches, strict=True)]
+    )

@@ -56,6 +56,8 @@ def _consonants(block: Block, note: Note) -> list[Note]:
     """They have one pitch, so that those of a stem share their templates."""
     places = [(note.start, OPENING_SECONDS)]
     others = (other for other in block.notes if other.stem == note.stem)
-    if not any(note.start < other.start < note.end + LEAST_REST_SECONDS < other.end + LEAST_REST_SECONDS for other in others):
+    if not any(
+        note.start < other.start < note.end + LEAST_REST_SECONDS < other.end + LEAST_REST_SECONDS for other in others
+    ):
         places.append((note.end, CLOSING_SECONDS))
     return [Note("", note.stem, 0, time + before, time + after) for time, (before, after) in places]

@@ -12,7 +12,17 @@ from workstation.dsp.stft import Spectra
 from workstation.music import PitchCurve, to_pitch
 from workstation.separate.base import Block, Model
 from workstation.separate.harmonic.lobes import OFFSETS, lobes
-from workstation.separate.harmonic.peaks import MASKED, VARIANCE_OFFSETS, LEAST_LOG_VARIANCE, LOG_VARIANCE_STEP, high_share_of, partial_gain, peak_height, peak_shape, peak_width
+from workstation.separate.harmonic.peaks import (
+    LEAST_LOG_VARIANCE,
+    LOG_VARIANCE_STEP,
+    MASKED,
+    VARIANCE_OFFSETS,
+    high_share_of,
+    partial_gain,
+    peak_height,
+    peak_shape,
+    peak_width,
+)
 from workstation.separate.harmonic.state import (
     HIGH,
     LEAKAGE,

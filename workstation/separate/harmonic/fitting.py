@@ -8,7 +8,9 @@ from workstation.separate.base import Block, Model
 from workstation.separate.harmonic.coherent import CoherentFit, solved_bins
 from workstation.separate.harmonic.components import components_of
 from workstation.separate.harmonic.initial import initial_model
+from workstation.separate.harmonic.peaks import LEAST_LOG_VARIANCE, LOG_VARIANCE_STEP
 from workstation.separate.harmonic.power import PowerFit
+from workstation.separate.harmonic.refiner import refine
 from workstation.separate.harmonic.refiner_input import RefinerInput, refiner_input
 from workstation.separate.harmonic.spectrum import analyse
 from workstation.separate.harmonic.state import transform_for
@@ -27,12 +29,17 @@ def _logarithm(values: NDArray) -> NDArray[np.float16]:
     return np.log(values + 1e-15).astype(np.float16)
 
 
+def complex_halves(amplitudes: NDArray) -> NDArray[np.float16]:
+    """Complex values as pairs of float16."""
+    most = np.finfo(np.float16).max
+    return np.clip(np.stack([amplitudes.real, amplitudes.imag], axis=-1), -most, most).astype(np.float16)
+
+
 def pack(second: CoherentFit, scale: float) -> Model:
     first = second.fit
     notes, partials, layout = first.model.notes, first.model.partials, second.layout
     solved_first = np.zeros(len(partials.note), np.int32)
     solved_first[layout.partial[layout.previous < 0]] = layout.frame[layout.previous < 0]
-    amplitudes = second.amplitudes[np.argsort(layout.partial, kind="stable"), :, None].view(float)
     return {
         "scale": np.array(scale),
         # For each note:
@@ -52,7 +59,7 @@ def pack(second: CoherentFit, scale: float) -> Model:
         "power": _logarithm(partials.power),
         "solved_first": solved_first,
         "solved_frames": np.bincount(layout.partial, minlength=len(solved_first)).astype(np.int32),
-        "amplitudes": np.clip(amplitudes, -6e4, 6e4).astype(np.float16),
+        "amplitudes": complex_halves(second.amplitudes[np.argsort(layout.partial, kind="stable")]),
         # By band:
         "templates": _logarithm(first.broadband.templates),
         "backing_templates": first.broadband.backing_templates,
@@ -61,7 +68,7 @@ def pack(second: CoherentFit, scale: float) -> Model:
 
 
 def fit_stages(block: Block) -> tuple[Model, RefinerInput | None] | None:
-    """The model before it is refined, and what the refiner needs, if it has work to do; None if no note can sound in the block."""
+    """The model, and the refiner's input if there is any; None if no note can sound in the block."""
     stft = transform_for(block.rate)
     model = initial_model(block, components_of(block), stft)
     spectrum = analyse(block.audio, stft, solved_bins(stft, block.rate))
@@ -76,6 +83,7 @@ def fit_stages(block: Block) -> tuple[Model, RefinerInput | None] | None:
     first.run(range(EARLY_ROUNDS, POWER_ROUNDS))
     second = CoherentFit(first, spectrum.low)
     second.run()
+    # Piano partials are steady even in a hall, and there the smoother does as well alone.
     refinable = len(second.note) > 0 and not first.model.fixed_pitch.all()
     if refinable:
         first.render()
@@ -85,5 +93,9 @@ def fit_stages(block: Block) -> tuple[Model, RefinerInput | None] | None:
 
 
 def fit(block: Block) -> Model:
-    model, refinable = fit_stages(block) or ({}, None)
-    return model
+    model, given = fit_stages(block) or ({}, None)
+    if given is None:
+        return model
+    amplitudes, log_variance = refine(given)
+    steps = np.rint((log_variance - LEAST_LOG_VARIANCE) / LOG_VARIANCE_STEP)
+    return {**model, "amplitudes": complex_halves(amplitudes), "variances": np.clip(steps, 0, 255).astype(np.uint8)}

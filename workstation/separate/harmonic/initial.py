@@ -46,7 +46,10 @@ def initial_model(block: Block, components: list[Component], stft: Stft) -> Note
             stft,
             note if owner == NOBODY else block.notes[owner],
             note.start - family.lead_seconds - window / 2,
-            min(note.sounding_end + max(family.tail_seconds, ringing * block.acoustics.reverberant), restrike + window / 2),
+            min(
+                note.sounding_end + max(family.tail_seconds, ringing * block.acoustics.reverberant),
+                restrike + window / 2,
+            ),
         )
         for (note, family, owner), restrike in zip(components, restrikes, strict=True)
     ]
@@ -129,7 +132,11 @@ def _initial_partials(block: Block, components: list[Component], sounding: NDArr
     families = [component.family for component in components]
     pitches = np.array([component.note.pitch for component in components]) + block.tuning / 100
     fitting = min(HIGHEST_HERTZ, HIGHEST_SHARE_OF_RATE * block.rate) / to_hertz(pitches)
-    counts = np.minimum(fitting, MAX_PARTIALS).astype(int) * sounding * [family not in (DRUM, CONSONANT) for family in families]
+    counts = (
+        np.minimum(fitting, MAX_PARTIALS).astype(int)
+        * sounding
+        * [family not in (DRUM, CONSONANT) for family in families]
+    )
     note, place = runs(counts)
     number = place + 1
     hertz, power = number * to_hertz(pitches)[note], 1 / number

@@ -26,7 +26,9 @@ FEATURE_LIMIT, VARIANCE_GAIN, MAX_LOG_SCALE, CANDIDATE_GAIN = 4.0, 2.0, 12.0, 0.
 def message_passing(features: Floats, graph: Graph, layers: Layers) -> Floats:
     """Eq. 27."""
     count, units = len(features), np.arange(len(features))
-    rivals = csr_array((graph.rival_weights.ravel(), (np.tile(units, len(graph.rivals)), graph.rivals.ravel())), (count, count))
+    rivals = csr_array(
+        (graph.rival_weights.ravel(), (np.tile(units, len(graph.rivals)), graph.rivals.ravel())), (count, count)
+    )
     means = [
         csr_array(((graph.weights / np.bincount(group, graph.weights)[group]).astype(np.float32), (group, units)))
         for group in graph.groups

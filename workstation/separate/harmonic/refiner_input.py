@@ -23,8 +23,8 @@ NEIGHBOURS, RIVALS, RIVAL_BINS = 4, 2, 2.0
 STEM_BAND_SEMITONES = 3
 LEAST_VARIANCE = 0.003
 """The network scales the model's variance, and this share of the partial's power, which reaches every bin."""
-_LOBE = slice(int(OFFSETS[0] - VARIANCE_OFFSETS[0]), int(OFFSETS[-1] - VARIANCE_OFFSETS[0]) + 1)
-_MAIN_LOBE = slice(_LOBE.start + 2, _LOBE.stop - 2)
+LOBE_TAPS = slice(int(OFFSETS[0] - VARIANCE_OFFSETS[0]), int(OFFSETS[-1] - VARIANCE_OFFSETS[0]) + 1)
+_MAIN_LOBE = slice(LOBE_TAPS.start + 2, LOBE_TAPS.stop - 2)
 
 
 class Graph(NamedTuple):
@@ -164,7 +164,7 @@ def refiner_input(fit: CoherentFit, total: Floats, powers: NDArray) -> RefinerIn
     lobe = lobes(centre, chirp, fit.swell[row])
     matched = lobe.conj() / np.sum(lobe.real**2 + lobe.imag**2, axis=1, keepdims=True)
     mixture, rest = (
-        np.stack([np.einsum("uk,uk->u", channel.take(places[:, _LOBE]), matched) for channel in spectra], axis=1)
+        np.stack([np.einsum("uk,uk->u", channel.take(places[:, LOBE_TAPS]), matched) for channel in spectra], axis=1)
         for spectra in (fit.spectra, fit.rest)
     )
     solved = fit.amplitudes[order].astype(np.complex64)
@@ -173,10 +173,17 @@ def refiner_input(fit: CoherentFit, total: Floats, powers: NDArray) -> RefinerIn
     usual = model.note_mean(notes.f0)[note] * ratio
     following, steady = (
         (np.cos(angle) + 1j * np.sin(angle)).astype(np.complex64)[:, None]
-        for angle in (np.float32(turn % (2 * np.pi)) for turn in (ratio * fit.phase[row], RADIANS_PER_BIN * usual * frame))
+        for angle in (
+            np.float32(turn % (2 * np.pi)) for turn in (ratio * fit.phase[row], RADIANS_PER_BIN * usual * frame)
+        )
     )
     short, long = SMOOTHING_FRAMES
-    smoothings = [(estimate, following, short), (estimate, following, long), (mixture, following, long), (estimate, steady, long)]
+    smoothings = [
+        (estimate, following, short),
+        (estimate, following, long),
+        (mixture, following, long),
+        (estimate, steady, long),
+    ]
     weight = (share**2 * np.sqrt(prior) + np.float32(1e-12)).astype(np.float32)
     candidates = [
         solved,
@@ -214,4 +221,6 @@ def refiner_input(fit: CoherentFit, total: Floats, powers: NDArray) -> RefinerIn
     groups = np.array([np.unique(group, return_inverse=True)[1] for group in (row, partial, band)])
     variance = partials.power[partial, None] * shape + LEAST_VARIANCE * prior[:, None] + 1e-12
     graph = Graph(partial, groups, weight, rivals, rival_weights)
-    return RefinerInput(features, graph, np.stack(candidates, axis=1), np.log(variance, dtype=np.float32), frame, below, lobe)
+    return RefinerInput(
+        features, graph, np.stack(candidates, axis=1), np.log(variance, dtype=np.float32), frame, below, lobe
+    )

@@ -64,7 +64,7 @@ def _unclaimed(fit: PowerFit) -> NDArray[np.bool_]:
 
 
 def with_unscored_tones(fit: PowerFit) -> list[Component] | None:
-    """The components with early and late notes moved, and one appended for each unscored tone; None if none is found."""
+    """The components with early and late notes moved, and one added for each unscored tone; None if there is none."""
     block, model = fit.model.block, fit.model
     pitched = {index: model.components[index].note for index in np.flatnonzero(~model.unpitched).tolist()}
     if block.accompanied or not pitched:
@@ -73,7 +73,9 @@ def with_unscored_tones(fit: PowerFit) -> list[Component] | None:
     power, found = fit.power[first:], list(model.components)
     ringing = RINGING_SHARE * block.acoustics.reverberation_seconds * block.acoustics.reverberant
     for tone in find_tones(block, np.sqrt(power), power.sum(axis=1), below_db=BELOW_DB, among=_unclaimed(fit)[first:]):
-        unmoved = (index for index, note in pitched.items() if round(note.pitch) == tone.pitch and found[index].note is note)
+        unmoved = (
+            index for index, note in pitched.items() if round(note.pitch) == tone.pitch and found[index].note is note
+        )
         moved = next((index for index in unmoved if _begins_with(fit, index, tone)), None)
         if moved is not None:
             note = replace(pitched[moved], start=tone.start, end=max(pitched[moved].end, tone.start + 0.02))

@@ -1,0 +1,42 @@
+"""The room and the noise floor of a whole recording, cached, and put into words."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+import numpy as np
+
+from workstation.analysis.cache import Cache, Entry, digest
+from workstation.analysis.recording import Recording
+from workstation.analysis.versions import code_version
+from workstation.separate.acoustics import DECAY_HERTZ, Acoustics, estimate_acoustics
+from workstation.separate.base import Block
+from workstation.separate.diffuseness import diffuse_share
+
+EXCERPTS, EXCERPT_SECONDS = 6, 15.0
+"""A longer recording is sampled, its two ends included, since they often hold the room alone."""
+MUCH_REVERBERATION = 0.3
+"""The estimate is too rough for a figure. This parts a church's front seat from a concert hall's."""
+
+
+def acoustics_of(recording: Recording, cache: Cache) -> Acoustics:
+    def estimate() -> Entry:
+        count = min(int(np.ceil(recording.seconds / EXCERPT_SECONDS)), EXCERPTS)
+        length = min(round(EXCERPT_SECONDS * recording.rate), recording.samples // max(count, 1))
+        starts = np.linspace(0, recording.samples - length, count).astype(int).tolist()
+        found = estimate_acoustics((recording.read(start, start + length) for start in starts), recording.rate)
+        return {name: np.array(values) for name, values in found._asdict().items()}
+
+    entry = cache.fetch(digest("acoustics", recording.key, code_version(__name__)), estimate)
+    return Acoustics(**{name: tuple(values.tolist()) for name, values in entry.items()})
+
+
+def describe_room(acoustics: Acoustics, blocks: Iterable[Block]) -> list[str]:
+    """Nothing, unless the room rings for longer than the instruments do."""
+    if not acoustics.reverberant:
+        return []
+    low, middle, high = (f"{seconds:.1f} s" for seconds in acoustics.decay_at(np.array(DECAY_HERTZ)))
+    balance = ""
+    if (share := diffuse_share(islice(blocks, EXCERPTS))) is not None:
+        balance = f", and {'much' if share > MUCH_REVERBERATION else 'little'} of the sound is reverberation"
+    bands = f"{low} in the bass, {high} in the treble"
+    return [f"The room rings for about {middle} ({bands}){balance}. Each note keeps its own."]
