@@ -51,7 +51,7 @@ def test_pitch_curves_are_measured(method):
 def test_the_model_is_plain_arrays_and_the_same_every_time(method):
     block, separation, _ = ensemble(method)
     model = separator(method).fit(block)
-    assert all(array.dtype.kind in "fi" and np.isfinite(array).all() for array in model.values())
+    assert all(array.dtype.kind in "fiu" and np.isfinite(array).all() for array in model.values())
     again = separator(method).load(block, model)
     again.extract([4])  # what was cut before must not matter
     np.testing.assert_array_equal(again.extract([1]).audio, separation.extract([1]).audio)

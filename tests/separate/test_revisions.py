@@ -20,7 +20,7 @@ RECORDED = Path(__file__).with_name("revisions.json")
 
 
 def sound_of(name):
-    """For each of the duet's first notes: its event's energy in dB, and its correlation with the recording in percent."""
+    """For each of the duet's first events: its energy in dB, and its correlation with the recording in percent."""
     lifting = METHODS[name].melody_only
     stems = ["violin"] if lifting else list(PARTS)
     notes = [
