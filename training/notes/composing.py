@@ -144,7 +144,7 @@ def _piano(rng: Generator, harmony: Harmony) -> list[Part]:
             strokes += _louder(harmony.line(middle + offset, 21, 108), rng.normal(0, 2))
     else:
         tune = harmony.line(middle + rng.uniform(8, 22) + 14 * (rng.random() < 0.08), 40, 108)
-        strokes += _louder(_doubled(tune, rng.choice([-12, 12, -3, -4, -9])) if rng.random() < 0.3 else tune, 5)
+        strokes += _louder(_doubled(tune, rng.choice([-12, 12, -3, -4, -9])) if rng.random() < 0.3 else tune, rng.uniform(1, 11))
         if rng.random() < 0.6:
             strokes += harmony.chords_struck(middle - 10, middle + 9, 4, strum=rng.choice([0, 0, 0, 0, 0.04]))
         if rng.random() < 0.45:

@@ -62,9 +62,9 @@ def _wander(rng: Generator, times: NDArray, seconds: float) -> NDArray:
 
 
 def _peaks(rng: Generator, key: float, spread: float) -> NDArray:
-    """Two random resonances on the low partials, so that no two notes have one timbre."""
-    hertz = np.minimum(to_hertz(key) * np.array([rng.choice([1, 1, 2]), rng.uniform(2, 7)]), 7000)
-    return np.c_[2 * np.pi * hertz / RATE, rng.uniform(1, 3, 2), 10 ** (rng.normal(0, spread, 2) / 20)]
+    """Three random resonances on the low partials, so that no two notes have one timbre."""
+    hertz = np.minimum(to_hertz(key) * np.array([1, rng.choice([2, 2, 3, 4]), rng.uniform(2, 8)]), 7000)
+    return np.c_[2 * np.pi * hertz / RATE, rng.uniform(1, [3, 8, 3]), 10 ** (rng.normal([-1, 1, 0], spread) / 20)]
 
 
 def _uneven(rng: Generator, part: Part) -> list[Stroke]:
@@ -101,7 +101,7 @@ def _play_struck(rng: Generator, patch: Patch, group: str, strokes: list[Stroke]
     for stroke in strokes:
         start, end, key, level = stroke
         if key not in timbres:
-            timbres[key] = size + rng.normal(0, 1.5), rng.normal(0, 0.04), _peaks(rng, key, 4)
+            timbres[key] = size + rng.normal(0, 1.5), rng.normal(0, 0.04), _peaks(rng, key, 5)
         offset, detune, peaks = timbres[key]
         index = np.argmin(np.abs(patch.keys - key - offset) + np.abs(patch.velocities - touch - 4 * level) / 12)
         shift = key - patch.keys[index] + tuning + detune + stretch * (key - 64)
@@ -125,15 +125,18 @@ def _play_sustained(rng: Generator, patch: Patch, group: str, strokes: list[Stro
     audio, heard = np.zeros(SAMPLES, np.float32), []
     bowed = group != "wind"
     depth, rate = rng.choice([0, 0.1, 0.2, 0.35] if bowed else [0, 0, 0, 0.06, 0.18]), rng.uniform(4.5, 7)
-    size, intonation, slowness = rng.normal(0, 2), rng.uniform(0.03, 0.14), rng.uniform(0.012, 0.07)
-    for before, stroke in zip([None, *strokes], strokes, strict=False):
+    size, intonation, slowness = rng.normal(0, 2), rng.uniform(0.03, 0.14), rng.uniform(0.005, 0.08)
+    accent = rng.choice([0, 0, 0, 1.0])
+    for before, stroke, after in zip([None, *strokes], strokes, [*strokes[1:], None], strict=False):
         start, end, key, level = stroke
+        if after is not None and after.key == key:  # a repeat needs a new bow or breath
+            end = max(min(end, after.start - rng.uniform(0.025, 0.08)), (start + end) / 2)
         index = np.argmin(np.abs(patch.keys - key - size - rng.normal(0, 1.5)))
         shift = key - patch.keys[index] + tuning + rng.normal(0, intonation)
         joined = before is not None and 0 < abs(before.key - key) < 13 and abs(start - before.end) < 0.03
         skipped = rng.uniform(0.1, 0.5) if rng.random() < (0.7 if joined else 0.2) else 0.0
         length = max(min(end - start, (len(patch.audio[index]) / RATE - skipped) / 2 ** (shift / 12) - 0.3), 0.05)
-        attack, release = slowness * rng.lognormal(0, 0.5), rng.uniform(0.012, 0.05)
+        attack, release = slowness * rng.lognormal(0, 0.5), rng.uniform(0.01, 0.04)
         attack = min(attack, length / 2)
         times = np.arange(0, length + 5 * release, _CONTROL_HOP / RATE)
         wave = np.sin(2 * np.pi * rate * times + rng.uniform(0, 6)) * np.minimum(times / rng.uniform(0.02, 0.4), 1)
@@ -144,8 +147,9 @@ def _play_sustained(rng: Generator, patch: Patch, group: str, strokes: list[Stro
         shape += rng.normal(-0.2, 0.5) * times / max(length, 0.5) + rng.uniform(0, 0.8) * np.sin(
             np.pi * times / times[-1]
         )
+        shape += rng.uniform(0, 0.12) * _wander(rng, times, 0.04) + accent * (np.exp(-times / 0.15) - 0.5)
         gains = np.exp(shape - np.maximum(times - length + release / 2, 0) / release) * np.minimum(times / attack, 1)
-        first, gains = round((start - min(0.25 * attack, 0.015)) * RATE), gains * 10 ** (level / 20)
+        first, gains = round((start - min(0.4 * attack, 0.03)) * RATE), gains * 10 ** (level / 20)
         _add_sample(audio, first, patch.audio[index], skipped * RATE, 2 ** (bend / 12), gains, _peaks(rng, key, 4))
         heard.append(stroke._replace(end=start + length))
     return Track(group, audio, heard)

@@ -1,6 +1,7 @@
 """Finding every note of a recording from its sound alone."""
 
 from workstation.analysis.sources import NoteSource, curve_file, curve_files
+from workstation.analysis.verifying import verified
 from workstation.formats.audio import AudioSource, read_mono
 from workstation.music import MELODY, RESIDUAL, Instrument, Progress
 from workstation.project.performance import Performance
@@ -18,11 +19,13 @@ def notes_from_sound(recording: AudioSource, *, jobs: int, progress: Progress) -
     """The performance names the method that suits what was found."""
     mono = read_mono(recording, RATE)
     survey = polyphony.survey(mono, progress=progress)
-    found = polyphony.arrange(survey, polyphony.find_singer(mono, survey, progress))
+    singer = polyphony.find_singer(mono, survey, progress)
+    song = bool(singer or survey.hits)
+    found = polyphony.arrange(verified(mono, survey, add_tones=not song, jobs=jobs, progress=progress), singer)
     performance = Performance(
         notes=found.notes,
         instruments=found.instruments or {MELODY: Instrument()},
-        method=DEFAULT_FOR_SONG if found.curves or survey.hits else DEFAULT_WITH_SCORE,
+        method=DEFAULT_FOR_SONG if song else DEFAULT_WITH_SCORE,
         grid=find_grid(mono, RATE) if found.notes else None,
         tuning=round(found.tuning, 1),
         key=guess_key(note for note in found.notes if not found.instruments[note.stem].drums),

@@ -27,6 +27,8 @@ class Found(NamedTuple):
     confidence: float
     timbres: NDArray
     """The probability of each of TIMBRES."""
+    level_db: float | None = None
+    """Known once the note has been separated."""
 
 
 def peaks(values: NDArray, least: float, *, apart: int = 3) -> tuple[NDArray, NDArray]:

@@ -82,9 +82,15 @@ def arrange(found: Survey, singer: Transcription | None = None) -> Transcription
 
 
 def _named(stem: Stem, seconds: float) -> list[Note]:
-    spans = sorted((round(note.start, 3), note.key, round(min(note.end, seconds), 3)) for note in stem.notes)
-    kept = [(key, start, end) for start, key, end in spans if end > start]
-    return [Note(f"{stem.name}-{number}", stem.name, *span) for number, span in enumerate(kept, 1)]
+    usual = np.median([note.level_db for note in stem.notes if note.level_db is not None] or [0])
+    notes: list[Note] = []
+    for note in sorted(stem.notes, key=lambda note: (note.start, note.key)):
+        start, end = round(note.start, 3), round(min(note.end, seconds), 3)
+        louder = 0 if note.level_db is None else note.level_db - usual
+        velocity = int(np.clip(80 * 10 ** (louder / 40), 16, 127))  # General MIDI's curve
+        if end > start:
+            notes.append(Note(f"{stem.name}-{len(notes) + 1}", stem.name, note.key, start, end, velocity=velocity))
+    return notes
 
 
 def _apart_from(notes: Sequence[Found], melody: Sequence[Note]) -> list[Found]:
