@@ -195,13 +195,16 @@ def _bass(rng: Generator, harmony: Harmony) -> Part:
 
 def band(rng: Generator, harmony: Harmony) -> list[Part]:
     low, lead = int(rng.integers(42, 58)), rng.choice(["singer"] * 5 + ["wind", "distorted"])
+    roots = harmony.roots(rng.integers(38, 45))
+    power_chords = [stroke._replace(key=stroke.key + step) for stroke in roots for step in (0, 7, 12)]
     choices = [
         (0.75, _player(rng, harmony, lead, rng.normal(62, 6), rests=0.15), 1),
         (0.85, _bass(rng, harmony), -1),
         (0.9, Part("drums", harmony.drums()), -2),
         (0.5, _guitar(rng, harmony)[0], -4),
         (0.3, _piano(rng, harmony)[0], -4),
-        (0.3, Part("distorted", harmony.chords_struck(low - 2, low + 14, 3, strum=0.004)), -4),
+        (0.2, Part("distorted", harmony.chords_struck(low - 2, low + 14, 3, strum=0.004)), -4),
+        (0.3, Part("distorted", power_chords), -2),
         (0.25, Part(rng.choice(["keys", "plucked"]), harmony.chords_broken(low, low + 22)), -7),
         (0.25, Part(rng.choice(["section", "choir"]), harmony.chords_struck(low, low + 22, 4, held=True)), -8),
     ]

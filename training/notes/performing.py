@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import soundfile as sf
 import soxr
-from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import fft
@@ -15,6 +14,7 @@ from scipy import fft
 from training.notes.composing import Part, Stroke
 from training.notes.samples import Bank, Patch
 from training.synthesis import SECONDS, sing
+from workstation.dsp.compiled import compiled
 from workstation.music import to_hertz
 from workstation.transcribe.note_features import RATE
 
@@ -33,7 +33,7 @@ class Track(NamedTuple):
     """As they were played."""
 
 
-@njit(fastmath=True)
+@compiled
 def _add_sample(out, first, sample, position, speeds, gains, peaks):
     """Cubic interpolation, then `peaks` (rows of radians, sharpness and gain) as state-variable filters."""
     tone = np.zeros((len(gains) - 1) * _CONTROL_HOP, np.float32)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from torch.nn import functional
 
 from training.notes.composing import compose
-from training.notes.mixer import Mixer, train
+from training.notes.axial import AxialNetwork, train
 from training.notes.performing import SAMPLES, STRUCK, Track, perform, record
 from training.notes.samples import Bank, make_bank
 from workstation.transcribe.note_features import (
@@ -22,6 +22,7 @@ from workstation.transcribe.note_features import (
     spectra,
     stack_harmonics,
 )
+from workstation.transcribe.note_network import HIT_BIAS, ONSET_BIAS, SOUNDING_BIAS
 
 FRAMES, CROP, BATCH, POOL = SAMPLES // HOP, 96, 4, 2500
 TIMBRE_OF = {"piano": 0, "keys": 0, "guitar": 1, "plucked": 1, "distorted": 1, "bass": 2, "bowed": 3, "section": 3}
@@ -56,10 +57,10 @@ def loss(outputs: torch.Tensor, keys: torch.Tensor, drums: torch.Tensor) -> torc
     timbre = functional.cross_entropy(outputs[2:8, sounding].T, keys[2, sounding].long(), reduction="sum")
     return torch.stack(
         [
-            30 * entropy(outputs[0] - 4, keys[0], pos_weight=torch.tensor(2.0)),
-            6 * entropy(outputs[1] - 3, keys[1]),
+            30 * entropy(outputs[0] + ONSET_BIAS, keys[0], pos_weight=torch.tensor(2.0)),
+            6 * entropy(outputs[1] + SOUNDING_BIAS, keys[1]),
             6 * timbre / sounding.numel(),
-            2 * entropy(outputs[8:].mean(-1) - 3, drums, pos_weight=torch.tensor(2.0)),
+            2 * entropy(outputs[8:].mean(-1) + HIT_BIAS, drums, pos_weight=torch.tensor(2.0)),
         ]
     )
 
@@ -83,7 +84,7 @@ def arguments(description: str | None) -> tuple[argparse.Namespace, Bank, np.ran
 
 def main() -> None:
     args, bank, rng = arguments(__doc__)
-    network = Mixer((FEATURES, 48, 96, 11), KEYS, 5, (1, 2, 7, 12, 12, 19, 24, 28))
+    network = AxialNetwork((FEATURES, 48, 96, 11), KEYS, 5, (1, 2, 7, 12, 12, 19, 24, 28))
     pool = [example(rng, bank) for _ in range(60)]
 
     def loss_of() -> torch.Tensor:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from training.notes.composing import Harmony, band
-from training.notes.mixer import Mixer, train
+from training.notes.axial import AxialNetwork, train
 from training.notes.performing import SAMPLES, equaliser, filtered, noise, perform, room
 from training.notes.samples import Bank
 from training.notes.train_notes import arguments
@@ -63,7 +63,7 @@ def loss(outputs: torch.Tensor, products: torch.Tensor) -> torch.Tensor:
 
 def main() -> None:
     args, bank, rng = arguments(__doc__)
-    network = Mixer((FEATURES, 32, 64, len(SOURCES)), BANDS, 4, (1, 1, 2, 3, 5, 8, 13, 21))
+    network = AxialNetwork((FEATURES, 32, 64, len(SOURCES)), BANDS, 4, (1, 1, 2, 3, 5, 8, 13, 21))
     bands = [stems(rng, bank) for _ in range(20)]
     pool = [example(rng, bands) for _ in range(40)]
 

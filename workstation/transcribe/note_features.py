@@ -5,8 +5,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft, sparse
 
+from workstation.dsp.blas import serial_algebra
+from workstation.dsp.stft import cut_frames, hann, windowed_fft
 from workstation.music import to_hertz
 
 RATE, HOP = 16000, 320
@@ -25,20 +26,23 @@ _SHIFTS = np.rint(12 * _BINS_PER_KEY * np.log2(HARMONICS)).astype(int)
 
 
 @lru_cache(maxsize=12)
-def _filters(size: int, tuning: float) -> sparse.csr_array:
-    """Triangles that interpolate where the transform's bins are wider than ours, and sum where they are narrower."""
+def _filters(size: int, tuning: float) -> list[tuple[slice, NDArray]]:
+    """Triangles that interpolate where the transform's bins are wider than ours, and sum where they are narrower.
+
+    They come an octave at a time, with the bins that it reaches, which is as fast as a sparse matrix.
+    """
     centres = to_hertz(_PITCHES + tuning / 100) * size / RATE
     widths = np.maximum(centres * (2 ** (1 / 12 / _BINS_PER_KEY) - 1), 1)
     weights = np.maximum(1 - np.abs(np.arange(size // 2 + 1) - centres[:, None]) / widths[:, None], 0)
-    return sparse.csr_array(weights.astype(np.float32))
+    octaves = []
+    for rows in np.array_split(weights.astype(np.float32), len(weights) // (12 * _BINS_PER_KEY)):
+        first, last = np.flatnonzero(rows.any(axis=0))[[0, -1]]
+        octaves.append((slice(first, last + 1), rows[:, first : last + 1].T.copy()))
+    return octaves
 
 
 def _transform(mono: NDArray, frames: range, size: int) -> NDArray[np.complex64]:
-    first, stop = frames.start * HOP - size // 2, (frames.stop - 1) * HOP + size // 2
-    piece, inside = np.zeros(stop - first, np.float32), mono[max(first, 0) : max(stop, 0)]
-    piece[max(-first, 0) :][: len(inside)] = inside
-    window = (np.hanning(size + 1)[:-1] * 4 / size).astype(np.float32)
-    return fft.rfft(sliding_window_view(piece, size)[::HOP] * window)
+    return windowed_fft(cut_frames(mono[:, None], frames, size=size, hop=HOP)[0], hann(size) * (4 / size))
 
 
 def spectra(mono: NDArray, frames: range, *, loudness: float, tuning: float = 0.0) -> NDArray[np.float32]:
@@ -50,15 +54,17 @@ def spectra(mono: NDArray, frames: range, *, loudness: float, tuning: float = 0.
     """
 
     def level(values: NDArray, size: int) -> NDArray[np.float32]:
-        power = _filters(size, tuning) @ (values.real**2 + values.imag**2).T
-        return np.log1p(np.sqrt(power.T) / np.float32(_FLOOR * loudness)) / 3
+        power = values.real**2 + values.imag**2
+        with serial_algebra():
+            banded = np.hstack([power[:, reached] @ weights for reached, weights in _filters(size, tuning)])
+        return np.log1p(np.sqrt(banded) / np.float32(_FLOOR * loudness)) / 3
 
     medium, long = (level(_transform(mono, frames, size), size) for size in (_MEDIUM, _LONG))
     bins = _transform(mono, range(frames.start - 2, frames.stop + 1), _SHORT)
     short = level(bins, _SHORT)
     turn = bins[1:-2] * bins[:-3].conj()
     error = level(bins[2:-1] - bins[1:-2] * turn / (np.abs(turn) + np.float32(1e-20)), _SHORT)
-    around = sliding_window_view(np.pad(long, ((0, 0), (9, 9)), "edge"), 19, axis=1) @ np.full(19, 1 / 19, np.float32)
+    around = sliding_window_view(np.pad(long.T.copy(), ((9, 9), (0, 0)), "edge"), 19, axis=0).mean(axis=2).T
     rise = np.maximum(short[3:] - short[1:-2], 0)
     return np.stack([medium - 0.7, 2.5 * (long - around), short[2:-1] - 0.7, 3 * rise, 2 * (error - short[2:-1]) + 0.5])
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.tuning import estimate_tuning
-from workstation.music import MELODY, Instrument, Note, Progress, no_progress
+from workstation.music import MELODY, Instrument, Note, PitchCurve, Progress, no_progress
 from workstation.transcribe import stems
 from workstation.transcribe.melody import Transcription, find_melody
 from workstation.transcribe.note_features import RATE
@@ -54,7 +54,19 @@ def find_singer(mono: NDArray, found: Survey, progress: Progress = no_progress) 
     if not found.hits and len(sustained) > 2 * len(struck) and stems.line_count(sustained) > 1:
         return None
     melody = find_melody(mono, progress=progress)
-    return melody if melody.instruments[MELODY].voice else None
+    return _only_sung(melody) if melody.instruments[MELODY].voice else None
+
+
+def _only_sung(melody: Transcription) -> Transcription:
+    """Without the instruments that the tracker followed while the singer rested."""
+    curve = melody.curves[MELODY]
+    pitches = curve.pitches.copy()
+    for note in melody.notes:
+        if not note.voice:
+            pitches[slice(*np.searchsorted(curve.times, [note.start, note.end]))] = np.nan
+    sung = (note for note in melody.notes if note.voice)
+    notes = tuple(replace(note, id=f"{MELODY}-{number}", voice=None) for number, note in enumerate(sung, 1))
+    return replace(melody, notes=notes, curves={MELODY: PitchCurve(curve.times, pitches)})
 
 
 def arrange(found: Survey, singer: Transcription | None = None) -> Transcription:

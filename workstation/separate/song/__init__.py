@@ -1,4 +1,4 @@
-"""A song, taken apart in stages: the drums, the bass, the singer, then every other note from what they leave.
+"""A song, taken apart in stages: the singer, the drums and the bass, then every other note from what they leave.
 
 A stem's stage follows from what it is: drums; a bass guitar; sung, or with a pitch curve; anything else.
 """
@@ -84,7 +84,7 @@ class _Stages:
 
 def fit(block: Block) -> Model:
     from workstation.separate.lifting import learned
-    from workstation.separate.song.rhythm import apply_mask, predict_masks
+    from workstation.separate.song.rhythm import apply_mask, from_one_place, predict_masks
 
     model: dict[str, np.ndarray] = {}
     stages = _Stages(block, model)
@@ -94,18 +94,19 @@ def fit(block: Block) -> Model:
     def keep(stage: str, fitted: Model) -> None:
         model.update({f"{stage}.{name}": values for name, values in fitted.items()})
 
+    if stages.members[_LEAD]:  # first, since the holes that masks leave would mislead the lifter
+        keep(_LEAD, learned.fit(stages.part(_LEAD, block.audio)))
     if stages.members[_DRUMS] or stages.members[_BASS]:
-        drums, bass, *_ = predict_masks(block.audio, block.rate)
+        band = stages.without(_LEAD)
+        drums, bass, *_ = predict_masks(band, block.rate)
     if stages.members[_DRUMS]:
-        kit = apply_mask(block.audio, block.rate, drums)
+        kit = apply_mask(band, block.rate, drums)
         scale = np.float32(max(np.abs(kit).max() / FULL_SCALE, 1e-30))
         model.update(kit=np.rint(kit / scale).astype(np.int16), kit_scale=np.array(scale))
         keep(_DRUMS, hits.fit(stages.part(_DRUMS, stages.kit)))
     if stages.members[_BASS]:
-        alone = stages.part(_BASS, apply_mask(block.audio, block.rate, bass))
+        alone = stages.part(_BASS, from_one_place(apply_mask(band, block.rate, bass), block.rate))
         keep(_BASS, fit_lines(alone, lambda audio, rate, line: audio))
-    if stages.members[_LEAD]:
-        keep(_LEAD, learned.fit(stages.part(_LEAD, stages.without(_DRUMS, _BASS))))
     if stages.members[_OTHER]:
         keep(_OTHER, harmonic.fit(stages.others))
     return model

@@ -13,6 +13,7 @@ from workstation.separate.lifting.events import resample
 from workstation.separate.song.cues import EDGES, HOP, RATE, STFT, cues
 
 WEIGHTS = Path(__file__).with_name("rhythm.npz")
+_DEEP_RATE = 200  # keeps what lies under 100 Hz, where the bass has few rivals
 
 
 def predict_masks(audio: Audio, rate: int) -> NDArray[np.float32]:
@@ -38,3 +39,10 @@ def apply_mask(audio: Audio, rate: int, mask: NDArray) -> Audio:
     bands = np.maximum(np.searchsorted(EDGES, bins + 0.5) - 1, 0)
     gains = mask.take(np.rint(frames).astype(int), axis=0, mode="clip")[:, bands]
     return stft.restore(stft.forward(audio) * gains, len(audio))
+
+
+def from_one_place(bass: Audio, rate: int) -> Audio:
+    """The part of `bass` that is panned like its deepest sound. The rest is mostly guitars that double it."""
+    deep = resample(bass, rate, _DEEP_RATE).astype(float)
+    direction = np.linalg.eigh(deep.T @ deep)[1][:, -1].astype(np.float32)
+    return np.outer(bass @ direction, direction) if deep.any() else bass

@@ -1,4 +1,4 @@
-"""The network that both trainers fit, in PyTorch, and their training loop. `dsp/mixer.py` runs its weights."""
+"""The network that both trainers fit, in PyTorch, and their training loop. `dsp/axial.py` runs its weights."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -44,7 +44,7 @@ class Layer(nn.Module):
         return torch.addmm(x.view(channels, -1), self.project.bfloat16(), hidden.relu_()).view(x.shape)
 
 
-class Mixer(nn.Module):
+class AxialNetwork(nn.Module):
     """From (features, frames, batch, cells) to (outputs, frames, batch, cells)."""
 
     def __init__(self, sizes: tuple[int, int, int, int], cells: int, layers: int, intervals: Sequence[int]) -> None:
@@ -67,7 +67,7 @@ class Mixer(nn.Module):
 
 
 def train(
-    network: Mixer, loss_of: Callable[[], Tensor], *, steps: int, rates: tuple[float, float], output: Path
+    network: AxialNetwork, loss_of: Callable[[], Tensor], *, steps: int, rates: tuple[float, float], output: Path
 ) -> None:
     """Muon for the matrices and Adam for the rest, at a rate that moves linearly between `rates` (1 is full).
 

@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+
+from tests.transcribe.sounds import drum, plucked, struck, sung, tune
+from workstation.music import MELODY
+from workstation.transcribe import polyphony, stems
+from workstation.transcribe.note_features import RATE
+from workstation.transcribe.note_network import TIMBRES
+from workstation.transcribe.note_tracking import Found, peaks
+
+CHORALE = [(72, 64, 55, 48), (74, 65, 57, 50), (71, 62, 53, 43), (76, 67, 60, 45)]
+
+
+def transcribed(mono):
+    survey = polyphony.survey(mono)
+    return polyphony.arrange(survey, polyphony.find_singer(mono, survey))
+
+
+def missed_and_extra(played, found):
+    def near(note, start, pitch):
+        return note.pitch == pitch and abs(note.start - start) < 0.05
+
+    missed = [(start, pitch) for start, _, pitch in played if not any(near(note, start, pitch) for note in found)]
+    return missed, [note for note in found if not any(near(note, start, pitch) for start, _, pitch in played)]
+
+
+def found(start, end, key, timbre, share=0.9, confidence=0.9):
+    timbres = np.full(len(TIMBRES), (1 - share) / (len(TIMBRES) - 1))
+    timbres[TIMBRES.index(timbre)] = share
+    return Found(start, end, key, confidence, timbres)
+
+
+def test_chords_are_found_with_no_count_given_and_stay_one_instrument():
+    chords = [(48, 64, 67), (41, 57, 62, 72), (43, 59, 65, 74, 81), (60,)]
+    played = [(0.3 + 0.7 * at, 0.95 + 0.7 * at, pitch) for at, chord in enumerate(chords) for pitch in chord]
+    result = transcribed(struck(played, 3.5))
+    assert sum(map(len, missed_and_extra(played, result.notes))) <= 1
+    assert len(result.instruments) == 1
+
+
+def test_the_ends_of_the_keyboard_are_found():
+    played = [(0.3 + 0.8 * at, 1.0 + 0.8 * at, pitch) for at, pitch in enumerate((21, 108, 24, 103))]
+    assert not missed_and_extra(played, transcribed(struck(played, 3.6)).notes)[0]
+
+
+@pytest.mark.parametrize(("play", "gap"), [(struck, 0.0), (tune, 0.04)])
+def test_quick_repeats_of_one_pitch_are_separate_notes(play, gap):
+    played = [(0.3 + 0.15 * at, 0.45 + 0.15 * at - gap, 67) for at in range(10)]
+    assert missed_and_extra(played, transcribed(play(played, 2.2)).notes) == ([], [])
+
+
+def test_a_bass_guitars_lowest_string_is_found():
+    played = [(0.3 + 0.5 * at, 0.78 + 0.5 * at, pitch) for at, pitch in enumerate((28, 31, 33, 29, 28))]
+    assert missed_and_extra(played, transcribed(plucked(played, 3)).notes) == ([], [])
+
+
+def test_a_recording_off_pitch_keeps_its_note_names():
+    played = [(0.3 + 0.5 * at, 0.75 + 0.5 * at, pitch) for at, pitch in enumerate((60, 64, 67, 71))]
+    result = transcribed(struck([(start, end, pitch - 0.4) for start, end, pitch in played], 2.5))
+    assert result.tuning == pytest.approx(-40, abs=6)
+    assert missed_and_extra(played, result.notes) == ([], [])
+
+
+@pytest.mark.parametrize("gain", [1e-3, 30])
+def test_the_level_does_not_matter(gain):
+    audio = struck([(0.2, 0.8, 57), (0.8, 1.4, 64)], 1.6)
+    assert transcribed(gain * audio).notes == transcribed(audio).notes
+
+
+@pytest.mark.parametrize("samples", [0, 1, 500, 2 * RATE])
+@pytest.mark.parametrize("level", [0, 0.1])
+def test_silence_and_noise_have_no_notes(samples, level):
+    noise = np.random.default_rng(0).normal(0, level, samples).astype(np.float32)
+    assert transcribed(noise).notes == ()
+
+
+def test_a_band_has_a_sung_melody_a_bass_and_drum_hits():
+    beats = [0.25 + 0.5 * at for at in range(8)]
+    audio = np.r_[np.zeros(RATE // 4, np.float32), sung([64, 67, 69, 67, 64, 62, 60, 62])]
+    audio += plucked([(at, at + 0.45, 33 if at < 2 else 36) for at in beats], 4.25)
+    audio += drum("kick", beats[::2], 4.25) + drum("snare", beats[1::2], 4.25)
+    result = transcribed(audio)
+    assert {MELODY, "bass", "drums"} <= set(result.instruments)
+    assert result.instruments[MELODY].voice and set(result.curves) == {MELODY}
+    assert {note.pitch for note in result.notes if note.stem == "bass"} == {33, 36}
+    for key, played in ((36, beats[::2]), (38, beats[1::2])):
+        assert not missed_and_extra([(at, 0, key) for at in played], result.notes)[0]
+
+
+def test_a_quartet_is_four_lines_from_high_to_low():
+    notes = [found(at, at + 1, key, "bowed") for at, chord in enumerate(CHORALE) for key in chord]
+    result = polyphony.arrange(polyphony.Survey(notes, [], 0.0, 4.0))
+    lines = [[note.pitch for note in result.notes if note.stem == stem] for stem in result.instruments]
+    assert list(result.instruments) == ["line_1", "line_2", "line_3", "line_4"]
+    assert lines == np.transpose(CHORALE).tolist()
+
+
+def test_a_soloist_is_told_from_a_piano_and_a_few_doubtful_notes_are_not():
+    piano = [found(at, at + 1, key, "piano") for at, chord in enumerate(CHORALE) for key in chord[1:]]
+    solo = [found(at, at + 1, chord[0], "blown") for at, chord in enumerate(CHORALE)]
+    assert list(polyphony.arrange(polyphony.Survey(piano + solo, [], 0.0, 4.0)).instruments) == [MELODY, "piano"]
+    doubtful = [found(0, 1, 80, "blown", share=0.4)]
+    assert stems.split_struck(piano + doubtful)[1] == []
+
+
+def test_a_peak_between_frames_is_timed_between_them():
+    frames, seconds = peaks(np.array([0, 0, 0.1, 0.8, 0.8, 0.1, 0, 0, 0, 0.05, 0]), 0.2)
+    assert frames.tolist() == [3] and seconds == pytest.approx([0.07])
