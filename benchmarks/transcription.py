@@ -54,7 +54,9 @@ def notes(args: argparse.Namespace) -> None:
         scores[case.name.split("-")[0]].append(score)
         print(f"{case.name}: {score:.1f}, in", *performance.instruments, flush=True)
         for drum in ("kick", "snare", "cymbal") if any(row[0] == "drums" for row in true) else ():
-            hits = ([(at, 60) for stem, at, key in rows if stem == "drums" and kind(key) == drum] for rows in (true, found))
+            hits = (
+                [(at, 60) for stem, at, key in rows if stem == "drums" and kind(key) == drum] for rows in (true, found)
+            )
             scores[drum].append(f_measure(*hits))
     print(*(f"{group} {np.mean(values):.1f}" for group, values in scores.items()), sep=", ")
 

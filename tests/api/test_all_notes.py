@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 import workstation
-from tests.transcribe.sounds import RATE, struck, tune
+from tests.transcribe.sounds import RATE, plucked, struck, tune
 from workstation.analysis.verifying import verified
 from workstation.errors import RemixError
 from workstation.music import no_progress
@@ -36,6 +36,12 @@ def test_minor_chords_turn_major_without_a_score(tmp_path):
     assert level(after, 68) == pytest.approx(level(before, 67), abs=2)
 
 
+def test_a_plain_project_of_a_bass_alone_has_its_lowest_notes(tmp_path):
+    pitches = [28, 31, 38, 33]
+    project = create(tmp_path, plucked([(0.2 + 0.5 * at, 0.68 + 0.5 * at, p) for at, p in enumerate(pitches)], 2.4))
+    assert [(note.stem, note.pitch) for note in project.notes()] == [("melody", pitch) for pitch in pitches]
+
+
 def test_noise_gives_no_notes_and_says_so(tmp_path):
     project = create(tmp_path, np.random.default_rng(0).normal(0, 0.1, 2 * RATE), voices="all")
     assert not project.notes() and "No notes were found" in project.messages[0]
@@ -48,7 +54,11 @@ def test_a_plain_project_says_when_there_is_much_more(tmp_path, audio, hinted):
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({"voices": "many"}, "or all"), ({"voices": "all", "form": "cqt"}, "'form'"), ({"voices": "all", "f0": "a"}, "track")],
+    [
+        ({"voices": "many"}, "or all"),
+        ({"voices": "all", "form": "cqt"}, "'form'"),
+        ({"voices": "all", "f0": "a"}, "track"),
+    ],
 )
 def test_options_that_do_not_go_with_all_notes_are_refused(tmp_path, options, cause):
     with pytest.raises(RemixError, match=cause):
@@ -58,6 +68,8 @@ def test_options_that_do_not_go_with_all_notes_are_refused(tmp_path, options, ca
 def test_the_separator_drops_a_note_that_explains_nothing_and_adds_a_tone_left_over():
     played = [(0.2, 1.4, 60), (0.2, 1.4, 67), (0.8, 1.4, 75)]
     claimed = [Found(start, end, key, 0.7, np.ones(6) / 6) for start, end, key in [*played[:2], (0.5, 1.0, 90)]]
-    notes = verified(tune(played, 1.6), Survey(claimed, [], 0.0, 1.6), add_tones=True, jobs=1, progress=no_progress).notes
+    notes = verified(
+        tune(played, 1.6), Survey(claimed, [], 0.0, 1.6), add_tones=True, jobs=1, progress=no_progress
+    ).notes
     assert [note.key for note in notes] == [60, 67, 75]
     assert notes[2].start == pytest.approx(0.8, abs=0.05)

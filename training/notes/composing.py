@@ -143,8 +143,10 @@ def _piano(rng: Generator, harmony: Harmony) -> list[Part]:
         for offset in rng.permutation([14, 6, -3, -13])[: rng.integers(1, 5)]:
             strokes += _louder(harmony.line(middle + offset, 21, 108), rng.normal(0, 2))
     else:
-        tune = harmony.line(middle + rng.uniform(8, 22) + 14 * (rng.random() < 0.08), 40, 108)
-        strokes += _louder(_doubled(tune, rng.choice([-12, 12, -3, -4, -9])) if rng.random() < 0.3 else tune, rng.uniform(1, 11))
+        tune = harmony.line(middle + rng.uniform(8, 22) if rng.random() < 0.9 else rng.uniform(92, 108), 40, 108)
+        strokes += _louder(
+            _doubled(tune, rng.choice([-12, 12, -3, -4, -9])) if rng.random() < 0.3 else tune, rng.uniform(1, 11)
+        )
         if rng.random() < 0.6:
             strokes += harmony.chords_struck(middle - 10, middle + 9, 4, strum=rng.choice([0, 0, 0, 0, 0.04]))
         if rng.random() < 0.45:
@@ -185,7 +187,8 @@ def _ensemble(rng: Generator, harmony: Harmony) -> list[Part]:
 def _accompanied(rng: Generator, harmony: Harmony) -> list[Part]:
     groups = rng.choice(["wind", "wind", "bowed", "bowed", "singer"], rng.integers(1, 3))
     soloists = [_player(rng, harmony, group, rng.normal(66, 8), rests=0.2) for group in groups]
-    return soloists + [part._replace(level=rng.normal(-2, 3)) for part in _piano(rng, harmony)]
+    rhythm = [Part("drums", harmony.drums(), rng.normal(-9, 4))] if rng.random() < 0.3 else []
+    return soloists + rhythm + [part._replace(level=rng.normal(-2, 3)) for part in _piano(rng, harmony)]
 
 
 def _bass(rng: Generator, harmony: Harmony) -> Part:
@@ -213,9 +216,9 @@ def band(rng: Generator, harmony: Harmony) -> list[Part]:
 
 def _solo(rng: Generator, harmony: Harmony) -> list[Part]:
     singer, drums = _player(rng, harmony, "singer", rng.normal(60, 7)), Part("drums", harmony.drums())
-    return [[_bass(rng, harmony)], [singer], [drums], [singer, *_guitar(rng, harmony)], []][rng.integers(5)]
+    return [[_bass(rng, harmony)], [singer], [drums], [singer, *_guitar(rng, harmony)], [], []][rng.integers(6)]
 
 
 def compose(rng: Generator) -> list[Part]:
-    kinds = {_piano: 0.32, _ensemble: 0.29, _guitar: 0.1, _accompanied: 0.11, band: 0.12, _solo: 0.06}
+    kinds = {_piano: 0.3, _ensemble: 0.27, _guitar: 0.1, _accompanied: 0.14, band: 0.11, _solo: 0.08}
     return list(kinds)[rng.choice(len(kinds), p=list(kinds.values()))](rng, Harmony(rng))

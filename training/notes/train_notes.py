@@ -9,8 +9,8 @@ import torch
 from numpy.typing import NDArray
 from torch.nn import functional
 
-from training.notes.composing import compose
 from training.notes.axial import AxialNetwork, train
+from training.notes.composing import compose
 from training.notes.performing import SAMPLES, STRUCK, Track, perform, record
 from training.notes.samples import Bank, make_bank
 from workstation.transcribe.note_features import (

@@ -5,8 +5,8 @@ import torch
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from training.notes.composing import Harmony, band
 from training.notes.axial import AxialNetwork, train
+from training.notes.composing import Harmony, band
 from training.notes.performing import SAMPLES, equaliser, filtered, noise, perform, room
 from training.notes.samples import Bank
 from training.notes.train_notes import arguments

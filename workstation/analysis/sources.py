@@ -97,7 +97,7 @@ def notes_from_melody(
 ) -> NoteSource:
     from workstation.transcribe import melody
     from workstation.transcribe.beats import find_grid
-    from workstation.transcribe.polyphony import holds_much_more
+    from workstation.transcribe.overview import Overview
 
     given = read_pitch_csv(f0) if f0 else None
     mono = read_mono(recording, melody.RATE)
@@ -105,6 +105,8 @@ def notes_from_melody(
         found = melody.transcribe_curve(mono, given, progress=progress)
     else:
         found = melody.find_melody(mono, voices=voices, form=form or melody.DEFAULT_FORM, progress=progress)
+    if overview := Overview(mono, found.tuning) if voices == 1 and not given else None:
+        found = overview.low_line(progress) or found
     performance = Performance(
         notes=tuple(found.notes),
         instruments={MELODY: Instrument()} | dict(found.instruments),
@@ -114,7 +116,7 @@ def notes_from_melody(
         key=guess_key(found.notes),
     )
     findings = [] if found.notes else ["No notes were found: all of the sound is in the accompaniment."]
-    if voices == 1 and not given and holds_much_more(mono, found.notes, found.tuning):
+    if overview and overview.holds_much_more(found.notes):
         findings.append(MUCH_MORE)
     return NoteSource(_accompanied(performance, found.curves), curve_files(found.curves), findings)
 

@@ -18,7 +18,7 @@ from workstation.transcribe.polyphony import Survey
 # Chosen on the recordings of docs/methods/transcription.md.
 _AMPLE_SHARE_DB, _DOUBT_PER_DB = -12.0, 0.01
 """A note loses this much confidence for each decibel by which it explains less than an ample share of the mix."""
-_LOUD_TONE_DB = -10.0
+_LOUD_TONE_DB = -12.0
 """From here up, a tone becomes a note even where the network saw no start."""
 _BEFORE_TONE_SECONDS, _AFTER_TONE_SECONDS = 0.2, 0.12
 

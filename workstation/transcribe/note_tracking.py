@@ -6,18 +6,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.dsp.network import sigmoid
 from workstation.transcribe.note_features import FRAME_SECONDS, KEYS, LOWEST_KEY
 from workstation.transcribe.note_network import DRUM_KEYS, TIMBRE_FRAMES, TIMBRES, Activations
 
-STRUCK = slice(0, TIMBRES.index("bowed"))
-
-# All were chosen on the recordings of docs/methods/transcription.md.
-SURE = 0.6
+PIANO, PLUCKED, BASS, BOWED, BLOWN, SUNG = range(len(TIMBRES))
+STRUCK = slice(PIANO, BOWED)
+SURE = 0.5
 """The confidence from which a candidate is a note."""
-_FAINTEST_ONSET = 0.12
-_SOUNDING, _GAP_FRAMES = 0.3, 3
-_OPENING_FRAMES, _SHORTEST_FRAMES = 8, 3
-_CLEAR_HIT, _LONGEST_HIT_SECONDS = 0.45, 0.25
+
+# These, and the weights in `_log_odds`, were chosen on the recordings of docs/methods/transcription.md.
+_FAINTEST_ONSET, _FAINTEST_HIT = 0.1, 0.4
+_SOUNDING, _GAP_FRAMES, _SHORTEST_FRAMES = 0.3, 3, 3
+_SOFT_ATTACK_SECONDS = 0.008
+"""By this much a bowed or blown note's start is placed after the middle of its onset."""
+_BASS_IN_BAND = 1.5
+"""Added to a bass note's log odds: the kick drum hides its attack, and a bass seldom rests."""
+_HIT_SECONDS = 0.25
+_REACH = 8  # frames on each side of an onset that are weighed
 
 
 class Found(NamedTuple):
@@ -31,42 +37,59 @@ class Found(NamedTuple):
     """Known once the note has been separated."""
 
 
-def peaks(values: NDArray, least: float, *, apart: int = 3) -> tuple[NDArray, NDArray]:
-    """The frames of the local maxima from `least` up, and their times, which are the centroids of the peaks."""
-    padded = np.pad(values.astype(np.float32), apart)
+def _around(values: NDArray, frames: NDArray, reach: int) -> NDArray[np.float32]:
+    return np.pad(values.astype(np.float32), reach)[frames[:, None] + np.arange(2 * reach + 1)]
+
+
+def peaks(values: NDArray, least: float, *, apart: int = 3) -> NDArray:
+    """The frames of the local maxima from `least` up."""
     frames = np.flatnonzero(values >= least)
-    around = padded[frames[:, None] + np.arange(2 * apart + 1)]
-    kept = around.argmax(axis=1) == apart
-    near = around[kept, apart - 2 : apart + 3]
-    return frames[kept], np.maximum(frames[kept] + near @ np.arange(-2, 3) / near.sum(axis=1), 0) * FRAME_SECONDS
+    return frames[_around(values, frames, apart).argmax(axis=1) == apart]
 
 
-def _confidence(onset: float, before: float, opening: float, struck: float) -> float:
-    return onset
+def centroids(values: NDArray, frames: NDArray, reach: int) -> NDArray:
+    """The time of each peak, between frames."""
+    near = _around(values, frames, reach)
+    return np.maximum(frames + near @ np.arange(-reach, reach + 1) / near.sum(axis=1), 0) * FRAME_SECONDS
 
 
-def _candidates(activations: Activations, column: int) -> Iterator[Found]:
+def _log_odds(onsets: NDArray, sounding: NDArray, struck: float) -> float:
+    """Of a note, from `_REACH` frames on each side of its onset.
+
+    A false onset tends to be narrow, to lie beside a higher one, or to fall where the key sounds on or not at all.
+    """
+    height = np.clip(onsets[_REACH], 0.01, 0.995)
+    width = onsets[_REACH - 3 : _REACH + 4].sum() / onsets[_REACH]
+    before, after = sounding[: _REACH - 2].mean(), sounding[_REACH + 1 :].mean()
+    shape = 0.8 * (width - 3) - 1.5 * (onsets.max() > onsets[_REACH])
+    return float(np.log(height / (1 - height)) + shape + (after - 1) - (1.5 - 0.8 * struck) * before)
+
+
+def _candidates(activations: Activations, column: int, in_band: bool) -> Iterator[Found]:
     """One key's, from last to first. Each lasts while the key sounds, or until the next sure one."""
     onsets, sounding = (values[:, column].astype(np.float32) for values in (activations.onsets, activations.sounding))
+    frames = peaks(onsets, _FAINTEST_ONSET)
+    sharp, soft = centroids(onsets, frames, 2), centroids(onsets, frames, 4) + _SOFT_ATTACK_SECONDS
+    near_onsets, near_sounding = (_around(values, frames, _REACH) for values in (onsets, sounding))
     quiet = np.convolve(sounding < _SOUNDING, np.ones(_GAP_FRAMES))[_GAP_FRAMES - 1 :] == _GAP_FRAMES
     silences, following = np.r_[np.flatnonzero(quiet), len(sounding)], len(sounding) * FRAME_SECONDS
-    for frame, start in reversed(list(zip(*peaks(onsets, _FAINTEST_ONSET), strict=True))):
+    for index, frame in reversed(list(enumerate(frames))):
         stop = silences[min(np.searchsorted(silences, frame + _SHORTEST_FRAMES), len(silences) - 1)]
-        end = min(stop * FRAME_SECONDS, following)
-        rows = slice((frame + 1) // TIMBRE_FRAMES, round(end / FRAME_SECONDS) // TIMBRE_FRAMES + 1)
+        end = float(min(stop * FRAME_SECONDS, following))
+        rows = slice(-(-frame // TIMBRE_FRAMES), round(end / FRAME_SECONDS) // TIMBRE_FRAMES + 1)
         timbres = activations.timbres[rows, column].sum(axis=0) + 1e-3
         timbres /= timbres.sum()
-        before = sounding[max(frame - _OPENING_FRAMES, 0) : max(frame - 2, 0)].mean() if frame > 2 else 0.0
-        opening = sounding[frame:][:_OPENING_FRAMES].mean()
-        confidence = _confidence(onsets[frame], before, opening, timbres[STRUCK].sum())
+        struck = timbres[STRUCK].sum()
+        start = float((sharp if struck > 0.5 else soft)[index])
+        odds = _log_odds(near_onsets[index], near_sounding[index], struck) + in_band * _BASS_IN_BAND * timbres[BASS]
         if end - start > FRAME_SECONDS:
-            yield Found(float(start), float(end), LOWEST_KEY + column, float(confidence), timbres)
-            following = start if confidence >= SURE else following
+            yield Found(start, end, LOWEST_KEY + column, float(sigmoid(odds)), timbres)
+            following = start if sigmoid(odds) >= SURE else following
 
 
-def track_notes(activations: Activations) -> list[Found]:
+def track_notes(activations: Activations, *, in_band: bool = False) -> list[Found]:
     """Every candidate, however doubtful, in order of start."""
-    found = (one for column in range(KEYS) for one in _candidates(activations, column))
+    found = (one for column in range(KEYS) for one in _candidates(activations, column, in_band))
     return sorted(found, key=lambda one: (one.start, one.key))
 
 
@@ -74,8 +97,9 @@ def track_hits(activations: Activations) -> list[Found]:
     """Kick, snare and cymbal hits, in order of start."""
     hits = []
     for key, values in zip(DRUM_KEYS, activations.hits.T, strict=True):
-        frames, starts = peaks(values, _CLEAR_HIT, apart=2)
-        ends = np.minimum(starts + _LONGEST_HIT_SECONDS, np.r_[starts[1:], len(values) * FRAME_SECONDS][: len(starts)])
+        frames = peaks(values, _FAINTEST_HIT, apart=2)
+        starts = centroids(values, frames, 2)
+        ends = np.minimum(starts + _HIT_SECONDS, np.r_[starts[1:], len(values) * FRAME_SECONDS][: len(starts)])
         rows = zip(starts.tolist(), ends.tolist(), values[frames].tolist(), strict=True)
         hits += [Found(start, end, key, height, np.zeros(len(TIMBRES))) for start, end, height in rows if end > start]
     return sorted(hits, key=lambda one: (one.start, one.key))

@@ -13,14 +13,15 @@ from workstation.transcribe import stems
 from workstation.transcribe.melody import Transcription, find_melody
 from workstation.transcribe.note_features import RATE
 from workstation.transcribe.note_network import predict_notes
-from workstation.transcribe.note_tracking import SURE, Found, track_hits, track_notes
+from workstation.transcribe.note_tracking import BASS, STRUCK, SUNG, SURE, Found, track_hits, track_notes
 from workstation.transcribe.stems import Stem
 
 # Chosen on the recordings of docs/methods/transcription.md.
-_FEWEST_HITS_A_SECOND, _SURE_HIT = 0.6, 0.55
+_FEWEST_HITS, _HITS_A_SECOND = 5, 1.2
+_DRUM_PASSAGE_HITS, _DRUM_PASSAGE_SECONDS = 40, 15.0
+"""There is a drummer if hits come steadily all through, or thickly in one passage."""
 _SOME_SINGING = 0.12
 """From this share of sung timbre on, the melody tracker is asked whether there is a singer."""
-_EXCERPTS, _EXCERPT_SECONDS = 3, 3.0
 
 
 class Survey(NamedTuple):
@@ -41,14 +42,19 @@ def survey(mono: NDArray, *, tuning: float | None = None, progress: Progress = n
     tuning, seconds = estimate_tuning(mono, RATE) if tuning is None else tuning, len(mono) / RATE
     activations = predict_notes(mono, tuning=tuning, progress=progress)
     hits = track_hits(activations)
-    drummer = sum(hit.confidence >= _SURE_HIT for hit in hits) >= max(_FEWEST_HITS_A_SECOND * seconds, 2)
-    return Survey(track_notes(activations), hits if drummer else [], tuning, seconds)
+    drummer = _is_drumming(np.array([hit.start for hit in hits if hit.confidence >= SURE]), seconds)
+    return Survey(track_notes(activations, in_band=drummer), hits if drummer else [], tuning, seconds)
+
+
+def _is_drumming(starts: NDArray, seconds: float) -> bool:
+    thickest = np.min(starts[_DRUM_PASSAGE_HITS:] - starts[:-_DRUM_PASSAGE_HITS], initial=np.inf)
+    return bool(len(starts) >= max(_HITS_A_SECOND * seconds, _FEWEST_HITS) or thickest < _DRUM_PASSAGE_SECONDS)
 
 
 def find_singer(mono: NDArray, found: Survey, progress: Progress = no_progress) -> Transcription | None:
     """The line of a solo singer, by the melody tracker, which follows scoops and vibrato. None for a choir."""
     notes = found.notes
-    if not notes or not (found.hits or stems.mean_timbre(notes)[stems.SUNG] >= _SOME_SINGING):
+    if not notes or not (found.hits or stems.mean_timbre(notes)[SUNG] >= _SOME_SINGING):
         return None
     struck, sustained = stems.split_struck(notes)
     if not found.hits and len(sustained) > 2 * len(struck) and stems.line_count(sustained) > 1:
@@ -77,7 +83,7 @@ def arrange(found: Survey, singer: Transcription | None = None) -> Transcription
     if singer is None:
         parts = stems.line_stems(sustained)
     else:
-        sustained = [note for note in sustained if note.timbres.argmax() != stems.SUNG or found.hits]
+        sustained = [note for note in sustained if note.timbres.argmax() != SUNG or found.hits]
         parts = [Stem("other", Instrument(48), sustained)]
     parts += [stems.struck_stem(struck)] if struck else []
     parts += [stems.bass_stem(bass), Stem("drums", Instrument(drums=True), found.hits)]
@@ -86,14 +92,14 @@ def arrange(found: Survey, singer: Transcription | None = None) -> Transcription
         shift = round((singer.tuning - found.tuning) / 100)
         named, instruments = [replace(n, pitch=n.pitch + shift) for n in singer.notes], dict(singer.instruments)
     for stem in parts:
-        if own := _named(stem, found.seconds):
+        if own := named_notes(stem, found.seconds):
             named += own
             instruments[stem.name] = stem.instrument
     named.sort(key=lambda note: (note.start, note.id))
     return Transcription(tuple(named), singer.curves if singer else {}, instruments, found.tuning if named else 0.0)
 
 
-def _named(stem: Stem, seconds: float) -> list[Note]:
+def named_notes(stem: Stem, seconds: float) -> list[Note]:
     usual = np.median([note.level_db for note in stem.notes if note.level_db is not None] or [0])
     notes: list[Note] = []
     for note in sorted(stem.notes, key=lambda note: (note.start, note.key)):
@@ -113,7 +119,7 @@ def _apart_from(notes: Sequence[Found], melody: Sequence[Note]) -> list[Found]:
         near = slice(np.searchsorted(ends, note.start), np.searchsorted(starts, note.end))
         shared = np.minimum(ends[near], note.end) - np.maximum(starts[near], note.start)
         covered = shared[np.abs(pitches[near] - note.key) <= 1].sum() / (note.end - note.start)
-        return bool(covered > 0.5 and note.timbres[stems.STRUCK].sum() < 0.9)
+        return bool(covered > 0.5 and note.timbres[STRUCK].sum() < 0.9)
 
     return [note for note in notes if not doubles(note)]
 
@@ -121,26 +127,9 @@ def _apart_from(notes: Sequence[Found], melody: Sequence[Note]) -> list[Found]:
 def _split_bass(notes: Sequence[Found], *, in_band: bool) -> tuple[list[Found], list[Found]]:
     """The line of a bass guitar, if the low notes sound like one, and the other notes."""
     low = [note for note in notes if note.key < 48]
-    if stems.mean_timbre(low)[stems.BASS] < (0.25 if in_band else 0.6):
+    if stems.mean_timbre(low)[BASS] < (0.25 if in_band else 0.6):
         return [], list(notes)
-    likely = [note.key <= stems.HIGHEST_BASS_KEY and note.timbres[stems.BASS] > 0.2 for note in notes]
+    likely = [note.key <= stems.HIGHEST_BASS_KEY and note.timbres[BASS] > 0.2 for note in notes]
     own = [note for note, flag in zip(notes, likely, strict=True) if flag]
     line = stems.as_lines(own, 1) if own else []
     return line[0] if line else [], [note for note, flag in zip(notes, likely, strict=True) if not flag]
-
-
-def holds_much_more(mono: NDArray, melody: Sequence[Note], tuning: float) -> bool:
-    """Whether a few short excerpts have many notes besides those of `melody`."""
-    size = min(round(_EXCERPT_SECONDS * RATE), len(mono))
-    firsts = np.linspace(0, len(mono) - size, 2 * _EXCERPTS + 1)[1::2].astype(int)
-    own = others = 0
-    for first in firsts if len(mono) > _EXCERPTS * size else range(0, len(mono), max(size, 1)):
-        start = first / RATE
-        near = [note.shifted(-start) for note in melody if note.end > start and note.start < start + _EXCERPT_SECONDS]
-        notes = survey(mono[first : first + size], tuning=tuning).notes
-        own += len(near)
-        others += sum(
-            not any(abs(one.pitch - note.key) <= 1 and one.start < note.end and note.start < one.end for one in near)
-            for note in notes
-        )
-    return others >= max(0.6 * own, 5)

@@ -1,6 +1,7 @@
 """Sorting found notes into stems: one for a piano or a guitar, one for a bass, and one for each sustained line."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +10,19 @@ from numpy.typing import NDArray
 from workstation.limits import MAX_VOICES
 from workstation.music import MELODY, Instrument
 from workstation.transcribe.note_network import TIMBRES
-from workstation.transcribe.note_tracking import STRUCK, Found
+from workstation.transcribe.note_tracking import BASS, BOWED, PIANO, PLUCKED, STRUCK, SUNG, Found
 from workstation.transcribe.tones import STEP_SECONDS, Tone
 from workstation.transcribe.voices import Segment, assign_voices
 
-PIANO, PLUCKED, BASS, BOWED, BLOWN, SUNG = range(len(TIMBRES))
 HIGHEST_BASS_KEY = 55
+_TRAINED_ODDS = 1.8  # of a struck note, counted in the training music
 
 # Chosen on the recordings of docs/methods/transcription.md.
 _FEWEST_SHARE = 0.12
 """With fewer of the notes than this, struck or sustained sound is taken for a mistake."""
 _USUAL_POLYPHONY = 0.8
 _KEPT_ANYWAY = 0.7
-"""A note this sure is kept even where all the lines are busy."""
+_GUITAR_OVER_PIANO = 0.4  # under 1, since the training music has more piano
 
 
 class Stem(NamedTuple):
@@ -41,16 +42,14 @@ def split_struck(notes: Sequence[Found]) -> tuple[list[Found], list[Found]]:
     Outputs of a Classifier to New a Priori Probabilities"), so a piano's few doubtful notes stay with the piano.
     """
     struck = np.clip([note.timbres[STRUCK].sum() for note in notes], 0.02, 0.98)
-    posterior = struck
+    posterior = struck = struck / (struck + _TRAINED_ODDS * (1 - struck))
     for _ in range(30 if notes else 0):
         share = posterior.mean()
         posterior = share * struck / (share * struck + (1 - share) * (1 - struck))
     flags = posterior > 0.5
     if notes and not _FEWEST_SHARE < flags.mean() < 1 - _FEWEST_SHARE:
         flags[:] = flags.mean() > 0.5
-    return [n for n, flag in zip(notes, flags, strict=True) if flag], [
-        n for n, flag in zip(notes, flags, strict=True) if not flag
-    ]
+    return list(compress(notes, flags)), list(compress(notes, ~flags))
 
 
 def _steps(note: Found) -> tuple[int, int]:
@@ -66,8 +65,8 @@ def line_count(notes: Sequence[Found]) -> int:
     return int(np.clip(np.quantile(busy[busy > 0], _USUAL_POLYPHONY, method="lower"), 1, MAX_VOICES))
 
 
-def as_lines(notes: Sequence[Found], count: int) -> list[list[Found]]:
-    """At most `count` lines from high to low, in which a note ends where the next begins."""
+def as_lines(notes: Sequence[Found], count: int, *, keep_sure: bool = True) -> list[list[Found]]:
+    """At most `count` lines from high to low. A note that finds every line busy is dropped, unless it is very sure."""
     waiting = {(_steps(note)[0], note.key): note for note in notes}
     segments = []
     for note in waiting.values():
@@ -81,7 +80,7 @@ def as_lines(notes: Sequence[Found], count: int) -> list[list[Found]]:
     ] or [[]]
     registers = np.array([np.median([note.key for note in line] or [0]) for line in lines])
     for note in waiting.values():
-        if note.confidence >= _KEPT_ANYWAY:
+        if keep_sure and note.confidence >= _KEPT_ANYWAY:
             lines[np.abs(registers - note.key).argmin()].append(note)
     return [sorted(line, key=lambda note: note.start) for line in lines if line]
 
@@ -100,7 +99,7 @@ def struck_stem(notes: Sequence[Found]) -> Stem:
     if timbre[BASS] > timbre[[PIANO, PLUCKED]].max():
         return bass_stem(notes)
     below_a_guitar = np.mean([note.key < 38 for note in notes]) > 0.02
-    if timbre[PLUCKED] > timbre[PIANO] and not below_a_guitar:
+    if timbre[PLUCKED] > _GUITAR_OVER_PIANO * timbre[PIANO] and not below_a_guitar:
         return Stem("guitar", Instrument(25), notes)
     return Stem("piano", Instrument(0), notes)
 
