@@ -56,7 +56,9 @@ def test_1_edited_stems_add_up_to_the_edited_mix(remix, mix):
     assert decibels(whole - sum(map(project.audio, project.stems)), whole) < -100
 
 
-@pytest.mark.parametrize("change", [{"mute": True}, {"transpose": 3}, {"move": 0.4, "stretch": 1.5}, {"pan": 1}])
+@pytest.mark.parametrize(
+    "change", [{"mute": True}, {"transpose": 3}, {"move": 0.4, "stretch": 1.5, "legato": False}, {"pan": 1}]
+)
 def test_2_an_edit_changes_no_sample_away_from_its_note(remix, change):
     project = workstation.open(write_variant(remix, BUSY))
     before = project.audio()
@@ -66,6 +68,17 @@ def test_2_an_edit_changes_no_sample_away_from_its_note(remix, change):
     longer = change.get("move", 0) + (note.end - note.start) * (change.get("stretch", 1) - 1)
     assert (note.start - 0.6) * RATE <= start <= differs[0]
     assert differs[-1] <= start + len(event) + longer * RATE <= (note.end + longer + 2) * RATE
+
+
+@pytest.mark.parametrize("change", [{"move": -0.1}, {"move": 0.1, "stretch": 0.5}, {"glide": 0.2}])
+def test_2_only_joined_neighbours_follow_an_edit(remix, change):
+    project = workstation.open(write_variant(remix, BUSY))
+    before = project.audio()
+    project.edit("violin-36", **change)
+    (note,), (events, start) = project.notes("violin-36"), project.note_audio("[violin-35, violin-36, violin-37]")
+    differs = np.flatnonzero((project.audio() != before).any(axis=1))
+    assert start <= differs[0] < (note.start - 0.2) * RATE
+    assert differs[-1] <= start + len(events)
 
 
 @pytest.mark.parametrize(

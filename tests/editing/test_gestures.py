@@ -223,7 +223,7 @@ def test_a_gesture_changes_its_notes_and_no_others(tmp_path_factory, steps):
             "transpose": [one.pitch for one in now] == [one.pitch + size for one in was],
             "gain": {one.gain for one in now} == {size},
             "mute": {one.mute for one in now} == {size > 0},
-            "reset": not any(one.edited for one in now),
+            "reset": not any(one.lines and one.edited for one in now),  # it may still follow a neighbour
         }[name]
         others = [
             sorted((one.note.id, one.pitch, one.gain, one.mute) for one in plan.everything() if one.target not in own)

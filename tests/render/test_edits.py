@@ -62,7 +62,9 @@ def test_gain_pan_and_move_are_exact(duet):
     plain = alone(duet, NOTE)
     assert decibels(alone(duet, NOTE, gain="-6 dB"), plain) == pytest.approx(-6, abs=1e-3)
     assert decibels(*alone(duet, NOTE, pan=1).T) < -80
-    assert alone(duet, NOTE, move="1/2 beat") == pytest.approx(np.roll(plain, RATE // 4, axis=0), abs=1e-6)
+    assert alone(duet, NOTE, move="1/2 beat", legato=False) == pytest.approx(
+        np.roll(plain, RATE // 4, axis=0), abs=1e-6
+    )
 
 
 def test_stretch_keeps_the_start(duet):

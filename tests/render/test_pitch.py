@@ -1,12 +1,15 @@
 """The pitch that the editor is told a note will have, against the pitch of the rendered note."""
 
+import re
+import shutil
+
 import numpy as np
 import pytest
 import soundfile
 
 import workstation
 from tests.helpers import write_score, write_variant
-from tests.transform.helpers import RATE, tone, track
+from tests.transform.helpers import RATE, envelope, tone, track
 from workstation import RemixError
 from workstation.music import to_hertz
 from workstation.project.changes import Target
@@ -48,7 +51,7 @@ def told_and_rendered(phrase, *lines, target=Target("voice-2")):  # noqa: B008
     "changes",
     [
         "tune: 100%, drift: 0",
-        "vibrato: 1.5, transpose: -3, move: 30ms",
+        "vibrato: 2, transpose: -3, move: 30ms",
         "bend: [-1, 0, 0], stretch: 1.5",
         "stretch: 0.7",
         "curve: {20%: -0.5, 50%: +0.6, 80%: 0}, transpose: 4",
@@ -135,3 +138,64 @@ def test_diff_words(phrase):
 def test_refusals(phrase, changes, words):
     with pytest.raises(RemixError, match=words):
         planned(phrase, f"select: voice-2, {changes}")
+
+
+@pytest.mark.parametrize(
+    "lead", ["tune: 100%, drift: 0", "transpose: +30 cents, vibrato: 0", "curve: [0, 0.2], bend: [0, 0.1]"]
+)
+def test_a_harmony_is_in_tune_with_its_lead(phrase, lead):
+    lines = "select: all, copy: third, transpose: 4", f"select: voice-2, {lead}"
+    _, melody = told_and_rendered(phrase, *lines)
+    _, harmony = told_and_rendered(phrase, *lines, target=Target("voice-2", 0))
+    assert np.abs(harmony - melody - 4)[12:-12].max() < 0.07
+
+
+def test_a_key_on_the_harmony_s_line_replaces_the_lead_s(phrase):
+    plan, _, _ = planned(
+        phrase, "select: all, copy: third, vibrato: 1, transpose: 4", "select: all, vibrato: 0, drift: 0.5"
+    )
+    sound = plan.placement(Target("voice-2", 0)).sound
+    assert (sound.vibrato, sound.drift) == (1, 0.5)
+
+
+def spans(plan, line=None):
+    placed = (plan.placement(Target(f"voice-{number}", line)) for number in (1, 2, 3))
+    return [round(time, 3) for one in placed for time in (one.start, one.end)]
+
+
+@pytest.mark.parametrize(
+    ("lines", "times"),
+    [
+        (["voice-2, move: 40ms"], [0.5, 1.54, 1.54, 2.54, 2.54, 3.5]),
+        (["voice-2, move: -0.2"], [0.5, 1.3, 1.3, 2.3, 2.3, 3.5]),
+        (["voice-2, stretch: 0.5"], [0.5, 1.5, 1.5, 2, 2, 3.5]),
+        (["voice-2, stretch: 3"], [0.5, 1.5, 1.5, 4.5, 3.25, 3.5]),
+        (["voice-2, move: 0.1", "voice-3, move: -0.1"], [0.5, 1.6, 1.6, 2.4, 2.4, 3.4]),
+        (["[voice-1, voice-2], stretch: 1.2"], [0.5, 1.7, 1.7, 2.9, 2.9, 3.5]),
+        (["voice-2, move: 0.1, legato: false"], [0.5, 1.5, 1.6, 2.6, 2.5, 3.5]),
+        (["voice-2, move: 0.1", "voice-1, mute: true"], [0.5, 1.5, 1.6, 2.6, 2.6, 3.5]),
+        (["voice-2, move: 3"], [0.5, 1.5, 4.5, 5.5, 2.5, 3.5]),
+    ],
+)
+def test_neighbours_edges_follow(phrase, lines, times):
+    assert spans(planned(phrase, *(f"select: {line}" for line in lines))[0]) == times
+
+
+def test_copies_follow_one_another_and_not_the_recorded_notes(phrase):
+    plan, _, _ = planned(phrase, "select: [voice-1, voice-3], copy: third", "select: voice-2, copy: third, move: 0.1")
+    assert spans(plan) == [0.5, 1.5, 1.5, 2.5, 2.5, 3.5]
+    assert plan.placement(Target("voice-1", 0)).end == pytest.approx(1.6)
+
+
+@pytest.mark.parametrize("changes", ["move: 40ms", "move: -73ms", "stretch: 0.8", "stretch: 1.3, transpose: 2"])
+def test_no_hole_opens_in_a_slurred_phrase(phrase, changes):
+    level = envelope(planned(phrase, f"select: voice-2, {changes}")[2].mix(RATE, 3 * RATE))[500:-500]
+    assert level.min() > 0.7 * np.median(level) and level.max() < 1.3 * np.median(level)
+
+
+def test_a_pianist_s_chord_moved_earlier_is_held_until_the_next_which_stays(phrase, tmp_path):
+    copy = shutil.copytree(phrase.parent, tmp_path / "p")
+    notes = (copy / "notes.yaml").read_text()
+    (copy / "notes.yaml").write_text(re.sub(r"(?m)^  voice: \{.*\}", "  voice: {program: 0}", notes))
+    assert spans(planned(copy / "remix.yaml", "select: voice-2, move: -0.1")[0]) == [0.5, 1.4, 1.4, 2.5, 2.5, 3.5]
+    assert spans(planned(copy / "remix.yaml", "select: voice-2, stretch: 0.5")[0]) == [0.5, 1.5, 1.5, 2, 2.5, 3.5]

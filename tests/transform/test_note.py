@@ -21,7 +21,8 @@ from tests.transform.helpers import (
 from workstation.errors import RemixError
 from workstation.music import PitchCurve, to_pitch
 from workstation.transform.change import Reshape
-from workstation.transform.contour import pitch_centre
+from workstation.transform.contour import measure_contour, pitch_centre
+from workstation.transform.event import Event
 from workstation.transform.note import reshape_note
 from workstation.transform.stretch import STRETCHERS
 
@@ -33,10 +34,15 @@ def flat(hertz):
     return PitchCurve(np.array([0.0, 9.0]), np.full(2, to_pitch(hertz)))
 
 
+def edited(event, change, *, curve, voice=False, drum=False, joined=(False, False), **place):
+    contour = measure_contour(event, None if drum else curve, **place)
+    return reshape_note(Event.of(event, contour, voice=voice, drum=drum, joined=tuple(joined), **place), change)
+
+
 def reshaped(audio, hertz, change, **options):
     """The part of the output in which the note sounds."""
     event, onset, offset = padded(audio)
-    output = reshape_note(event, change, rate=RATE, onset=onset, offset=offset, curve=hertz and flat(hertz), **options)
+    output = edited(event, change, rate=RATE, onset=onset, offset=offset, curve=hertz and flat(hertz), **options)
     assert len(output) == len(event) + round(change.stretch * len(audio)) - len(audio)
     return output[onset : offset + len(output) - len(event)]
 
@@ -102,7 +108,7 @@ def test_a_stretched_note_keeps_its_attack(method, factor):
     knock = 0.3 * np.random.default_rng(0).standard_normal(times.shape) * np.exp(-times / 0.004)
     event, onset, offset = padded(column((tone(262.0, 0.5) * np.exp(-times / 0.3) + knock)[:, 0]))
     change = Reshape(stretch=factor, stretcher=method)
-    output = reshape_note(event, change, rate=RATE, onset=onset, offset=offset, curve=flat(262.0))
+    output = edited(event, change, rate=RATE, onset=onset, offset=offset, curve=flat(262.0))
     attack = slice(0, onset + round(0.025 * RATE))
     assert db(output[attack] - event[attack] + 1e-9, event[attack]) < -20
 
@@ -110,7 +116,7 @@ def test_a_stretched_note_keeps_its_attack(method, factor):
 @pytest.mark.parametrize("factor", [0.05, 0.6, 1.5, 20])
 def test_the_note_sounds_for_its_new_length(factor):
     event, onset, offset = padded(tone(330.0, 0.4))
-    output = reshape_note(event, Reshape(stretch=factor), rate=RATE, onset=onset, offset=offset, curve=flat(330.0))
+    output = edited(event, Reshape(stretch=factor), rate=RATE, onset=onset, offset=offset, curve=flat(330.0))
     level = envelope(output, 0.003)
     assert np.sum(level > 0.5 * level.max()) == pytest.approx(factor * (offset - onset), rel=0.03, abs=100)
 
@@ -133,10 +139,10 @@ def test_legato_notes_stay_joined(hertz, first, second):
     phrase, join = tone(hertz, 1.0, cents=glide), RATE // 2
     rising = column(np.clip((np.arange(RATE) - join) / 660 + 0.5, 0, 1))
     options = {"rate": RATE, "voice": True}
-    leaving = reshape_note(
+    leaving = edited(
         phrase * (1 - rising), first, onset=0, offset=join, curve=flat(hertz / 1.06), joined=(False, True), **options
     )
-    coming = reshape_note(
+    coming = edited(
         phrase * rising, second, onset=join, offset=RATE, curve=flat(hertz * 1.06), joined=(True, False), **options
     )
     total = leaving[len(leaving) - RATE + join - 2000 :][:4000] + coming[join - 2000 : join + 2000]
@@ -147,7 +153,7 @@ def test_legato_notes_stay_joined(hertz, first, second):
 
 def test_fades_rise_from_the_onset_and_fall_to_the_offset():
     event = np.ones((1000, 2), np.float32)
-    output = reshape_note(event, Reshape(fade_in=0.2, fade_out=0.1), rate=1000, onset=100, offset=900, curve=None)
+    output = edited(event, Reshape(fade_in=0.2, fade_out=0.1), rate=1000, onset=100, offset=900, curve=None)
     assert output[[0, 100, 200, 300, 800, 850, 900, 999], 1] == pytest.approx([0, 0, 0.5, 1, 1, 0.5, 0, 0], abs=1e-6)
     assert event.min() == 1
 
@@ -160,10 +166,10 @@ def test_a_drum_is_transposed_at_its_own_time_and_level():
     assert np.abs(output).argmax() < 100
 
 
-def test_nothing_to_do_gives_the_same_array():
+def test_nothing_to_do_changes_no_sample():
     event = tone(440.0, 0.1)
     for change in (Reshape(), Reshape(keep_formants=True, bend=((0.5, 0),)), Reshape(vibrato=2)):
-        assert reshape_note(event, change, rate=RATE, onset=0, offset=len(event), curve=None) is event
+        assert np.array_equal(edited(event, change, rate=RATE, onset=0, offset=len(event), curve=None), event)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -186,11 +192,11 @@ def test_any_allowed_edit_of_any_event_is_finite_and_of_the_exact_length(seed):
         ((0, maybe(0, -24)), (1, maybe(0, 24))),
         maybe(0, 5),
         maybe(0, 1e-6),
-        random.choice(list(STRETCHERS)),
+        random.choice([*STRETCHERS, "hnm"]),
     )
     curve = [None, flat(8.0), flat(440.0), flat(13000.0), flat(np.nan)][random.integers(5)]
     flags = random.random(4) < 0.3
-    output = reshape_note(
+    output = edited(
         event,
         change,
         rate=int(rate),
@@ -212,7 +218,7 @@ def test_any_allowed_edit_of_any_event_is_finite_and_of_the_exact_length(seed):
         ({"stretch": 0}, "above 0"),
         ({"semitones": 49}, "±48"),
         ({"drift": np.nan}, "finite"),
-        ({"stretcher": "x"}, "ola"),
+        ({"stretcher": "x", "stretch": 2}, "ola"),
     ],
 )
 def test_impossible_edits_are_refused(values, words):

@@ -13,10 +13,15 @@ from workstation.analysis.versions import code_version
 from workstation.analysis.workers import run_all
 from workstation.dsp.blas import serial_algebra
 from workstation.dsp.heatmap import Heatmap
-from workstation.music import Note, Progress, no_progress
+from workstation.music import Note, PitchCurve, Progress, no_progress
+from workstation.transform.figures import Figure
 
 if TYPE_CHECKING:
     from workstation.transform.contour import Contour
+    from workstation.transform.event import Event
+
+_EDITABLE_KEPT = 4
+"""Notes that stay ready for editing, as a note is usually nudged several times."""
 
 
 class Mismatch(NamedTuple):
@@ -35,13 +40,14 @@ class Measures:
         self._open, self.tuning = analysis, tuning
         self._centres = lru_cache(maxsize=None)(self._measure_centres)
         self._vibratos = lru_cache(maxsize=None)(self._measure_vibratos)
+        self.editable = lru_cache(maxsize=_EDITABLE_KEPT)(self._editable)
 
     @cached_property
     def _analysis(self) -> Analysis:
         return self._open()
 
     def centre(self, note: Note) -> float | None:
-        """The pitch that the note is heard at, in the units of `Note.pitch`."""
+        """The note's perceived pitch, in the units of `Note.pitch`."""
         row = self._row(self._centres, note)
         return None if row is None else float(row[0]) - self.tuning / 100
 
@@ -77,7 +83,7 @@ class Measures:
         analysis, rate = self._analysis, self._analysis.recording.rate
         found: list[Mismatch] = []
 
-        def listen(index: int) -> None:
+        def compare(index: int) -> None:
             span, names = analysis.spans[index], list(analysis.notes_in(index))
             for one in find_disagreements(*analysis.opened(index)):
                 time = one.time + span.start / rate
@@ -86,7 +92,7 @@ class Measures:
                     found.append(Mismatch(time, one.kind, note, one.detail))
 
         analysis.prepare(progress=progress)
-        run_all(listen, range(len(analysis.spans)), jobs=analysis.jobs, stage="Comparing", progress=progress)
+        run_all(compare, range(len(analysis.spans)), jobs=analysis.jobs, stage="Comparing", progress=progress)
         return sorted(found, key=lambda one: (one.time, one.kind, one.detail))
 
     def residual_energy(self, progress: Progress = no_progress) -> Heatmap | None:
@@ -94,10 +100,11 @@ class Measures:
         from workstation.separate.residual import pitch_energy
 
         analysis, rate = self._analysis, self._analysis.recording.rate
+        spans = list(dict.fromkeys(analysis.spans))  # a folder of tracks has them once for each track
         parts: dict[int, Heatmap] = {}
 
         def measure(index: int) -> None:
-            span = analysis.spans[index]
+            span = spans[index]
             key = digest("residual", [analysis.key(at) for at in analysis.blocks_between(span.start, span.stop)], index)
             entry = analysis.cache.fetch(
                 key, lambda: pitch_energy(analysis.rest(span.start, span.stop), rate)._asdict()
@@ -105,8 +112,8 @@ class Measures:
             parts[index] = Heatmap(entry["times"] + span.start / rate, entry["pitches"], entry["values"])
 
         analysis.prepare(progress=progress)
-        run_all(measure, range(len(analysis.spans)), jobs=analysis.jobs, stage="Measuring", progress=progress)
-        ends = [span.last / rate for span in analysis.spans]
+        run_all(measure, range(len(spans)), jobs=analysis.jobs, stage="Measuring", progress=progress)
+        ends = [span.last / rate for span in spans]
         return _joined([parts[index] for index in sorted(parts)], ends) if parts else None
 
     def _home(self, note: Note) -> int | None:
@@ -143,6 +150,14 @@ class Measures:
         key = digest("measures", name, analysis.key(index), code_version(__name__))
         return analysis.cache.fetch(key, make)["rows"]
 
+    def _editable(self, note: Note) -> tuple[int, "Event"]:
+        from workstation.analysis.editable import editable_event
+
+        return editable_event(note, self.contour(note), self._analysis)
+
+    def _figure(self, note: Note) -> Figure:
+        return Figure(note.pitch + self._analysis.performance.tuning / 100, note.ornament, note.curve or ())
+
     def _contour_key(self, note: Note) -> str:
         return digest("contour", self._analysis.event_key(note), code_version(__name__))
 
@@ -159,6 +174,7 @@ class Measures:
                 onset=round(note.start * rate) - event.start,
                 offset=round(min(note.end, analysis.recording.seconds) * rate) - event.start,
                 centre=None if centre is None else float(centre[0]),
+                figure=self._figure(note),
             )
         return {name: np.asarray(values) for name, values in found._asdict().items()}
 
@@ -168,7 +184,11 @@ class Measures:
 
             separation, positions = self._analysis.opened(index)[1], self._analysis.notes_in(index)
             curves = (separation.pitch_curve(positions[note.id]) for note in notes)
-            return [None if curve is None or (centre := pitch_centre(curve)) is None else (centre,) for curve in curves]
+            plain = (
+                curve and PitchCurve(curve.times, self._figure(note).removed(curve.pitches)[0])
+                for note, curve in zip(notes, curves, strict=True)
+            )
+            return [None if (centre := pitch_centre(curve)) is None else (centre,) for curve in plain]
 
         return self._table(index, "centres", measure)
 

@@ -37,10 +37,8 @@ class PlayableMix:
     def prepare_note(self, note: Note, progress: Progress) -> None:
         """Cut the note out, so that its first change is heard at once."""
         analysis = self._mixer.analysis
-        import_module("workstation.transform.note")
         analysis.prepare(analysis.blocks_of(note), progress)
-        analysis.event(note)
-        analysis.curve(note)
+        self._mixer.renderer.warm_up(note)
 
     def render_ahead(self, time: float, progress: Progress) -> None:
         """The stretch after `time`, and then whatever has not been separated yet."""

@@ -41,7 +41,7 @@ LIMITS = {
 LONGEST_GLIDE = 2.0
 SPEEDS = (0.1, 10)
 STRETCHERS = ("auto", "hp", "wsola", "pv", "ola", "cascade")
-NOTE_STRETCHERS = (*STRETCHERS, "cqt")
+NOTE_STRETCHERS = (*STRETCHERS, "hnm", "cqt")
 SPLITTERS = ("hpr", "phase")
 SPLIT_PARTS = ("harmonic", "percussive", "noise")
 FITS = ("both", "bars", "key", "none")
@@ -158,7 +158,7 @@ class Edit(Section):
     swing: Annotated[float, limited(units.share, 0.25, 0.8, "%", scale=100), QUANTITY] = Field(
         0.5, description="The first step's share of each pair: 50% is straight, 67% triplets"
     )
-    legato: Switch = Field(True, description="Keep joined notes joined under stretch, quantize and swing")
+    legato: Switch = Field(True, description="Keep joined notes joined under move, stretch, quantize and swing")
     stretcher: Annotated[str | None, one_of(*NOTE_STRETCHERS), _choice(NOTE_STRETCHERS)] = Field(
         None, description="The method that stretches and transposes"
     )
@@ -177,6 +177,10 @@ class Edit(Section):
         "both", description="With from: fit the copies to this project's bars, key, both or none"
     )
     enabled: Switch = Field(True, description="false keeps the line but not its effect")
+
+    @property
+    def changes_time(self) -> bool:
+        return bool(any(self.move) or self.stretch != 1 or self.quantize or self.swing != 0.5 or self.at)
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -42,6 +43,15 @@ class NoteRenderer:
     def ready(self, placement: Placement) -> bool:
         return self._home.cache.has(self._key(placement))
 
+    def warm_up(self, note: Note) -> None:
+        """Do ahead whatever every edit of this note needs."""
+        from workstation.transform.by_periods import suits
+
+        for module in ("render.pitch", "transform.note"):
+            import_module(f"workstation.{module}")
+        with serial_algebra():
+            suits(self._origins(None)[1].editable(note)[1])
+
     def placed(self, placement: Placement) -> Clip:
         """The note as it sounds in its stem."""
         clip = self.shaped(placement)
@@ -73,46 +83,19 @@ class NoteRenderer:
         event, rate, home = analysis.event(placement.note), analysis.recording.rate, self._home.recording
         if len(event.audio) and placement.sound != UNCHANGED:
             with serial_algebra():
-                event = _reshaped(event, placement.note, reshape_of(placement, measures), analysis, measures)
+                event = _reshaped(placement.note, reshape_of(placement, measures), measures)
         audio = conform(event.audio, rate, to_rate=home.rate, channels=home.channels)
         return pack(Clip(round(event.start * home.rate / rate), audio.astype(np.float32, copy=False)))
 
 
-def _reshaped(event: Clip, note: Note, change: Reshape, analysis: Analysis, measures: Measures) -> Clip:
+def _reshaped(note: Note, change: Reshape, measures: Measures) -> Clip:
     from workstation.transform.note import reshape_note
 
-    rate, performance = analysis.recording.rate, analysis.performance
-    onset, offset = round(note.start * rate), round(min(note.end, analysis.recording.seconds) * rate)
-    offset = max(offset, onset + 1)
-    # The event is trimmed to where it sounds, which need not cover the note.
-    before, after = max(event.start - onset, 0), max(offset - event.stop, 0)
-    start, audio = event.start - before, np.pad(event.audio, ((before, after), (0, 0)))
+    start, event = measures.editable(note)
     if change.stretcher == "cqt":
         from workstation.dsp.cqt import shift
 
-        audio = shift(audio, change.semitones, rate=rate) if change.semitones else audio
+        if change.semitones:
+            event = replace(event, audio=shift(event.audio, change.semitones, rate=event.rate), voice=False)
         change = replace(change.less_transposition(), stretcher="auto")
-    curve = analysis.curve(note)
-    shaped = reshape_note(
-        audio,
-        change,
-        rate=rate,
-        onset=onset - start,
-        offset=offset - start,
-        curve=curve and curve.shifted(-start / rate),
-        contour=measures.contour(note),
-        voice=performance.is_sung(note),
-        drum=performance.is_drum(note),
-        joined=_joins(note, analysis),
-    )
-    return Clip(start, shaped)
-
-
-def _joins(note: Note, analysis: Analysis) -> tuple[bool, bool]:
-    """Whether the note's start and end are cuts through one continuous line, as in singing."""
-    performance = analysis.performance
-    if not (performance.is_sung(note) or note.stem in analysis.guides):
-        return False, False
-    names = {name for index in analysis.blocks_of(note) for name in analysis.notes_in(index)} - {note.id}
-    line = [other for other in map(performance.note, names) if other.stem == note.stem]
-    return any(abs(n.end - note.start) < 0.03 for n in line), any(abs(n.start - note.end) < 0.03 for n in line)
+    return Clip(start, reshape_note(event, change))

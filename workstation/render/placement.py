@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from workstation import units
 from workstation.limits import MAX_SECONDS
@@ -14,7 +14,7 @@ from workstation.project.fields import within
 from workstation.project.performance import Performance
 from workstation.project.settings import LIMITS, Edit
 from workstation.render.points import Points, along
-from workstation.render.timing import Times
+from workstation.render.timing import JOINED_SECONDS, Times
 from workstation.scales import Scale
 
 Value = TypeVar("Value")
@@ -90,6 +90,13 @@ class Placement(NamedTuple):
     def pitch(self) -> float:
         return self.note.pitch + self.sound.semitones
 
+    def sounding(self, performance: Performance, **changes: Any) -> "Placement":
+        """With these fields of its sound replaced."""
+        sound = (
+            self.sound._replace(keep_formants=performance.is_sung(self.note)) if self.sound == UNCHANGED else self.sound
+        )
+        return self._replace(sound=sound._replace(**changes))
+
     def as_note(self) -> Note:
         release = self.note.release and self.end + self.note.release - self.note.end
         return replace(self.note, stem=self.stem, pitch=self.pitch, start=self.start, end=self.end, release=release)
@@ -122,7 +129,9 @@ def combine(
     pitched = not source.is_drum(note)
     tuning = _last(edit for edit in edits if edit.tune) if pitched else None
     sound = Sound(
-        semitones=_sum([*(e.transpose for e in edits), _scale_shift(note, edits, source, target) if pitched else 0]),
+        semitones=_sum(
+            [*(e.transpose for e in edits), _scale_shift(note, start, edits, source, target) if pitched else 0]
+        ),
         stretch=stretch,
         formant=_sum(edit.formant for edit in edits),
         drift=_product(edit.drift for edit in edits) if pitched else 1.0,
@@ -179,13 +188,14 @@ def _check_totals(note: Note, totals: dict[str, float]) -> None:
             raise ValueError(f"the edits of {note.id} come to too much {key}: {error}") from None
 
 
-def _scale_shift(note: Note, edits: Sequence[Edit], source: Performance, target: Performance) -> float:
+def _scale_shift(note: Note, start: float, edits: Sequence[Edit], source: Performance, target: Performance) -> float:
     """Semitones from fitting to the key, then from changes of scale, then from steps along a scale."""
-    pitch, key, retuning = round(note.pitch), source.key, 0.0
+    pitch, key, retuning = round(note.pitch), source.key_at(note), 0.0
     if edits[0].from_ and edits[0].fit in ("both", "key"):
-        if source.key is None or target.key is None or len(source.key.intervals) != len(target.key.intervals):
+        goal = target.key_at(start + JOINED_SECONDS)  # a first beat may be played just before its bar line
+        if key is None or goal is None or len(key.intervals) != len(goal.intervals):
             raise ValueError("fitting to the key needs a key of the same kind in both notes files. Or write fit: bars")
-        pitch, key, retuning = source.key.change(pitch, target.key), target.key, (target.tuning - source.tuning) / 100
+        pitch, key, retuning = key.change(pitch, goal), goal, (target.tuning - source.tuning) / 100
     for before, after in dict.fromkeys(edit.scale for edit in edits if edit.scale):
         if before != after:
             pitch, key = before.change(pitch, after), after

@@ -15,7 +15,7 @@ from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.selectors import Measurements, select
 from workstation.project.settings import Edit
-from workstation.render import legato, timing
+from workstation.render import harmony, legato, timing
 from workstation.render.faders import Fader, make_faders
 from workstation.render.placement import Placement, combine
 from workstation.render.warp import Warp, WarpError, make_warp
@@ -96,7 +96,8 @@ class _Planner:
             self.report(["mix", *error.keys], str(error))
         if self.problems:
             raise Problems(sorted(self.problems.values(), key=lambda problem: problem.line or 0))
-        joined = legato.with_glides(placements, self.performance)
+        joined = harmony.in_tune_with_originals(placements, self.edits, self.performance)
+        joined = legato.with_glides(legato.with_carried_edges(joined, self.edits, self.performance), self.performance)
         return Plan(self.remix, joined, selections, stems, faders, warp, own=placements)
 
     def _stems(self) -> tuple[str, ...]:
@@ -161,9 +162,8 @@ class _Planner:
         for name, indices in lines.items():
             note, target = source.note(name), Target(name, indices[0] if self.edits[indices[0]].copy_ else None)
             # Where time plays no part, the same lines do the same to every note of a pitch.
-            kind = (
-                (note.pitch, note.stem, note.voice, *indices) if name not in times and timed.isdisjoint(indices) else ()
-            )
+            timeless = name not in times and timed.isdisjoint(indices)
+            kind = (note.pitch, note.stem, note.voice, source.key_at(note), *indices) if timeless else ()
             try:
                 placement = name not in times and self._known(target, indices)
                 if not placement and kind in alike:

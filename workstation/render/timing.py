@@ -13,6 +13,8 @@ from workstation.units import Duration, Place
 
 JOINED_SECONDS = 0.06
 """A note that starts this near to the end of another in its stem is joined to it."""
+SHORTEST_SHARE = 0.25
+"""Following a neighbour leaves a note at least this share of its length."""
 
 Times = tuple[float, float]
 _EIGHTH = Duration(quarters=0.5)
@@ -27,15 +29,13 @@ class Joins:
             self._by_start[note.stem].append(note)
         self._by_end = {stem: sorted(own, key=attrgetter("end")) for stem, own in self._by_start.items()}
 
-    def after(self, note: Note) -> list[Note]:
-        return [other for other in _near(self._by_start[note.stem], "start", note.end) if other.start > note.start]
-
     def before(self, note: Note) -> list[Note]:
         return [other for other in _near(self._by_end[note.stem], "end", note.start) if other.start < note.start]
 
     def successor(self, note: Note) -> Note | None:
         """Of a chord, the note nearest in pitch."""
-        return min(self.after(note), key=lambda other: abs(other.pitch - note.pitch), default=None)
+        after = (other for other in _near(self._by_start[note.stem], "start", note.end) if other.start > note.start)
+        return min(after, key=lambda other: abs(other.pitch - note.pitch), default=None)
 
     def predecessor(self, note: Note) -> Note | None:
         return min(self.before(note), key=lambda other: abs(other.pitch - note.pitch), default=None)
@@ -73,7 +73,7 @@ def grooved(edits: Mapping[str, Sequence[Edit]], performance: Performance) -> di
             times[name] = start, start + note.end - note.start
         elif all(edit.legato for edit in edits[name]) and (after := joins_in(performance).successor(note)):
             shift = times[after.id][0] - after.start if after.id in times else 0.0
-            times[name] = start, max(note.end + shift, start + (note.end - note.start) / 4)
+            times[name] = start, max(note.end + shift, start + (note.end - note.start) * SHORTEST_SHARE)
     return times
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from workstation.dsp.audio import Clip
 from workstation.dsp.frequency import instantaneous_frequency
+from workstation.dsp.fundamental import stretch_error
 from workstation.dsp.stft import Stft, window_size
 from workstation.music import Note, PitchCurve, to_hertz, to_pitch
 
@@ -36,4 +37,5 @@ def measure_curve(event: Clip, note: Note, *, rate: int, tuning: float = 0.0) ->
         weight = np.sqrt(power) * power**0.25 * (np.abs(error) < semitones)
         pitches = pitches + np.sum(weight * error, axis=1) / (weight.sum(axis=1) + 1e-30)
     pitches[weight.sum(axis=1) <= 1e-4 * weight.sum(axis=1).max()] = np.nan
+    pitches -= stretch_error(event.audio[frames[0] * stft.hop : frames[-1] * stft.hop], pitches, rate)
     return PitchCurve((event.start + np.array(frames) * stft.hop) / rate, pitches)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.dsp.fundamental import first_partial, stretch_error
 from workstation.dsp.network import Layers
 from workstation.errors import RemixError
 from workstation.limits import MAX_VOICES
@@ -25,6 +26,7 @@ _SPARE_PEAKS = 2  # beyond one for each voice, so that a ghost or a decaying not
 # When notes agree on a tuning. Set by hand, so that one flat note does not set it.
 _STEADY_PROBABILITY, _FEWEST_PEAKS = 0.5, 100
 _LONG_TONE_STEPS, _FEWEST_TONES = 20, 8
+_MOST_PROBES, _PROBE_SECONDS = 200, 0.2
 _LEAST_RESULTANT, _FEWEST_PITCH_CLASSES = 0.65, 3
 
 
@@ -74,7 +76,8 @@ def find_melody(
         else:
             lines, sung = assign_voices(segments, voices, steps), []
         sung += [_sung(mono, line) for line in lines[len(sung) :]]
-    return _transcription(mono, lines, sung, _tuning(track, lines))
+    lines = [_at_fundamentals(mono, line, flags) for line, flags in zip(lines, sung, strict=True)]
+    return _transcription(mono, lines, sung, _tuning(mono, track, lines))
 
 
 def transcribe_curve(mono: NDArray, curve: PitchCurve, *, progress: Progress = no_progress) -> Transcription:
@@ -82,7 +85,7 @@ def transcribe_curve(mono: NDArray, curve: PitchCurve, *, progress: Progress = n
     given = resample(curve, _frames(mono))
     track = _track(mono, lambda run, prediction: given[run], DEFAULT_FORM, 1 + _SPARE_PEAKS, None, progress)
     line = _line(mono, curve, track)
-    return _transcription(mono, [line], [_sung(mono, line)], _tuning(track, [line]))
+    return _transcription(mono, [line], [_sung(mono, line)], _tuning(mono, track, [line]))
 
 
 def melody_line(mono: NDArray, *, weights: Layers | None = None) -> Line:
@@ -167,6 +170,15 @@ def _line(mono: NDArray, curve: PitchCurve, track: _Track) -> Line:
     return Line(covered, np.interp(steps, frames, track.salience), tones)
 
 
+def _at_fundamentals(mono: NDArray, line: Line, sung: Sequence[bool]) -> Line:
+    """Each struck string's tone at its fundamental. The curve stays on the comb that fits best, for separation."""
+    hop, tones = round(RATE * STEP_SECONDS), []
+    for (start, stop, pitch), is_sung in zip(line.tones, sung, strict=True):
+        error = 0.0 if is_sung else stretch_error(mono[start * hop : stop * hop], line.pitches[start:stop], RATE)
+        tones.append(Tone(start, stop, pitch - error))
+    return line._replace(tones=tones)
+
+
 def _sung(mono: NDArray, line: Line) -> list[bool]:
     return singing.vote(line.tones, singing.margins(singing.describe_tones(mono, line), singing.load_classifier()))
 
@@ -175,13 +187,14 @@ def _mostly(flags: Sequence[bool], tones: Sequence[Tone]) -> bool:
     return sum((tone.stop - tone.start) * (1 if flag else -1) for flag, tone in zip(flags, tones, strict=True)) > 0
 
 
-def _tuning(track: _Track, lines: Sequence[Line]) -> float:
+def _tuning(mono: NDArray, track: _Track, lines: Sequence[Line]) -> float:
     """The offset from the tempered scale that steady accompanying notes share, or else the lines' own long notes."""
     peaks = track.peaks
     steady = (peaks.strengths > _STEADY_PROBABILITY) & (peaks.slopes == 0)
     accompanying = steady & ~(np.abs(peaks.pitches - track.pitches[:, None]) < 1)
     long = np.array([tone.pitch for line in lines for tone in line.tones if tone.stop - tone.start >= _LONG_TONE_STEPS])
-    for pitches, fewest in ((peaks.pitches[accompanying], _FEWEST_PEAKS), (long, _FEWEST_TONES)):
+    backing = peaks.pitches[accompanying] - _comb_error(mono, accompanying.nonzero()[0], peaks.pitches[accompanying])
+    for pitches, fewest in ((backing, _FEWEST_PEAKS), (long, _FEWEST_TONES)):
         if len(pitches) >= fewest:
             resultant = np.exp(2j * np.pi * pitches).mean()
             offset = float(np.angle(resultant) / (2 * np.pi))
@@ -189,6 +202,16 @@ def _tuning(track: _Track, lines: Sequence[Line]) -> float:
             if abs(resultant) > _LEAST_RESULTANT and classes >= _FEWEST_PITCH_CLASSES:
                 return round(100 * offset, 1)
     return 0.0
+
+
+def _comb_error(mono: NDArray, frames: NDArray, pitches: NDArray) -> float:
+    """By how much the F0gram's `pitches` in these frames lie above their first partials, as a piano's do."""
+    half, errors = round(_PROBE_SECONDS * RATE / 2), []
+    for at in range(0, len(frames), len(frames) // _MOST_PROBES + 1):
+        centre = round(frames[at] * FRAME_SECONDS * RATE)
+        if found := first_partial(mono[max(centre - half, 0) : centre + half], pitches[at], RATE):
+            errors.append(pitches[at] - found)
+    return float(np.median(errors)) if len(errors) >= _FEWEST_TONES else 0.0
 
 
 def _transcription(mono: NDArray, lines: Sequence[Line], sung: Sequence[list[bool]], tuning: float) -> Transcription:

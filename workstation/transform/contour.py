@@ -6,17 +6,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
-from workstation.dsp.frequency import instantaneous_frequency
-from workstation.dsp.stft import window_size
-from workstation.music import PitchCurve, to_hertz, to_pitch
+from workstation.dsp.fundamental import stretch_error
+from workstation.music import PitchCurve
 from workstation.transform.attacks import find_attacks
-from workstation.transform.source import TINY, Source, cut
+from workstation.transform.figures import PLAIN, Figure
+from workstation.transform.source import TINY, Source
+from workstation.transform.tracking import track_pitch
 
+# Heuristic unless they say otherwise. tests/render/test_pitch.py holds their result to 10 cents.
 STEP_SECONDS = 0.005
+EDGE_SECONDS = 0.25
+"""What sounds before and after a note is taken to be like so much of its beginning and its end."""
 ATTACK_SECONDS = 0.05
 """So much of a note's start is never stretched, and a sharp attack is looked for this far from the onset."""
-_PERIODS = 4
-"""The shortest Hann window whose main lobes keep the partials apart."""
+_CONSONANT_SECONDS = 0.25
+"""The most of a note's unvoiced beginning or end that is kept from stretching."""
+_BEYOND_SECONDS, _SETTLING_SECONDS = 0.3, 0.1
+"""A scoop or a fall is followed this far outside the note. Without one, the track passes to the note's level."""
+_QUIETEST, _LEAST_PERIODICITY, _SURE_PERIODICITY = 0.01, 0.5, 0.8
+"""A frame is voiced above this share of the loudest and this periodicity; outside the note, the higher one."""
+_LOUD = 0.3
+"""Above this share of the loudest, all frames count alike."""
+_JITTER_SECONDS = 0.004
 _DRIFT_SECONDS = 0.1
 """The spread of the Gaussian that parts drift from vibrato. It passes 95 % of a 0.5 Hz swing."""
 _VIBRATO_HERTZ = (3.5, 12.0)
@@ -24,6 +35,10 @@ _FEWEST_CYCLES, _LEAST_EXPLAINED = 1.5, 0.5
 """A wave is a vibrato if the note holds so many of its cycles, and it explains this share of the fast movement."""
 _GLIDE_SECONDS = 0.04
 _WIDEST_SEMITONES = 2.5
+_CENTRE_DEVIATIONS, _CENTRE_SEMITONES = 3, 0.3
+"""The centre is the mean of pitches within so many median deviations of the median, or this near to it."""
+_RIDGE = 0.02
+"""Keeps the wave small where too little of it is seen."""
 _LOUDNESS_SECONDS = 0.01
 _SILENT_DB = -120.0
 
@@ -47,6 +62,12 @@ class Contour(NamedTuple):
     """The regular part of the vibrato is extent × cos(phase). The extent is 0 if there is none."""
     body: NDArray
     """The two times between which the note may be stretched: after its attack, and before any closing consonant."""
+    track: NDArray
+    """Times and pitches that also cover a little of what sounds before and after the note; none for a drum."""
+
+    @property
+    def pitched(self) -> bool:
+        return bool(self.track.size)
 
     @property
     def seconds(self) -> float:
@@ -60,13 +81,15 @@ def smoothstep(share: NDArray) -> NDArray:
 
 
 def pitch_centre(curve: PitchCurve | None) -> float | None:
-    """The pitch that is heard: the mean over the note's middle, leaving out glides from and to other notes."""
+    """The perceived pitch: the mean over the note's middle, leaving out glides from and to other notes."""
     if curve is None or not np.isfinite(curve.pitches).any():
         return None
     pitches = curve.pitches[np.isfinite(curve.pitches)]
     middle = np.hanning(len(pitches) + 2)[1:-1]
     near = np.abs(pitches - np.percentile(pitches, 50, method="nearest"))
-    return float(np.average(pitches, weights=middle * (near <= max(3 * np.median(near), 0.3))))
+    return float(
+        np.average(pitches, weights=middle * (near <= max(_CENTRE_DEVIATIONS * np.median(near), _CENTRE_SEMITONES)))
+    )
 
 
 def pitches_at(curve: PitchCurve, seconds: NDArray) -> NDArray:
@@ -76,33 +99,57 @@ def pitches_at(curve: PitchCurve, seconds: NDArray) -> NDArray:
 
 
 def measure_contour(
-    event: Audio, curve: PitchCurve | None, *, rate: int, onset: int, offset: int, centre: float | None = None
+    event: Audio,
+    curve: PitchCurve | None,
+    *,
+    rate: int,
+    onset: int,
+    offset: int,
+    centre: float | None = None,
+    figure: Figure = PLAIN,
 ) -> Contour:
-    """Measure the note between these samples of its event, in short windows, led by `curve` (None for a drum)."""
+    """Measure the note between these samples of its event, led by `curve`, whose times count from the event's start."""
     source, length = Source.of(event), max(offset - onset, 1)
     times = np.linspace(0, length / rate, max(round(length / rate / STEP_SECONDS), 1) + 1)
-    samples, zeros = onset + np.rint(times * rate).astype(int), np.zeros(len(times))
-    loudness = _loudness(source, samples, rate)
-    body = np.array(
-        [min(_attack(source, onset, length, rate) + min(ATTACK_SECONDS, times[-1] / 4), times[-1] / 2), times[-1]]
-    )
+    loudness, zeros = _loudness(source, onset + np.rint(times * rate).astype(int), rate), np.zeros(len(times))
+    attack = min(_attack(source, onset, length, rate) + min(ATTACK_SECONDS, times[-1] / 4), times[-1] / 2)
     if curve is None or not np.isfinite(curve.pitches).any():
-        return Contour(times, loudness, zeros > 0, zeros, 0.0, zeros, zeros, zeros, zeros, body)
+        body = np.array([attack, times[-1]])
+        return Contour(times, loudness, zeros > 0, zeros, 0.0, zeros, zeros, zeros, zeros, body, np.zeros((2, 0)))
 
-    rough = pitches_at(curve, samples / rate)
-    batches = np.array_split(np.arange(len(times)), len(times) // 256 + 1)
-    size = window_size(float(np.clip(_PERIODS / to_hertz(np.median(rough)), 0.016, 0.12)), rate)
-    pitches, trust = np.concatenate([_refine(source, samples[b], rough[b], size, rate) for b in batches], axis=1)
-    trust /= trust.max() + TINY
-    # Where the note is all but silent, its partials say nothing.
-    voiced = trust > 0.02
-    pitches = _blur(np.where(voiced, pitches, rough), np.ones(len(times)), 0.004)
-    centre = (pitch_centre(PitchCurve(times, pitches)) or 0.0) if centre is None else centre
-    off = np.clip(pitches - centre, -_WIDEST_SEMITONES, _WIDEST_SEMITONES)
+    track, own, trust = _follow(source, curve.shifted(-onset / rate), times, onset, rate)
+    pitches = track[1, own] - stretch_error(event[max(onset, 0) : max(offset, 0)], track[1, own], rate)
+    voiced = trust > 0
+    plain, steady = figure.removed(pitches)
+    centre = (pitch_centre(PitchCurve(times, plain)) or 0.0) if centre is None else centre
+    off = np.clip(np.nan_to_num(plain - centre), -_WIDEST_SEMITONES, _WIDEST_SEMITONES)
     inside = smoothstep(np.minimum(times, times[::-1]) / _GLIDE_SECONDS)
-    drift, extent, phase = _drift_and_wave(off, np.minimum(trust, 0.3) * inside + 1e-6)
+    drift, extent, phase = _drift_and_wave(off, np.minimum(trust, _LOUD) * inside * np.isfinite(plain) + 1e-6)
+    inside *= smoothstep(4 * _blur(steady, np.ones(len(times)), _GLIDE_SECONDS) - 3)  # only well away from a figure
     vibrato = (off - drift) * inside
-    return Contour(times, loudness, voiced, pitches, centre, drift, vibrato, extent * inside, phase, body)
+    opening, closing = (
+        min(times[flags.argmax()], _CONSONANT_SECONDS, times[-1] / 3) for flags in (voiced, voiced[::-1])
+    )
+    body = np.array([max(attack, opening), times[-1] - closing])
+    return Contour(times, loudness, voiced, pitches, centre, drift, vibrato, extent * inside, phase, body, track)
+
+
+def _follow(source: Source, curve: PitchCurve, times: NDArray, onset: int, rate: int) -> tuple[NDArray, slice, NDArray]:
+    """`Contour.track`, where `times` lie in it, and their amplitude against the loudest; 0 if unvoiced."""
+    beyond = STEP_SECONDS * np.arange(1, round(_BEYOND_SECONDS / STEP_SECONDS) + 1)
+    wide, own = np.concatenate([-beyond[::-1], times, times[-1] + beyond]), slice(len(beyond), -len(beyond))
+    rough, count = pitches_at(curve, times), round(EDGE_SECONDS / STEP_SECONDS)
+    levels = np.median(rough[:count]), np.median(rough[-count:])
+    rough = np.interp(wide, [-_SETTLING_SECONDS, *times, times[-1] + _SETTLING_SECONDS], [levels[0], *rough, levels[1]])
+    found = track_pitch(source, onset + np.rint(wide * rate).astype(int), rough, rate=rate)
+    trust, ones = found.amplitudes / (found.amplitudes[own].max() + TINY), np.ones(len(wide))
+    periodicity = _blur(found.periodicity, ones, STEP_SECONDS)
+    voiced = (trust > _QUIETEST) & (periodicity > _SURE_PERIODICITY)
+    voiced[own] = (trust[own] > _QUIETEST) & (periodicity[own] > _LEAST_PERIODICITY)
+    known = voiced.copy()
+    known[[0, -1]] = True
+    errors = np.interp(wide, wide[known], ((found.pitches - rough) * voiced)[known])
+    return np.array([wide, _blur(rough + errors, ones, _JITTER_SECONDS)]), own, (trust * voiced)[own]
 
 
 def _loudness(source: Source, samples: NDArray, rate: int) -> NDArray:
@@ -122,28 +169,6 @@ def _attack(source: Source, onset: int, length: int, rate: int) -> float:
     return max(int(near[0]), 0) / rate if len(near) else 0.0
 
 
-def _refine(source: Source, frames: NDArray, rough: NDArray, size: int, rate: int) -> NDArray:
-    """Pitches from the instantaneous frequency of the partials, and the amplitude that each rests on."""
-    samples = source.read(frames[0] - size // 2, frames[-1] + size // 2)[source.guide]
-    pieces = cut(samples, frames - frames[0], size)
-    analysis = instantaneous_frequency(pieces)
-    energy, moment = analysis.power, analysis.power * analysis.bins
-    spacing = expected = to_hertz(rough) * size / rate
-    rows = np.arange(len(frames))[:, None, None]
-    # Low partials first: the higher ones are more exact, but can be told apart only once the pitch is close.
-    for count in (3, 8):
-        partials = np.arange(1, count + 1)
-        bins = np.round(spacing[:, None] * partials).astype(int)[:, :, None] + np.arange(-1, 2)
-        audible = bins[:, :, -1] < energy.shape[1]
-        bins = np.clip(bins, 0, energy.shape[1] - 1)
-        strength = energy[rows, bins].sum(axis=2) * audible
-        found = moment[rows, bins].sum(axis=2) / (strength + TINY) / partials
-        weight = strength * partials * (np.abs(found - spacing[:, None]) * partials < 0.5 * spacing[:, None])
-        total = weight.sum(axis=1) + TINY
-        spacing = np.clip(((found * weight).sum(axis=1) + TINY * spacing) / total, expected / 1.2, expected * 1.2)
-    return np.array([to_pitch(spacing * rate / size), np.sqrt(total)])
-
-
 def _drift_and_wave(semitones: NDArray, weights: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     """A level, and a wave's extent and phase, fitted together by weighted least squares around each moment.
 
@@ -158,7 +183,7 @@ def _drift_and_wave(semitones: NDArray, weights: NDArray) -> tuple[NDArray, NDAr
     shapes = np.ones(len(phase)), np.cos(phase), np.sin(phase)
     normal = np.array([[_blur(a * b, weights, _DRIFT_SECONDS) for a in shapes] for b in shapes]).T
     seen = np.array([_blur(a * semitones, weights, _DRIFT_SECONDS) for a in shapes]).T
-    level, cosine, sine = np.linalg.solve(normal + np.diag([0, 0.02, 0.02]), seen[:, :, None])[:, :, 0].T
+    level, cosine, sine = np.linalg.solve(normal + np.diag([0, _RIDGE, _RIDGE]), seen[:, :, None])[:, :, 0].T
     fast = semitones - level
     left = fast - cosine * shapes[1] - sine * shapes[2]
     regular = phase[-1] >= 2 * np.pi * _FEWEST_CYCLES and weights @ left**2 < (1 - _LEAST_EXPLAINED) * weights @ fast**2

@@ -6,14 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.transform.change import MAX_SEMITONES, Glide, Reshape
-from workstation.transform.contour import STEP_SECONDS, Contour, smoothstep
+from workstation.transform.contour import EDGE_SECONDS, STEP_SECONDS, Contour, smoothstep
 
 _BLEND_SECONDS = 0.03
 """Outside a drawn stroke, the pitch returns to the note's own within this time."""
 _SETTLED_SEMITONES, _LONGEST_GLIDE_SECONDS = 0.3, 0.2
 """A recorded glide ends where the pitch has come this near to the note's slow course, and after this time at most."""
-_EDGE_SECONDS = 0.25
-"""What sounds before and after a note is shifted like so much of its beginning and its end."""
 
 
 class Intonation(NamedTuple):
@@ -69,7 +67,7 @@ def intonation(contour: Contour, change: Reshape) -> Intonation:
             pitches = _glided(times, pitches[inward], settled, glide)[inward]
     pitches, own = (_drawn_over(times, curve, change, bend) for curve in (pitches, own + bend))
 
-    count = max(round(_EDGE_SECONDS / STEP_SECONDS), 1)
+    count = max(round(EDGE_SECONDS / STEP_SECONDS), 1)
     correction = own - bend - recorded
     outside = (float(np.median(correction[:count]) + bend[0]), float(np.median(correction[-count:]) + bend[-1]))
     return Intonation(times, sources, recorded, pitches, outside)

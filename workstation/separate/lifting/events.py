@@ -12,6 +12,7 @@ import numpy as np
 import soxr
 
 from workstation.dsp.audio import Audio, Clip, join
+from workstation.dsp.fundamental import stretch_error
 from workstation.music import PitchCurve
 from workstation.separate.base import Block, Model
 from workstation.separate.lifting.follow import STEP_SECONDS
@@ -101,7 +102,9 @@ def fit_lines(block: Block, lift: Lift) -> Model:
                 events[index] = gate.cut(lifted, block.rate)
                 events[index].add_to(remainder, -1)
                 steps = steps_of(*span, len(line.pitches))
-                curves[index], first_steps[index] = line.pitches[steps], steps.start
+                own = events[index].audio[slice(*(max(round(at * block.rate) - events[index].start, 0) for at in span))]
+                curves[index] = line.pitches[steps] - stretch_error(own, line.pitches[steps], block.rate)
+                first_steps[index] = steps.start
     scales = [max(float(np.abs(event.audio).max(initial=0)) / FULL_SCALE, 1e-30) for event in events]
     samples = [np.rint(event.audio / scale).astype(np.int16) for event, scale in zip(events, scales, strict=True)]
     return {
