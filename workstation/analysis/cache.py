@@ -7,6 +7,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -19,6 +20,7 @@ Entry = Mapping[str, NDArray]
 
 CACHE_FOLDER = ".cache"
 MEMORY_BYTES = 384 * 2**20
+_IN_MEMORY = ContextVar("in_memory", default=False)
 DISK_BYTES = 8 * 2**30
 
 
@@ -38,6 +40,16 @@ def _mark_used(file: Path) -> None:
     with suppress(OSError):
         if not file.is_symlink():
             os.utime(file)
+
+
+@contextmanager
+def in_memory() -> Iterator[None]:
+    """What this thread makes meanwhile may never be needed, and is kept off the disk."""
+    token = _IN_MEMORY.set(True)
+    try:
+        yield
+    finally:
+        _IN_MEMORY.reset(token)
 
 
 class Cache:
@@ -77,7 +89,7 @@ class Cache:
 
     def put(self, key: str, entry: Entry) -> Entry:
         """Keep `entry`: in memory only, if the disk is full or read-only."""
-        if root := self.writable_folder():
+        if not _IN_MEMORY.get() and (root := self.writable_folder()):
             draft = root / f"{key}.{os.getpid()}-{threading.get_ident()}.part"
             try:
                 with draft.open("xb") as handle:

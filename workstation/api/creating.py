@@ -56,8 +56,12 @@ def create(
     jobs: int | None = None,
     progress: Progress = no_progress,
     divisi: bool = False,
+    separate: bool = True,
 ) -> Project:
-    """Find the notes, write the project into `folder`, and separate them. The options are those of `remix new`."""
+    """Find the notes, write the project into `folder`, and separate them. The options are those of `remix new`.
+
+    Without `separate` it returns once the notes are written, and each stretch is separated when it is first needed.
+    """
     folder = Path(folder)
     score_path, f0_file = (Path(file) if file else None for file in (score, f0))
     if divisi and not score:
@@ -98,7 +102,8 @@ def create(
         _write(folder, source._replace(performance=performance), audio, score_path, link=link)
     project = Project(folder / REMIX_FILE, jobs=jobs, progress=progress)
     project.messages = list(source.findings)
-    if not performance.stem_files:  # tracks have exact faders already, so they are separated when a note is edited
+    # Tracks have exact faders already, so they are separated when a note is edited.
+    if separate and not performance.stem_files:
         with ThreadPoolExecutor(1) as meanwhile:
             meanwhile.submit(getattr(separator(method), "warm_up", lambda: None))
             analysis = project._workspace.analysis(project._plan.remix)

@@ -41,11 +41,17 @@ class PlayableMix:
         self._mixer.renderer.warm_up(note)
 
     def render_ahead(self, time: float, progress: Progress) -> None:
-        """The stretch after `time`, and then whatever has not been separated yet."""
+        """The stretch after `time`, and then whatever has not been separated yet, the nearest first."""
         mixer, start = self._mixer, round(time * self.rate)
         stop = min(start + round(AHEAD_SECONDS * mixer.rate), mixer.recording.samples)
         mixer.prepare(start, stop, layers=True, progress=progress)
         for sample in range(start, stop, round(RENEW_SECONDS * mixer.rate)):
             progress("Rendering", (sample - start) / (stop - start))
             Live(mixer).layers(sample, sample + 1)  # splits and mosaics are made when they are first read
-        mixer.analysis.prepare(progress=progress)
+        analysis = mixer.analysis
+        waiting = sorted(
+            analysis.unfitted(), key=lambda at: max(analysis.spans[at].first - start, start - analysis.spans[at].last)
+        )
+        for done in range(0, len(waiting), analysis.jobs):
+            progress("Separating", done / len(waiting))
+            analysis.prepare(waiting[done : done + analysis.jobs])

@@ -77,7 +77,6 @@ class Editor(Screen[bool], inherit_bindings=False):
         self._side = Vertical(self.mixer, self.inspector, self.edits, id="side")
         self._side_wanted: bool | None = None
         self._typed: deque[events.Key] = deque()
-        self._warmed: object = None
         self._shown: object = None
         self._told: object = None
         self._measured = 0
@@ -207,11 +206,7 @@ class Editor(Screen[bool], inherit_bindings=False):
         for part in parts + [self.mixer, self.inspector, self.edits] * self._side.display:
             part.redraw()
         self._legend.show(not self._side.display)
-        state = self.state
-        note = state.table.placement(state.lead) if state.lead is not None else None
-        if note and not note.origin and note.note is not self._warmed:
-            self._warmed = note.note
-            self.transport.warm_up(note.note)
+        self.transport.warm_up(self.session)
         self.overlays.measure_pitches()
 
     def _tick(self) -> None:

@@ -112,7 +112,9 @@ def making(
 ) -> ProgressScreen:
     def work(progress: Progress) -> Opened:
         voices: int | Literal["all"] = 1 if score or melody_only else "all"
-        project = workstation.create(recording, folder, score=score, voices=voices, divisi=divisi, progress=progress)
+        project = workstation.create(
+            recording, folder, score=score, voices=voices, divisi=divisi, separate=False, progress=progress
+        )
         return Opened(Session(project.path), [one for one in project.messages if not one.startswith(SHARED_STAVES)])
 
     return ProgressScreen(f"Analysing {recording.name}", work)

@@ -4,8 +4,10 @@ from functools import partial
 from time import monotonic
 
 from workstation.editing.note_table import Placements
+from workstation.editing.prefetch import Nudge, prefetch
+from workstation.editing.session import Session
 from workstation.errors import RemixError
-from workstation.music import Note, Progress
+from workstation.music import Progress
 from workstation.playback.device import Opener, open_null
 from workstation.playback.mixes import RENEW_SECONDS, PlayableMix
 from workstation.playback.player import Player
@@ -18,6 +20,8 @@ _DEBOUNCE_SECONDS = 0.35
 """How long rendering waits after a change: the note that was changed is heard first, and more changes may follow."""
 _PREVIEW_SECONDS, _PREVIEW_NOTES = 1.5, 8
 _RETRY_SECONDS = 3.0
+_WARM_UP_SECONDS = 0.12
+"""The frame and the sound that a key asked for come first."""
 
 
 class Transport:
@@ -28,6 +32,8 @@ class Transport:
         """What is heard: remix, original or finished; and what was before the original."""
         self.tone = self.silent = False
         self.previews = True
+        self.last_nudge: Nudge = {"transpose": 1}
+        self._warmed: object = None
         self._finished: tuple[PlayableMix, Finished] | None = None
         self._rendered_at, self._play_when_finished = 0.0, False
         self._retry_at: float | None = None
@@ -96,9 +102,29 @@ class Transport:
         if notes and self.previews and not (self.silent or self.player.playing):
             self.audition(notes, _PREVIEW_SECONDS)
 
-    def warm_up(self, note: Note) -> None:
-        """Get ready for a newly selected note to be changed."""
-        self._jobs.start("note", partial(self.mix.prepare_note, note), delay=0.08)
+    def warm_up(self, session: Session) -> None:
+        """Get ready for the selection to be changed: by the last nudge again, or by a semitone."""
+        state, table = self._state, self._state.table
+        if state.lead is None or self._warmed == (warmed := (table, state.chosen.tobytes(), state.lead)):
+            return
+        self._warmed, lead = warmed, table.placement(state.lead)
+        heard = (
+            self.previews
+            and len(state.chosen) <= _PREVIEW_NOTES
+            and not (state.correcting or self.silent or self.player.playing)
+        )
+        mix, targets, nudges = (
+            self.mix,
+            state.targets if heard else [],
+            [self.last_nudge, {"transpose": 1}, {"transpose": -1}],
+        )
+
+        def work(progress: Progress) -> None:
+            if not lead.origin:
+                mix.prepare_note(lead.note, progress)
+            prefetch(session.workspace, table, targets, nudges * heard, progress)
+
+        self._jobs.start("note", work, delay=_WARM_UP_SECONDS)
 
     def tick(self, *, held: bool) -> None:
         """Follow the playhead, and scroll with it unless the mouse has `held` something."""

@@ -22,10 +22,10 @@ async def nudge(
     state: State, changes: Changes, transport: Transport, *, shift: Shift | None = None, **amounts: Any
 ) -> None:
     """`shift` is drawn until the change is made."""
-    targets = selection(state)
-    await changes.apply(lambda session: session.nudge(targets, **_effective(amounts)), shift=shift)
-    state.reveal()
+    targets, transport.last_nudge = selection(state), (nudged := _effective(amounts))
+    await changes.apply(lambda session: session.nudge(targets, **nudged), shift=shift)
     transport.preview()
+    state.reveal()
 
 
 def _effective(amounts: dict[str, Any]) -> dict[str, Any]:
