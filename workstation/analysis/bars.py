@@ -1,10 +1,11 @@
 """What a user can say about the bars of a recording without a score, and the grid that follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from workstation import units
+from workstation.analysis.sources import NoteSource
 from workstation.errors import RemixError
 from workstation.formats.audio import Decoder, read_mono
 from workstation.limits import MAX_BARS
@@ -99,6 +100,12 @@ def _found(
     if beats is None:
         raise RemixError("no beat was found in this recording. Give its tempo")
     return beats
+
+
+def source_with_bars(source: NoteSource, request: BarRequest, recording: Decoder, progress: Progress) -> NoteSource:
+    """For a new project. A meter that was only found is not kept at another tempo."""
+    grid = requested_grid(None if request.tempo else source.performance.grid, request, recording, progress)
+    return NoteSource(replace(source.performance, grid=grid), source.files, [*source.findings, describe_bars(grid)])
 
 
 def with_bars(remix: Remix, grid: Grid) -> Remix:

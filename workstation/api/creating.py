@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from workstation.analysis.acoustics import describe_room
+from workstation.analysis.bars import bar_request, source_with_bars
 from workstation.analysis.cache import CACHE_FOLDER, Cache
 from workstation.analysis.inputs import choose_sound_track, list_tracks, track_findings
 from workstation.analysis.multitrack import open_tracks
@@ -53,6 +54,11 @@ def create(
     form: str | None = None,
     link: bool = False,
     sound_track: int | None = None,
+    tempo: float | str | None = None,
+    meter: str | None = None,
+    bar_one: float | str | None = None,
+    halve: bool = False,
+    double: bool = False,
     jobs: int | None = None,
     progress: Progress = no_progress,
     divisi: bool = False,
@@ -68,6 +74,9 @@ def create(
         raise RemixError("'divisi' sets apart the voices of a score's staves, and there is no score")
     score_file = ScoreFile(score_path, divisi) if score_path else None
     _check_options(folder, score=score_path, aligned=aligned, f0=f0_file, voices=voices, form=form)
+    bars = bar_request(tempo, meter, bar_one, halve=halve, double=double)
+    if bars and score_file:
+        raise RemixError("'tempo', 'meter', 'bar_one', 'halve' and 'double' are for a recording without a score")
     cores = job_count(jobs)
     if method is not None:
         separator(method := method.lower())
@@ -96,6 +105,10 @@ def create(
                 source = notes_from_melody(file, f0=f0_file, voices=voices, form=form, progress=progress)
             heard = replace(source.performance, fingerprint=fingerprint(audio), sound_track=file.info.sound_track)
             source = NoteSource(heard, source.files, [*findings, *source.findings])
+        if bars:
+            tracks = source.performance.stem_files
+            sound = open_tracks(audio, tracks, Cache(Path(scratch))) if tracks else file
+            source = source_with_bars(source, bars, sound, progress)
         performance = source.performance
         method = method or performance.method or (DEFAULT_FOR_MELODY if performance.backing else DEFAULT_WITH_SCORE)
         performance = replace(performance, method=method, revision=METHODS[method].revision)

@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from typer import Argument, BadParameter, Option
 
 import workstation
+from workstation.cli.bars import BarOne, Double, Halve, Meter, Tempo
 from workstation.cli.output import Divisi, Jobs, ProjectArgument, progress_bar, say
 from workstation.errors import RemixError
 
@@ -36,6 +37,11 @@ def new(
         int | None,
         Option(metavar="N", min=1, help="Which of a video's sound tracks; by default the one that players take."),
     ] = None,
+    tempo: Tempo = None,
+    meter: Meter = None,
+    bar_one: BarOne = None,
+    halve: Halve = False,
+    double: Double = False,
     jobs: Jobs = None,
 ) -> None:
     """Align a recording with its score, or find its notes, and write a project."""
@@ -51,6 +57,11 @@ def new(
             voices=_voices(voices),
             form=form,
             link=link,
+            tempo=tempo,
+            meter=meter,
+            bar_one=bar_one,
+            halve=halve,
+            double=double,
             sound_track=sound_track,
             jobs=jobs,
             progress=progress,
