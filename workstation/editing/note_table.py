@@ -93,6 +93,11 @@ class NoteTable:
             return Placement(note := self.performance.notes[row], note.stem, ())
         return self.plan.placement(self.targets[row])
 
+    def own(self, row: int) -> Placement:
+        """The note by its own edits, without what those of its neighbours do to it."""
+        one = self.placement(row)
+        return one if self.as_recorded else self.plan.own.get(one.target) or Placement(one.note, one.stem, ())
+
     def stem_settings(self, stem: str) -> StemSettings:
         return self.plan.remix.settings.stems.get(stem) or StemSettings.model_construct()
 

@@ -1,5 +1,6 @@
 """What is written at a note: its name, how flat or sharp it will sound, and its lyric."""
 
+from collections.abc import Iterable
 from itertools import product
 
 import numpy as np
@@ -13,7 +14,7 @@ from workstation.tui.state import State
 
 _AUDIBLE_CENTS, _OFF_CENTS, _FAR_CENTS = 5, 10, 25
 """About the least that is heard; where a label starts to warn; and halfway to a quarter tone."""
-_FARTHEST_ROWS, _FARTHEST_COLUMNS = 3, 6
+_FARTHEST_ROWS, _FARTHEST_COLUMNS = 5, 6
 
 
 def paint_labels(canvas: Canvas, state: State, sight: Sight) -> None:
@@ -34,10 +35,19 @@ def paint_labels(canvas: Canvas, state: State, sight: Sight) -> None:
             elif 0 <= middle < view.rows:
                 _inside(canvas, state, sight, row, int(middle), left, width, cents)
         if lyric := sight.placements[row].note.lyric:
-            lyrics.append((left, int((middle + reach) // 1), lyric))
-    for left, under, lyric in sorted(lyrics):
+            lyrics.append((left, width, int((middle + reach) // 1), lyric))
+    for left, width, under, lyric in sorted(lyrics):
         if -1 <= under < view.rows:
-            any(canvas.write_if_free(under + step, left, lyric, colours.TEXT) for step in range(1, _FARTHEST_ROWS))
+            lines = range(under + 1, under + (_FARTHEST_ROWS if view.close else 2) + 1)
+            _write_near(canvas, lines, left, width, lyric, colours.TEXT)
+
+
+def _write_near(
+    canvas: Canvas, lines: Iterable[int], left: int, width: int, text: str, ink: int
+) -> tuple[int, int] | None:
+    """In the first free place, which is returned. A glide often crosses a note's first columns."""
+    columns = range(left, left + max(min(width - len(text), _FARTHEST_COLUMNS), 1) + 1)
+    return next((place for place in product(lines, columns) if canvas.write_if_free(*place, text, ink)), None)
 
 
 def _inside(canvas: Canvas, state: State, sight: Sight, row: int, line: int, left: int, width: int, cents: int) -> None:
@@ -63,9 +73,6 @@ def _beside(canvas: Canvas, state: State, sight: Sight, row: int, top: int, left
     ink = colours.BAD if abs(cents) >= _FAR_CENTS else colours.EDITED if abs(cents) >= _OFF_CENTS else colours.GOOD
     ink = colours.FAINT if sight.dim[row] or not known else ink
     under = top + thickest(state.view) // 2 * (row in sight.outlined) + 1
-    lines = (top - 1, top - 2, under, top - 3, under + 1, top) if text else ()
-    # A glide often crosses the note's first columns.
-    for line, column in product(lines, range(left, left + max(min(width - len(text), _FARTHEST_COLUMNS), 1) + 1)):
-        if canvas.write_if_free(line, column, text, ink):
-            canvas.write(line, column, mark, colours.EDITED)
-            return
+    lines = (top - 1, top - 2, under, top - 3, under + 1, top - 4, top - 5, under + 2, top) if text else ()
+    if place := _write_near(canvas, lines, left, width, text, ink):
+        canvas.write(*place, mark, colours.EDITED)

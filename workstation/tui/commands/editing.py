@@ -60,7 +60,7 @@ async def _length(state: State, changes: Changes, transport: Transport, sign: in
         await correcting.shift_notes(state, changes, Shift(end=sign * correcting.EDGE_SECONDS))
         return
     # Steps are added, not multiplied, so that the file holds 1.3 rather than 1.331.
-    stretch = state.table.placement(lead(state)).sound.stretch
+    stretch = state.table.own(lead(state)).sound.stretch
     factor = max(stretch + sign * _STRETCH_STEP, min(stretch, _STRETCH_STEP)) / stretch
     await nudge(state, changes, transport, shift=Shift(stretch=factor), stretch=factor)
 
@@ -107,7 +107,7 @@ async def _delete(state: State, changes: Changes, ui: UI) -> None:
 
 def _copy(state: State, ui: UI) -> None:
     selection(state)
-    state.clipboard = [*map(state.table.placement, state.chosen)]
+    state.clipboard = [*map(state.table.own, state.chosen)]
     ui.say(f"Copied {counted(len(state.clipboard))}. Move the playhead, then {ui.key('paste')} pastes.")
 
 
