@@ -1,23 +1,27 @@
 """What the editor can export, and writing it."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from workstation.editing.forms import Field
+from workstation.editing.forms import Field, Values, fields_of
 from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.formats.audio_out import SUFFIXES
 from workstation.music import Progress
-from workstation.output.rendering import default_output
+from workstation.output.practice import OTHERS_DB, others_gain, practice_files
+from workstation.output.rendering import RENDER_FOLDER, default_output
 
 OTHER_EXPORTS = {
     "minus_one": "A folder for the mix without each stem in turn",
     "samples": "A folder for the selected notes, or all, one file each",
     "midi": "A MIDI file of the edited notes, with a tempo map",
+    "dawproject": "A .dawproject file of the stems, faders, tempo map and notes",
     "picture": "A PNG of the piano roll",
     "f0": "A CSV of the pitch curve",
 }
+PRACTICE_MIX_KEYS = ("bars", "tempo", "steady", "transpose", "click", "count_in")
 
 
 def usual_output(session: Session) -> str:
@@ -47,3 +51,29 @@ def write(
         files += project.export(**others, select=select, stem=stem)  # type: ignore[arg-type]
         messages += project.messages
     return files, messages
+
+
+def practice_fields(session: Session) -> list[Field]:
+    formats = [suffix[1:] for suffix in SUFFIXES]
+    return [
+        Field("folder", str(session.path.parent / RENDER_FOLDER / "practice"), "A folder for a track of each part"),
+        Field("format", "mp3", ", ".join(formats), formats),
+        Field("others", "", f"The other parts' gain; empty for {OTHERS_DB:g} dB, or with side 0"),
+        Field("side", False, "The part on the left, and the others on the right"),
+        *fields_of("mix", session.plan.remix.data.get("mix") or {}, PRACTICE_MIX_KEYS),
+    ]
+
+
+def practice_options(session: Session, values: Values) -> tuple[dict[str, Any], list[Path]]:
+    """The arguments of `export` for the form's values, which are checked, and the files that it would write."""
+    if not values["folder"]:
+        raise RemixError("name a folder for the tracks")
+    folder = Path(os.path.expanduser(values["folder"]))  # noqa: PTH111 - never raises
+    others = others_gain(values["others"] or None, side=values["side"])
+    options = {"practice": folder, "format": values["format"], "others": others, "side": values["side"]}
+    return options, list(practice_files(session.plan, folder, values["format"]).values())
+
+
+def write_practice(project: Session, options: dict[str, Any], progress: Progress) -> tuple[list[Path], list[str]]:
+    project.report_to(progress)
+    return project.export(**options), project.messages

@@ -6,6 +6,7 @@ from itertools import groupby
 from workstation.editing.preferences import read_own_keys
 from workstation.tui.command import Command
 from workstation.tui.commands import (
+    arranging,
     bars,
     correcting,
     editing,
@@ -26,6 +27,7 @@ TOPICS = {
     "Edit": editing.COMMANDS,
     "Tune and draw": tuning.COMMANDS,
     "Tools": tools.COMMANDS,
+    "Arrange": arranging.COMMANDS,
     "Mixer": mixing.MIXER_COMMANDS,
     "List of edits": mixing.LINE_COMMANDS,
     "Correct": correcting.COMMANDS,

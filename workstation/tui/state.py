@@ -59,6 +59,8 @@ class State:
     chosen: Rows = field(default_factory=lambda: np.zeros(0, np.intp))
     lead: int | None = None
     """The selected note that the arrow keys step from."""
+    bars: range | None = None
+    """The bars that were selected as such, by their index in the grid. They need hold no note."""
     dirty: bool = False
     step_name: str = "1/4 beat"
     clipboard: Placements = ()
@@ -147,7 +149,7 @@ class State:
         """Without a `lead`, the old one stays if it can; else the selected note nearest to the playhead leads."""
         self.chosen = np.unique(np.asarray(rows if isinstance(rows, np.ndarray) else list(rows), np.intp))
         self.chosen = self.chosen[self.selectable[self.chosen]]
-        self.lead = self.lead if lead is None else lead
+        self.lead, self.bars = self.lead if lead is None else lead, None
         if not len(self.chosen):
             self.lead = None
         elif self.lead is None or self.lead not in self.chosen:
@@ -157,10 +159,12 @@ class State:
         """Show another state of the project, with `selection` or with the same notes selected."""
         lead = table.rows_of([] if self.lead is None else [self.table.targets[self.lead]])
         rows = table.rows_of(self.targets if selection is None else selection)
+        bars = self.bars if selection is None and table.performance.grid == self.table.performance.grid else None
         self.table, self.lead = table, int(lead[0]) if len(lead) else None
         if self.part not in table.plan.stems or not self.selectable[rows].all():
             self.part = None  # what was just made or asked for must not be out of reach
         self.select(rows)
+        self.bars = bars
         self._colour_notes()
         self.view.seconds = max(self.recording_seconds, float(table.end.max(initial=0)), 0.1)
         if self.step_name not in self.steps:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from workstation.editing import exports
 from workstation.editing.describing import counted
-from workstation.editing.forms import Field, Values
+from workstation.editing.forms import Field, Values, changed_keys
 from workstation.editing.session import Session
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint
@@ -49,12 +49,34 @@ async def _export(state: State, session: Session, ui: UI, jobs: Jobs) -> None:
         return
     bits = values.pop("bits") or None
     paths = {key: Path(os.path.expanduser(text)) for key, text in values.items() if text}  # noqa: PTH111 - never raises
-    taken = [str(path) for path in paths.values() if os.path.isfile(path) and str(path) != usual]  # noqa: PTH113
-    if taken and not await ui.ask(Question("Replace?", "\n".join(["These exist already:", *taken]), ["Replace"])):
+    if not await _may_replace(ui, [path for path in paths.values() if str(path) != usual]):
         return
     ids = sorted({target.id for target in state.targets if target.line is None})
     write = partial(exports.write, session.snapshot(), paths, bits, ids or "all", state.curve_stem)
     jobs.start("export", write, lambda result: _exported(ui, result))
+
+
+async def _export_practice(session: Session, changes: Changes, ui: UI, jobs: Jobs) -> None:
+    if jobs.is_running("export"):
+        raise Hint("An export is still running.")
+    current = session.plan.remix.data.get("mix") or {}
+
+    async def accept(values: Values) -> None:
+        exports.practice_options(session, values)
+        changed = changed_keys({key: values[key] for key in exports.PRACTICE_MIX_KEYS}, current, "mix")
+        await changes.apply(lambda session: session.set_mix(**changed))
+
+    if values := await ui.ask(Form("Practice tracks", exports.practice_fields(session), accept, verb="Export")):
+        options, files = exports.practice_options(session, values)
+        if await _may_replace(ui, files):
+            jobs.start("export", partial(exports.write_practice, session.snapshot(), options), partial(_exported, ui))
+
+
+async def _may_replace(ui: UI, files: list[Path]) -> bool:
+    taken = [str(path) for path in files if os.path.isfile(path)]  # noqa: PTH113 - never raises
+    return not taken or bool(
+        await ui.ask(Question("Replace?", "\n".join(["These exist already:", *taken]), ["Replace"]))
+    )
 
 
 def _exported(ui: UI, result: tuple[list[Path], list[str]]) -> None:
@@ -86,6 +108,7 @@ COMMANDS = [
     Command("save", "ctrl+s", "Save", _save),
     Command("save_as", "", "Save as a new remix", _save_as),
     Command("export", "e", "Export the mix, stems, MIDI and more", _export),
+    Command("export_practice", "ctrl+e", "Export a practice track for every part", _export_practice),
     Command("stop", "X", "Stop an export, an alignment or a check", _stop, instant=True),
     Command("close", "", "Open another project", partial(_leave, for_good=False)),
     Command("palette", ": ctrl+p", "Find any command by name", lambda panels: panels.open_palette(), instant=True),

@@ -1,10 +1,13 @@
 """Choosing notes."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from workstation.editing.arranging import bars_called
 from workstation.editing.forms import Field, Values
+from workstation.errors import RemixError
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, lead, pair
 from workstation.tui.dialogs.form import Form
@@ -73,10 +76,20 @@ async def _bars(state: State, changes: Changes, ui: UI) -> None:
     here = grid.bar_at(grid.quarter_at(state.playhead) + 0.1).number
 
     async def accept(values: Values) -> None:
-        await _matching(state, changes, {key: text for key, text in values.items() if text})
+        bars = None
+        with suppress(ValueError):  # several ranges select only their notes
+            bars = bars_called(values["bars"], state.table.performance)
+        try:
+            await _matching(state, changes, {key: text for key, text in values.items() if text})
+        except RemixError:
+            if bars is None or values["stem"]:
+                raise
+            state.select([])
+        state.bars = bars
 
+    sections = [one.name for one in state.table.performance.named_bars]
     fields = [
-        Field("bars", str(here), "Such as 9, 1-8 or 1-4, 9"),
+        Field("bars", str(here), "Such as 9, 1-8, chorus or 1-4, 9", sections),
         Field("stem", "", "Only this stem; empty for all", list(state.table.performance.instruments)),
     ]
     await ui.ask(Form("Select bars", fields, accept))

@@ -3,6 +3,7 @@
 import numpy as np
 from textual import events
 
+from workstation.editing.arranging import times_played
 from workstation.tui import colours
 from workstation.tui.canvas import Canvas, Cells, side_by_side
 from workstation.tui.painting import KEYBOARD_WIDTH
@@ -11,6 +12,7 @@ from workstation.tui.widgets.base import Picture
 _EIGHTHS = np.array([*map(ord, " ▁▂▃▄▅▆▇█")])
 _TICK_SECONDS = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600)
 _TICK_COLUMNS = 10
+_SELECTED_BARS = colours.blend(colours.BAR, colours.ACCENT, 0.3)
 
 
 class Overview(Picture):
@@ -92,13 +94,28 @@ class Ruler(Picture):
                 canvas.write(0, column, label, colours.FAINT)
 
     def _bars(self, canvas: Canvas) -> None:
-        view, lines, free = self.state.view, self.state.table.lines, 0
-        columns = view.columns_of(lines.bars)
-        for index in np.flatnonzero((columns >= 0) & (columns < view.columns)):
-            label = f"▏{lines.numbers[index]}"
-            if free <= columns[index] <= view.columns - len(label):
-                canvas.write(1, columns[index], label, colours.TEXT)
-                free = columns[index] + len(label) + 1
+        """Numbers, and the names of sections. A bar that is cut is hatched, and a repeated one says how often."""
+        state, view, lines = self.state, self.state.view, self.state.table.lines
+        columns, times = view.columns_of(lines.bars), times_played(state.table.plan)
+        sections = state.table.performance.named_bars
+        names = {bars.start: f" {name}" for name, bars in sections}
+        edges = np.append(np.clip(columns, 0, view.columns), view.columns)
+        if state.bars:
+            canvas.pixels[2:, edges[state.bars.start] : edges[state.bars.stop]] = _SELECTED_BARS
+        words = {}
+        for index in np.flatnonzero((np.diff(edges) > 0) | (columns >= 0) & (columns < view.columns)).tolist():
+            if not times[index]:
+                canvas.put(1, slice(edges[index], edges[index + 1]), "╱", colours.FAINT)
+            repeats = times[index] > 1 and (index in names or times[index] != times[index - 1])
+            words[index] = names.get(index, "") + f" ×{times[index]}" * repeats
+        for index in filter(words.get, words):  # before the plain numbers, which may give way
+            canvas.write_if_free(1, columns[index], f"▏{lines.numbers[index]}{words[index]}", colours.ACCENT)
+        for name, bars in reversed(sections):
+            if columns[bars.start] < 0 < edges[bars.stop]:
+                canvas.write_if_free(1, 0, f"‹{name}", colours.ACCENT)
+        for index in words:
+            ink = colours.QUIET if not times[index] else colours.EDITED if times[index] > 1 else colours.TEXT
+            canvas.write_if_free(1, columns[index], f"▏{lines.numbers[index]}", ink)
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
         self.capture_mouse()
