@@ -17,8 +17,8 @@ FIRST_CONSONANT, CONSONANT_HERTZ = 0.5, (2500.0, 5500.0)
 SMOOTHING_OCTAVES, SMOOTHING_OFFSET_BINS = 0.25, 8
 LEAKAGE_BINS, LEAKAGE_PER_BIN, LEAKAGE_REACH = 2.0, 0.01, 12.0
 """Leakage is a Lorentzian of this width, which falls twice as steeply from `LEAKAGE_REACH` widths on."""
-LOWEST_NOISE = 0.6
-"""Only a blow makes noise below this share of the stem's lowest fundamental."""
+LOWEST_NOISE, LOWEST_LEAKAGE = 0.6, 0.5
+"""Only a blow makes noise below this share of the stem's lowest fundamental, or leaks below that of the note's."""
 DAMPING = 1e-3
 """Added to an update's ratio, so that one round cannot silence a template for good."""
 
@@ -32,7 +32,7 @@ class BroadbandNMF:
         self.model, self.edges = model, band_edges(power.shape[1])
         widths = np.diff(self.edges)
         self.band = np.repeat(np.arange(len(widths)), widths)
-        centres = ((self.edges[1:] + self.edges[:-1] - 1) / 2).astype(np.float32)
+        self._centres = centres = ((self.edges[1:] + self.edges[:-1] - 1) / 2).astype(np.float32)
         octaves = np.log2(centres + SMOOTHING_OFFSET_BINS)
         self._smoothing = np.exp(-np.minimum(0.5 * ((octaves[:, None] - octaves) / SMOOTHING_OCTAVES) ** 2, 30))
         self._smoothing /= self._smoothing.sum(axis=0)
@@ -76,7 +76,8 @@ class BroadbandNMF:
         centre = model.note_mean(model.notes.f0)[partials.note] * partials.ratio
         peaks = np.zeros((len(model.stem), len(self._leakage)), np.float32)
         np.add.at(peaks, (partials.note, self.band.take(np.rint(centre).astype(int), mode="clip")), partials.power)
-        self.templates[self.template_of[~model.unpitched, 0]] = peaks[~model.unpitched] @ self._leakage
+        reached = self._centres > LOWEST_LEAKAGE * (model.written * ~model.struck)[:, None]
+        self.templates[self.template_of[~model.unpitched, 0]] = (peaks @ self._leakage * reached)[~model.unpitched]
 
     def render(self) -> None:
         """Bring `power`, shaped (frames, bands), up to date."""

@@ -81,7 +81,7 @@ class Events:
         return self.partial_bounds[notes][which] + place
 
     def unsolved_power(self, notes: Indices, frames: range, floor: Floats) -> Floats:
-        """The power that these notes are expected to leave unsolved, less the peaks that are lost under `floor`."""
+        """Eq. 4 for what these notes leave unsolved, less the peaks that are lost under `floor`."""
         model, partials = self.model, self._partials(notes)
         which, row, frame = self._rows(self.owner[partials], frames)
         partial = partials[which]
@@ -153,6 +153,7 @@ class Events:
         return self._prepared[chunk]
 
     def extract(self, indices: Sequence[int]) -> Clip:
+        """Eq. 25."""
         notes = np.flatnonzero(np.isin(self.model["owner"], indices))
         notes, channels = notes[self.stop[notes] > self.first[notes]], self.block.audio.shape[1]
         if not len(notes):

@@ -28,7 +28,7 @@ def _tables() -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
 
 
 def lobes(centre: NDArray, chirp: NDArray, swell: NDArray) -> NDArray[np.complex64]:
-    """Shaped (partials, TAPS), for an amplitude of 1 and a phase of 0 in the middle of the window.
+    """Eq. 15, shaped (partials, TAPS), for an amplitude of 1 and a phase of 0 in the middle of the window.
 
     `centre` is in bins, `chirp` in bins per window, and `swell` is the relative change of amplitude per window.
     """

@@ -28,6 +28,8 @@ LEFTOVER_ROUNDS = 2
 HANN_BANDWIDTH = 1.5  # bins: a peak's total power over that of its highest bin
 GAIN_COUPLING = 0.3
 """The share of the low partials' gradient that the high partials' gain takes, and the reverse."""
+MAX_LEAKAGE = 1.0
+"""Of a sustained note's own gain. More would let its leakage take a neighbour's peak."""
 OWNED_EXPONENT = 3
 """A partial's reliability is the share of its bins that it owns, to this power."""
 HIDDEN_HEADROOM = 3
@@ -126,6 +128,8 @@ class PowerFit:
             weights = (below + 1e-10) / gain[:, kind] * decay
             isotonic_decreasing(values, weights, notes.bounds[1:] - falling, notes.bounds[1:])
             gain[:, kind] = np.maximum(values * decay, 1e-9)
+        most = np.where(model.struck | model.unpitched, np.inf, MAX_LEAKAGE)[note]
+        gain[:, LEAKAGE] = np.minimum(gain[:, LEAKAGE], most * (model.smooth(model.smooth(gain[:, LOW])) + 1e-3))
 
     def limit_decays(self, gradient: Gradient) -> None:
         """Eq. 9. A decay that lies under other notes could take their sound, so it is held to its stem's usual one.

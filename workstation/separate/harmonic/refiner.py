@@ -47,7 +47,7 @@ def message_passing(features: Floats, graph: Graph, layers: Layers) -> Floats:
     return dense(state, layers["write"])
 
 
-def refine(given: RefinerInput) -> tuple[NDArray[np.complex64], Floats]:
+def refine(given: RefinerInput) -> tuple[NDArray, NDArray]:
     """Eq. 28: each unit's amplitude in every channel, and the log variance of what it leaves in its bins."""
     outputs = message_passing(given.features, given.graph, load_layers(WEIGHTS))
     level, shape, weights = np.split(outputs, [1, 1 + given.log_variance.shape[1]], axis=1)

@@ -4,7 +4,7 @@ Its *units* are the Kalman smoother's states, sorted by partial and then by fram
 the power around the unit, so the network sees the same whatever the level.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,7 +83,7 @@ class _Tracks:
 
 def _inner(a: NDArray, b: NDArray) -> NDArray:
     """The mean over channels of a times b's conjugate."""
-    return sum(a[:, channel] * b[:, channel].conj() for channel in range(a.shape[1])) / np.float32(a.shape[1])
+    return np.einsum("uc,uc->u", a, b.conj()) / np.float32(a.shape[1])
 
 
 def _power(a: NDArray) -> Floats:
@@ -91,7 +91,7 @@ def _power(a: NDArray) -> Floats:
 
 
 def _coherence(a: NDArray, b: NDArray) -> NDArray:
-    return 2 * _inner(a, b) / (_power(a) + _power(b) + np.float32(1e-12))
+    return np.divide(2 * _inner(a, b), _power(a) + _power(b) + np.float32(1e-12))
 
 
 def _project(tracks: _Tracks, values: NDArray, estimate: NDArray, weight: Floats) -> NDArray:
@@ -125,7 +125,7 @@ def _note_features(fit: CoherentFit) -> Floats:
     """Shaped (note frames, features)."""
     model, notes = fit.model, fit.model.notes
     note, age, past = notes.note, model.times - model.start[notes.note], model.times - model.end[notes.note]
-    by_note = [
+    by_note: list[Any] = [
         [family is VOICE for family in model.families],
         [family is CLARINET for family in model.families],
         [component.owner == NOBODY for component in model.components],
