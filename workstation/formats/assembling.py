@@ -71,7 +71,7 @@ def _notes(stem: str, played: Sequence[Played], grid: Grid) -> Iterable[Note]:
             release=min(grid.time_at(note.release), limits.MAX_SECONDS)
             if note.release and note.release > end
             else None,
-            curve=note.curve,
+            curve=note.curve and tuple((at, min(max(to, -note.pitch), 127 - note.pitch)) for at, to in note.curve),
             ornament=note.ornament,
             rolled=note.rolled,
             lyric=note.lyric,

@@ -157,14 +157,18 @@ def _cost(note: Played, at: int, lines: Sequence[Sequence[Played]], usual: float
 
 def _cheapest(costs: Sequence[Sequence[float]]) -> list[int]:
     """A line for each note, keeping their order from the top down: Viterbi's algorithm."""
-    paths = [(cost, [at]) for at, cost in enumerate(costs[0])]
+    totals, sources = list(costs[0]), []
     for row in costs[1:]:
-        reached = [
-            min((total + _TWO_IN_A_VOICE * (path[-1] == at), path) for total, path in paths[: at + 1])
+        best = [
+            min((totals[above] + _TWO_IN_A_VOICE * (above == at), above) for above in range(at + 1))
             for at in range(len(row))
         ]
-        paths = [(total + cost, [*path, at]) for at, ((total, path), cost) in enumerate(zip(reached, row, strict=True))]
-    return min(paths)[1]
+        totals = [total + cost for (total, _), cost in zip(best, row, strict=True)]
+        sources.append([above for _, above in best])
+    path = [totals.index(min(totals))]
+    for source in reversed(sources):
+        path.append(source[path[-1]])
+    return path[::-1]
 
 
 def _joins_in_unison(line: Sequence[Played], note: Played, following: Sequence[Sequence[Played]]) -> bool:

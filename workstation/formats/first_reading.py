@@ -15,7 +15,7 @@ from workstation.formats.midi_sysex import is_xg, read_sysex
 from workstation.music import Curve
 
 _NEWER_TAGS = {"double", "staff-type", "measure-style", "tremolo", "accidental"}
-_NEWER_ATTRIBUTES = {"time-only", "steal-time-previous", "steal-time-following"}
+_NEWER_ATTRIBUTES = {"time-only", "steal-time-previous", "steal-time-following", "attack", "release"}
 
 
 def strip_musicxml(root: Element) -> None:
@@ -24,6 +24,8 @@ def strip_musicxml(root: Element) -> None:
         element[:] = [child for child in element if child.tag not in newer]
         for name in _NEWER_ATTRIBUTES & element.attrib.keys():
             del element.attrib[name]
+        if element.get("fine", "no") != "no":
+            element.set("fine", "yes")
 
 
 class FirstChannel(Channel):
@@ -38,10 +40,10 @@ class FirstChannel(Channel):
             control, value = data if kind == kinds.CONTROL else (None, 0)
             if kind == kinds.BEND or control == 121:
                 self._held.set(tick, 0 if control else ((data[1] << 7 | data[0]) / 8192 - 1) * reach)
-            elif kind == kinds.SYSEX and data[:1] == b"\x41" and data[6:7] == b"\x15":
-                for setting in read_sysex(data[:8]):
+            elif kind == kinds.SYSEX and data[:1] == b"\x41" and data[6:7] == b"\x15" and len(data) > 7:
+                for setting in read_sysex(data[:7] + b"\0"):
                     if (setting.kind, setting.channel) == ("drums", number):
-                        self.drums.set(tick, setting.value)
+                        self.drums.set(tick, data[7] > 0)
             elif control == 0 and value in drum_banks:
                 self.drums.set(tick, True)
             elif control in (98, 99):

@@ -125,7 +125,7 @@ class Channel:
                 self._scale[step].set(tick, offset)
         elif kind == "table":
             for key, pitch in value[1].items():
-                self._tables.setdefault((value[0][0] << 7 | value[0][-1], key), Timeline(key)).set(tick, pitch)
+                self._tables.setdefault((value[0], key), Timeline(key)).set(tick, pitch)
         elif kind == "not followed":
             self.not_followed.add(f"{value}, which is not followed")
         else:

@@ -14,7 +14,8 @@ Kind = Literal["reset", "fine", "coarse", "shift", "scale", "drums", "mono", "be
 class Setting(NamedTuple):
     """For one `channel`, or with None for all. Pitches are in semitones.
 
-    A `scale` maps pitch classes to offsets. A `table` is a bank and a tuning program, and a map from keys to pitches.
+    A `scale` maps pitch classes to offsets. A `table` is a tuning program, counted through the banks, and the
+    pitches of its keys.
     """
 
     kind: Kind
@@ -56,7 +57,9 @@ def _tuning_standard(kind: int, body: bytes) -> Iterator[Setting]:
     """The MIDI Tuning Standard. Its first two messages have no bank."""
     if kind in (1, 2):
         kind, body = {1: 4, 2: 7}[kind], b"\0" + body
-    program, dump = tuple(body[:2]), body[2 + _NAME :]
+    if len(body) < 3:
+        return
+    program, dump = body[0] << 7 | body[1], body[2 + _NAME :]
     if kind == 4:
         yield Setting("table", (program, _pitches({key: dump[3 * key : 3 * key + 3] for key in range(128)})))
     elif kind == 7:
@@ -64,7 +67,7 @@ def _tuning_standard(kind: int, body: bytes) -> Iterator[Setting]:
     elif kind in (5, 6):
         scale = _octave(dump, wide=kind == 6)
         yield Setting("table", (program, {key: key + scale.get(key % 12, 0) for key in range(128)}))
-    elif kind in (8, 9) and len(body) > 3:
+    elif kind in (8, 9):
         channels, scale = body[0] << 14 | body[1] << 7 | body[2], _octave(body[3:], wide=kind == 9)
         yield from (Setting("scale", scale, channel) for channel in range(16) if channels >> channel & 1)
 

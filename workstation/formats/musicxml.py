@@ -69,6 +69,8 @@ def read_musicxml(data: bytes, *, first: bool = False) -> Draft:
     for index in dead_ends(signs):
         remarks.add("A jump has no segno or coda to go to, and is not taken", f"bar {bars[index].number}")
     visits = _visits(bars, playing_order(signs))
+    if not visits:
+        raise RemixError("has no notes")
     everyone = [part.measures for part in written]
     check_size(
         notes=sum(len(one[visit.written].notes) for one in everyone for visit in visits if visit.written < len(one))

@@ -14,6 +14,7 @@ _OPEN_STRINGS = {
     41: (48, 55, 62, 69),
     42: (36, 43, 50, 57),
 }
+_LARGEST_CHORD = 18  # six strings, each with a stopped, a touched and a sounding pitch
 _WITHOUT_PITCH = ("x", "cross", "circle-x")
 
 
@@ -33,7 +34,7 @@ def sounding(chord: Sequence[WrittenNote], program: int | None, remark: Callable
         if head in ("cluster", "arrow up", "arrow down") and not note.drum:
             remark("Clusters and arrow heads give no exact pitch, and were read as ordinary notes")
     is_harmonic = any(not note.drum and (_head(note) == "diamond" or _marked(note, ".")) for note in notes)
-    return _harmonics(notes, program, remark) if is_harmonic else notes
+    return _harmonics(notes, program, remark) if is_harmonic and len(notes) <= _LARGEST_CHORD else notes
 
 
 def _head(note: WrittenNote) -> str:

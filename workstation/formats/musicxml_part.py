@@ -135,8 +135,8 @@ class PartReader:
         grace, joins = element.find("grace"), element.find("chord") is not None
         length = self._length(element) if grace is None else 0.0
         if not (joins and chords and chords[-1].is_written and (chords[-1].grace is None) == (grace is None)):
-            onset = next((one.start for one in reversed(chords) if one.is_written), 0.0) if joins else position
-            chords.append(Chord(onset, grace, is_written=True))
+            onset = next((one.start for one in reversed(chords) if one.is_written), 0.0)
+            chords.append(Chord(onset if joins and grace is None else position, grace, is_written=True))
         if note := self._note(element, chords[-1].start, length):
             chords[-1].notes.append(note)
         return position if joins else round(position + length, 12)
@@ -246,8 +246,9 @@ class PartReader:
         if (time := attributes.find("time")) is not None:
             measure.meter = meter(time) or measure.meter
         for child in attributes:
-            at = int(number(child.get("number")) or (child.tag in ("clef", "staff-details")))
-            for staff in [self._staff(at)] if at else self._staves.values():
+            is_for_one = child.tag in ("clef", "staff-details")  # without a number, the others are for all staves
+            at = int(number(child.get("number")) or is_for_one)
+            for staff in [self._staff(at)] if at else () if is_for_one else self._staves.values():
                 staff.read(child)
         if attributes.find("measure-style/beat-repeat[@type='start']") is not None:
             self._remark("A beat-repeat sign plays only the notes that the file holds under it")
