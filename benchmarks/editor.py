@@ -3,8 +3,9 @@
     python benchmarks/editor.py --data DIR        or        --project FOLDER  for one that is analysed already
 
 Opening and keys are timed on `remix edit` in a pseudo-terminal of 160 x 48: from the start of the process, or from the
-key's bytes, to the last byte of the first frame that draws in the roll. NoteSource is timed in this process, from the
-key to the first sample of the changed note that a null device is handed. Times are wall time. Needs a POSIX system.
+key's bytes, to the last byte of the first frame that draws in the roll. Hearing is timed in this process, from the
+key to the first sample of the changed note that a null device is handed. Beside wall time stands the
+processor time that the editor used meanwhile, which a busy machine hardly changes. Needs Linux.
 """
 
 import argparse
@@ -15,7 +16,6 @@ import pty
 import re
 import select
 import shutil
-import statistics
 import struct
 import subprocess
 import sys
@@ -24,9 +24,12 @@ import termios
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import cycle, islice
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command sets it
+
+import numpy as np
 
 COLUMNS, ROWS = 160, 48
 UP, DOWN, RIGHT, LEFT = "\x1b[A", "\x1b[B", "\x1b[C", "\x1b[D"
@@ -36,8 +39,12 @@ _CURSOR = re.compile(rb"\x1b\[(\d+);(\d+)H")
 
 
 class Terminal:
-    def __init__(self, handle: int) -> None:
-        self._handle = handle
+    def __init__(self, handle: int, pid: int) -> None:
+        self._handle, self._clock = handle, ~pid << 3 | 2  # what clock_getcpuclockid gives on Linux
+
+    def now(self) -> np.ndarray:
+        """Wall time, and the editor's processor time."""
+        return np.array([time.perf_counter(), time.clock_gettime(self._clock)])
 
     def read(self, seconds: float) -> bytes:
         return os.read(self._handle, 2**16) if select.select([self._handle], [], [], seconds)[0] else b""
@@ -47,24 +54,24 @@ class Terminal:
         while (left := until - time.perf_counter()) > 0:
             self.read(left)
 
-    def frame(self, wanted) -> float:
+    def frame(self, wanted) -> np.ndarray:
         """When the first frame that satisfies `wanted` was complete."""
         seen = b""
         while not wanted(seen):
             if not (chunk := self.read(30)):
                 raise SystemExit("the editor drew nothing for 30 s")
             seen += chunk
-        done = time.perf_counter()
+        done = self.now()
         while self.read(FRAME_GAP_SECONDS):
-            done = time.perf_counter()
+            done = self.now()
         return done
 
     def send(self, keys: str, wait: float = BETWEEN_KEYS_SECONDS) -> None:
         os.write(self._handle, keys.encode())
         self.idle(wait)
 
-    def press(self, key: str) -> float:
-        begun = time.perf_counter()
+    def press(self, key: str) -> np.ndarray:
+        begun = self.now()
         os.write(self._handle, key.encode())
         seconds = self.frame(draws_in_roll) - begun
         self.idle(BETWEEN_KEYS_SECONDS)
@@ -76,7 +83,7 @@ def draws_in_roll(output: bytes) -> bool:
 
 
 @contextmanager
-def editing(project: Path) -> Iterator[tuple[Terminal, float]]:
+def editing(project: Path) -> Iterator[tuple[Terminal, np.ndarray]]:
     """The running editor, and the seconds that it took to show its notes."""
     shutil.rmtree(project / ".unsaved", ignore_errors=True)
     ours, theirs = pty.openpty()
@@ -85,23 +92,27 @@ def editing(project: Path) -> Iterator[tuple[Terminal, float]]:
     command, begun = [sys.executable, "-m", "workstation", "edit", str(project)], time.perf_counter()
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as process:
         try:
-            terminal = Terminal(ours)
-            yield terminal, terminal.frame(lambda output: b"C4" in output) - begun
+            terminal = Terminal(ours, process.pid)
+            yield terminal, terminal.frame(lambda output: b"C4" in output) - [begun, 0]
         finally:
             process.kill()
             os.close(ours)
             os.close(theirs)
 
 
-def time_keys(project: Path, repeats: int) -> dict[str, list[float]]:
+def time_keys(project: Path, repeats: int) -> dict[str, list[np.ndarray]]:
     with editing(project) as (terminal, _):
         terminal.idle(4)
 
-        def series(*keys: str) -> list[float]:
+        def series(*keys: str) -> list[np.ndarray]:
             return [terminal.press(keys[count % len(keys)]) for count in range(repeats)]
 
         times = {"select the next note": series(RIGHT), "transpose a note": series(UP, DOWN)}
         times |= {"scroll": series("L", "H"), "zoom": series("-", "+")}
+        terminal.send("Z", 5)
+        times |= {"with curves: select": series(LEFT, RIGHT), "with curves: transpose": series(UP, DOWN)}
+        times |= {"with curves: tune": series("#"), "with curves: scroll": series("L", "H")}
+        terminal.send("z")
         terminal.send("C", 3)
         times["correct a note's pitch"] = series(UP, DOWN)
         terminal.send("Ca" + UP, 2)
@@ -115,20 +126,23 @@ def time_keys(project: Path, repeats: int) -> dict[str, list[float]]:
     return times
 
 
-async def time_hearing(project: Path, repeats: int) -> list[float]:
-    """Each time is of another note, a second after it was selected."""
+async def time_hearing(project: Path, repeats: int, keys: str) -> list[np.ndarray]:
+    """Each time is of another note, a second or more after it was selected, once the editor has made it ready."""
     from textual.events import Key
 
     from workstation.playback.device import open_null
     from workstation.tui.app import RemixApp
 
-    heard: list[float] = []
+    heard: list[np.ndarray] = []
+
+    def now() -> np.ndarray:
+        return np.array([time.perf_counter(), time.process_time()])
 
     def opener(pull, rate, channels):
         def watched(frames):
             samples = pull(frames)
             if not heard and abs(samples).max(initial=0) > 0:
-                heard.append(time.perf_counter())
+                heard.append(now())
             return samples
 
         return open_null(watched, rate, channels)
@@ -139,13 +153,15 @@ async def time_hearing(project: Path, repeats: int) -> list[float]:
         while not app.editor:
             await asyncio.sleep(0.1)
         await asyncio.sleep(2)
-        for _ in range(repeats):
+        for key in islice(cycle(keys.split()), repeats):
             app.post_message(Key("right", None))
             app.editor.transport.player.pause()
             await asyncio.sleep(1)
+            while app.editor.jobs.is_running("note"):
+                await asyncio.sleep(0.1)
             heard.clear()
-            begun = time.perf_counter()
-            app.post_message(Key("up", None))
+            begun = now()
+            app.post_message(Key(key, key if len(key) == 1 else None))
             while not heard:
                 await asyncio.sleep(0.02)
             times.append(heard[0] - begun)
@@ -188,11 +204,14 @@ def main() -> None:
                 opens.append(seconds)
                 terminal.idle(2)
         sys.setswitchinterval(0.001)  # as the editor sets it
-        hearing = asyncio.run(time_hearing(project, options.repeats))
-        rows = {"open, cached": opens[1:], "hear an edited note": hearing} | time_keys(project, options.repeats)
-    print("| action | median, ms | worst, ms |\n|---|---|---|")
+        rows = {"open, cached": opens[1:]}
+        for name, keys in (("hear a transposed note", "up"), ("hear an edit that was not foreseen", ") 2 ( 4")):
+            rows[name] = asyncio.run(time_hearing(project, options.repeats, keys))
+        rows |= time_keys(project, options.repeats)
+    print("| action | median, ms | worst, ms | processor, median | processor, worst |\n|---|---|---|---|---|")
     for name, times in rows.items():
-        print(f"| {name} | {1000 * statistics.median(times):.0f} | {1000 * max(times):.0f} |")
+        figures = 1000 * np.array([np.median(times, axis=0), np.max(times, axis=0)]).T.ravel()
+        print(f"| {name} | {' | '.join(f'{figure:.0f}' for figure in figures)} |")
 
 
 if __name__ == "__main__":

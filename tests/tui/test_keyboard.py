@@ -274,3 +274,14 @@ async def test_without_a_sound_device_it_says_so_once_and_goes_on(duet):
         await user.until(lambda: user.state.playhead > 0.6)
         assert len(user.app._notifications) <= 1
         assert await user.saved() == ["{select: violin-1, transpose: +1}"]
+
+
+@in_loop
+async def test_the_export_form_remembers_its_last_values_in_the_next_session(duet, tmp_path):
+    async with editing(duet) as user:
+        await user.press("e")
+        await user.fill(mix="", midi=str(tmp_path / "take.mid"))
+        await user.finish()
+    async with editing(duet) as user:
+        await user.press("e")
+        assert (user.app.screen.texts["mix"], user.app.screen.texts["midi"]) == ("", str(tmp_path / "take.mid"))

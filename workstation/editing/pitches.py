@@ -8,12 +8,11 @@ import numpy as np
 
 from workstation.analysis.measures import Measures
 from workstation.editing.note_table import NoteTable, Rows
-from workstation.music import PitchCurve, Progress, no_progress
+from workstation.music import Progress, no_progress
 from workstation.render.pitch import SoundingPitch, sounding_pitch
 from workstation.render.placement import Placement
 from workstation.render.plan import Plan
 from workstation.render.workspace import Workspace
-from workstation.transform.contour import pitch_centre
 
 _MOST_KEPT = 4000
 """Ten screens full, at some 10 kB for a note's curves."""
@@ -78,13 +77,11 @@ class Pitches:
     def _measure(self, one: Placement, measures: Measures, curved: bool) -> None:
         played, curve, sound = measures.centre(one.note), None, one.sound
         sounding = None if played is None else played + sound.semitones
-        if played is not None and (curved or sound.tune or sound.curve or sound.bend):
+        shaped = sound.tune or sound.curve or sound.bend or sound.drift != 1 or sound.vibrato != 1
+        if played is not None and (curved or shaped):
             curve = sounding_pitch(one, measures)
             self.loudest = max(self.loudest, float(curve.loudness.max()))
-            # Tuning goes by `played`, so what the curve adds is counted from there. What is drawn does not.
-            after, before = curve.centre, pitch_centre(PitchCurve(curve.times, curve.recorded))
-            if after is not None and before is not None:
-                sounding = after if sound.curve else played + after - before
+            sounding = (curve.centre or sounding) if shaped else sounding
         if len(self._known) >= _MOST_KEPT:
             self._known = dict(list(self._known.items())[_MOST_KEPT // 2 :])
         self._known[_key(one)] = NotePitch(played, sounding, curve, measures)

@@ -7,6 +7,7 @@ from pathlib import Path
 from workstation.editing import exports
 from workstation.editing.describing import counted
 from workstation.editing.forms import Field, Values, changed_keys
+from workstation.editing.preferences import recalled, remember
 from workstation.editing.session import Session
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint
@@ -45,8 +46,10 @@ async def _export(state: State, session: Session, ui: UI, jobs: Jobs) -> None:
         if not any(values[key] for key in ("mix", *exports.OTHER_EXPORTS)) or (values["stems"] and not values["mix"]):
             raise ValueError("name a file for the mix")
 
-    if not (values := await ui.ask(Form("Export", exports.export_fields(usual), accept, verb="Export"))):
+    fields = recalled(session.path, "export", exports.export_fields(usual))
+    if not (values := await ui.ask(Form("Export", fields, accept, verb="Export"))):
         return
+    remember(session.path, "export", values)
     bits = values.pop("bits") or None
     paths = {key: Path(os.path.expanduser(text)) for key, text in values.items() if text}  # noqa: PTH111 - never raises
     if not await _may_replace(ui, [path for path in paths.values() if str(path) != usual]):
@@ -66,7 +69,9 @@ async def _export_practice(session: Session, changes: Changes, ui: UI, jobs: Job
         changed = changed_keys({key: values[key] for key in exports.PRACTICE_MIX_KEYS}, current, "mix")
         await changes.apply(lambda session: session.set_mix(**changed))
 
-    if values := await ui.ask(Form("Practice tracks", exports.practice_fields(session), accept, verb="Export")):
+    fields = recalled(session.path, "practice", exports.practice_fields(session))
+    if values := await ui.ask(Form("Practice tracks", fields, accept, verb="Export")):
+        remember(session.path, "practice", {key: values[key] for key in values if key not in exports.PRACTICE_MIX_KEYS})
         options, files = exports.practice_options(session, values)
         if await _may_replace(ui, files):
             jobs.start("export", partial(exports.write_practice, session.snapshot(), options), partial(_exported, ui))

@@ -46,7 +46,7 @@ async def set_curve(state: State, changes: Changes, ui: UI, overlays: Overlays, 
     stem = stem if correcting.is_one_line(state.table.plan.remix, stem) else MELODY
     await changes.apply(lambda session: recorded(*correcting.set_curve(session, stem, curve)))
     overlays.show_curve(stem)
-    ui.say(f"Now heard as {counted(len(state.chosen))}. To change the sound, leave with {ui.key('correct')}.")
+    ui.say(f"Corrected {counted(len(state.chosen))}. To change the sound instead, press {ui.key('correct')}.")
 
 
 async def trace(
