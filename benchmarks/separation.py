@@ -1,12 +1,14 @@
 """Measure the score-informed separators, and the check that compares a recording with its notes.
 
-    python benchmarks/separation.py stems --data DIR [--true-times] [--room | --stereo]
+    python benchmarks/separation.py stems --data DIR [--true-times] [--rooms | --stereo] [--unrefined]
+    python benchmarks/separation.py rooms --data DIR
     python benchmarks/separation.py speed --data DIR
     python benchmarks/separation.py disagreements --data DIR
 
-`stems` is the plain SDR of each stem, averaged over stems and then pieces, beside the ideal power mask. `--room` and
-`--stereo` mix the true stems again, in a synthetic hall or panned. `speed` is CPU time on stereo piano, as a fraction
-of the recording's length. `disagreements` plants errors in the aligned notes and counts those found.
+`stems` is the plain SDR of each stem, averaged over stems and then pieces, beside the ideal power mask. `--rooms` and
+`--stereo` mix the true stems again, in measured rooms or panned. `rooms` compares the room that is found with the
+impulse response. `speed` is CPU time, as a fraction of the recording's length. `disagreements` plants errors in the
+aligned notes and counts those found.
 """
 
 import argparse
@@ -14,44 +16,50 @@ import csv
 import time
 from collections import Counter, defaultdict
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import fftconvolve
+import soxr
+from scipy.signal import butter, fftconvolve, sosfilt
 from threadpoolctl import threadpool_limits
 
 from workstation.align.performance import RATE, align
 from workstation.dsp.audio import silence
-from workstation.dsp.stft import Stft
-from workstation.formats.audio import read_audio, read_mono
+from workstation.formats.audio import probe, read_audio
 from workstation.formats.score import read_score
 from workstation.music import Note
-from workstation.separate import METHODS, separator
+from workstation.separate import DEFAULT_FOR_SONG, METHODS, separator
+from workstation.separate.acoustics import DECAY_HERTZ, estimate_acoustics
 from workstation.separate.base import Block
 from workstation.separate.blocks import make_block, plan_spans
+from workstation.separate.diffuseness import diffuse_share
 from workstation.separate.disagreements import find_disagreements
+from workstation.separate.harmonic import fitting
+from workstation.separate.residual import analysis_transform
 
 KINDS = ("unplayed", "unscored", "early", "late")
 PLANT_EVERY_SECONDS, PLANTED_SHIFT = 1.7, 0.25
 
 
-def open_case(case, *, true_times=False):
-    """The whole recording as one block, with our alignment of its score or the annotated times."""
-    recording, score = next(case.glob("recording.*")), read_score(next(case.glob("score.*")))
-    audio, rate = read_audio(recording)
-    alignment = align(read_mono(recording, RATE), score)
+def open_case(case, *, true_times=False, audio=None):
+    """The whole recording, or other `audio` of it, as one block, with our alignment of its score or the true times."""
+    recorded, rate = read_audio(next(case.glob("recording.*")))
+    audio, score = recorded if audio is None else audio, read_score(next(case.glob("score.*")))
+    alignment = align(soxr.resample(audio.mean(axis=1), rate, RATE), score)
     notes = alignment.notes
     if true_times:
         rows = csv.DictReader((case / "truth.csv").read_text().splitlines())
         notes = tuple(Note("", row["stem"], *(float(row[key]) for key in ("pitch", "start", "end"))) for row in rows)
-    return Block(audio, rate, notes, score.instruments, alignment.tuning)
+    return Block(audio, rate, notes, score.instruments, alignment.tuning, acoustics=estimate_acoustics([audio], rate))
 
 
 def blocks_of(whole):
     for span in plan_spans(len(whole.audio), whole.rate):
         notes = [note for note in whole.notes if span.hears(note, whole.rate)]
         audio = whole.audio[span.start : span.stop]
-        yield span, make_block(span, audio, whole.rate, notes, whole.instruments, tuning=whole.tuning)
+        block = make_block(span, audio, whole.rate, notes, whole.instruments, tuning=whole.tuning)
+        yield span, replace(block, acoustics=whole.acoustics)
 
 
 def separated(whole, method):
@@ -67,20 +75,32 @@ def stems_of(whole, method):
     return {stem: clip.audio for stem, clip in stems.items()}
 
 
-def ideal_stems(mix, true):
-    stft = Stft(4096, 1024)
+def ideal_stems(mix, true, rate):
+    stft = analysis_transform(rate)
     powers = {stem: np.abs(stft.forward(audio)) ** 2 for stem, audio in true.items()}
     share = stft.forward(mix) / (sum(powers.values()) + 1e-12)
     return {stem: stft.restore(share * power, len(mix)) for stem, power in powers.items()}
 
 
-def in_room(audio, rate, seed):
-    """A reverberation time of 1.3 s, 3 dB below the direct sound."""
-    seconds = np.arange(int(1.3 * rate)) / rate
-    response = np.random.default_rng(seed).normal(size=len(seconds)) * 10 ** (-3 * seconds / 1.3) * (seconds > 0.012)
-    response *= 0.5**0.5 / np.linalg.norm(response)
-    response[0] = 1
-    return fftconvolve(audio, response[:, None], axes=0)[: len(audio)].astype(np.float32)
+def responses(seat, rate):
+    """The stereo impulse response of each place on the stage, from 1 ms before its direct sound, of energy 1."""
+    for file in sorted(seat.iterdir()):
+        response, own_rate = read_audio(file)
+        power = np.square(response).sum(axis=1)
+        arrival = np.flatnonzero(power > 0.05 * power.max())[0]
+        response = soxr.resample(response[max(arrival - own_rate // 1000, 0) :], own_rate, rate)
+        yield response / np.linalg.norm(response)
+
+
+def ensembles(data, *, rooms=False):
+    """Each case, its seat and its true stems. With `rooms`, the cases take the seats in turn."""
+    for case, seat in zip(sorted(data.glob("ensemble/*")), cycle(sorted(data.glob("rooms/*")))):
+        true = {file.stem: read_audio(file)[0] for file in sorted((case / "stems").iterdir())}
+        if rooms:
+            places = list(responses(seat, probe(case / "recording.flac").rate))
+            places = cycle([*places, *(place[:, ::-1] for place in places)])
+            true = {stem: fftconvolve(dry, next(places), axes=0)[: len(dry)] for stem, dry in true.items()}
+        yield case, seat, true
 
 
 def sdr(true, found):
@@ -89,27 +109,46 @@ def sdr(true, found):
 
 def measure_stems(args):
     scores = defaultdict(lambda: defaultdict(list))
-    for case in sorted(args.data.glob("ensemble/*")):
-        whole = open_case(case, true_times=args.true_times)
-        true = {file.stem: read_audio(file)[0] for file in sorted((case / "stems").iterdir())}
-        if args.room:
-            true = {stem: in_room(audio, whole.rate, seed) for seed, (stem, audio) in enumerate(true.items())}
+    if args.unrefined:
+        fitting.refine = lambda given: (given.candidates[:, 0], given.log_variance)
+    for case, _, true in ensembles(args.data, rooms=args.rooms):
         if args.stereo:
             angles = np.linspace(0.1, 0.4, len(true)) * np.pi
             pans = np.c_[np.cos(angles), np.sin(angles)].astype(np.float32)
             true = {stem: audio * pan for (stem, audio), pan in zip(true.items(), pans, strict=True)}
-        if args.room or args.stereo:
-            whole = replace(whole, audio=sum(true.values()))
+        whole = open_case(case, true_times=args.true_times, audio=sum(true.values()))
         for method in [*args.methods, "ideal mask"]:
-            found = stems_of(whole, method) if method in METHODS else ideal_stems(whole.audio, true)
-            scores[method][case.name.split("-")[0]].append(np.mean([sdr(true[stem], found[stem]) for stem in true]))
+            found = stems_of(whole, method) if method in METHODS else ideal_stems(whole.audio, true, whole.rate)
+            for group in (case.name.split("-")[0], "all"):
+                scores[method][group].append(np.mean([sdr(true[stem], found[stem]) for stem in true]))
     for method, groups in scores.items():
         print(f"{method:12}", *(f"{group} {np.mean(values):5.1f} dB  " for group, values in groups.items()))
 
 
+def measure_rooms(args):
+    """The truth is Schroeder's backward integral of the response from -5 to -25 dB, and its energy after 50 ms."""
+    for case, seat, true in ensembles(args.data, rooms=True):
+        whole = open_case(case, audio=sum(true.values()))
+        band = butter(3, DECAY_HERTZ[1] * 2 ** np.array([-0.75, 0.75]), "bandpass", fs=whole.rate, output="sos")
+        power = np.square(sosfilt(band, next(responses(seat, whole.rate)), axis=0)).sum(axis=1)
+        left = np.cumsum(power[::-1])[::-1] / power.sum()
+        seconds = 3 * np.count_nonzero((left < 10**-0.5) & (left > 10**-2.5)) / whole.rate
+        share = diffuse_share(block for _, block in blocks_of(whole)) if whole.acoustics.reverberant else None
+        print(
+            f"{case.name:18} {seat.name:23} RT {seconds:.2f} s, found {whole.acoustics.reverberation_seconds:.2f};",
+            end=" ",
+        )
+        print(f"diffuse {left[whole.rate // 20]:.2f}, found {share and round(share, 2)}")
+
+
 def measure_speed(args):
-    whole = open_case(args.data / "piano" / "bach-fugue")
-    span, block = list(blocks_of(whole))[3]
+    for case in ("piano/bach-fugue", "ensemble/bach10-05"):
+        print(case)
+        time_block(open_case(args.data / case), args)
+
+
+def time_block(whole, args):
+    span, block = list(blocks_of(whole))[1]
     seconds = (span.last - span.first) / whole.rate
     inside = [index for index, note in enumerate(block.notes) if note.start > 0]
     for name in args.methods:
@@ -188,13 +227,18 @@ def measure_disagreements(args):
 
 
 def main():
-    measures = {"stems": measure_stems, "speed": measure_speed, "disagreements": measure_disagreements}
-    methods = [name for name, method in METHODS.items() if not method.melody_only]
+    measures = {
+        "stems": measure_stems,
+        "rooms": measure_rooms,
+        "speed": measure_speed,
+        "disagreements": measure_disagreements,
+    }
+    methods = [name for name, method in METHODS.items() if not method.melody_only and name != DEFAULT_FOR_SONG]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
-    for flag in ("--true-times", "--room", "--stereo"):
+    for flag in ("--true-times", "--rooms", "--stereo", "--unrefined"):
         parser.add_argument(flag, action="store_true")
     args = parser.parse_args()
     with threadpool_limits(1):

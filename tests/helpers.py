@@ -92,7 +92,7 @@ def _template(method, repeats):
     return folder / "duet"
 
 
-def make_project(folder, *, method="nmf", repeats=1):
+def make_project(folder, *, method=None, repeats=1):
     """The duet, analysed, in `folder`. It lasts 8 s for each repeat. Returns the path of its remix.yaml."""
     shutil.copytree(_template(method, repeats), folder, dirs_exist_ok=True)
     return Path(folder) / "remix.yaml"

@@ -10,7 +10,7 @@ from workstation import RemixError
 def misaligned(tmp_path):
     """Played at 100 beats a minute, with the times of a score at 120 taken on trust."""
     recording, score = write_inputs(tmp_path, beat=0.6)
-    return workstation.create(recording, tmp_path / "p", score=score, aligned=True, method="nmf").path
+    return workstation.create(recording, tmp_path / "p", score=score, aligned=True).path
 
 
 def correct(remix, *pairs):
@@ -70,7 +70,7 @@ def test_a_new_recording_is_taken_up(misaligned):
 def test_the_score_of_another_piece_is_warned_of_every_time(tmp_path):
     recording, score = write_inputs(tmp_path, repeats=2)
     other = {name: [(40 + 24 * n + step * step * 5 % 17, 1) for step in range(32)] for n, name in enumerate(PARTS)}
-    project = workstation.create(recording, tmp_path / "p", score=write_score(score, other), method="nmf")
+    project = workstation.create(recording, tmp_path / "p", score=write_score(score, other))
     assert "does not seem to be the piece" in project.messages[0]
     assert "probably wrong" in project.render().messages[0]
 

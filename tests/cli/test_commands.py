@@ -85,7 +85,7 @@ mix: {tempo: 70}
         ("id: violin-2,", "id: violin-1,", "'violin-1' names an earlier note too"),
         ("violin-2, stem: violin", "violin-2, stem: viola", "no stem 'viola' for notes. Did you mean 'violin'?"),
         ("[2, 2.5,", "[1, 2.5,", "bars[1].beats: 1 s must be later than the 1.5 s before it"),
-        ("method: nmf", "method: mnf", "Did you mean 'nmf'?"),
+        ("method: harmonic", "method: mnf", "Did you mean 'nmf'?"),
         ("revision: 1", "revision: 0", "made with revision 0, so edits and stems may sound different"),
     ],
 )
@@ -179,7 +179,7 @@ def test_without_a_score_the_melody_gets_notes_that_can_be_edited(remix, song):
 
 @pytest.mark.parametrize("given", ["--f0", "--score"])
 def test_a_pitch_track_or_a_score_of_the_melody_picks_the_line(remix, song, tmp_path, given):
-    remix("new", song, "--score", write_score(tmp_path / "a.mid"), "--aligned", "--method", "nmf", "-o", "both")
+    remix("new", song, "--score", write_score(tmp_path / "a.mid"), "--aligned", "-o", "both")
     remix("export", "both", "--f0", "cello.csv", "--stem", "cello")
     line = "cello.csv" if given == "--f0" else write_score(tmp_path / "b.mid", {"melody": PARTS["cello"]})
     assert remix("new", song, given, line, "-o", "low").status == 0

@@ -59,7 +59,7 @@ def test_bad_input(remix, duet, tmp_path, words, message):
 
 def test_a_stem_does_not_overwrite_a_recording_of_its_name(remix, tmp_path):
     recording, score = write_inputs(tmp_path, name="violin.wav")
-    remix("new", recording, "--score", score, "--aligned", "--method", "nmf", "--link", "-o", "p")
+    remix("new", recording, "--score", score, "--aligned", "--link", "-o", "p")
     before = snapshot(tmp_path)
     assert "one of the project's own files" in remix("render", "p", "--stems", ".").err
     assert snapshot(tmp_path) == before
@@ -73,7 +73,7 @@ def test_another_recording_is_noticed(remix, duet):
 
 def test_odd_names_stay_text(remix, tmp_path):
     recording, score = write_inputs(tmp_path, name="take [live]: #1 [b].wav")
-    remix("new", recording, "--score", score, "--aligned", "--method", "nmf", "-o", "[b]p")
+    remix("new", recording, "--score", score, "--aligned", "-o", "[b]p")
     assert "Wrote [b]p/renders/remix.wav" in remix("render", "[b]p").err
     variant = write_variant(tmp_path / "[b]p/remix.yaml", 'stems: {"\\e[2J": {}}')
     assert "\x1b" not in remix("check", variant).out + remix("render", variant).err
@@ -170,7 +170,7 @@ def test_an_interrupted_render_leaves_the_old_mix(duet, number):
 
 def test_a_killed_new_can_be_run_again(remix, tmp_path):
     recording, score = write_inputs(tmp_path)
-    words = ["new", recording, "--score", score, "--aligned", "--method", "nmf", "-o", tmp_path / "p"]
+    words = ["new", recording, "--score", score, "--aligned", "-o", tmp_path / "p"]
     killed_before_writing("remix.yaml", signal.SIGKILL, *words)
     assert remix(*words).status == remix("check", "p").status == 0
 

@@ -28,9 +28,7 @@ def flip_a_bit(raw):
 @pytest.mark.parametrize("damage", [lambda raw: b"", lambda raw: raw[: len(raw) // 2], flip_a_bit])
 def test_a_damaged_cache_is_rebuilt(tmp_path, damage):
     recording, score = write_inputs(tmp_path, name="duet.ogg", subtype="VORBIS")
-    variant = write_variant(
-        workstation.create(recording, tmp_path / "p", score=score, aligned=True, method="nmf").path, EDITS
-    )
+    variant = write_variant(workstation.create(recording, tmp_path / "p", score=score, aligned=True).path, EDITS)
     expected = workstation.open(variant).audio()
     for entry in tmp_path.glob("p/.cache/*.npz"):
         entry.write_bytes(damage(entry.read_bytes()))

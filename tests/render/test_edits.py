@@ -159,7 +159,7 @@ def test_flattened_vibrato_gathers_the_energy_at_the_pitch(expressive):
 def test_notes_from_another_project_are_fitted_to_this_one_s_bars_key_rate_and_channels(duet, tmp_path):
     in_d = {name: [(pitch and pitch + 2, beats) for pitch, beats in part] for name, part in PARTS.items()}
     recording, score = write_inputs(tmp_path / "in", in_d, rate=22050, channels=1, beat=0.6)
-    other = workstation.create(recording, tmp_path / "other", score=score, method="nmf")
+    other = workstation.create(recording, tmp_path / "other", score=score)
     before = sorted(other.path.parent.rglob("*"))
     project = workstation.open(duet)
     project.edit(NOTE, from_="../other", copy="guest", at="bar 3")

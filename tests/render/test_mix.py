@@ -49,7 +49,7 @@ def test_a_split_stem_has_three_faders_that_add_up(duet, method):
 
 def test_pan_on_mono_is_pointed_out_and_stereo_makes_it_heard(tmp_path):
     recording, score = write_inputs(tmp_path, channels=1)
-    project = workstation.create(recording, tmp_path / "p", score=score, aligned=True, method="nmf")
+    project = workstation.create(recording, tmp_path / "p", score=score, aligned=True)
     project.set_stem("violin", pan=-1)
     assert "mono" in project.render().messages[0]
     project.set_mix(stereo=True)
@@ -96,7 +96,7 @@ def test_loudness_is_one_gain_for_the_mix_and_every_stem(duet):
 
 def test_dither_comes_only_with_fewer_bits(tmp_path):
     recording, score = write_inputs(tmp_path, subtype="PCM_24")
-    project = workstation.create(recording, tmp_path / "p", score=score, aligned=True, method="nmf")
+    project = workstation.create(recording, tmp_path / "p", score=score, aligned=True)
 
     def error(**options):
         return (soundfile.read(project.render(**options).output)[0] - soundfile.read(recording)[0]).std() * 2**15

@@ -16,6 +16,7 @@ INSTRUMENTS = {
     "bassoon": Instrument(70),
     "violin": Instrument(40),
     "piano": Instrument(0),
+    "voice": Instrument(52, voice=True),
     "drums": Instrument(drums=True),
 }
 

@@ -20,7 +20,7 @@ def examples(
     block: Block, sources: np.ndarray, source_of: Sequence[int], parts: int, tilt: float = 0
 ) -> Iterator[dict]:
     """`block` in `parts`. Sources 2k and 2k + 1 are one stem. The loss weighs bins by frequency ** `tilt`."""
-    model, given = fit_stages(block) or ({}, None)
+    model, given = fit_stages(block)
     if given is None:
         return
     events = Events(block, {**model, "variances": np.zeros(given.log_variance.shape, np.uint8)})

@@ -67,8 +67,8 @@ def pack(second: CoherentFit, scale: float) -> Model:
     }
 
 
-def fit_stages(block: Block) -> tuple[Model, RefinerInput | None] | None:
-    """The model, and the refiner's input if there is any; None if no note can sound in the block."""
+def fit_coherent(block: Block) -> tuple[CoherentFit, float] | None:
+    """The first two stages, and the spectrum's scale; None if no note can sound in the block."""
     stft = transform_for(block.rate)
     model = initial_model(block, components_of(block), stft)
     spectrum = analyse(block.audio, stft, solved_bins(stft, block.rate))
@@ -83,17 +83,26 @@ def fit_stages(block: Block) -> tuple[Model, RefinerInput | None] | None:
     first.run(range(EARLY_ROUNDS, POWER_ROUNDS))
     second = CoherentFit(first, spectrum.low)
     second.run()
+    return second, spectrum.scale
+
+
+def fit_stages(block: Block) -> tuple[Model, RefinerInput | None]:
+    """The model before it is refined, and the refiner's input if there is any."""
+    if (fitted := fit_coherent(block)) is None:
+        return {}, None
+    second, scale = fitted
+    first = second.fit
     # Piano partials are steady even in a hall, and there the smoother does as well alone.
     refinable = len(second.note) > 0 and not first.model.fixed_pitch.all()
     if refinable:
         first.render()
     powers = first.model.partials.power.copy()
     first.fit_leftover(np.mean(second.rest.real**2 + second.rest.imag**2, axis=0), second.leftover_shares())
-    return pack(second, spectrum.scale), refiner_input(second, first.total, powers) if refinable else None
+    return pack(second, scale), refiner_input(second, first.total, powers) if refinable else None
 
 
 def fit(block: Block) -> Model:
-    model, given = fit_stages(block) or ({}, None)
+    model, given = fit_stages(block)
     if given is None:
         return model
     amplitudes, log_variance = refine(given)

@@ -12,7 +12,7 @@ _APART = 0.02
 
 
 def find_steering_vectors(amplitudes: NDArray, stem: NDArray, weight: NDArray, stems: int) -> NDArray | None:
-    """Eq. 29: each stem's gains, shaped (stems, 2) with a mean square of 1, from complex `amplitudes` shaped (states, 2).
+    """Eq. 29: each stem's gains, shaped (stems, 2) with a mean square of 1, from `amplitudes` shaped (states, 2).
 
     None if some stem has no one direction, or if all have the same.
     """
