@@ -1,6 +1,9 @@
 """Measure alignment: python benchmarks/alignment.py --data DIR [PART...]
 
 accuracy     starts and ends against the truth
+rooms        the same for the ensembles played in measured rooms
+drift        the ensembles at a gliding speed: the error of the tuning that is followed
+unplayed     the ensembles with each part muted, and turned down: how many are left out
 situations   applause, repeats, cuts, excerpts, keys and so on, made from recordings with known note times
 wild         the findings for every pair in wild/; with --pictures DIR, a piano roll of each
 strangers    every recording against the score of every other piece
@@ -15,17 +18,18 @@ import subprocess
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
-from alignment_cases import Case, load, situations, tile
+from alignment_cases import Case, glide, in_room, load, read_stems, situations, tile
 
 from workstation.align.bands import Bands
 from workstation.align.performance import RATE, align
 from workstation.dsp.heatmap import Heatmap
+from workstation.dsp.tuning import drift_at
 from workstation.formats.audio import read_mono
 from workstation.formats.picture import draw_roll
 from workstation.formats.score import read_score
@@ -39,7 +43,7 @@ def within(errors: np.ndarray, seconds: float) -> float:
 
 
 def annotated(data: Path) -> list[Path]:
-    return sorted([*data.glob("ensemble/*"), *data.glob("piano/*")])
+    return sorted([*data.glob("ensemble/*"), *data.glob("piano/*"), *data.glob("notes/*")])
 
 
 def wild_pairs(data: Path) -> Iterator[tuple[Path, Path]]:
@@ -48,18 +52,53 @@ def wild_pairs(data: Path) -> Iterator[tuple[Path, Path]]:
         yield from product(sorted(folder.glob("recording*")), scores)
 
 
-def accuracy(args: argparse.Namespace) -> None:
+def tabulate(cases: Iterable[tuple[str, Case]]) -> None:
     groups = defaultdict(list)
-    for folder in annotated(args.data):
-        case = load(folder)
+    for name, case in cases:
         starts, ends = case.errors(align(case.mono, case.score).notes).T
         known = not np.isnan(ends).any()
         figures = [within(starts, limit) for limit in (0.025, 0.05, 0.1)]
-        figures += [within(ends, limit) if known else np.nan for limit in (0.05, 0.1)]
-        groups[folder.name if folder.parent.name == "piano" else folder.name.split("-")[0]].append(figures)
+        groups[name].append(figures + [within(ends, limit) if known else np.nan for limit in (0.05, 0.1)])
     print("% of starts within 25, 50, 100 ms; of ends within 50, 100 ms")
     for name, rows in groups.items():
-        print(f"{name:16}", *(f"{figure:6.1f}" for figure in np.mean(rows, axis=0)))
+        print(f"{name:24}", *(f"{figure:6.1f}" for figure in np.mean(rows, axis=0)))
+
+
+def accuracy(args: argparse.Namespace) -> None:
+    tabulate((f.name if f.parent.name == "piano" else f.name.split("-")[0], load(f)) for f in annotated(args.data))
+
+
+def rooms(args: argparse.Namespace) -> None:
+    """Without the choirs, whose note times are only an estimate."""
+    folders = [folder for folder in sorted(args.data.glob("ensemble/*")) if not folder.name.startswith("csd")]
+    cases, seats = [(load(f), list(read_stems(f).values())) for f in folders], sorted(args.data.glob("rooms/*"))
+    tabulate((seat.name, in_room(case, stems, seat)) for seat in seats for case, stems in cases)
+
+
+def drift(args: argparse.Namespace) -> None:
+    cases = [load(folder) for folder in sorted(args.data.glob("ensemble/*")) if not folder.name.startswith("trios")]
+    tunings = [align(case.mono, case.score).tuning for case in cases]
+    for cents in (-150, 70):
+        misses, shares = [], []
+        for case, tuning in zip(cases, tunings, strict=True):
+            moved = glide(case, cents)
+            found, times = align(moved.mono, case.score), np.array([note.start for note in moved.truth])
+            true = tuning + cents * np.minimum(times / case.seconds, 1)
+            misses.append(np.mean(np.abs(found.tuning + drift_at(found.drift, times) - true)))
+            shares.append(within(moved.errors(found.notes)[:, 0], 0.05))
+        error = f"{np.mean(misses):.1f} cents off, at worst {max(misses):.1f}"
+        print(f"{cents:+} cents: {error}; {np.mean(shares):.1f} % of starts within 50 ms")
+
+
+def unplayed(args: argparse.Namespace) -> None:
+    cases = [(load(folder), read_stems(folder)) for folder in sorted(args.data.glob("ensemble/*"))]
+    for name, gain in (("muted", 0), ("20 dB down", 0.1)):
+        own = others = 0
+        for case, stems in cases:
+            for stem, sound in stems.items():
+                gone = align(sum(stems.values()) + (gain - 1) * sound, case.score).unplayed
+                own, others = own + (stem in gone), others + len(set(gone) - {stem})
+        print(f"{name}: {own} of {sum(len(stems) for _, stems in cases)} parts left out, and {others} others")
 
 
 def awkward(args: argparse.Namespace) -> None:
@@ -144,6 +183,9 @@ def scale(args: argparse.Namespace) -> None:
 
 PARTS = {
     "accuracy": accuracy,
+    "rooms": rooms,
+    "drift": drift,
+    "unplayed": unplayed,
     "situations": awkward,
     "wild": wild,
     "strangers": strangers,

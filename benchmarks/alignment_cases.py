@@ -4,6 +4,7 @@ import csv
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -91,6 +92,32 @@ def reverberate(case: Case, seconds: float = 1.8) -> Case:
     response = np.random.default_rng(0).standard_normal(len(times)) * 10 ** (-3 * times / seconds) * (times > 0.012)
     response = response / np.linalg.norm(response) + (times == 0)
     return replace(case, mono=fftconvolve(case.mono, response)[: len(case.mono)].astype(np.float32))
+
+
+def read_stems(folder: Path) -> dict[str, np.ndarray]:
+    return {file.stem: read_mono(file, RATE) for file in sorted((folder / "stems").iterdir())}
+
+
+def in_room(case: Case, stems: Sequence[np.ndarray], seat: Path) -> Case:
+    """Each stem from its own place on the stage, by measured responses that are cut to begin with the direct sound."""
+    mono = np.zeros(len(case.mono), np.float32)
+    for stem, place in zip(stems, cycle(sorted(seat.iterdir())), strict=False):
+        response = read_mono(place, RATE)
+        response = response[max(np.argmax(response**2 > np.max(response**2) / 20) - RATE // 1000, 0) :]
+        mono += fftconvolve(stem, response / np.linalg.norm(response))[: len(mono)]
+    return replace(case, mono=mono)
+
+
+def glide(case: Case, cents: float) -> Case:
+    """Played at a speed that changes evenly, so that the pitch ends `cents` from where it began."""
+    places = np.cumsum(2 ** (cents / 1200 * np.minimum(np.arange(2 * len(case.mono)) / len(case.mono), 1)))
+    places, fine = places[places < len(case.mono)], soxr.resample(case.mono, 1, 4)
+
+    def moved(second: float) -> float:
+        return float(np.interp(second * RATE, places, np.arange(len(places)))) / RATE
+
+    truth = tuple(replace(note, start=moved(note.start), end=moved(note.end)) for note in case.truth)
+    return Case(np.interp(4 * places, np.arange(len(fine)), fine).astype(np.float32), case.score, truth)
 
 
 def applause(seconds: float, level: float) -> np.ndarray:

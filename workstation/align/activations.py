@@ -1,95 +1,86 @@
-"""How loud each note is, frame by frame, in and around the place where the path put it.
+"""Score-informed NMF: how loud each note is, frame by frame, in and around the place where the path put it.
 
-Block by block, NMF learns a spectrum for every pitch of every instrument from the middles of its notes, and then
+It learns a spectrum for every pitch of every instrument from the middles of its notes, and then
 explains the spectrogram with those spectra, each allowed to sound somewhat before and after its notes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.bands import KEYS, RATE, Bands
 from workstation.align.events import instrument_of, is_struck, sound_of
+from workstation.align.ornaments import pitch_spans
 from workstation.dsp.nmf import kl_nmf, update_activations
-from workstation.music import Note, Progress, Score, no_progress, to_hertz
+from workstation.music import Note, Score, to_hertz
 
-HOP = 160
+WINDOW_SIZE, HOP = 1024, 160
 FRAME_RATE = RATE / HOP
-BEFORE, AFTER = 40, 60
-"""Frames of each note's curves before its start and after its end."""
-BLOCK, OVERLAP = 1500, 100
+MARGIN = 40
+"""Frames before a note's start and after its end in which its true edges are looked for."""
 LEARNING_ROUNDS, FITTING_ROUNDS = 5, 5
-LEVEL_GAIN = 30.0
+ATTACK_FRAMES = 4
+"""Templates are not learned from a note's first frames, in which the path may be early."""
+COMB_PARTIALS, COMB_CENTS = 30, 15
 TINY = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class NoteActivation:
-    """Curves of one note that begin at frame `first`, which is `BEFORE` its start."""
+class Factorisation:
+    """A block's `magnitudes` (frames, bands) as `activations` (frames, sources) times `templates` (sources, bands)."""
 
-    first: int
-    activation: NDArray[np.float32]
-    """The gain of the note's spectrum, until `AFTER` its end."""
-    level: NDArray[np.float32]
-    """The log magnitude of the bands that are mostly the note's own, until `BEFORE` frames past its start."""
+    bands: Bands
+    first_frame: int
+    magnitudes: NDArray[np.float32]
+    activations: NDArray[np.float32]
+    templates: NDArray[np.float32]
+    pitches: NDArray[np.intp]
+    """Of each source."""
+    notes: Mapping[int, tuple[int, int, int]]
+    """By its index in the score, the source of each note that sounds, and its start and end in the block's frames."""
+
+    def sources_of(self, indices: Sequence[Any]) -> NDArray[np.intp]:
+        return np.array([self.notes[index][0] for index in indices])
+
+    def spans_of(self, indices: Sequence[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        _, starts, ends = np.array([self.notes[index] for index in indices]).T
+        return starts, ends
 
 
-def source_of(score: Score, note: Note) -> tuple[str, int]:
+def source_of(score: Score, note: Note, pitch: float) -> tuple[str, int]:
     """Notes of one source sound alike. The two hands of a piano are one instrument."""
     instrument = instrument_of(score, note)
-    return (f"program {instrument.program}" if is_struck(instrument) else note.stem), sound_of(score, note)
+    return (f"program {instrument.program}" if is_struck(instrument) else note.stem), sound_of(score, note, pitch)
 
 
-def measure_activations(
-    mono: NDArray, score: Score, tuning: float, *, progress: Progress = no_progress
-) -> list[NoteActivation]:
-    """The curves of every note of a score that has been aligned to `mono`."""
-    bands = Bands(1024, HOP, tuning)
-    starts, ends, releases = (
-        np.round(np.array([getattr(note, edge) for note in score.notes]) * FRAME_RATE).astype(int)
-        for edge in ("start", "end", "sounding_end")
-    )
-    curves = [
-        NoteActivation(
-            start - BEFORE, np.zeros(end - start + BEFORE + AFTER, np.float32), np.zeros(2 * BEFORE + 1, np.float32)
+def factorise(mono: NDArray, bands: Bands, score: Score, indices: Sequence[int], frames: range) -> Factorisation:
+    """Explain `frames` of `mono` by the notes at `indices` of a score that has been aligned to it."""
+    notes = [score.notes[index] for index in indices]
+    spans = [(source_of(score, note, pitch), start, end) for note in notes for start, end, pitch in pitch_spans(note)]
+    sources = sorted({source for source, _, _ in spans})
+    rows = [sources.index(source) for source, _, _ in spans]
+
+    def frame_of(seconds: float) -> int:
+        return round(seconds * FRAME_RATE) - frames.start
+
+    magnitudes = bands.analyse(mono, frames)
+    magnitudes /= magnitudes.max(axis=1).mean() + 1e-20
+    edges = np.array([(frame_of(start), frame_of(end)) for _, start, end in spans])
+    templates, activations = _fit(magnitudes + TINY, [_comb(bands.steady, sound) for _, sound in sources], rows, edges)
+    placed = {
+        index: (
+            sources.index(source_of(score, note, pitch_spans(note)[0][2])),
+            frame_of(note.start),
+            frame_of(note.end),
         )
-        for start, end in zip(starts, ends, strict=True)
-    ]
-    sources = [source_of(score, note) for note in score.notes]
-    count = bands.count_frames(mono)
-    for first in range(0, count, BLOCK):
-        progress("Placing notes", first / count)
-        frames = range(first - OVERLAP, min(first + BLOCK, count) + OVERLAP)
-        inside = np.flatnonzero((starts - BEFORE < frames.stop) & (releases + AFTER > frames.start))
-        if not len(inside):
-            continue
-        known = sorted({sources[index] for index in inside})
-        rows = [known.index(sources[index]) for index in inside]
-        magnitudes = bands.analyse(mono, frames)
-        magnitudes /= magnitudes.max(axis=1).mean() + 1e-20
-        spans = np.column_stack([starts[inside], releases[inside]]) - frames.start
-        spectra, gains = _factorise(magnitudes + TINY, [_comb(bands, sound) for _, sound in known], rows, spans)
-        levels = np.log1p(LEVEL_GAIN * magnitudes)
-        for index, row in zip(inside, rows, strict=True):
-            curve = curves[index]
-            low, high = max(curve.first, first), min(curve.first + len(curve.activation), first + BLOCK, count)
-            if low < high:
-                part = gains[low - frames.start : high - frames.start, row]
-                curve.activation[low - curve.first : high - curve.first] = part
-            if first <= min(starts[index], count - 1) < first + BLOCK:
-                start = starts[index] - frames.start
-                body = gains[start + 3 : start + min(max(ends[index] - starts[index], 8), 35)].sum(axis=0)
-                curve.level[:] = levels[start - BEFORE : start + BEFORE + 1] @ _own_bands(spectra, body, row)
-    return curves
-
-
-def _own_bands(spectra: NDArray, gains: NDArray, row: int) -> NDArray:
-    share = gains[row] * spectra[row] / (gains @ spectra + TINY)
-    weights = share**2 * np.sqrt(spectra[row])
-    return weights / (weights.sum() + TINY)
+        for index, note in zip(indices, notes, strict=True)
+    }
+    pitches = np.array([sound for _, sound in sources])
+    return Factorisation(bands, frames.start, magnitudes, activations, templates, pitches, placed)
 
 
 @lru_cache(maxsize=2 * KEYS)
@@ -97,31 +88,31 @@ def _comb(bands: Bands, sound: int) -> NDArray:
     """A first spectrum, with room for vibrato and for every partial that the note may turn out to have."""
     if sound >= KEYS:
         return bands.templates[sound]
-    harmonics = np.arange(1, 31)
-    return (1 / harmonics) @ bands.partials(to_hertz(sound + bands.tuning / 100) * harmonics, spread_cents=15)
+    harmonics = np.arange(1, COMB_PARTIALS + 1)
+    return (1 / harmonics) @ bands.partials(to_hertz(sound + bands.tuning / 100) * harmonics, spread_cents=COMB_CENTS)
 
 
-def _factorise(
+def _fit(
     magnitudes: NDArray, combs: Sequence[NDArray], rows: Sequence[int], spans: NDArray
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """KL-NMF into spectra (sources, bands) and gains (frames, sources). A last, flat source takes the noise."""
-    spectra = np.array([*combs, np.ones(magnitudes.shape[1])], np.float32) + np.float32(1e-10)
-    spectra /= spectra.sum(axis=1, keepdims=True)
+    """Eq. 5: KL-NMF into templates and activations. A last, flat source takes the noise."""
+    templates = np.array([*combs, np.ones(magnitudes.shape[1])], np.float32) + np.float32(1e-10)
+    templates /= templates.sum(axis=1, keepdims=True)
 
     def allow(before: int, after: int) -> NDArray[np.float32]:
-        gains = np.zeros((len(magnitudes), len(spectra)), np.float32)
-        gains[:, -1] = 0.1
+        activations = np.zeros((len(magnitudes), len(templates)), np.float32)
+        activations[:, -1] = 0.1
         for row, (start, end) in zip(rows, spans, strict=True):
-            gains[max(min(start - before, end), 0) : max(end + after + 1, 0), row] = 1
-        return gains
+            activations[max(min(start - before, end), 0) : max(end + after + 1, 0), row] = 1
+        return activations
 
-    gains = allow(-4, 0)
+    activations = allow(-ATTACK_FRAMES, 0)
     for _ in range(LEARNING_ROUNDS):
-        kl_nmf(magnitudes, gains, spectra, rounds=1, floor=TINY)
-        spectra[-1] = 1
-        spectra /= spectra.sum(axis=1, keepdims=True)
-        spectra += np.float32(1e-10)
-    gains = allow(BEFORE - 10, AFTER - 10)
+        kl_nmf(magnitudes, activations, templates, rounds=1, floor=TINY)
+        templates[-1] = 1
+        templates /= templates.sum(axis=1, keepdims=True)
+        templates += np.float32(1e-10)
+    activations = allow(MARGIN, MARGIN)
     for _ in range(FITTING_ROUNDS):
-        update_activations(magnitudes, gains, spectra, floor=TINY)
-    return spectra, gains
+        update_activations(magnitudes, activations, templates, floor=TINY)
+    return templates, activations

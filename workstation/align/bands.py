@@ -1,13 +1,14 @@
 """A spectrogram in bands a third of a semitone wide, and what a note is expected to look like in it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.stft import cut_frames, hann, windowed_fft
+from workstation.dsp.tuning import Drift, drift_at
 from workstation.music import to_hertz, to_pitch
 
 RATE = 16_000
@@ -16,10 +17,22 @@ BANDS_PER_SEMITONE = 3
 PARTIALS = 24
 CHUNK_FRAMES, CACHED_FRAMES = 1024, 64
 GROUP_BANDS = 32
+DRIFT_STEP_CENTS = 5
 KEYS = 128
 """Sound `k` below this is the MIDI pitch `k`; sound `KEYS + k` is the General MIDI drum `k`."""
 
-_KICKS, _TOMS, _SNARES = (35, 36), (41, 43, 45, 47, 48, 50, 60, 61, 62, 63, 64, 65, 66), (37, 38, 39, 40)
+HANN_POWER_BINS = 0.6
+"""The deviation of the Gaussian that is nearest to the power in a Hann window's main lobe."""
+CENTS_PER_NEPER = 1731  # 1200 / ln 2
+RADIATED_HERTZ = (150, 3000)
+"""Instruments radiate little outside this range, so a bass note is known by its upper partials."""
+# General MIDI keys, and the centre in hertz and the width in octaves of their sound.
+_DRUMS = (
+    ((35, 36), (70, 0.9)),  # kicks
+    ((41, 43, 45, 47, 48, 50, 60, 61, 62, 63, 64, 65, 66), (170, 0.9)),  # toms and hand drums
+    ((37, 38, 39, 40), (700, 1.8)),  # snares
+    (range(KEYS), (6000, 0.9)),
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +43,8 @@ class Bands:
     hop: int
     tuning: float = 0.0
     high_hertz: float = 7600.0
+    drift: Drift = ()
+    """The bands follow it, so a note stays in its band however the tuning moves."""
 
     @property
     def frame_rate(self) -> float:
@@ -49,6 +64,11 @@ class Bands:
         """The centres as MIDI numbers in the recording's tuning."""
         return to_pitch(self.hertz) - self.tuning / 100
 
+    @cached_property
+    def steady(self) -> "Bands":
+        """The same without drift, which changes no template."""
+        return replace(self, drift=()) if self.drift else self
+
     def count_frames(self, mono: NDArray) -> int:
         return len(mono) // self.hop + 1
 
@@ -58,8 +78,10 @@ class Bands:
         window, power = hann(self.size) / self.size, np.empty((len(frames), len(self.hertz)), np.float32)
         for first in range(0, len(frames), CACHED_FRAMES):
             rows = slice(first, first + CACHED_FRAMES)
-            spectra = windowed_fft(pieces[rows], window)[:, : len(self._filters)]
-            self._gather(spectra.real**2 + spectra.imag**2, power[rows])
+            cents = drift_at(self.drift, np.mean(frames[rows]) / self.frame_rate)
+            filters = _filterbank(self.steady, DRIFT_STEP_CENTS * round(cents / DRIFT_STEP_CENTS))
+            spectra = windowed_fft(pieces[rows], window)[:, : filters.bins]
+            filters.apply(spectra.real**2 + spectra.imag**2, power[rows])
         return np.sqrt(power, out=power)
 
     def chunks(self, mono: NDArray) -> Iterator[range]:
@@ -69,49 +91,49 @@ class Bands:
 
     def partials(self, hertz: NDArray, *, spread_cents: float = 10.0) -> NDArray[np.float32]:
         """The magnitudes, shaped (len(hertz), bands), of unit sinusoids that are a little out of tune."""
-        place = hertz[:, None] * self.size / RATE
-        width = np.hypot(0.6, place * spread_cents / 1731)
+        filters, place = _filterbank(self.steady, 0), hertz[:, None] * self.size / RATE
+        width = np.hypot(HANN_POWER_BINS, place * spread_cents / CENTS_PER_NEPER)
         bins = np.round(place).astype(int) + np.arange(-12, 13)
         distance = np.abs(bins - place) / width
-        sinusoid, near = np.nonzero((distance < 4) & (bins >= 0) & (bins < len(self._filters)))
-        power = np.zeros((len(hertz), len(self._filters)), np.float32)
+        sinusoid, near = np.nonzero((distance < 4) & (bins >= 0) & (bins < filters.bins))
+        power = np.zeros((len(hertz), filters.bins), np.float32)
         power[sinusoid, bins[sinusoid, near]] = np.exp(-0.5 * distance[sinusoid, near] ** 2) / width[sinusoid, 0]
-        return np.sqrt(self._gather(power, np.empty((len(hertz), len(self.hertz)), np.float32)))
+        return np.sqrt(filters.apply(power, np.empty((len(hertz), len(self.hertz)), np.float32)))
 
     @cached_property
     def templates(self) -> NDArray[np.float32]:
         """A typical spectrum of every sound, shaped (2 * KEYS, bands), of unit norm where it is audible."""
         harmonics = np.arange(1, PARTIALS + 1)
         hertz = to_hertz(np.arange(KEYS) + self.tuning / 100)[:, None] * harmonics
-        # Instruments radiate little below 150 Hz, so a bass note is known by its upper partials.
-        amplitudes = hertz**2 / (hertz**2 + 150**2) / harmonics / (1 + (hertz / 3000) ** 2)
+        amplitudes = hertz**2 / (hertz**2 + RADIATED_HERTZ[0] ** 2) / harmonics / (1 + (hertz / RADIATED_HERTZ[1]) ** 2)
         table = np.zeros((2 * KEYS, len(self.hertz)), np.float32)
         partials = self.partials(hertz.ravel()).reshape(KEYS, PARTIALS, -1)
         table[:KEYS] = (amplitudes.astype(np.float32)[:, None] @ partials)[:, 0]
         for key in range(KEYS):
-            centre = 70 if key in _KICKS else 170 if key in _TOMS else 700 if key in _SNARES else 6000
-            octaves = 1.8 if key in _SNARES else 0.9
+            centre, octaves = next(shape for keys, shape in _DRUMS if key in keys)
             table[KEYS + key] = np.exp(-0.5 * (np.log2(self.hertz / centre) / octaves) ** 2) + 0.01
         return table / np.maximum(np.linalg.norm(table, axis=1, keepdims=True), 1e-9)
 
-    def _gather(self, power: NDArray, out: NDArray[np.float32]) -> NDArray[np.float32]:
-        """`power @ self._filters`, without the products by zero."""
-        for bins, bands in self._groups:
-            out[:, bands] = power[:, bins] @ self._filters[bins, bands]
+
+class _Filterbank:
+    """Triangles that share each bin's power between the two nearest bands, which are moved by `cents`."""
+
+    def __init__(self, bands: Bands, cents: int) -> None:
+        centres = bands.hertz * 2 ** (cents / 1200)
+        self.bins = min(int(centres[-1] * bands.size / RATE), bands.size // 2) + 1
+        place = np.interp(np.arange(self.bins) * RATE / bands.size, centres, np.arange(len(centres)), left=-1)
+        self._groups = []
+        for first in range(0, len(centres), GROUP_BANDS):
+            own = np.arange(first, min(first + GROUP_BANDS, len(centres)))
+            bins = slice(np.searchsorted(place, own[0] - 1, side="right"), np.searchsorted(place, own[-1] + 1))
+            weights = np.maximum(1 - np.abs(place[bins, None] - own), 0).astype(np.float32)
+            self._groups.append((bins, slice(first, first + GROUP_BANDS), weights))
+
+    def apply(self, power: NDArray, out: NDArray[np.float32]) -> NDArray[np.float32]:
+        """(frames, bins) to (frames, bands), a group of bands at a time, which leaves out most products by zero."""
+        for bins, bands, weights in self._groups:
+            out[:, bands] = power[:, bins] @ weights
         return out
 
-    @cached_property
-    def _groups(self) -> list[tuple[slice, slice]]:
-        """Runs of bins, and the runs of bands that they feed."""
-        groups = []
-        for first in range(0, len(self.hertz), GROUP_BANDS):
-            bins = np.flatnonzero(self._filters[:, first : first + GROUP_BANDS].any(axis=1))
-            groups.append((slice(min(bins, default=0), max(bins, default=0) + 1), slice(first, first + GROUP_BANDS)))
-        return groups
 
-    @cached_property
-    def _filters(self) -> NDArray[np.float32]:
-        """Triangles shaped (bins, bands), which share each bin's power between the two nearest bands."""
-        bins = np.arange(int(self.hertz[-1] * self.size / RATE) + 1) * RATE / self.size
-        place = np.interp(bins, self.hertz, np.arange(len(self.hertz)), left=-1)
-        return np.maximum(1 - np.abs(place[:, None] - np.arange(len(self.hertz))), 0).astype(np.float32)
+_filterbank = lru_cache(maxsize=64)(_Filterbank)

@@ -15,6 +15,13 @@ from workstation.align.key import KeyAndTempo
 from workstation.align.structure import Structure
 
 THRESHOLD = 0.2
+"""Chosen on the part `strangers` of benchmarks/alignment.py."""
+CHANGE = 0.2
+"""The distance between two events' unit spectra from which the harmony has changed."""
+STATIC_CORRELATION = 0.25
+"""What any two spectra of music share, which is taken off where a score has too few changes to judge by."""
+EXCERPT_SHARE = 0.25
+"""Of `LINE_ALLOWANCE`."""
 CHANCE_CORRELATION = 1.2
 """A path over n changes of harmony can reach a correlation of about `CHANCE_CORRELATION / sqrt(n)` by chance."""
 SELECTION_BIAS = 0.08
@@ -41,17 +48,17 @@ def match_confidence(features: Features, timing: Timing, fit: KeyAndTempo, struc
         np.abs(np.log((np.diff(timing.audio_times) + SHORT_SECONDS) / (timing.expected + SHORT_SECONDS)))
     )
     observed_changes, expected_changes = np.diff(observed, axis=0), np.diff(expected, axis=0)
-    changes = int(np.count_nonzero(np.linalg.norm(expected_changes, axis=1) > 0.2))
+    changes = int(np.count_nonzero(np.linalg.norm(expected_changes, axis=1) > CHANGE))
     chosen = structure.partial or len(structure.passages) > 1
     if timing.events.rests.all():
         merit = 0.5 - 2 * unsteady
     elif changes < FEWEST_CHANGES and not chosen:
-        merit = np.mean(np.sum(observed * expected, axis=1)) - 0.25
+        merit = np.mean(np.sum(observed * expected, axis=1)) - STATIC_CORRELATION
     else:
         together = np.sum(observed_changes * expected_changes)
         correlation = together / (np.linalg.norm(observed_changes) * np.linalg.norm(expected_changes) + TINY)
         chance = CHANCE_CORRELATION / np.sqrt(max(changes, 1)) + SELECTION_BIAS * chosen
         merit = correlation - chance - unsteady / 2 + fit.agreement - fit.chance
         if timing.events.is_line and np.median(np.diff(timing.audio_times)) > FASTEST_MELODY_SECONDS:
-            merit += LINE_ALLOWANCE * (0.25 if structure.partial else 1)
+            merit += LINE_ALLOWANCE * (EXCERPT_SHARE if structure.partial else 1)
     return float(np.clip(0.5 + merit - THRESHOLD, 0, 1))

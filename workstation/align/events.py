@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.bands import KEYS, Bands
 from workstation.align.features import TINY, find_peaks, unit
+from workstation.align.ornaments import leaves_its_pitch, pitch_spans
 from workstation.instruments import family_of
 from workstation.music import Instrument, Note, Score
 
@@ -15,7 +17,14 @@ CHORD_SECONDS = 0.025
 """Notes that start this close together are one event."""
 REST_SECONDS = 0.15
 """An end is an event of its own when nothing else happens for this long before and after it."""
-DECAY_SECONDS, ECHO_SECONDS = 1.0, 0.12
+DECAY_SECONDS, RINGING = 1.0, 0.25
+"""A struck note is expected to decay with this time constant, to this share of its level."""
+ECHO_SECONDS = 0.12
+"""The time constant with which any note fades after its end."""
+LINE_CHORDS = 0.1
+"""A score with chords in fewer of its events than this is a single line."""
+ORNAMENT_LEVEL = 0.7
+"""Two pitches that take turns each have half of the power."""
 _UNKNOWN = Instrument()
 
 
@@ -29,9 +38,9 @@ def instrument_of(score: Score, note: Note) -> Instrument:
     return score.instruments.get(note.stem, _UNKNOWN)
 
 
-def sound_of(score: Score, note: Note) -> int:
-    """The note's row in `Bands.templates`."""
-    return min(max(round(note.pitch), 0), KEYS - 1) + KEYS * instrument_of(score, note).drums
+def sound_of(score: Score, note: Note, pitch: float) -> int:
+    """The row in `Bands.templates` of one of the note's pitches."""
+    return min(max(round(pitch), 0), KEYS - 1) + KEYS * instrument_of(score, note).drums
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +54,17 @@ class Events:
     """The same for the notes that the event begins."""
     rests: NDArray[np.bool_]
     """Whether nothing pitched is held during each event."""
+    rolls: NDArray[np.bool_]
+    """Whether each event is a note of a rolled chord."""
     of_note: NDArray[np.intp]
     """The event that begins each note."""
     is_line: bool
     """Whether this is a single melody, which may well be accompanied on the recording."""
+
+    @property
+    def loose(self) -> NDArray[np.bool_]:
+        """Whether the lengths before and after each event are the player's choice more than the score's."""
+        return self.rests | self.rolls
 
     def peaks(self, bands: Bands) -> NDArray[np.float32]:
         """The expected `Features.peaks`, shaped (events, bands)."""
@@ -67,24 +83,35 @@ def find_events(score: Score, *, marks: NDArray | None = None) -> Events:
     times = _event_times(starts, np.array([note.end for note in score.notes]), np.zeros(0) if marks is None else marks)
     of_note = np.maximum(np.searchsorted(times, starts + CHORD_SECONDS / 2, side="right") - 1, 0)
     middles = times + np.minimum(np.diff(times, append=times[-1] + 1) / 2, 0.5)
-    sounds = np.array([sound_of(score, note) for note in score.notes])
-    struck = np.array([is_struck(instrument_of(score, note)) for note in score.notes])
-    ends = np.where(sounds < KEYS, [note.sounding_end for note in score.notes], starts)
+    tones = [(note, *span) for note in score.notes for span in pitch_spans(note)]
+    sounds = np.array([sound_of(score, note, pitch) for note, _, _, pitch in tones])
+    struck = np.array([is_struck(instrument_of(score, note)) for note, *_ in tones])
+    begins, ends = np.array([tone[1:3] for tone in tones]).T
+    ends = np.where(sounds < KEYS, ends, begins)
+    first = np.maximum(np.searchsorted(times, begins + CHORD_SECONDS / 2, side="right") - 1, 0)
+    opens = np.array([True, *(before[0] is not after[0] for before, after in pairwise(tones))])
+    # The pitches of a trill or a glissando share the note's time.
+    peaks = np.array([ORNAMENT_LEVEL if leaves_its_pitch(note) else 1 for note, *_ in tones])
 
-    # One entry for each note in each event in which it sounds.
-    counts = np.maximum(np.searchsorted(middles, ends + 4 * ECHO_SECONDS) - of_note, 1)
-    note = np.repeat(np.arange(len(counts)), counts)
-    later = np.arange(len(note)) - (np.cumsum(counts) - counts)[note]
-    event = of_note[note] + later
-    level = np.exp(np.minimum(ends[note] - middles[event], 0) / ECHO_SECONDS)
-    level *= np.where(struck[note], 0.25 + 0.75 * np.exp((middles[event - later] - middles[event]) / DECAY_SECONDS), 1)
+    # One entry for each tone in each event in which it sounds.
+    counts = np.maximum(np.searchsorted(middles, ends + 4 * ECHO_SECONDS) - first, 1)
+    tone = np.repeat(np.arange(len(counts)), counts)
+    later = np.arange(len(tone)) - (np.cumsum(counts) - counts)[tone]
+    event = first[tone] + later
+    level = np.exp(np.minimum(ends[tone] - middles[event], 0) / ECHO_SECONDS) * peaks[tone]
+    level *= np.where(
+        struck[tone], RINGING + (1 - RINGING) * np.exp((middles[event - later] - middles[event]) / DECAY_SECONDS), 1
+    )
 
     sounding, starting = np.zeros((2, len(times), 2 * KEYS), np.float32)
-    starting[of_note, sounds] = sounding[of_note, sounds] = 1
-    np.maximum.at(sounding, (event, sounds[note]), level.astype(np.float32))
-    held = (sounds[note] < KEYS) & ((later == 0) | (middles[event] < ends[note]))
-    voices = np.bincount(event[held], minlength=len(times))
-    return Events(times, sounding, starting, voices == 0, of_note, is_line=bool(np.mean(voices > 1) < 0.1))
+    sounding[first, sounds] = peaks
+    starting[of_note, sounds[opens]] = 1
+    np.maximum.at(sounding, (event, sounds[tone]), level.astype(np.float32))
+    held = (sounds[tone] < KEYS) & ((later == 0) | (middles[event] < ends[tone]))
+    voices = np.bincount(event[held & opens[tone]], minlength=len(times))
+    rests = np.bincount(event[held], minlength=len(times)) == 0
+    rolls = np.isin(np.arange(len(times)), of_note[[bool(note.rolled) for note in score.notes]])
+    return Events(times, sounding, starting, rests, rolls, of_note, is_line=bool(np.mean(voices > 1) < LINE_CHORDS))
 
 
 def _event_times(starts: NDArray, ends: NDArray, marks: NDArray) -> NDArray[np.float64]:

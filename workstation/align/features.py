@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.bands import RATE, Bands
+from workstation.dsp.tuning import Drift
 from workstation.music import Progress, no_progress
 
 HOP = 320
@@ -19,6 +20,15 @@ NOISE_CHROMA = 0.25
 QUIET = 0.04
 """Sound this far below the loud passages, in square-root magnitude, is as likely to be silence."""
 ONSET_GAIN = 30.0
+"""The gain of the logarithmic compression before the spectral flux, relative to the local level."""
+NEIGHBOUR_SHARE = 0.9
+"""A band must rise above so much of its neighbours, or vibrato would look like onsets (Böck and Widmer's SuperFlux)."""
+LEVEL_FLOOR, FLUX_FLOOR = 0.1, 0.2
+"""Of the loud passages' level and flux. They keep local normalisation from raising silence."""
+RESOLVED_HERTZ = 200
+"""Below this the window blurs semitones together, and they count for less."""
+SEMITONE_REACH = 0.67
+"""Two bands, so that each semitone takes its own band and half of each neighbour."""
 TINY = 1e-9
 
 
@@ -37,8 +47,9 @@ class Features:
         return fold(self.peaks, self.peak_bands)
 
 
-def analyse(mono: NDArray, tuning: float, *, progress: Progress = no_progress) -> Features:
-    peak_bands, onset_bands = Bands(2048, HOP, tuning, high_hertz=4000), Bands(1024, HOP, tuning)
+def analyse(mono: NDArray, tuning: float, drift: Drift = (), *, progress: Progress = no_progress) -> Features:
+    peak_bands = Bands(2048, HOP, tuning, high_hertz=4000, drift=drift)
+    onset_bands = Bands(1024, HOP, tuning, drift=drift)
     count = peak_bands.count_frames(mono)
     peaks, onsets = (np.empty((count, len(bands.hertz)), np.float32) for bands in (peak_bands, onset_bands))
     for frames in peak_bands.chunks(mono):
@@ -50,24 +61,26 @@ def analyse(mono: NDArray, tuning: float, *, progress: Progress = no_progress) -
 
 
 def find_peaks(magnitudes: NDArray) -> NDArray[np.float32]:
-    """What stands above its neighbourhood in frequency, compressed. Timbre and noise mostly cancel."""
+    """Eq. 1: what stands above its neighbourhood in frequency, compressed. Timbre and noise mostly cancel."""
     compressed = np.sqrt(magnitudes)
     return np.maximum(compressed - compressed @ _smoother(magnitudes.shape[1]), 0)
 
 
-def to_semitones(values: NDArray, bands: Bands) -> NDArray[np.float32]:
-    """Add (frames, bands) up by the nearest of `SEMITONES`."""
-    return values @ _semitone_weights(bands)
+def to_semitones(values: NDArray, bands: Bands, sharp: float = 0.0) -> NDArray[np.float32]:
+    """Add (frames, bands) up by the nearest of `SEMITONES`, each taken to be `sharp` semitones higher."""
+    return values @ _semitone_weights(bands, sharp)
 
 
-def fold(values: NDArray, bands: Bands) -> NDArray[np.float32]:
+def fold(values: NDArray, bands: Bands, sharp: float = 0.0) -> NDArray[np.float32]:
     """Add (frames, bands) up by pitch class, to (frames, 12)."""
-    return values @ _semitone_weights(bands).reshape(len(bands.hertz), -1, 12).sum(axis=1)
+    return values @ _semitone_weights(bands, sharp).reshape(len(bands.hertz), -1, 12).sum(axis=1)
 
 
-def _semitone_weights(bands: Bands) -> NDArray[np.float32]:
-    resolved = np.minimum(bands.hertz / 200, 1)[:, None]
-    return (np.maximum(1 - np.abs(bands.pitches[:, None] - SEMITONES) / 0.67, 0) * resolved).astype(np.float32)
+def _semitone_weights(bands: Bands, sharp: float) -> NDArray[np.float32]:
+    resolved = np.minimum(bands.hertz / RESOLVED_HERTZ, 1)[:, None]
+    return (np.maximum(1 - np.abs(bands.pitches[:, None] - sharp - SEMITONES) / SEMITONE_REACH, 0) * resolved).astype(
+        np.float32
+    )
 
 
 def normalise_chroma(chroma: NDArray, *, quiet: float = QUIET) -> NDArray[np.float32]:
@@ -94,7 +107,7 @@ def moving_mean(values: NDArray, reach: int) -> NDArray[np.float64]:
 def _magnitudes_to_onsets(magnitudes: NDArray[np.float32]) -> None:
     """In place: each band's rise over 40 ms, relative to the rises of the seconds around."""
     level = magnitudes.max(axis=1)
-    level = moving_mean(level, round(2 * FRAME_RATE)) + 0.1 * np.percentile(level, 95) + TINY
+    level = moving_mean(level, round(2 * FRAME_RATE)) + LEVEL_FLOOR * np.percentile(level, 95) + TINY
     magnitudes *= (ONSET_GAIN / level).astype(np.float32)[:, None]
     np.log1p(magnitudes, out=magnitudes)
     earlier = np.zeros((2, magnitudes.shape[1]), np.float32)
@@ -102,13 +115,12 @@ def _magnitudes_to_onsets(magnitudes: NDArray[np.float32]) -> None:
         chunk = magnitudes[first : first + 1024]
         joined = np.concatenate([earlier, chunk])
         earlier = joined[-2:]
-        # Taking the largest of three neighbours keeps vibrato from looking like onsets.
         before = joined[:-2].copy()
-        np.maximum(before[:, 1:], 0.9 * joined[:-2, :-1], out=before[:, 1:])
-        np.maximum(before[:, :-1], 0.9 * joined[:-2, 1:], out=before[:, :-1])
+        np.maximum(before[:, 1:], NEIGHBOUR_SHARE * joined[:-2, :-1], out=before[:, 1:])
+        np.maximum(before[:, :-1], NEIGHBOUR_SHARE * joined[:-2, 1:], out=before[:, :-1])
         np.maximum(joined[2:] - before, 0, out=chunk)
     strength = np.sqrt(np.einsum("ij,ij->i", magnitudes, magnitudes))
-    usual = np.sqrt(moving_mean(strength**2, round(FRAME_RATE))) + 0.2 * np.percentile(strength, 95) + TINY
+    usual = np.sqrt(moving_mean(strength**2, round(FRAME_RATE))) + FLUX_FLOOR * np.percentile(strength, 95) + TINY
     magnitudes /= usual.astype(np.float32)[:, None]
 
 

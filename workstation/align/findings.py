@@ -12,7 +12,8 @@ from workstation.align.bands import RATE
 from workstation.align.features import FRAME_RATE, Features, fold, normalise_chroma
 from workstation.align.follow import Timing
 from workstation.align.structure import written_bars
-from workstation.music import Bar, Grid
+from workstation.dsp.tuning import Drift
+from workstation.music import Bar, Grid, Note
 
 NOTABLE_CENTS = 20
 NOTABLE_LEAD_SECONDS, NOTABLE_TAIL_SECONDS, NOTABLE_GAP_SECONDS = 3.0, 5.0, 8.0
@@ -34,6 +35,28 @@ def describe_pitch(tuning: float, semitones: int, octaves: Mapping[str, int]) ->
         yield f"The recording is {_interval(semitones)} the score; the notes were transposed to match."
     for stem, shift in octaves.items():
         yield f"'{stem}' sounds {_interval(shift)} where it is written; its notes were moved there."
+
+
+def describe_drift(drift: Drift) -> Iterator[str]:
+    if not drift:
+        return
+    (time, farthest), last = max(drift, key=lambda point: abs(point[1])), drift[-1][1]
+    moves = f"{'rises' if farthest > 0 else 'sinks'} by {abs(farthest):.0f} cents"
+    course = f"{moves} over the piece"
+    if abs(last - farthest) >= NOTABLE_CENTS:
+        course = f"{moves} until {_clock(time)}, and ends {last:+.0f} cents from where it began"
+    yield f"The pitch {course}. The notes follow it; their cents, and 'tune', count from the pitch at the start."
+
+
+def describe_unplayed(count_in: Sequence[Note], stems: Sequence[str], grid: Grid) -> Iterator[str]:
+    if count_in:
+        first, last = (grid.bar_at(grid.quarter_of(count_in[at])).number for at in (0, -1))
+        yield f"The count-in in {_span(first, last)} is not in the recording; its notes were left out."
+    for stem in stems:
+        yield (
+            f"Nobody seems to play '{stem}'; its notes were left out. "
+            f"To keep them, add '{stem}: {{}}' under 'stems' in notes.yaml and run: remix align"
+        )
 
 
 def describe_form(grid: Grid, sources: Sequence[int], *, partial: bool) -> Iterator[str]:

@@ -41,7 +41,7 @@ class Timing:
     @property
     def expected(self) -> NDArray[np.float64]:
         """How long each event but the last would have lasted at the tempo around it."""
-        return fit_durations(self.score_times, self.audio_times, self.events.rests[self.kept], trust=True).lengths
+        return fit_durations(self.score_times, self.audio_times, self.events.loose[self.kept], trust=True).lengths
 
     def to_recording(self, seconds: NDArray) -> NDArray[np.float64]:
         """Map the score's seconds, going on at the tempo of the nearest events before the first and after the last."""
@@ -101,13 +101,13 @@ def follow(
 
     beyond = (events.times - np.clip(events.times, played.score_times[0], played.score_times[-1])) * stretch
     timing = place(
-        fit_durations(events.times, guide(0) + beyond, events.rests, trust=False),
+        fit_durations(events.times, guide(0) + beyond, events.loose, trust=False),
         np.maximum(guide(-band / 2) - band, guide(0) - WIDEST_SECONDS) + np.minimum(beyond, 0),
         np.minimum(guide(band / 2) + band, guide(0) + WIDEST_SECONDS) + np.maximum(beyond, 0),
     )
     audio_times = timing.to_recording(events.times)
     observations.learn(timing.kept, timing.audio_times + LATENCY)
-    durations = fit_durations(events.times, audio_times, events.rests, trust=True)
+    durations = fit_durations(events.times, audio_times, events.loose, trust=True)
     return place(durations, audio_times - SECOND_BAND_SECONDS, audio_times + SECOND_BAND_SECONDS)
 
 

@@ -14,8 +14,13 @@ from workstation.align.observation import ObservationModel
 SHORT_SECONDS = 0.08
 """Added to lengths before they are compared, as very short ones vary the most."""
 TEMPO_REACH = 8
+"""Events on either side over which the local tempo is taken."""
 LOOSEST, TIGHTEST = 0.25, 0.12
 REST_LOOSENESS = 2.0
+USUAL_RATIO, USUAL_SECONDS = 1.5, {True: 0.05, False: 0.3}
+"""An event longer than expected by more than these is a fermata. The seconds depend on trust in the times."""
+MEDIAN_TO_DEVIATION = 1.5
+"""Of absolute errors that are normally distributed: 1 / 0.67."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +31,7 @@ class DurationModel:
     spreads: NDArray[np.float64]
 
 
-def fit_durations(score_times: NDArray, audio_times: NDArray, rests: NDArray, *, trust: bool) -> DurationModel:
+def fit_durations(score_times: NDArray, audio_times: NDArray, loose: NDArray, *, trust: bool) -> DurationModel:
     """The durations of events that are at `score_times` in the score and were found at `audio_times`.
 
     With `trust`, the spread is that of those times about their local tempo, so a score that follows the performance
@@ -41,14 +46,14 @@ def fit_durations(score_times: NDArray, audio_times: NDArray, rests: NDArray, *,
     stretch = around(found, TEMPO_REACH) @ weights / (around(lengths, TEMPO_REACH) @ weights)
     # A fermata or a pause says nothing about the tempo around it.
     for _ in range(3):
-        usual = np.minimum(found, 1.5 * stretch * lengths + (0.05 if trust else 0.3))
+        usual = np.minimum(found, USUAL_RATIO * stretch * lengths + USUAL_SECONDS[trust])
         stretch = around(usual, TEMPO_REACH) @ weights / (around(lengths, TEMPO_REACH) @ weights)
     expected = stretch * lengths
     spreads = np.full(len(lengths), LOOSEST)
     if trust:
         misses = np.abs(np.log((found + SHORT_SECONDS) / (expected + SHORT_SECONDS)))
-        spreads = np.clip(1.5 * np.median(around(misses, 3 * TEMPO_REACH), axis=1), TIGHTEST, LOOSEST)
-    free = rests[:-1] | rests[1:]
+        spreads = np.clip(MEDIAN_TO_DEVIATION * np.median(around(misses, 3 * TEMPO_REACH), axis=1), TIGHTEST, LOOSEST)
+    free = loose[:-1] | loose[1:]
     free[-1] = True
     return DurationModel(expected, np.where(free, np.maximum(REST_LOOSENESS * spreads, LOOSEST), spreads))
 
@@ -64,7 +69,7 @@ def viterbi_segments(
     first_by: int = 0,
     last_from: int | None = None,
 ) -> tuple[range, NDArray[np.intp]]:
-    """The events that are played, and the best frame of each, from `earliest` to `latest`, which never fall.
+    """Eq. 4: the events that are played, and the best frame of each, from `earliest` to `latest`, which never fall.
 
     Any event up to `first_by` may be the first, and any from `last_from` may be the last, which is not itself played
     but ends the one before. `duration_weight` weighs the durations against the observations.
@@ -107,6 +112,6 @@ def viterbi_segments(
 
 
 def _length_costs(lengths: NDArray, expected: float, spread: float) -> NDArray:
-    """Heavy-tailed, so that one fermata costs little more than a hesitation."""
+    """A Cauchy distribution of the log length: heavy-tailed, so a fermata costs little more than a hesitation."""
     miss = np.log((np.maximum(lengths, 0) + SHORT_SECONDS) / (expected + SHORT_SECONDS)) / spread
     return np.where(lengths < 0, np.inf, np.log1p(miss**2))

@@ -17,6 +17,8 @@ from workstation.align.structure import Structure, find_structure
 from workstation.align.unfolding import Unfolded, unfold
 from workstation.music import Score
 
+MATCHING = 0.5
+"""Under this confidence, the score is probably of another piece."""
 ANCHOR_SLACK_SECONDS = 4.0
 """An anchor this near to the structure corrects its timing; a farther one asks for another structure."""
 
@@ -33,6 +35,9 @@ class Hypothesis:
     semitones: int
     octaves: dict[str, int]
     confidence: float
+    fit: KeyAndTempo
+    placed: Score
+    """The notes of `played` at the times of `timing`."""
 
 
 def best_hypothesis(
@@ -41,7 +46,7 @@ def best_hypothesis(
     """The best reading of the recording. Of what seems another piece, no key, octave or jump is believed."""
     found = _hypothesis(features, coarse, fit, score, anchors, whole=False)
     structure = found.structure
-    if found.confidence < 0.5 and (
+    if found.confidence < MATCHING and (
         found.semitones or found.octaves or structure.partial or len(structure.passages) > 1
     ):
         stretch = features.duration / (coarse.end - coarse.start)
@@ -66,9 +71,10 @@ def _hypothesis(
     if octaves:
         played = replace(played, score=transpose(played.score, octaves))
         timing = follow(features, played, structure, stretch=fit.stretch, marks=marks)
+        placed = place_notes(played.score, timing, features.duration)
     semitones, octaves = _simplest(played.score, fit.semitones, octaves)
     confidence = match_confidence(features, timing, fit, structure) if placed.notes else 0.0
-    return Hypothesis(structure, played, timing, marks, semitones, octaves, confidence)
+    return Hypothesis(structure, played, timing, marks, semitones, octaves, confidence, fit, placed)
 
 
 def _simplest(score: Score, semitones: int, octaves: dict[str, int]) -> tuple[int, dict[str, int]]:

@@ -129,7 +129,7 @@ def _best_path(dtw: JumpDTW, frames: range, entry: NDArray[np.float32], *, closi
 
 
 def _accumulate(dtw: JumpDTW, frames: range, totals: NDArray[np.float32]) -> None:
-    """Fill `totals[1:]`, shaped (frames, layers, places), with the best score of any path to each cell."""
+    """Eq. 2: fill `totals[1:]`, shaped (frames, layers, places), with the best score of any path to each cell."""
     np.matmul(dtw.audio_frames[frames.start : frames.stop], dtw.score_frames.T, out=totals[1 : len(frames) + 1, PLAY])
     lines, (skip_from, skip_to) = dtw.bar_lines, dtw.skips
     pins = dict(dtw.pins)

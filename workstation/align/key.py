@@ -1,6 +1,6 @@
 """The first look: in which key and at what tempo the score fits the recording, and how well."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,13 @@ from workstation.align.features import FRAME_RATE, Features, fold, normalise_chr
 from workstation.dsp.dtw import subsequence_dtw
 
 POOL = 10
+"""Frames of the features in one coarse frame."""
 CHROMA_SHARE = 0.3
 COMMON_SHARE = 0.7
+QUIET_LEVEL = 0.15
+"""Of the loud passages: in a score of drums alone, a frame under it is silence."""
+TONAL_POWER = 0.6
+"""The squared length of a normalised chroma vector from which a frame is surely music."""
 SHIFTS, LINE_SHIFTS = range(-6, 6), range(-18, 6)
 """A melody alone has too little harmony to be found in the wrong octave, and men sing it an octave down."""
 TIE, CHANCE_GAIN = 0.03, 0.2
@@ -45,27 +50,28 @@ class KeyAndTempo:
 class CoarseFeatures:
     """Recording and score at `COARSE_RATE`, as chroma followed by semitones."""
 
-    def __init__(self, features: Features, events: Events) -> None:
+    def __init__(self, features: Features, events: Events, *, semitones: float = 0.0) -> None:
+        """The recording is read as if it were tuned so many `semitones` higher than its features assume."""
         bands = features.peak_bands
         peaks = np.add.reduceat(features.peaks, np.arange(0, len(features.peaks), POOL))
-        chroma = normalise_chroma(fold(peaks, bands))
+        chroma = normalise_chroma(fold(peaks, bands, semitones))
         tonal = np.linalg.norm(chroma, axis=1, keepdims=True)
         self.shifts = LINE_SHIFTS if events.is_line else SHIFTS
         self.pitched = not events.rests.all()
         level = peaks.sum(axis=1)
-        quiet = (level <= 0.15 * np.percentile(level, 95)).astype(np.float32)
-        self.toneless = np.clip(1 - tonal[:, 0] ** 2 / 0.6, 0, 1) if self.pitched else quiet
+        quiet = (level <= QUIET_LEVEL * np.percentile(level, 95)).astype(np.float32)
+        self.toneless = np.clip(1 - tonal[:, 0] ** 2 / TONAL_POWER, 0, 1) if self.pitched else quiet
         """For each frame, from 0 to 1, how much it is like silence, or like noise unless the score is all drums."""
         # What sounds all the time, such as the tonic in an accompaniment, says little about the place.
-        semitones = unit(to_semitones(peaks, bands))
-        semitones = unit(semitones - COMMON_SHARE * semitones.mean(axis=0)) * tonal
-        self.audio_frames = np.hstack([CHROMA_SHARE * chroma, (1 - CHROMA_SHARE) * semitones])
+        pitches = unit(to_semitones(peaks, bands, semitones))
+        pitches = unit(pitches - COMMON_SHARE * pitches.mean(axis=0)) * tonal
+        self.audio_frames = np.hstack([CHROMA_SHARE * chroma, (1 - CHROMA_SHARE) * pitches])
         self.start, self.end = float(events.times[0]), float(events.times[-1])
         self._times = events.times
         written = np.column_stack([unit(to_semitones(events.peaks(bands), bands)), events.rests])
         self._totals = np.cumsum(np.vstack([0 * written[0], written[:-1] * np.diff(events.times)[:, None]]), axis=0)
 
-    def score_frames(self, stretch: float, shifts: Sequence[int]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    def score_frames(self, stretch: float, shifts: Iterable[int]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The score at a tempo, shaped (shifts, frames, features), and the share of each frame that is a rest."""
         step = 1 / (COARSE_RATE * stretch)
         edges = self.start + step * np.arange(np.ceil((self.end - self.start) / step) + 1)
@@ -106,7 +112,7 @@ def find_key_and_tempo(coarse: CoarseFeatures) -> KeyAndTempo:
 
 
 def _agreement(music: NDArray, coarse: CoarseFeatures, stretch: float, shifts: Sequence[int]) -> NDArray:
-    """Subsequence DTW: the mean correlation along each excerpt's best path, shaped (shifts, excerpts)."""
+    """Subsequence DTW by eq. 2: the mean correlation along each excerpt's best path, shaped (shifts, excerpts)."""
     written, rests = coarse.score_frames(stretch, shifts)
     length = min(EXCERPT_FRAMES, len(music), max(len(rests) // 2, 15))
     count = min(-(-len(music) // length), max(FEWEST_EXCERPTS, MOST_CELLS // (length * len(rests))))

@@ -38,12 +38,12 @@ class ObservationModel:
         self._scale = np.linalg.norm(self._audio_chroma, axis=1) / (norms + TINY)
 
     def onset(self, event: int, frames: slice) -> NDArray:
-        """What the event earns by beginning at each of `frames`."""
+        """Eq. 3: what the event earns by beginning at each of `frames`."""
         strength = np.log1p(self._features.onsets[frames] @ self._onsets[event])
         return ONSET_WEIGHT * (strength - ONSET_BASELINE * self._starts[event]) - self._barred[frames]
 
     def sustain(self, event: int, frames: slice) -> NDArray:
-        """What it earns by lasting through each of them. Frames before and after the music earn nothing."""
+        """Eq. 3: what it earns by lasting through each of them. Frames before and after the music earn nothing."""
         by_chroma = self._audio_chroma[frames] @ self._chroma[event]
         by_peaks = self._features.peaks[frames] @ self._peaks[event] * self._scale[frames]
         fit = CHROMA_SHARE * by_chroma + (1 - CHROMA_SHARE) * by_peaks - BASELINE

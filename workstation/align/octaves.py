@@ -18,6 +18,9 @@ from workstation.music import Score
 MOST_NOTES, FEWEST_PARTIALS = 80, 8
 PRESENT = 0.2
 """The height of a partial that is surely there, as a fraction of the highest peak at that time."""
+DOUBLING, MISSING = 0.55, 0.25
+"""Ratios of heights: under the first, the octave below is an accompaniment's; under the second, a rung is empty."""
+NEAR_SEMITONES, APART_SEMITONES, LOWEST_PITCH = 0.55, 0.7, 42
 
 _SERIES = 12 * np.log2(np.arange(1, 17))
 _ODD = _SERIES[[0, 2, 4]]
@@ -63,10 +66,10 @@ def _octave_move(features: Features, score: Score, stems: Sequence[str]) -> tupl
     """How strongly the stems ask to be moved, and by how many semitones."""
     below, written, above, lowest = _odd_partials(features, score, stems)
     # An accompaniment that the score lacks doubles some notes below, but not as strongly as they sound themselves.
-    if below > PRESENT and not below < 0.55 * written:
+    if below > PRESENT and not below < DOUBLING * written:
         return below, -12
     # A mellow note has little but its lowest partial, which counts here even if another note shares it.
-    if above > PRESENT / 2 and written < 0.25 * above and not lowest > 2 * above:
+    if above > PRESENT / 2 and written < MISSING * above and not lowest > 2 * above:
         return above, 12
     return 0.0, 0
 
@@ -94,12 +97,14 @@ def _odd_partials(features: Features, score: Score, stems: Sequence[str]) -> lis
             # High up, the weak partials of lower notes lie everywhere, and would leave nothing to judge by.
             series = _SERIES[:6] if rung > 0 else _SERIES
             partials = pitches[index] + rung + _ODD
-            free = np.abs(partials[:, None] - (taken[:, None] + series).ravel()).min(axis=1, initial=9) > 0.7
+            free = (
+                np.abs(partials[:, None] - (taken[:, None] + series).ravel()).min(axis=1, initial=9) > APART_SEMITONES
+            )
             found += _heights(spectrum, features.peak_bands.pitches, partials[free])
     return [float(np.median(found)) if len(found) >= FEWEST_PARTIALS else np.nan for found in (*heights, lowest)]
 
 
 def _heights(spectrum: NDArray, band_pitches: NDArray, partials: NDArray) -> list[float]:
-    audible = partials[(partials > 42) & (partials < band_pitches[-1])]
-    near = np.abs(audible[:, None] - band_pitches) < 0.55
+    audible = partials[(partials > LOWEST_PITCH) & (partials < band_pitches[-1])]
+    near = np.abs(audible[:, None] - band_pitches) < NEAR_SEMITONES
     return ((near * spectrum).max(axis=1, initial=0) / (spectrum.max() + TINY)).tolist()

@@ -1,37 +1,34 @@
 """Align a score with a recording of it.
 
-The stages run from coarse to fine: key and tempo (`key`), the bars that are played (`structure`), a time for each chord
-(`follow`), and each note's own start and end (`refine`).
+The stages run from coarse to fine (docs/methods/alignment.md): key and tempo (`key`), the bars that are played
+(`structure`), a time for each chord (`follow`), and each note's own start and end (`refine`).
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align import findings
-from workstation.align.activations import measure_activations
+from workstation.align.activations import HOP, WINDOW_SIZE
 from workstation.align.anchors import Anchor, check_anchors
-from workstation.align.bands import RATE
-from workstation.align.events import find_events
-from workstation.align.features import analyse
+from workstation.align.bands import RATE, Bands
 from workstation.align.follow import has_performed_timing
-from workstation.align.hypothesis import Hypothesis, best_hypothesis
-from workstation.align.key import CoarseFeatures, find_key_and_tempo
-from workstation.align.placing import confine, keep_good_times, place_grid, place_notes
+from workstation.align.hypothesis import MATCHING, Hypothesis
+from workstation.align.ornaments import spread_rolls
+from workstation.align.placing import confine, keep_good_times, place_grid
 from workstation.align.refine import refine
+from workstation.align.searching import Reading, search
 from workstation.align.structure import bars_of_notes
-from workstation.dsp.tuning import estimate_tuning
+from workstation.dsp.blas import serial_algebra
+from workstation.dsp.tuning import Drift, estimate_tuning
 from workstation.errors import RemixError
 from workstation.music import Grid, KeySignature, Note, Progress, Score, SectionMark, no_progress
 
 __all__ = ["RATE", "Alignment", "Anchor", "align", "trust"]
 
 SHORTEST_RECORDING_SECONDS = 0.1
-WIDEST_TUNING = 65
-"""A recording about a quarter tone off is taken as mistuned by up to so many cents, rather than in another key."""
-PERFORMED_PRIOR_WEIGHT = 3.0
 
 
 @dataclass(frozen=True)
@@ -49,30 +46,32 @@ class Alignment:
     """False if the score is probably of another piece."""
     keys: tuple[KeySignature, ...] = ()
     sections: tuple[SectionMark, ...] = ()
+    drift: Drift = ()
+    """Empty if the tuning holds. Otherwise `tuning` is that of the start."""
+    unplayed: tuple[str, ...] = ()
+    """The stems that were left out whole."""
 
 
 def align(
-    mono: NDArray[np.floating], score: Score, *, anchors: Sequence[Anchor] = (), progress: Progress = no_progress
+    mono: NDArray[np.floating],
+    score: Score,
+    *,
+    anchors: Sequence[Anchor] = (),
+    keep: Collection[str] = (),
+    progress: Progress = no_progress,
 ) -> Alignment:
-    """Find the notes of `score` in `mono`, shaped (frames,) at `RATE`. Each anchor is met exactly."""
+    """Find the notes of `score` in `mono`, shaped (samples,) at `RATE`.
+
+    Each anchor is met exactly. The stems and note ids in `keep` are never left out as unplayed.
+    """
     duration = _check(mono, score)
     anchors = check_anchors(anchors, score, duration)
-    mono = np.asarray(mono, np.float32)
-    tuning = estimate_tuning(mono, RATE)
-    features = analyse(mono, tuning, progress=progress)
-    progress("Following the score", 0.0)
-    coarse = CoarseFeatures(features, find_events(score))
-    fit = find_key_and_tempo(coarse)
-    step = (fit.semitones + 6) % 12 - 6
-    if step and abs(tuning + 100 * step) <= WIDEST_TUNING:
-        tuning, fit = tuning + 100 * step, replace(fit, semitones=fit.semitones - step)
-        features = analyse(mono, tuning)
-        coarse = CoarseFeatures(features, find_events(score))
-    progress("Following the score", 0.3)
-    found = best_hypothesis(features, coarse, fit, score, anchors)
-    placed = place_notes(found.played.score, found.timing, duration)
-    matches = found.confidence >= 0.5
-    notes = _own_times(mono, placed, found, score, tuning, progress) if matches else placed.notes
+    mono, written = np.asarray(mono, np.float32), score
+    with serial_algebra():
+        reading = search(mono, spread_rolls(score), anchors, keep, progress)
+        score, features, found, (tuning, drift) = reading.score, reading.features, reading.found, reading.tuning
+        placed, matches = found.placed, found.confidence >= MATCHING
+        notes, delay = _own_times(mono, reading, progress) if matches else (placed.notes, 0.0)
     notes = sorted((confine(note, duration) for note in notes), key=lambda note: note.start)
 
     grid = found.played.score.grid
@@ -81,19 +80,24 @@ def align(
     if matches:
         said = [
             *findings.describe_pitch(tuning, found.semitones, found.octaves),
+            *findings.describe_drift(drift),
+            *findings.describe_unplayed(reading.count_in, reading.unplayed, score.grid),
             *findings.describe_form(score.grid, found.played.sources[bars], partial=_is_partial(found, score, notes)),
             *findings.describe_edges(mono, features, notes[0].start, max(note.sounding_end for note in notes)),
             *findings.describe_pauses(found.timing, grid),
         ]
     progress("Placing notes", 1.0)
-    grid = place_grid(replace(grid, bars=grid.bars[bars]), found.timing, found.marks)
+    grid = place_grid(replace(grid, bars=grid.bars[bars]), found.timing, found.marks, delay)
     keys = tuple(key.transposed(found.semitones) for key in placed.keys)
+    unplayed = tuple(sorted({note.stem for note in written.notes} - {note.stem for note in score.notes}))
     messages = tuple(dict.fromkeys(said))
-    return Alignment(tuple(notes), grid, tuning, messages, found.confidence, matches, keys, placed.sections)
+    return Alignment(
+        tuple(notes), grid, tuning, messages, found.confidence, matches, keys, placed.sections, drift, unplayed
+    )
 
 
 def trust(mono: NDArray[np.floating], score: Score) -> Alignment:
-    """Take the score's own times for those of `mono`, shaped (frames,) at `RATE`."""
+    """Take the score's own times for those of `mono`, shaped (samples,) at `RATE`."""
     duration = _check(mono, score)
     notes = tuple(confine(note, duration) for note in score.notes if note.start < duration)
     if not notes:
@@ -120,16 +124,14 @@ def _check(mono: NDArray, score: Score) -> float:
     return duration
 
 
-def _own_times(
-    mono: NDArray, placed: Score, found: Hypothesis, score: Score, tuning: float, progress: Progress
-) -> Sequence[Note]:
+def _own_times(mono: NDArray, reading: Reading, progress: Progress) -> tuple[Sequence[Note], float]:
+    """The notes, and by how much the path is later than they are."""
+    found, placed, score = reading.found, reading.found.placed, reading.score
     anchored = np.array(list(found.marks.values()))
     fixed = {index for index, note in enumerate(placed.notes) if np.any(np.abs(anchored - note.start) < 1e-4)}
-    curves = measure_activations(mono, placed, tuning, progress=progress)
-    notes = refine(
-        placed, curves, fixed=fixed, prior_weight=PERFORMED_PRIOR_WEIGHT if has_performed_timing(score) else 0.0
-    )
-    return keep_good_times(notes, score, fixed)
+    bands = Bands(WINDOW_SIZE, HOP, reading.tuning[0], drift=reading.tuning[1])
+    notes, delay = refine(mono, bands, placed, fixed=fixed, performed=has_performed_timing(score), progress=progress)
+    return keep_good_times(notes, score, fixed), delay
 
 
 def _is_partial(found: Hypothesis, score: Score, notes: Sequence[Note]) -> bool:

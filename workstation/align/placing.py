@@ -52,14 +52,19 @@ def confine(note: Note, duration: float) -> Note:
     return replace(note, start=start, end=end, release=release if release > end else None)
 
 
-def place_grid(grid: Grid, timing: Timing, marks: Mapping[float, float]) -> Grid:
-    """A tempo map with a point at every beat and anchor. Between beats, a note can then be early or late."""
+def place_grid(grid: Grid, timing: Timing, marks: Mapping[float, float], delay: float) -> Grid:
+    """A tempo map with a point at every beat and anchor. Between beats, a note can then be early or late.
+
+    The path's `delay` is taken off, less and less towards an anchor.
+    """
     last = grid.bars[-1]
     beats = [bar.quarter + offset for bar in grid.bars for offset in np.arange(0, bar.quarters - 1e-3, bar.beat)]
     extra = [grid.quarter_at(second) for second in (*marks, timing.score_times[0], timing.score_times[-1])]
     quarters = np.unique(np.round([*beats, last.quarter + last.quarters, *extra], 6))
     quarters = quarters[np.append(True, np.diff(quarters) > 1e-3)]
     seconds = timing.to_recording(np.array([grid.time_at(quarter) for quarter in quarters]))
+    free = np.abs(seconds[:, None] - list(marks.values())).min(axis=1, initial=np.inf)
+    seconds -= np.minimum(delay, free / 2)
     return Grid(grid.bars, tuple(quarters.tolist()), tuple(seconds.tolist()))
 
 
@@ -73,5 +78,7 @@ def keep_good_times(found: Sequence[Note], score: Score, fixed: set[int]) -> lis
     notes = list(found)
     for index in set(np.flatnonzero((around <= AGREEING_SECONDS) & (misses < 0.3)).tolist()) - fixed:
         own = given[found[index].id]
+        if own.rolled:
+            continue
         notes[index] = replace(found[index], start=own.start, end=own.end, release=own.release)
     return notes

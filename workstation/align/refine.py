@@ -1,187 +1,143 @@
-"""Each note's own start and end: players do not land together, and they do not hold notes as written.
+"""Each note's own start and end: players do not land together, and they do not hold notes as written."""
 
-Every frame near the path's estimate is scored by a weighted sum of cues, read as a log probability.
-"""
-
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.activations import AFTER, BEFORE, FRAME_RATE, NoteActivation, source_of
+from workstation.align.activations import FRAME_RATE, MARGIN, factorise
+from workstation.align.bands import RATE, Bands
+from workstation.align.boundaries import WEIGHTS, boundary_logits
 from workstation.align.events import CHORD_SECONDS, instrument_of, is_struck
-from workstation.music import Note, Score
+from workstation.align.lines import Neighbours, find_neighbours
+from workstation.align.note_frames import NoteFrames, describe_notes
+from workstation.align.ornaments import leaves_its_pitch
+from workstation.dsp.network import load_layers
+from workstation.music import Note, Progress, Score, no_progress
 
-REACH = 30
-"""How many frames a start may move."""
-STEP = 4
-"""Rises and falls are measured over this many frames."""
+BLOCK_FRAMES = 1400
+"""The length of the clips that the network was trained on."""
+SHORTEST_FRAMES = 3
 LEGATO_SECONDS = 0.12
-SHORTEST_SECONDS = 0.03
-
-# Rounded from a maximum-likelihood fit to real wind, string and piano notes.
-START_WEIGHTS = {
-    "held": {"near": 1.3, "rise": 0.8, "level rise": 2.0, "present": 4.0, "last falls": 4.0, "last present": 1.2},
-    "held again": {"near": 1.3, "rise": 0.3, "rise after": 2.3, "level rise": 0.5, "level rise after": 2.0},
-    "struck": {"near": 4.0, "rise": 2.3, "level rise": 2.0, "present": 3.0},
-}
-END_WEIGHTS = {
-    "held": {"near": 0.7, "as long": 2.4, "fall before": 3.0, "present": 2.8},
-    "struck": {"near": 0.6, "as long": 1.0, "fall after": 5.0, "fall later": 2.5},
-}
+"""A note that the path ends less than this after the next one of its line begins does not overlap it."""
+# These were chosen on the sets of benchmarks/alignment.py, dry and in rooms.
+SLOPE_FRAMES = {False: (1.8, 4.5), True: (0.2, 1.0)}
+"""The network is trained on the moments at which a note begins to rise and to fall. Annotators mark the middle of each
+slope, which is about so much later, by whether the note is struck."""
+PRIOR_WEIGHT, PRIOR_FRAMES = 5.0, 5
+"""Of staying near the path, where the score has a performer's timing. The network was trained on notated scores."""
+JOINED_FRAMES = 3
+"""A gap in a line that is shorter than this is none."""
+FEWEST_NOTES, LEAST_DELAY_FRAMES = 8, 1.5
+"""The path's delay is taken for the room's only from so many notes, and from so many frames."""
 _TOLERANCE = np.hanning(13)
 
-Neighbours = dict[int, tuple[int | None, int | None]]
 
+class _Logits(NamedTuple):
+    """Of an edge being at each frame from `first`."""
 
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """Candidate `frames` for an edge of a note of some `kind`, and each cue's value at each of them."""
-
-    kind: str
-    frames: NDArray[np.intp]
-    cues: dict[str, NDArray]
-
-    def best(self, weights: dict[str, dict[str, float]], prior_weight: float) -> float:
-        """The second that is most likely to be within a few frames of the truth."""
-        scores = prior_weight * self.cues["near"]
-        for cue, weight in weights[self.kind].items():
-            if cue in self.cues:
-                scores += weight * self.cues[cue]
-        chances = np.exp(scores - scores.max())
-        peak = int(np.argmax(np.convolve(chances, _TOLERANCE)[len(_TOLERANCE) // 2 :][: len(chances)]))
-        near = slice(max(peak - 3, 0), peak + 4)
-        return float(self.frames[near] @ chances[near] / chances[near].sum() / FRAME_RATE)
+    first: float
+    values: NDArray[np.float32]
 
 
 def refine(
-    score: Score, curves: Sequence[NoteActivation], *, fixed: Collection[int] = (), prior_weight: float = 0.0
-) -> list[Note]:
-    """The notes of an aligned score with their own starts and ends. Those at the indices `fixed` keep their starts.
+    mono: NDArray,
+    bands: Bands,
+    score: Score,
+    *,
+    fixed: Collection[int] = (),
+    performed: bool = False,
+    progress: Progress = no_progress,
+) -> tuple[list[Note], float]:
+    """The notes of an aligned score with their own starts and ends, and the seconds by which the room made it late.
 
-    `prior_weight` is added to the weight of staying near the path.
+    Notes at the indices `fixed` keep their starts. `performed` says that the score had a performer's timing.
     """
-    neighbours = _neighbours(score)
-    starts, ends = [note.start for note in score.notes], [note.end for note in score.notes]
-    for index, choice in _start_choices(score, curves, neighbours):
-        if index not in fixed:
-            starts[index] = choice.best(START_WEIGHTS, prior_weight)
-    for index, choice in _end_choices(score, curves, neighbours, starts):
-        ends[index] = choice.best(END_WEIGHTS, prior_weight)
-    return [
-        replace(note, start=start, end=max(end, start + SHORTEST_SECONDS))
-        for note, start, end in zip(score.notes, starts, ends, strict=True)
-    ]
+    notes, neighbours = score.notes, find_neighbours(score)
+    logits = _edge_logits(mono, bands, score, neighbours, progress)
+    path = np.array([(note.start, note.end) for note in notes]) * FRAME_RATE
+    peaks = [path[index, 0] - start.first - start.values.argmax() for index, (start, _) in logits.items()]
+    delay = float(np.median(peaks)) if len(peaks) >= FEWEST_NOTES else 0.0
+    delay *= delay >= LEAST_DELAY_FRAMES
+    path[np.setdiff1d(np.arange(len(notes)), list(fixed)), 0] -= delay
+    path[:, 1] -= delay
+    starts, ends = path.T.copy()
+    weight = PRIOR_WEIGHT * performed
 
+    for index, (start, _) in logits.items():
+        if index not in fixed and not notes[index].ornament:
+            before, after = neighbours[index]  # Notes of one line keep their order.
+            earliest = 0 if before is None else starts[before] + SHORTEST_FRAMES
+            latest = np.inf if after is None else path[after, 0] - SHORTEST_FRAMES
+            starts[index] = _likeliest(start, (earliest, latest), path[index, 0], weight)
 
-def _start_choices(
-    score: Score, curves: Sequence[NoteActivation], neighbours: Neighbours
-) -> Iterator[tuple[int, Choice]]:
-    """The candidates for the start of each pitched note, by its index."""
-    for index, (last, following) in neighbours.items():
-        note, curve = score.notes[index], curves[index]
-        path = note.start * FRAME_RATE
-        # Notes of one line keep their order.
-        earliest = path - REACH if last is None else (score.notes[last].start * FRAME_RATE + path) / 2
-        latest = path + REACH if following is None else (score.notes[following].start * FRAME_RATE + path) / 2
-        centre = curve.first + BEFORE
-        frames = np.arange(max(int(earliest) + 1, centre - REACH, 0), min(int(latest), centre + REACH) + 1)
-        if not len(frames):
-            continue
-        at = frames - curve.first
-        body = curve.activation[BEFORE : BEFORE + min(max(len(curve.activation) - BEFORE - AFTER, 8), 35)]
-        own = curve.activation[: 2 * BEFORE + 1] / _typical(body)
-        log = np.log(own + 0.1)
-        cues = {
-            "near": _nearness(frames - path),
-            "rise after": log[at + STEP] - log[at],
-            "rise": log[at + STEP] - log[at - STEP],
-            "level rise after": curve.level[at + STEP] - curve.level[at],
-            "level rise": curve.level[at + STEP] - curve.level[at - STEP],
-            "present": -_presence(own[at]),
-        }
-        kind = "struck" if is_struck(instrument_of(score, note)) else "held"
-        if kind == "held" and last is not None and abs(note.start - score.notes[last].end) < LEGATO_SECONDS:
-            if score.notes[last].pitch == note.pitch:
-                kind = "held again"
-            else:
-                other = curves[last]
-                dying = other.activation / _typical(other.activation[BEFORE:-AFTER][-35:])
-                now, then = (dying.take(frames - other.first - lag, mode="clip") for lag in (0, STEP))
-                cues["last falls"] = np.sqrt(np.minimum(then, 2)) - np.sqrt(np.minimum(now, 2))
-                cues["last present"] = _presence(now)
-        yield index, Choice(kind, frames, cues)
-
-
-def _end_choices(
-    score: Score, curves: Sequence[NoteActivation], neighbours: Neighbours, starts: Sequence[float]
-) -> Iterator[tuple[int, Choice]]:
-    """The candidates for the end of each pitched note, given the notes' own starts."""
-    for index, (_, following) in neighbours.items():
-        note, curve = score.notes[index], curves[index]
+    for index, (_, end) in logits.items():
+        note, after = notes[index], neighbours[index][1]
         if note.release is not None:
             continue  # Under the pedal, letting go of the key makes no sound.
-        struck = is_struck(instrument_of(score, note))
-        start, path = round(starts[index] * FRAME_RATE), note.end * FRAME_RATE
-        latest = curve.first + len(curve.activation) - 3 * STEP - 1
-        if following is not None and (overlap := note.end - score.notes[following].start) < LEGATO_SECONDS:
-            takeover = starts[following] * FRAME_RATE
-            latest = min(latest, round(takeover))
-            if overlap > -CHORD_SECONDS:
-                path = takeover
-        frames = np.arange(start + 3, latest + 1)
-        if not len(frames):
-            continue
-        at = frames - curve.first
-        own = curve.activation / _typical(curve.activation[at[0] : at[0] + min(max(round(path) - frames[0], 5), 150)])
-        log = np.log(own + 0.1)
-        cues = {
-            "near": _nearness(frames - path),
-            "as long": -np.abs(np.log((frames - start + 5) / (max(path - start, 0) + 5))),
-        }
-        if struck:
-            # The damper takes a while, and the note was dying anyway.
-            cues |= {"fall after": log[at] - log[at + STEP], "fall later": log[at + STEP] - log[at + 3 * STEP]}
-        else:
-            cues |= {"fall before": log[at - STEP] - log[at], "present": _presence(own[at], 0.3)}
-        yield index, Choice("struck" if struck else "held", frames, cues)
+        gap = np.inf if after is None else notes[after].start - note.end
+        takeover = starts[after] if after is not None and gap > -LEGATO_SECONDS else np.inf
+        if abs(gap) < CHORD_SECONDS:
+            ends[index] = takeover
+        if not leaves_its_pitch(note):
+            ends[index] = _likeliest(end, (starts[index] + SHORTEST_FRAMES, np.inf), ends[index], weight)
+        if ends[index] > takeover - JOINED_FRAMES:
+            ends[index] = takeover
+    ends = np.maximum(ends, starts + SHORTEST_FRAMES)
+    times = zip(notes, (starts / FRAME_RATE).tolist(), (ends / FRAME_RATE).tolist(), strict=True)
+    refined = [
+        replace(note, start=note.start if index in fixed else start, end=end)
+        for index, (note, start, end) in enumerate(times)
+    ]
+    return refined, delay / FRAME_RATE
 
 
-def _neighbours(score: Score) -> Neighbours:
-    """For each pitched note, the one before and after it on the same string or key, or else in the same stem."""
-    lines: dict[object, list[int]] = defaultdict(list)
-    for index, note in enumerate(score.notes):
-        instrument = instrument_of(score, note)
-        if not instrument.drums:
-            lines[source_of(score, note) if is_struck(instrument) else note.stem].append(index)
-    neighbours = {}
-    for line in lines.values():
-        chords: list[list[int]] = []
-        for index in line:
-            if not chords or score.notes[index].start - score.notes[chords[-1][0]].start > CHORD_SECONDS:
-                chords.append([])
-            chords[-1].append(index)
-        for before, chord, after in zip([[], *chords], chords, [*chords[1:], []], strict=False):
-            for index in chord:
-                neighbours[index] = (_closest(score, index, before), _closest(score, index, after))
-    return neighbours
+def _edge_logits(
+    mono: NDArray, bands: Bands, score: Score, neighbours: Mapping[int, Neighbours], progress: Progress
+) -> dict[int, tuple[_Logits, _Logits]]:
+    """Of each pitched note's start and end, by its index."""
+    logits, layers = {}, load_layers(WEIGHTS)
+    for indices, frames in note_blocks(mono, bands, score, neighbours):
+        progress("Placing notes", score.notes[indices[0]].start * RATE / len(mono))
+        starts, rows = boundary_logits(frames, layers)
+        for index, first, start, end in zip(
+            indices, frames.first_frames, starts, np.split(rows, frames.bounds[1:-1]), strict=True
+        ):
+            attack, release = SLOPE_FRAMES[is_struck(instrument_of(score, score.notes[index]))]
+            logits[index] = _Logits(first + attack, start), _Logits(first + release, end)
+    return logits
 
 
-def _closest(score: Score, index: int, chord: Sequence[int]) -> int | None:
-    return min(chord, key=lambda other: abs(score.notes[other].pitch - score.notes[index].pitch), default=None)
+def _likeliest(edge: _Logits, limits: tuple[float, float], path: float, prior_weight: float) -> float:
+    """Eq. 6: the frame within `limits` that is most likely to be within a few frames of the truth, or else `path`."""
+    first, logits = edge
+    low, high = (int(min(max(limit - first, 0), len(logits))) for limit in (limits[0] + 0.99, limits[1] + 1))
+    if low >= high:
+        return path
+    frames = first + np.arange(low, high)
+    scores = logits[low:high] - prior_weight * np.log1p(((frames - path) / PRIOR_FRAMES) ** 2)
+    chances = np.exp(scores - scores.max())
+    peak = int(np.argmax(np.convolve(chances, _TOLERANCE)[len(_TOLERANCE) // 2 :][: len(chances)]))
+    near = slice(max(peak - 3, 0), peak + 4)
+    return float(frames[near] @ chances[near] / chances[near].sum())
 
 
-def _typical(activation: NDArray) -> float:
-    """The upper quartile."""
-    return float(np.sort(activation)[3 * len(activation) // 4]) + 1e-6 if len(activation) else 1.0
-
-
-def _nearness(frames_off: NDArray) -> NDArray:
-    return -np.log1p((frames_off / 5) ** 2)
-
-
-def _presence(own: NDArray, full: float = 0.7) -> NDArray:
-    """Rises while the note is at over half of `full`, and falls while it is under."""
-    return np.cumsum(np.minimum(own, full) - full / 2) * (0.07 / full)
+def note_blocks(
+    mono: NDArray, bands: Bands, score: Score, neighbours: Mapping[int, Neighbours]
+) -> Iterator[tuple[list[int], NoteFrames]]:
+    """The indices of the pitched notes that start in each block, and the network's input for them."""
+    edges = [(note.start, note.end, note.sounding_end) for note in score.notes]
+    starts, ends, releases = np.round(np.array(edges) * FRAME_RATE).astype(int).T
+    pitched = np.array(sorted(neighbours), int)
+    if not len(pitched):
+        return
+    since = starts[pitched] - starts[pitched].min()
+    blocks = since * max(round(since.max() / BLOCK_FRAMES), 1) // (since.max() + 1)
+    for block in np.unique(blocks):
+        own = pitched[blocks == block]
+        frames = range(starts[own].min() - MARGIN, ends[own].max() + MARGIN + 1)
+        sounding = np.flatnonzero((starts - MARGIN < frames.stop) & (releases + MARGIN > frames.start))
+        nmf = factorise(mono, bands, score, sounding.tolist(), frames)
+        yield own.tolist(), describe_notes(score, own.tolist(), neighbours, nmf)

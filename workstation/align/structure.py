@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.jump_dtw import PIN_COST, JumpDTW, Path, find_path
-from workstation.align.key import COARSE_RATE, CoarseFeatures, KeyAndTempo
+from workstation.align.key import COARSE_RATE, TIE, CoarseFeatures, KeyAndTempo
 from workstation.music import Bar, Grid, Score
 
 TONELESS_REWARD = 0.6
+"""What waiting earns in silence or noise."""
+WAITING_SHARE = 0.73
+"""In music it earns at most this share of what the best excerpts earn by playing."""
 EDGE_SECONDS = 1.5
 """How far the coarse path may be wrong about where a partial recording begins or ends."""
 PIN_SECONDS = 1.5
@@ -121,7 +124,7 @@ def _build_dtw(
 ) -> tuple[JumpDTW, NDArray[np.intp]]:
     frames, rests = coarse.score_frames(fit.stretch, [fit.semitones])
     # Music that agrees no better than it would by chance is better waited through.
-    unscored = min(fit.chance + 0.03, 0.73 * fit.best)
+    unscored = min(fit.chance + TIE, WAITING_SHARE * fit.best)
     waiting = np.maximum(unscored, TONELESS_REWARD * coarse.toneless).astype(np.float32)
     places = np.clip(np.round(lines), 0, len(rests) - 1).astype(np.intp)
     latest: dict[tuple[int, int], int] = {}

@@ -1,6 +1,6 @@
 """Finding a recording's notes: from its score, from a pitch track, or from the sound alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from workstation.analysis.concert_pitch import at_concert_pitch, nearest_tuning
 from workstation.analysis.density import check_density
 from workstation.dsp.tone import Tone
+from workstation.dsp.tuning import drift_at
 from workstation.errors import RemixError
 from workstation.escaping import portable_name
 from workstation.formats.audio import AudioSource, read_mono
@@ -42,9 +43,13 @@ def notes_from_score(
     f0: Path | None = None,
     lifting: bool = False,
     anchors: Sequence[Anchor] = (),
+    keep: Collection[str] = (),
     progress: Progress,
 ) -> NoteSource:
-    """A score of one line, or any score if the method is `lifting`, leaves the rest of the sound as accompaniment."""
+    """A score of one line, or any score if the method is `lifting`, leaves the rest of the sound as accompaniment.
+
+    The stems and note ids in `keep` are never left out as unplayed.
+    """
     from workstation.align import performance as aligner
 
     score, stated_tuning = (score_file.read(), 0.0) if score_file.reading == 1 else at_concert_pitch(score_file.read())
@@ -60,21 +65,29 @@ def notes_from_score(
     mono = read_mono(recording, aligner.RATE)
     progress("Reading", 1.0)
     held = [aligner.Anchor(*anchor) for anchor in anchors]
-    result = aligner.trust(mono, score) if aligned else aligner.align(mono, score, anchors=held, progress=progress)
+    result = (
+        aligner.trust(mono, score)
+        if aligned
+        else aligner.align(mono, score, anchors=held, keep=keep, progress=progress)
+    )
     if melody_alone and not aligned and result.confidence < _SURE:
         _single_out(mono, aligner.RATE, given or _strongest_line(recording, progress))
-        retried = aligner.align(mono, score, anchors=held, progress=progress)
+        retried = aligner.align(mono, score, anchors=held, keep=keep, progress=progress)
         result = max(result, retried, key=lambda alignment: alignment.confidence)
     del mono
     check_density(result.notes, score_file.path)
+    instruments = {stem: one for stem, one in score.instruments.items() if stem not in result.unplayed}
+    lines = [stem for stem in lines if stem in instruments]
+    melody_alone = len(instruments) == len(lines) == 1
     pitched = (note for note in result.notes if not score.instruments[note.stem].drums)
     performance = Performance(
         notes=result.notes,
-        instruments=score.instruments,
+        instruments=instruments,
         method="",
         grid=result.grid,
         tuning=round(nearest_tuning(result.tuning, stated_tuning) if aligned else result.tuning, 1),
         key=Scale.of(result.keys[0]) if result.keys else guess_key(pitched),
+        drift=result.drift,
         key_changes=result.keys[1:],
         sections=result.sections,
         alignment_file=BASELINE_FILE,
@@ -147,9 +160,13 @@ def _follow(
     from workstation.transcribe.melody import RATE, follow_notes
 
     mono = read_mono(recording, RATE)
-    lines: dict[str, list[Note]] = {stem: [note for note in performance.notes if note.stem == stem] for stem in stems}
+    notes = [
+        replace(note, pitch=note.pitch + float(drift_at(performance.drift, note.start)) / 100)
+        for note in performance.notes
+    ]
+    lines: dict[str, list[Note]] = {stem: [note for note in notes if note.stem == stem] for stem in stems}
     tuning = performance.tuning
-    return {stem: follow_notes(mono, notes, tuning=tuning, progress=progress) for stem, notes in lines.items()}
+    return {stem: follow_notes(mono, line, tuning=tuning, progress=progress) for stem, line in lines.items()}
 
 
 def _accompanied(performance: Performance, curves: Mapping[str, PitchCurve]) -> Performance:

@@ -79,6 +79,7 @@ def notes_from_parts(
     *,
     aligned: bool = False,
     anchors: Sequence[Anchor] = (),
+    keep: Collection[str] = (),
     progress: Progress,
 ) -> NoteSource:
     """The score's notes, each in the stem of its part's track. The performance has only those stems."""
@@ -89,7 +90,9 @@ def notes_from_parts(
         raise RemixError(f"no part has the name of a track. {names}. Rename the files after the parts", score_file.path)
     if len(homes) == len(parts):  # tracks that the score does not have would only distract the aligner
         recording = TrackSum(recording.path, {track: recording.tracks[track] for track in homes.values()})
-    source = notes_from_score(recording, score_file, aligned=aligned, anchors=anchors, progress=progress)
+    source = notes_from_score(
+        recording, score_file, aligned=aligned, anchors=anchors, keep={*keep, *homes}, progress=progress
+    )
     whole, findings = source.performance, list(source.findings)
     notes = tuple(replace(note, stem=homes[note.stem]) for note in whole.notes if note.stem in homes)
     instruments = {homes[part]: one for part, one in reversed(list(whole.instruments.items())) if part in homes}

@@ -18,6 +18,7 @@ from workstation.formats.score import ScoreFile
 from workstation.music import READING, Note, PitchCurve, Progress, no_progress
 from workstation.project import corrections
 from workstation.project.baseline import BASELINE_FILE, keep_corrections, read_baseline, write_baseline
+from workstation.project.drift import drift_lines
 from workstation.project.following import follow
 from workstation.project.notes_file import bar_lines, heading_lines, stem_line
 from workstation.project.performance import Performance
@@ -85,13 +86,16 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
 def _aligned(remix: Remix, score: ScoreFile, workspace: Workspace, progress: Progress) -> tuple[NoteSource, str]:
     """The score's notes, and the fingerprint of the recording as it is now."""
     path, performance = remix.recording_path, remix.performance
+    keep = {*performance.instruments, *performance.index}  # what a project holds is never taken for unplayed
     if performance.stem_files:
         from workstation.analysis.track_notes import notes_from_parts
 
         tracks = open_tracks(path, performance.stem_files, workspace.cache)
-        return notes_from_parts(tracks, score, anchors=performance.anchors, progress=progress), tracks.fingerprint
+        return notes_from_parts(
+            tracks, score, anchors=performance.anchors, keep=keep, progress=progress
+        ), tracks.fingerprint
     file, lifting = AudioFile(path, performance.sound_track), bool(remix.tracks)
-    source = notes_from_score(file, score, lifting=lifting, anchors=performance.anchors, progress=progress)
+    source = notes_from_score(file, score, lifting=lifting, anchors=performance.anchors, keep=keep, progress=progress)
     return source, fingerprint(path)
 
 
@@ -108,10 +112,15 @@ def _baseline(remix: Remix) -> tuple[Path, list[Note]]:
 def _with_notes(old: Remix, fresh: Performance, notes: Sequence[Note]) -> Remix:
     before = old.performance
     data = corrections.with_notes(old, notes, before.index.keys() - {note.id for note in notes})
-    data["stems"] |= {name: stem_line(fresh, name) for name in data["stems"] if name not in before.instruments}
+    known = {note.stem for note in before.notes} | {name for name, line in data["stems"].items() if line}
+    data["stems"] |= {
+        name: stem_line(fresh, name) for name in data["stems"] if name in fresh.instruments.keys() - known
+    }
     # The tuning and the key may have been corrected, so they change only with the recording.
     keys = ["fingerprint", "doubtful", *([] if before.fingerprint in (None, fresh.fingerprint) else ["tuning", "key"])]
     values = {key: heading_lines(fresh)[key] for key in keys} | _marks(data, before, fresh, new_key="key" in keys)
+    if "tuning" in keys or (fresh.drift and not before.drift):  # drift counts from its own tuning
+        values |= {"tuning": heading_lines(fresh)["tuning"], "drift": drift_lines(fresh.drift) or None}
     return old.with_notes(corrections.with_keys(data, {**values, "bars": bar_lines(fresh.grid)}))
 
 

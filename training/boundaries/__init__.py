@@ -1,0 +1,1 @@
+"""Training the network that finds where aligned notes start and end."""
