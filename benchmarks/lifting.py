@@ -1,6 +1,6 @@
 """Lifting a melody, splitting off drums, and finding vibrato, on real recordings.
 
-    python benchmarks/lifting.py --data DIR [--only voice|players|stereo|speed|split|vibrato] [--methods NAME ...]
+    python benchmarks/lifting.py --data DIR [--only voice|players|stereo|rooms|speed|split|vibrato] [--methods NAME ...]
                                  [--weights FOLD0 FOLD1] [--peer-python PATH]
 
 SDR is plain: 10 log10(|true|² / |true - estimate|²). The shipped weights of `learned` were trained on every MIR-1K
@@ -12,11 +12,13 @@ import csv
 import subprocess
 import time
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 import soundfile as sf
 import soxr
+from scipy.signal import fftconvolve
 
 from training.melody_mixes import singer_fold
 from workstation.dsp.audio import silence
@@ -24,6 +26,7 @@ from workstation.formats.audio import read_mono
 from workstation.formats.pitch_csv import read_pitch_csv
 from workstation.music import Note, to_hertz
 from workstation.separate import MELODY_METHODS, separator
+from workstation.separate.acoustics import DRY, estimate_acoustics
 from workstation.separate.base import Block
 from workstation.separate.lifting import passes
 from workstation.separate.split import SPLITTERS, split
@@ -53,7 +56,8 @@ def song(case, *, true_pitch, seconds=None):
     audio, rate = read(case / "recording.flac", seconds=seconds)
     mono = read_mono(case / "recording.flac", RATE)[: seconds and seconds * RATE]
     found = transcribe_curve(mono, read_pitch_csv(case / "f0.csv")) if true_pitch else find_melody(mono)
-    return Block(audio, rate, found.notes, found.instruments, found.tuning, found.curves, accompanied=True)
+    block = Block(audio, rate, found.notes, found.instruments, found.tuning, found.curves, accompanied=True)
+    return replace(block, acoustics=estimate_acoustics([audio], rate))
 
 
 def lifted(method, block):
@@ -123,6 +127,21 @@ def stereo(args):
     table(f"Stereo voice SDR, {args.methods[0]}:", scores)
 
 
+def rooms(args):
+    """MIR-1K's voices and accompaniments in measured rooms, lifted without and with an estimate of the room."""
+    scores, responses = {}, sorted(args.data.glob("rooms/*/1.flac"))
+    for case, response in zip(sorted(args.data.glob("melody/mir1k-*")), cycle(responses)):
+        hold_out(args, case)
+        block, dry = song(case, true_pitch=False), read(case / "stems/melody.flac")[0]
+        impulse = soxr.resample(*read(response), block.rate)
+        impulse = impulse[max(np.abs(impulse).sum(axis=1).argmax() - 40, 0) :]
+        true, audio = (fftconvolve(sound, impulse, axes=0)[: len(dry)] for sound in (dry, block.audio))
+        for name, acoustics in (("without", DRY), ("with", estimate_acoustics([audio], block.rate))):
+            found = lifted(args.methods[0], replace(block, audio=audio, acoustics=acoustics))
+            scores.setdefault(name, []).append(sdr(true, found))
+    table(f"Voice SDR in rooms, {args.methods[0]}:", scores)
+
+
 def speed(args):
     case = args.data / "melody/mirex05-01"
     block = song(case, true_pitch=False)
@@ -181,7 +200,7 @@ def vibrato(args):
 
 
 def main():
-    parts = {part.__name__: part for part in (voice, players, stereo, speed, vibrato)} | {"split": splitting}
+    parts = {part.__name__: part for part in (voice, players, stereo, rooms, speed, vibrato)} | {"split": splitting}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -22,13 +22,13 @@ METHODS = {
     "nmf": Method("nmf", 1, "score-informed NMF with onset templates (Driedger et al.)"),
     "song": Method("song", 1, "drums, bass and singer are lifted in turn, and harmonic shares out the rest"),
     "learned": Method(
-        "lifting.learned", 1, "fitted partials against the accompaniment, weighed by a network", melody_only=True
+        "lifting.learned", 2, "fitted partials against the accompaniment, weighed by a network", melody_only=True
     ),
-    "tones": Method("lifting.tones", 1, "a comb for each tone, with attacks and consonants (Cano)", melody_only=True),
-    "frames": Method("lifting.frames", 1, "a binary comb refined frame by frame (Cano)", melody_only=True),
-    "chirp": Method("lifting.chirp", 1, "narrow bands in the fan chirp transform (Cancela)", melody_only=True),
-    "cascade": Method("lifting.cascade", 1, "voice extraction by four decompositions (Driedger)", melody_only=True),
-    "cqt": Method("lifting.cqt", 1, "a mask in an invertible constant-Q transform (Rocha e Silva)", melody_only=True),
+    "tones": Method("lifting.tones", 2, "a comb for each tone, with attacks and consonants (Cano)", melody_only=True),
+    "frames": Method("lifting.frames", 2, "a binary comb refined frame by frame (Cano)", melody_only=True),
+    "chirp": Method("lifting.chirp", 2, "narrow bands in the fan chirp transform (Cancela)", melody_only=True),
+    "cascade": Method("lifting.cascade", 2, "voice extraction by four decompositions (Driedger)", melody_only=True),
+    "cqt": Method("lifting.cqt", 2, "a mask in an invertible constant-Q transform (Rocha e Silva)", melody_only=True),
 }
 MELODY_METHODS = {name: method for name, method in METHODS.items() if method.melody_only}
 DEFAULT_WITH_SCORE = "harmonic"

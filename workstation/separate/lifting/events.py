@@ -13,10 +13,13 @@ import soxr
 
 from workstation.dsp.audio import Audio, Clip, join
 from workstation.dsp.fundamental import stretch_error
-from workstation.music import PitchCurve
+from workstation.dsp.spectrogram import Spectrogram
+from workstation.music import PitchCurve, to_hertz
+from workstation.separate.acoustics import DRY, WINDOW_SECONDS
 from workstation.separate.base import Block, Model
 from workstation.separate.lifting.follow import STEP_SECONDS
 from workstation.separate.lifting.lines import Line, plan_lines, steps_of
+from workstation.separate.lifting.room import reverberation, without_noise
 
 Lift = Callable[[Audio, int, Line], Audio]
 """Gives the sound of a line, shaped like the audio that it is lifted from."""
@@ -89,6 +92,22 @@ def _apply(lift: Lift, audio: Audio, rate: int, line: Line) -> Audio:
     return resample(lift(resample(audio / peak, rate, audible), audible, line), audible, rate, len(audio)) * peak
 
 
+def _events(block: Block, lift: Lift, audio: Audio, line: Line) -> list[Clip]:
+    """An event for each of the line's spans."""
+    lifted, rate, acoustics = _apply(lift, audio, block.rate, line), block.rate, block.acoustics
+    if acoustics == DRY:
+        return [gate.cut(lifted, rate) for gate in gates(line)]
+    mix = Spectrogram.of(audio, rate, seconds=WINDOW_SECONDS)
+    lifted = without_noise(lifted, float(to_hertz(np.nanmin(line.pitches))), mix, rate, acoustics)
+    rest = Clip(0, audio.copy())
+    events = [gate.cut(lifted, rate) for gate in gates(line)]
+    for event in events:
+        event.add_to(rest, -1)
+    for index, tail in enumerate(reverberation(events, line.spans, mix, rest.audio, rate, acoustics)):
+        events[index] = join([events[index], tail], audio.shape[1])
+    return events
+
+
 def fit_lines(block: Block, lift: Lift) -> Model:
     """Lift each of the block's lines from what the lines before it have left."""
     remainder = Clip(0, block.audio.astype(np.float32))
@@ -96,10 +115,11 @@ def fit_lines(block: Block, lift: Lift) -> Model:
     curves = [np.zeros(0)] * len(block.notes)
     first_steps = np.zeros(len(block.notes), np.int64)
     for line in plan_lines(block):
-        lifted = _apply(lift, remainder.audio, block.rate, line)
-        for index, span, gate in zip(line.owners, line.spans, gates(line), strict=True):
+        for index, span, event in zip(
+            line.owners, line.spans, _events(block, lift, remainder.audio, line), strict=True
+        ):
             if index is not None:
-                events[index] = gate.cut(lifted, block.rate)
+                events[index] = event
                 events[index].add_to(remainder, -1)
                 steps = steps_of(*span, len(line.pitches))
                 own = events[index].audio[slice(*(max(round(at * block.rate) - events[index].start, 0) for at in span))]
