@@ -110,7 +110,7 @@ class Timeline:
         for passage, start, stop, shift in self._spans():
             bars += (replace(grid.bars[index], quarter=grid.bars[index].quarter + shift) for index in passage.bars)
             low = -math.inf if passage is self._passages[0] else start
-            high = math.inf if passage is self._passages[-1] else stop
+            high = math.inf if math.isinf(passage.end) else stop
             bends = (round(grid.quarter_at(time), 3) for time, _ in passage.points)
             known = grid.quarters[bisect_right(grid.quarters, low) : bisect_right(grid.quarters, high)]
             for quarter in sorted({start, stop, *known, *(bend for bend in bends if low < bend < high)}):
