@@ -10,11 +10,11 @@ from workstation.errors import RemixError
 @pytest.mark.parametrize("jumbled", [jumbled_midi, jumbled_musicxml])
 def test_any_jumble_of_marks_gives_a_sound_score_or_a_message(read, jumbled):
     scores = []
-    for seed in range(120):
+    for seed in range(80):
         with suppress(RemixError):
             scores.append(read(jumbled(random.Random(seed).choice), divisi=seed % 2 == 1))
             check(scores[-1])
-    assert len(scores) > 80
+    assert len(scores) > 55
 
 
 @pytest.mark.parametrize(

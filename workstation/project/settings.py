@@ -48,11 +48,15 @@ FITS = ("both", "bars", "key", "none")
 
 
 class ScaleChange(NamedTuple):
-    before: Scale
-    after: Scale
+    """Both are None for `scale: key`, which stands for the key in force at each note."""
+
+    before: Scale | None
+    after: Scale | None
 
 
 def _scale(text: object) -> ScaleChange:
+    if units.plain(text) == "key":
+        return ScaleChange(None, None)
     names = units.plain(text).replace("->", " to ").replace("→", " to ").split(" to ", 1)
     before, after = Scale.named(names[0]), Scale.named(names[-1])
     if len(before.intervals) != len(after.intervals):
@@ -123,7 +127,7 @@ class Edit(Section):
         0, description="Transpose along the scale: +2 is a third up"
     )
     scale: Annotated[ScaleChange | None, PlainValidator(_scale), TEXT] = Field(
-        None, description="'E minor to E major' changes the scale; one scale is the one that steps and tune use"
+        None, description="'E minor to E major' changes the scale; one scale, or 'key', is what steps and tune use"
     )
     tune: Share = Field(0.0, description="Pull the note's centre this far to the semitone, or to the scale")
     drift: Annotated[float, limited(units.factor, *LIMITS["drift"]), QUANTITY] = Field(

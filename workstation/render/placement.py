@@ -128,10 +128,9 @@ def combine(
         raise ValueError(f"{note.id} would end past the limit of {2 * MAX_SECONDS // 3600} hours")
     pitched = not source.is_drum(note)
     tuning = _last(edit for edit in edits if edit.tune) if pitched else None
+    shift, key = _scale_shift(note, start, edits, source, target) if pitched else (0, None)
     sound = Sound(
-        semitones=_sum(
-            [*(e.transpose for e in edits), _scale_shift(note, start, edits, source, target) if pitched else 0]
-        ),
+        semitones=_sum([*(edit.transpose for edit in edits), shift]),
         stretch=stretch,
         formant=_sum(edit.formant for edit in edits),
         drift=_product(edit.drift for edit in edits) if pitched else 1.0,
@@ -142,7 +141,7 @@ def combine(
         fade_in=max(edit.fade_in for edit in edits),
         fade_out=max(edit.fade_out for edit in edits),
         tune=tuning.tune if tuning else 0.0,
-        tune_to=tuning.scale.after if tuning and tuning.scale else None,
+        tune_to=_scale_of(tuning, key) if tuning and tuning.scale else None,
     )
     gain = _sum(edit.gain for edit in edits)
     if sound != UNCHANGED:
@@ -188,8 +187,10 @@ def _check_totals(note: Note, totals: dict[str, float]) -> None:
             raise ValueError(f"the edits of {note.id} come to too much {key}: {error}") from None
 
 
-def _scale_shift(note: Note, start: float, edits: Sequence[Edit], source: Performance, target: Performance) -> float:
-    """Semitones from fitting to the key, then from changes of scale, then from steps along a scale."""
+def _scale_shift(
+    note: Note, start: float, edits: Sequence[Edit], source: Performance, target: Performance
+) -> tuple[float, Scale | None]:
+    """Semitones from fitting to the key, then from changes of scale, then from steps; and the key that results."""
     pitch, key, retuning = round(note.pitch), source.key_at(note), 0.0
     if edits[0].from_ and edits[0].fit in ("both", "key"):
         goal = target.key_at(start + JOINED_SECONDS)  # a first beat may be played just before its bar line
@@ -197,17 +198,24 @@ def _scale_shift(note: Note, start: float, edits: Sequence[Edit], source: Perfor
             raise ValueError("fitting to the key needs a key of the same kind in both notes files. Or write fit: bars")
         pitch, key, retuning = key.change(pitch, goal), goal, (target.tuning - source.tuning) / 100
     for before, after in dict.fromkeys(edit.scale for edit in edits if edit.scale):
-        if before != after:
+        if before and after and before != after:
             pitch, key = before.change(pitch, after), after
     steps: dict[Scale, int] = {}
     for edit in edits:
         if edit.steps:
-            if (scale := edit.scale.after if edit.scale else key) is None:
-                raise ValueError("steps need a scale, and the notes file has no key. Add, for example, scale: E minor")
+            scale = _scale_of(edit, key)
             steps[scale] = steps.get(scale, 0) + edit.steps
     for scale, count in steps.items():
         pitch = scale.step(pitch, count)
-    return pitch - round(note.pitch) + retuning
+    return pitch - round(note.pitch) + retuning, key
+
+
+def _scale_of(edit: Edit, key: Scale | None) -> Scale:
+    """The edit's own scale, or else the key in force."""
+    if (scale := (edit.scale and edit.scale.after) or key) is None:
+        needs = "steps need" if edit.steps else "tune needs"
+        raise ValueError(f"{needs} a scale, and the notes file has no key. Add, for example, scale: E minor")
+    return scale
 
 
 def _bends(bends: Sequence[Points]) -> Points:
