@@ -26,6 +26,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from workstation.dsp.stft import hann, window_size
 from workstation.music import PitchCurve, to_pitch
 from workstation.transform.change import Reshape
+from workstation.transform.contour import measure_contour
+from workstation.transform.event import Event
 from workstation.transform.note import reshape_note
 from workstation.transform.stretch import STRETCHERS, stretch
 from workstation.transform.timemap import TimeMap
@@ -142,7 +144,7 @@ def speed(data, methods):
 
 
 def sung_notes(data):
-    """The solo voice cut into events that cross-fade where notes touch, each with `reshape_note`'s options."""
+    """The solo voice cut into events that cross-fade where notes touch, each with `event_of`'s options."""
     folder = data / "wild" / "solo-voice"
     audio, rate = sf.read(folder / "vocadito_1.wav", dtype="float32", always_2d=True)
     times, hertz = np.loadtxt(folder / "vocadito_1_f0.csv", delimiter=",").T
@@ -154,11 +156,15 @@ def sung_notes(data):
     fade = round(CROSS_FADE_SECONDS * rate)
     for start, end, *joined in zip(starts, ends, [False, *touching], [*touching, False], strict=True):
         first, last = round(start * rate) - fade // 2, round(end * rate) - fade // 2 + fade
-        frames = np.arange(last - first)
-        shape = np.clip(np.minimum(frames, len(frames) - frames) / fade, 0, 1).astype(np.float32)
+        samples = np.arange(last - first)
+        shape = np.clip(np.minimum(samples, len(samples) - samples) / fade, 0, 1).astype(np.float32)
         own = curve.between(start, end).shifted(-first / rate)
-        span = {"onset": fade // 2, "offset": len(frames) - fade + fade // 2}
+        span = {"onset": fade // 2, "offset": len(samples) - fade + fade // 2}
         yield audio[first:last] * shape[:, None], {"rate": rate, "curve": own, "joined": tuple(joined), **span}
+
+
+def event_of(audio, *, curve, voice=True, joined=(False, False), **place):
+    return Event.of(audio, measure_contour(audio, curve, **place), voice=voice, joined=joined, **place)
 
 
 def join_loss(events, changes, *, joined):
@@ -171,10 +177,8 @@ def join_loss(events, changes, *, joined):
             continue
         first, second = (
             reshape_note(
-                event,
+                event_of(event, **own | ({} if joined else {"joined": (False, False)})),
                 changes[(index + side) % len(changes)],
-                voice=True,
-                **own | ({} if joined else {"joined": (False, False)}),
             )
             for side, (event, own) in enumerate(zip(pair, options, strict=True))
         )
@@ -206,9 +210,10 @@ def notes(data):
     edits = {"transpose": Reshape(2), "stretch 1.5": Reshape(stretch=1.5), "transpose, formants kept": up}
     edits |= {"vibrato": Reshape(vibrato=2), "all four": Reshape(2, 1.5, keep_formants=True, vibrato=2)}
     print("\n| a note of 1 s in a stereo event of 2 s | instrument, CPU ms | voice, CPU ms |\n|---|---|---|")
+    place = {"rate": rate, "onset": rate // 10, "offset": rate * 11 // 10, "curve": curve}
+    events = [event_of(event, voice=voice, **place) for voice in (False, True)]
     for name, change in edits.items():
-        edit = partial(reshape_note, event, change, rate=rate, onset=rate // 10, offset=rate * 11 // 10, curve=curve)
-        taken = (min(Timer(partial(edit, voice=v), timer=time.process_time).repeat(5, 1)) for v in (False, True))
+        taken = (min(Timer(partial(reshape_note, one, change), timer=time.process_time).repeat(5, 1)) for one in events)
         print(f"| {name} |", *(f"{1000 * seconds:.0f} |" for seconds in taken))
 
 

@@ -89,7 +89,7 @@ def test_diff_takes_revisions_and_drives_git_diff(git, duet, remix):
     notes.write_text(notes.read_text().replace("pitch: A5", "pitch: Bb5"))
     assert (
         git("diff", "HEAD~1")
-        == f"duet/notes.yaml:\n  violin, bar 3: A5 is now heard as Bb5\nduet/remix.yaml:\n  {line}"
+        == f"duet/notes.yaml:\n  violin, bar 3: A5 is corrected to Bb5\nduet/remix.yaml:\n  {line}"
     )
     git("checkout", ".")
     duet.write_text(duet.read_text() + "# a remark\n")

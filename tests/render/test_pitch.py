@@ -76,6 +76,11 @@ def test_a_drawn_line_is_straight_whatever_tune_and_vibrato_say(phrase):
     assert np.abs(rendered[12:-12] - 59.25).max() < 0.05
 
 
+@pytest.mark.parametrize("more", ["drift: 0.5", "vibrato: 3, stretch: 0.6"])
+def test_a_tuned_note_is_centred_whatever_else_is_done(phrase, more):
+    assert told_and_rendered(phrase, f"select: voice-2, tune: 100%, {more}")[0].centre == pytest.approx(59, abs=1e-3)
+
+
 def test_a_stroke_sounds_where_it_was_drawn(phrase):
     line = "select: voice-2, transpose: 2, bend: [0, 1], stretch: 1.2, legato: false"
     times = np.linspace(1.8, 2.4, 50)

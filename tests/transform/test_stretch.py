@@ -157,7 +157,7 @@ def test_mistakes_are_named():
     audio = chord(0.1)
     with pytest.raises(RemixError, match="Did you mean 'wsola'"):
         by(2, audio, method="wsolo")
-    with pytest.raises(RemixError, match="covers 5 frames, but the audio has 2205"):
+    with pytest.raises(RemixError, match="covers 5 samples, but the audio has 2205"):
         stretch(audio, TimeMap.linear(5, 9), rate=RATE)
     with pytest.raises(RemixError, match="equally long"):
         by(2, audio, guide=audio[1:])

@@ -38,7 +38,7 @@ def test_held_moments_land_where_they_did(seed):
     time_map = TimeMap(
         *np.pad(np.cumsum([steps, steps * 10 ** random.uniform(-1, 1, len(steps))], axis=1), ((0, 0), (1, 0)))
     )
-    moments = np.unique(random.integers(1, time_map.frames_in // 50, 12)) * 50
+    moments = np.unique(random.integers(1, time_map.samples_in // 50, 12)) * 50
     held = time_map.holding(moments, before=400, after=900)
     assert np.abs(held.to_target(moments) - time_map.to_target(moments)).max() <= 1
-    assert (held.frames_in, held.frames_out) == (time_map.frames_in, time_map.frames_out)
+    assert (held.samples_in, held.samples_out) == (time_map.samples_in, time_map.samples_out)

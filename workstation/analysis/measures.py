@@ -11,8 +11,10 @@ from workstation.analysis.cache import Entry, digest
 from workstation.analysis.events import Analysis
 from workstation.analysis.versions import code_version
 from workstation.analysis.workers import run_all
+from workstation.dsp.audio import Clip
 from workstation.dsp.blas import serial_algebra
 from workstation.dsp.heatmap import Heatmap
+from workstation.dsp.tuning import drift_at
 from workstation.music import Note, PitchCurve, Progress, no_progress
 from workstation.transform.figures import Figure
 
@@ -156,41 +158,43 @@ class Measures:
         return editable_event(note, self.contour(note), self._analysis)
 
     def _figure(self, note: Note) -> Figure:
-        return Figure(note.pitch + self._analysis.performance.tuning / 100, note.ornament, note.curve or ())
+        performance = self._analysis.performance
+        cents = performance.tuning + float(drift_at(performance.drift, note.start))
+        return Figure(note.pitch + cents / 100, note.ornament, note.curve or ())
 
     def _contour_key(self, note: Note) -> str:
         return digest("contour", self._analysis.event_key(note), code_version(__name__))
 
     def _measure_contour(self, note: Note) -> Entry:
-        from workstation.transform.contour import measure_contour
-
-        analysis, rate = self._analysis, self._analysis.recording.rate
-        event, curve, centre = analysis.event(note), analysis.curve(note), self._row(self._centres, note)
+        event, curve = self._analysis.event(note), self._analysis.curve(note)
         with serial_algebra():
-            found = measure_contour(
-                event.audio,
-                curve and curve.shifted(-event.start / rate),
-                rate=rate,
-                onset=round(note.start * rate) - event.start,
-                offset=round(min(note.end, analysis.recording.seconds) * rate) - event.start,
-                centre=None if centre is None else float(centre[0]),
-                figure=self._figure(note),
-            )
+            found = self._contour_in(event, curve, note)
         return {name: np.asarray(values) for name, values in found._asdict().items()}
 
+    def _contour_in(self, event: Clip, curve: PitchCurve | None, note: Note) -> "Contour":
+        from workstation.transform.contour import measure_contour
+
+        rate, seconds = self._analysis.recording.rate, self._analysis.recording.seconds
+        onset, offset = (round(time * rate) - event.start for time in (note.start, min(note.end, seconds)))
+        curve = curve and curve.shifted(-event.start / rate)
+        return measure_contour(event.audio, curve, rate=rate, onset=onset, offset=offset, figure=self._figure(note))
+
     def _measure_centres(self, index: int) -> NDArray:
-        def measure(notes: list[Note]) -> list[tuple[float] | None]:
+        def centre(note: Note) -> tuple[float] | None:
             from workstation.transform.contour import pitch_centre
 
-            separation, positions = self._analysis.opened(index)[1], self._analysis.notes_in(index)
-            curves = (separation.pitch_curve(positions[note.id]) for note in notes)
-            plain = (
-                curve and PitchCurve(curve.times, self._figure(note).removed(curve.pitches)[0])
-                for note, curve in zip(notes, curves, strict=True)
-            )
-            return [None if (centre := pitch_centre(curve)) is None else (centre,) for curve in plain]
+            analysis, start = self._analysis, self._analysis.spans[index].start
+            separation, position = analysis.opened(index)[1], analysis.notes_in(index)[note.id]
+            if (curve := separation.pitch_curve(position)) is None or np.isnan(curve.pitches).all():
+                return None
+            if note.stem in analysis.guides:  # a pitch track is smoothed, and misses a short note by up to 13 cents
+                event = separation.extract([position])
+                placed = Clip(event.start + start, event.audio), curve.shifted(start / analysis.recording.rate)
+                return (self._contour_in(*placed, note).centre,)
+            found = pitch_centre(PitchCurve(curve.times, self._figure(note).removed(curve.pitches)[0]))
+            return None if found is None else (found,)
 
-        return self._table(index, "centres", measure)
+        return self._table(index, "centres", lambda notes: list(map(centre, notes)))
 
     def _measure_vibratos(self, index: int) -> NDArray:
         def measure(notes: list[Note]) -> list[tuple[float, float] | None]:

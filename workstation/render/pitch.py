@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.analysis.measures import Measures
-from workstation.music import PitchCurve
 from workstation.project.curves import Strokes, simplify, with_stroke
 from workstation.render.placement import Placement
 from workstation.render.points import along
 from workstation.transform.change import Glide, Reshape
-from workstation.transform.contour import pitch_centre
 from workstation.transform.intonation import intonation, settled_pitch, settling_time
 
 
@@ -27,10 +25,7 @@ class SoundingPitch(NamedTuple):
     """The pitch that each of these moments had in the recording."""
     loudness: NDArray
     """As recorded, in dB of full scale."""
-
-    @property
-    def centre(self) -> float | None:
-        return pitch_centre(PitchCurve(self.times, self.pitches))
+    centre: float | None
 
 
 def sounding_pitch(placement: Placement, measures: Measures) -> SoundingPitch:
@@ -42,7 +37,8 @@ def sounding_pitch(placement: Placement, measures: Measures) -> SoundingPitch:
         np.where(voiced, curve - measures.tuning / 100, np.nan) for curve in (found.pitches, found.recorded)
     )
     loudness = np.interp(found.sources, contour.times, contour.loudness)
-    return SoundingPitch(placement.start + found.times, pitches, recorded, loudness)
+    centre = found.centre - measures.tuning / 100 if contour.pitched else None
+    return SoundingPitch(placement.start + found.times, pitches, recorded, loudness, centre)
 
 
 def drawn(placement: Placement, times: Sequence[float], pitches: Sequence[float]) -> Strokes:
@@ -83,10 +79,14 @@ def reshape_of(placement: Placement, measures: Measures) -> Reshape:
 
 
 def _tuning_shift(placement: Placement, measures: Measures) -> float:
-    """`tune` in semitones. A transposition by cents is the user's choice, and stays."""
+    """`tune` in semitones. It counts from the centre that is left once drift and vibrato have been changed.
+
+    A transposition by cents is the user's choice, and stays.
+    """
     sound = placement.sound
-    if not sound.tune or (centre := measures.centre(placement.note)) is None:
+    if not sound.tune or not (contour := measures.contour(placement.note)).pitched:
         return 0.0
-    played = centre + round(sound.semitones)
+    shaped = intonation(contour, Reshape(stretch=sound.stretch, drift=sound.drift, vibrato=sound.vibrato))
+    played = shaped.centre - measures.tuning / 100 + round(sound.semitones)
     goal = sound.tune_to.nearest(played) if sound.tune_to else round(placement.note.pitch) + round(sound.semitones)
     return sound.tune * (goal - played)

@@ -198,13 +198,15 @@ def note_differences(old: Performance, new: Performance) -> list[str]:
     retimed = []
     for was, now in ((old.note(note.id), note) for note in new.notes if note.id in old.index):
         if was.pitch != now.pitch:
-            changes.append((was, f"is now heard as {new.name_of(now)}"))
+            changes.append((was, f"is corrected to {new.name_of(now)}"))
         if marks := [key for key in ("lyric", "ornament", "curve", "rolled") if getattr(was, key) != getattr(now, key)]:
             changes.append((was, f"has its {' and '.join(marks)} corrected"))
         if was.stem != now.stem:
             changes.append((was, f"now belongs to {now.stem}"))
         if (was.start, was.end) != (now.start, now.end):
-            retimed.append((was, f"is now heard from {now.start:g} to {now.end:g} s, not {was.start:g} to {was.end:g}"))
+            retimed.append(
+                (was, f"is corrected to last from {now.start:g} to {now.end:g} s, not {was.start:g} to {was.end:g}")
+            )
     changes += retimed if len(retimed) <= 12 else [(note, "realigned") for note, _ in retimed]
     gone = [
         (Placement(note, note.stem, ()), "deleted from the notes") for note in old.notes if note.id not in new.index

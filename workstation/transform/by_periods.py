@@ -14,7 +14,7 @@ from workstation.transform.source import Source, cut, power
 from workstation.transform.timemap import TimeMap
 
 _NOISIEST_DB = -10.0
-"""A voice with more `noise_level` is no single periodic sound. Of nine soloists' notes, dry or in rooms, 1 % have."""
+"""A voice with more `noise_level` is no single periodic sound. One of 254 solo notes had, dry or in rooms."""
 _LEAST_ODD_SHARE = 0.003
 """With less power in its odd harmonics, a note lies an octave above its pitch track."""
 _SHORTEST_SECONDS = 0.04
@@ -55,13 +55,13 @@ def _is_sung(event: Event) -> bool:
 def _periodic_part(event: Event, change: Reshape, timing: TimeMap) -> Audio:
     harmonics = event.harmonics
     samples, shift = event.shift(change, timing)
-    sources, every = timing.to_source(np.arange(timing.frames_out)), np.arange(len(event.audio))
+    sources, every = timing.to_source(np.arange(timing.samples_out)), np.arange(len(event.audio))
     frequency = np.gradient(harmonics.phase)
     frequency = frequency if timing.is_identity else np.interp(sources, every, frequency)
     phase = np.cumsum(np.minimum(frequency * np.interp(sources, samples, np.exp2(shift / 12)), 0.5))
 
     # Where the voice runs on into a neighbour, it keeps the recording's phase.
-    start, end = event.onset, event.offset + timing.frames_out - len(event.audio)
+    start, end = event.onset, event.offset + timing.samples_out - len(event.audio)
     leads = harmonics.phase[[event.onset, event.offset]] - phase[[start, end]]
     held = event.joined & event.contour.voiced[[0, -1]]
     phase += leads[int(held[1] and not held[0])]
@@ -79,9 +79,9 @@ def _retimed(noise: Audio, event: Event, timing: TimeMap) -> Audio:
     if timing.is_identity:
         return noise
     hop = max(round(_NOISE_HOP_SECONDS * event.rate), 2)
-    targets = hop * np.arange(timing.frames_out // hop + 2)
+    targets = hop * np.arange(timing.samples_out // hop + 2)
     centres = timing.to_source(targets)
     stretched = np.abs(timing.to_source(targets + 1) - centres - 1) > 1e-6
     centres += stretched * np.random.default_rng(0).uniform(-hop / 2, hop / 2, len(centres))
     padded = Source.of(noise).read(-2 * hop, int(centres.max()) + 2 * hop)
-    return splice(cut(padded, np.rint(centres).astype(int) + hop, 2 * hop), slice(None))[:, : timing.frames_out].T
+    return splice(cut(padded, np.rint(centres).astype(int) + hop, 2 * hop), slice(None))[:, : timing.samples_out].T

@@ -35,15 +35,15 @@ def reshape(event: Event, change: Reshape) -> Audio:
     # From here on, the source's samples are those of the resampled event.
     time_map = TimeMap.through(places, timing.to_target(samples))
     attacks = np.unique(np.round(np.interp(_attacks(event, original), samples, places)).astype(np.int64))
-    output = silence(0, timing.frames_out, source.channels)
+    output = silence(0, timing.samples_out, source.channels)
     if time_map.is_identity:
-        output.audio[:] = source.read(0, timing.frames_out).T
+        output.audio[:] = source.read(0, timing.samples_out).T
     else:
         material = _material(event, samples, shift, timing)
         for clip in run(Job(source, time_map, rate, material, attacks)):
             clip.add_to(output)
         if event.joined[1] and material.hertz:
-            span = event.onset, event.offset + timing.frames_out - len(event.audio)
+            span = event.onset, event.offset + timing.samples_out - len(event.audio)
             rejoin(output.audio, span, source, attacks[-1], period=rate / material.hertz, rate=rate)
     return output.audio * level_gain(original, timing, energy(output.audio), most=_LARGEST_CORRECTION)
 

@@ -26,7 +26,7 @@ _CHANNEL_DECAY = 0.7
 def stretch(job: Job) -> Iterator[Clip]:
     """The whole-number part is linear, so all the bends of the map fall to HP-TSM."""
     time_map = job.time_map
-    factor = min(int(time_map.frames_out / time_map.frames_in + 0.5), _LARGEST_FACTOR)
+    factor = min(int(time_map.samples_out / time_map.samples_in + 0.5), _LARGEST_FACTOR)
     if factor < 2:
         return hp.stretch(job)
     coarse = integer_vocoder(job.source, factor, choose_window(job))

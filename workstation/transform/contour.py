@@ -52,6 +52,8 @@ class Contour(NamedTuple):
     voiced: NDArray
     """Where the note has a pitch. Elsewhere `pitches` are bridged, and for a drum they are 0."""
     pitches: NDArray
+    figure: NDArray
+    """What an ornament or a glissando adds to the pitch; NaN for moments that say nothing of the centre."""
     centre: float
     drift: NDArray
     """The slow movement, from the centre."""
@@ -105,7 +107,6 @@ def measure_contour(
     rate: int,
     onset: int,
     offset: int,
-    centre: float | None = None,
     figure: Figure = PLAIN,
 ) -> Contour:
     """Measure the note between these samples of its event, led by `curve`, whose times count from the event's start."""
@@ -115,13 +116,16 @@ def measure_contour(
     attack = min(_attack(source, onset, length, rate) + min(ATTACK_SECONDS, times[-1] / 4), times[-1] / 2)
     if curve is None or not np.isfinite(curve.pitches).any():
         body = np.array([attack, times[-1]])
-        return Contour(times, loudness, zeros > 0, zeros, 0.0, zeros, zeros, zeros, zeros, body, np.zeros((2, 0)))
+        return Contour(
+            times, loudness, zeros > 0, zeros, zeros, 0.0, zeros, zeros, zeros, zeros, body, np.zeros((2, 0))
+        )
 
     track, own, trust = _follow(source, curve.shifted(-onset / rate), times, onset, rate)
     pitches = track[1, own] - stretch_error(event[max(onset, 0) : max(offset, 0)], track[1, own], rate)
     voiced = trust > 0
     plain, steady = figure.removed(pitches)
-    centre = (pitch_centre(PitchCurve(times, plain)) or 0.0) if centre is None else centre
+    written = np.where(voiced | ~voiced.any(), pitches - plain, np.nan)
+    centre = pitch_centre(PitchCurve(times, pitches - written)) or float(np.median(pitches))
     off = np.clip(np.nan_to_num(plain - centre), -_WIDEST_SEMITONES, _WIDEST_SEMITONES)
     inside = smoothstep(np.minimum(times, times[::-1]) / _GLIDE_SECONDS)
     drift, extent, phase = _drift_and_wave(off, np.minimum(trust, _LOUD) * inside * np.isfinite(plain) + 1e-6)
@@ -131,7 +135,9 @@ def measure_contour(
         min(times[flags.argmax()], _CONSONANT_SECONDS, times[-1] / 3) for flags in (voiced, voiced[::-1])
     )
     body = np.array([max(attack, opening), times[-1] - closing])
-    return Contour(times, loudness, voiced, pitches, centre, drift, vibrato, extent * inside, phase, body, track)
+    return Contour(
+        times, loudness, voiced, pitches, written, centre, drift, vibrato, extent * inside, phase, body, track
+    )
 
 
 def _follow(source: Source, curve: PitchCurve, times: NDArray, onset: int, rate: int) -> tuple[NDArray, slice, NDArray]:

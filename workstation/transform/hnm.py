@@ -2,7 +2,8 @@
 
 The sound is resampled to a constant period, so that each period's spectrum has one harmonic in every bin. What repeats
 from period to period is resynthesised at the new pitch. The rest, which is breath and consonants, is not shifted.
-docs/methods/stretching.md has the equations. The constants were chosen with benchmarks/singing.py.
+docs/methods/stretching.md has the equations. The constants are first choices, kept after a trial on nine singers;
+benchmarks/singing.py measures them on others.
 """
 
 from dataclasses import dataclass

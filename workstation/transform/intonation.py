@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.music import PitchCurve
 from workstation.transform.change import MAX_SEMITONES, Glide, Reshape
-from workstation.transform.contour import EDGE_SECONDS, STEP_SECONDS, Contour, smoothstep
+from workstation.transform.contour import EDGE_SECONDS, STEP_SECONDS, Contour, pitch_centre, smoothstep
 
+# All are heuristic.
 _BLEND_SECONDS = 0.03
 """Outside a drawn stroke, the pitch returns to the note's own within this time."""
 _SETTLED_SEMITONES, _LONGEST_GLIDE_SECONDS = 0.3, 0.2
@@ -22,6 +24,7 @@ class Intonation(NamedTuple):
     """The recorded time that sounds at each of `times`."""
     recorded: NDArray
     pitches: NDArray
+    centre: float
     outside: tuple[float, float]
     """The shift of what sounds before the note, and of its decay and reverberation."""
 
@@ -70,7 +73,9 @@ def intonation(contour: Contour, change: Reshape) -> Intonation:
     count = max(round(EDGE_SECONDS / STEP_SECONDS), 1)
     correction = own - bend - recorded
     outside = (float(np.median(correction[:count]) + bend[0]), float(np.median(correction[-count:]) + bend[-1]))
-    return Intonation(times, sources, recorded, pitches, outside)
+    figure = contour.figure[np.rint(sources / contour.times[1]).astype(int)]
+    centre = pitch_centre(PitchCurve(times, pitches - figure)) or float(np.median(pitches))
+    return Intonation(times, sources, recorded, pitches, centre, outside)
 
 
 def settling_time(contour: Contour, side: int) -> float:

@@ -8,6 +8,7 @@ from workstation.dsp.audio import Audio
 from workstation.dsp.speakers import Layout, loudness_weights
 from workstation.errors import RemixError
 
+# From ITU-R BS.1770. The filters in `LoudnessMeter` are De Man's fit to its K-weighting, for any rate.
 _STEP_SECONDS, _STEPS_IN_BLOCK = 0.1, 4
 _ABSOLUTE_GATE_LUFS, _RELATIVE_GATE_DB, _OFFSET_DB = -70.0, -10.0, -0.691
 _PEAK_CONTEXT = 256
@@ -65,9 +66,9 @@ class LoudnessMeter:
             whole = len(energy) - len(energy) % self._step
             self._steps += energy[:whole].reshape(-1, self._step).mean(axis=1).tolist()
             self._unfinished = energy[whole:]
-            heard = np.concatenate([self._recent, part], dtype=np.float32)
-            self._peak = max(self._peak, float(np.abs(part).max()), _peak_between_samples(heard))
-            self._recent = heard[-2 * _PEAK_CONTEXT :]
+            extended = np.concatenate([self._recent, part], dtype=np.float32)
+            self._peak = max(self._peak, float(np.abs(part).max()), _peak_between_samples(extended))
+            self._recent = extended[-2 * _PEAK_CONTEXT :]
 
     @property
     def lufs(self) -> float | None:

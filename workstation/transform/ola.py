@@ -18,7 +18,7 @@ _ATTACK_SECONDS = 0.03
 
 def stretch(job: Job) -> Iterator[Clip]:
     hop = max(round(_HOP_SECONDS * job.rate), 2)
-    frames = range(job.time_map.frames_out // hop + 2)
+    frames = range(job.time_map.samples_out // hop + 2)
     centres = job.centres(hop, frames, before=2 * hop, after=_ATTACK_SECONDS * job.rate)
     for batch in batches(centres, hop):
         start = centres[batch.start] - hop

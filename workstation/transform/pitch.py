@@ -14,9 +14,12 @@ from workstation.transform.source import BLOCK, TINY, Source, energy
 from workstation.transform.stretch import check_length, stretch, stretcher
 from workstation.transform.timemap import TimeMap
 
-_METERED_FRAMES = 1 << 21
-"""A longer output's level is judged from an even sample of so many frames."""
+_METERED_SAMPLES = 1 << 21
+"""A longer output's level is judged from an even sample of so many samples."""
 _ENERGY_STEP = 32
+"""Samples over which the time map's slope counts as constant."""
+_LEVEL_MARGIN = 1.1
+"""What a stretcher may lose besides; heuristic."""
 
 
 def transpose(
@@ -38,29 +41,29 @@ def transpose(
     check_interval(semitones)
     time_map = time_map or TimeMap.linear(len(event), len(event))
     speed = speed_of(semitones)
-    if speed == 1 or not len(event) or not time_map.frames_out:
+    if speed == 1 or not len(event) or not time_map.samples_out:
         return stretch(event, time_map, rate=rate, method=method, guide=guide, output=output, progress=progress)
     run, original = stretcher(method), Source.of(event, guide)
     check_length(time_map, len(event))
     source = original
     if keep_formants:
-        source = move_formants(source, lambda frames: np.full(len(frames), -semitones), rate=rate)
+        source = move_formants(source, lambda samples: np.full(len(samples), -semitones), rate=rate)
     source = at_speed(source, speed)
     back = TimeMap(time_map.source * source.length / time_map.source[-1], time_map.target)
     attacks = np.unique(np.round(find_attacks(original, rate) / float(speed)).astype(np.int64))
     job = Job(source, back, rate, survey(original, rate).resampled(float(speed)), attacks)
 
-    result = silence(0, time_map.frames_out, event.shape[1]) if output is None else Clip(0, output)
-    step = time_map.frames_out // _METERED_FRAMES + 1
-    metered = silence(0, -(-time_map.frames_out // step), (event if guide is None else guide).shape[1])
+    result = silence(0, time_map.samples_out, event.shape[1]) if output is None else Clip(0, output)
+    step = time_map.samples_out // _METERED_SAMPLES + 1
+    metered = silence(0, -(-time_map.samples_out // step), (event if guide is None else guide).shape[1])
     for clip in run(job):
         Clip(clip.start, clip.audio[:, : event.shape[1]]).add_to(result)
         Clip(-(-clip.start // step), clip.audio[-clip.start % step :: step, source.guide]).add_to(metered)
-        progress("Transposing", float(np.clip(clip.start / time_map.frames_out, 0, 1)))
+        progress("Transposing", float(np.clip(clip.start / time_map.samples_out, 0, 1)))
     # An attack is not stretched back, so it gains or loses energy with the speed at most.
-    most = 1.1 * 2 ** min(abs(semitones) / 24, 1)
+    most = _LEVEL_MARGIN * 2 ** min(abs(semitones) / 24, 1)
     gain = level_gain(original, time_map, step * energy(metered.audio), most=most)
-    for start in range(0, time_map.frames_out, BLOCK):
+    for start in range(0, time_map.samples_out, BLOCK):
         result.audio[start : start + BLOCK] *= gain
     return result.audio
 

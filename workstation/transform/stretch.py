@@ -18,7 +18,7 @@ from workstation.transform.timemap import TimeMap
 _BRIEF_SECONDS = 0.1
 """A sound this short has too few periods for the vocoder's window."""
 _LONGEST_SPLICED = 2.5
-"""Past this factor, the periods that WSOLA repeats are heard as steps."""
+"""Past this factor, the periods that WSOLA repeats sound like steps."""
 
 
 class Method(NamedTuple):
@@ -42,7 +42,7 @@ STRETCHERS = {
 
 def choose(job: Job) -> str:
     """The method that `auto` stands for."""
-    material, factor = job.material, job.time_map.frames_out / job.time_map.frames_in
+    material, factor = job.material, job.time_map.samples_out / job.time_map.samples_in
     brief = material.seconds * (min(factor, 1) if material.hertz else 1) < _BRIEF_SECONDS
     return "wsola" if brief or (material.voice and factor <= _LONGEST_SPLICED) else "hp"
 
@@ -73,14 +73,14 @@ def stretch(
     check_length(time_map, len(audio))
     if time_map.is_identity:
         return audio
-    result = silence(0, time_map.frames_out, audio.shape[1]) if output is None else Clip(0, output)
-    if len(audio) and time_map.frames_out:
+    result = silence(0, time_map.samples_out, audio.shape[1]) if output is None else Clip(0, output)
+    if len(audio) and time_map.samples_out:
         for clip in run(Job(source, time_map, rate, survey(source, rate), find_attacks(source, rate))):
             Clip(clip.start, clip.audio[:, : audio.shape[1]]).add_to(result)
-            progress("Stretching", float(np.clip(clip.start / time_map.frames_out, 0, 1)))
+            progress("Stretching", float(np.clip(clip.start / time_map.samples_out, 0, 1)))
     return result.audio
 
 
-def check_length(time_map: TimeMap, frames: int) -> None:
-    if time_map.frames_in != frames:
-        raise RemixError(f"the time map covers {time_map.frames_in} frames, but the audio has {frames}")
+def check_length(time_map: TimeMap, samples: int) -> None:
+    if time_map.samples_in != samples:
+        raise RemixError(f"the time map covers {time_map.samples_in} samples, but the audio has {samples}")

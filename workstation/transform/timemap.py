@@ -29,8 +29,8 @@ class TimeMap:
             raise RemixError(f"a time map must rise in both times, but {first} is followed by {second}")
 
     @classmethod
-    def linear(cls, frames_in: float, frames_out: float) -> "TimeMap":
-        return cls([0, frames_in], [0, frames_out])
+    def linear(cls, samples_in: float, samples_out: float) -> "TimeMap":
+        return cls([0, samples_in], [0, samples_out])
 
     @classmethod
     def through(cls, source: ArrayLike, target: ArrayLike) -> "TimeMap":
@@ -42,11 +42,11 @@ class TimeMap:
         return cls(*points[:, np.concatenate([[True], kept, [True]])])
 
     @property
-    def frames_in(self) -> int:
+    def samples_in(self) -> int:
         return round(self.source[-1])
 
     @property
-    def frames_out(self) -> int:
+    def samples_out(self) -> int:
         return round(self.target[-1])
 
     @property

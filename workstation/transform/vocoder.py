@@ -28,7 +28,7 @@ _NEW_PARTIAL = 2.0
 def stretch(job: Job) -> Iterator[Clip]:
     size = choose_window(job)
     stft = Stft(size, size // 4)
-    frames = stft.frames(job.time_map.frames_out)
+    frames = stft.frames(job.time_map.samples_out)
     frames = range(frames.start - 1, frames.stop)
     centres = job.centres(stft.hop, frames, before=_HELD_WINDOWS * size, after=_HELD_WINDOWS * size)
     attacked = job.nearing_attack(centres, size / 2)

@@ -35,7 +35,7 @@ def stretch(job: Job) -> Iterator[Clip]:
     material = job.material
     search = _Search.suited_to(material, job.rate)
     hop = search.hop
-    frames = range(job.time_map.frames_out // hop + 2)
+    frames = range(job.time_map.samples_out // hop + 2)
     centres = job.centres(hop, frames, before=2.5 * hop, after=2.5 * hop)
     attacked = job.nearing_attack(centres, 2 * hop)
     # A voice often sounds right through a later attack, and putting that exactly in place would break a period.
