@@ -95,6 +95,13 @@ def test_a_quartet_is_four_lines_from_high_to_low():
     assert lines == np.transpose(CHORALE).tolist()
 
 
+def test_a_doubtful_note_is_taken_only_where_a_line_lacks_one():
+    notes = [found(at, at + 1, key, "bowed") for at, chord in enumerate(CHORALE) for key in chord]
+    notes[5] = notes[5]._replace(confidence=0.3)
+    result = polyphony.arrange(polyphony.Survey([*notes, found(2, 3, 83, "bowed", confidence=0.3)], [], 0.0, 4.0))
+    assert sorted(note.pitch for note in result.notes) == sorted(note.key for note in notes)
+
+
 def test_a_soloist_is_told_from_a_piano_and_a_few_doubtful_notes_are_not():
     piano = [found(at, at + 1, key, "piano") for at, chord in enumerate(CHORALE) for key in chord[1:]]
     solo = [found(at, at + 1, chord[0], "blown") for at, chord in enumerate(CHORALE)]

@@ -24,7 +24,7 @@ _BEFORE_TONE_SECONDS, _AFTER_TONE_SECONDS = 0.2, 0.12
 
 
 def verified(mono: NDArray, survey: Survey, *, add_tones: bool, jobs: int, progress: Progress) -> Survey:
-    """`survey` with only the notes that hold up, each with its level. Without `add_tones`, none is added."""
+    """`survey` whose sure notes are those that hold up, each with its level. Without `add_tones`, none is added."""
     spans, kept = plan_spans(len(mono), RATE), dict[int, list[Found]]()
 
     def check(index: int) -> None:
@@ -32,7 +32,8 @@ def verified(mono: NDArray, survey: Survey, *, add_tones: bool, jobs: int, progr
             kept[index] = _check(mono, spans[index], survey, add_tones)
 
     run_all(check, range(len(spans)), jobs=jobs, stage="Checking the notes", progress=progress)
-    notes = (note for index in sorted(kept) for note in kept[index])
+    notes = [note for index in sorted(kept) for note in kept[index]]
+    notes += [note for note in survey.candidates if note.confidence < SURE]
     return survey._replace(candidates=sorted(notes, key=lambda note: (note.start, note.key)))
 
 

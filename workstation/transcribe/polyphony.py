@@ -81,7 +81,8 @@ def arrange(found: Survey, singer: Transcription | None = None) -> Transcription
     bass, notes = _split_bass(notes, in_band=bool(found.hits))
     struck, sustained = stems.split_struck(notes)
     if singer is None:
-        parts = stems.line_stems(sustained)
+        doubtful = [] if struck or found.hits else [note for note in found.candidates if note.confidence < SURE]
+        parts = stems.line_stems(sustained, doubtful)
     else:
         sustained = [note for note in sustained if note.timbres.argmax() != SUNG or found.hits]
         parts = [Stem("other", Instrument(48), sustained)]

@@ -1,6 +1,6 @@
 """Sorting found notes into stems: one for a piano or a guitar, one for a bass, and one for each sustained line."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ _FEWEST_SHARE = 0.12
 """With fewer of the notes than this, struck or sustained sound is taken for a mistake."""
 _USUAL_POLYPHONY = 0.8
 _KEPT_ANYWAY = 0.7
+_FAINTEST_FILLER, _SHORTEST_FILLER_SECONDS = 0.1, 0.12
 _GUITAR_OVER_PIANO = 0.4  # under 1, since the training music has more piano
 
 
@@ -108,8 +109,20 @@ def bass_stem(notes: Sequence[Found]) -> Stem:
     return Stem("bass", Instrument(33), notes)
 
 
-def line_stems(notes: Sequence[Found]) -> list[Stem]:
-    """A lone line is the melody."""
-    lines = as_lines(notes, line_count(notes)) if notes else []
+def _gap_fillers(doubtful: Sequence[Found], notes: Sequence[Found]) -> Iterator[Found]:
+    """The `doubtful` notes that are long enough, on a key that none of `notes` holds then."""
+    starts, ends, keys = np.array([note[:3] for note in notes]).T
+    for note in doubtful:
+        likely = note.confidence >= _FAINTEST_FILLER and note.end - note.start > _SHORTEST_FILLER_SECONDS
+        if likely and not np.any((keys == note.key) & (starts < note.end - 0.03) & (ends > note.start + 0.03)):
+            yield note
+
+
+def line_stems(notes: Sequence[Found], doubtful: Sequence[Found] = ()) -> list[Stem]:
+    """A lone line is the melody. Where one of several seems to rest, a `doubtful` note may fill the gap."""
+    if not notes:
+        return []
+    count = line_count(notes)
+    lines = as_lines([*notes, *_gap_fillers(doubtful, notes)] if count > 1 else notes, count)
     names = [MELODY] if len(lines) == 1 else [f"line_{number + 1}" for number in range(len(lines))]
     return [Stem(name, sustained_instrument(line), line) for name, line in zip(names, lines, strict=True)]
