@@ -30,6 +30,8 @@ GAIN_COUPLING = 0.3
 """The share of the low partials' gradient that the high partials' gain takes, and the reverse."""
 MAX_LEAKAGE = 1.0
 """Of a sustained note's own gain. More would let its leakage take a neighbour's peak."""
+MAX_ATTACK = 2.0
+"""Of the median over the stem's notes; chosen on a song with piano, by its spectrogram."""
 OWNED_EXPONENT = 3
 """A partial's reliability is the share of its bins that it owns, to this power."""
 HIDDEN_HEADROOM = 3
@@ -74,6 +76,7 @@ class PowerFit:
                 viterbi_f0(self.model, self.power, self.total, self.floor)
             gradient = self._gradient()
             self.update_gains(gradient, (LOW, HIGH, LEAKAGE, NOISE))
+            self.limit_attacks(self.model.partials.power)
             self.limit_decays(gradient)
             self.update_partial_powers(gradient)
             self.update_frequencies(gradient, max(FIRST_SPREAD / 2**index, LEAST_SPREAD))
@@ -84,10 +87,12 @@ class PowerFit:
     def fit_leftover(self, power: Floats, shares: NDArray) -> None:
         """Turn to the `power` that the solved partials leave in the low bins; each partial starts at its share."""
         self.power[:, : power.shape[1]] = power
+        whole = self.model.partials.power.copy()
         self.model.partials.power[:] *= shares
         for _ in range(LEFTOVER_ROUNDS):
             gradient = self._gradient()
             self.update_gains(gradient, (LEAKAGE, NOISE))
+            self.limit_attacks(whole)
             ratio = (gradient.partial_negative + 1e-9) / (gradient.partial_positive + 1e-9)
             self.model.partials.power[:] *= np.sqrt(ratio)
 
@@ -130,6 +135,21 @@ class PowerFit:
             gain[:, kind] = np.maximum(values * decay, 1e-9)
         most = np.where(model.struck | model.unpitched, np.inf, MAX_LEAKAGE)[note]
         gain[:, LEAKAGE] = np.minimum(gain[:, LEAKAGE], most * (model.smooth(model.smooth(gain[:, LOW])) + 1e-3))
+
+    def limit_attacks(self, powers: Floats) -> None:
+        """A hammer's noise could take a voice that sounds with it, so it is held near its stem's usual share."""
+        model, notes, partials = self.model, self.model.notes, self.model.partials
+        if model.struck.all():
+            return
+        peaks = np.zeros((len(model.stem), 4), np.float32)
+        np.maximum.at(peaks, notes.note, notes.gain)
+        tone = peaks[:, LOW] * np.bincount(partials.note, powers, len(peaks))
+        shares = np.c_[peaks[:, LEAKAGE] / (peaks[:, LOW] + 1e-20), peaks[:, NOISE] / (tone + 1e-20)] + 1e-20
+        scale, limited = np.ones(shares.shape), model.struck & ~model.drum & self._inside
+        for stem in np.unique(model.stem[limited]):
+            own = limited & (model.stem == stem)
+            scale[own] = np.minimum(MAX_ATTACK * np.median(shares[own], axis=0) / shares[own], 1)
+        notes.gain[:, LEAKAGE:] = np.maximum(notes.gain[:, LEAKAGE:] * scale[notes.note], 1e-9)
 
     def limit_decays(self, gradient: Gradient) -> None:
         """Eq. 9. A decay that lies under other notes could take their sound, so it is held to its stem's usual one.
