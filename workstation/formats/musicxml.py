@@ -1,6 +1,6 @@
 """A MusicXML file as a score: repeats written out, ties joined, every part at sounding pitch, a stem to each staff.
 
-The XML is read directly. Through music21, a nine-minute sonata takes some forty times as long, and a repeat that is
+The XML is read directly. Through music21, a long score takes many times as long, and a repeat that is
 never closed is an error.
 """
 
