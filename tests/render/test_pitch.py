@@ -129,6 +129,10 @@ def test_diff_words(phrase):
     changed = write_variant(phrase, "edits: [{select: voice-2, curve: {20%: -0.3, 60%: 0}, glide: 80ms}]")
     (line,) = workstation.diff(plain, changed)
     assert line.endswith("pitch drawn between -30 and +0 cents over 20-60%, gliding in over 80 ms")
+    carrying = write_variant(phrase, "edits: [{select: voice-3, move: 0.1}]", "carrying.yaml")
+    alone = write_variant(phrase, "edits: [{select: voice-3, move: 0.1, legato: false}]")
+    assert workstation.diff(plain, carrying) == ["voice, bar 2: C4 100 ms later"]
+    assert workstation.diff(alone, carrying) == ["voice, bar 1: B3 10% longer"]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from workstation import units
@@ -71,7 +72,7 @@ def change_of(before: Placement, after: Placement) -> str:
         words.append(f"replayed with {after.mosaic}" if after.mosaic else "in its own sound again")
     if was.stretcher != now.stretcher and (now.stretcher != "auto" or not words):
         words.append(f"processed by {now.stretcher}")
-    if was.keep_formants != now.keep_formants and not words and was.slurs == now.slurs:
+    if was.keep_formants != now.keep_formants and not words:
         words.append("formants kept" if now.keep_formants else "formants free")
     return ", ".join(words)
 
@@ -85,7 +86,12 @@ def differences(before: Plan, after: Plan) -> list[str]:
         lines += _section(
             f"{name}: ", *((r.settings.stems.get(name), (r.data.get("stems") or {}).get(name)) for r in (old, new))
         )
-    lines += _grouped(list(_note_changes(before, after)), new.performance)
+    # What neighbours and copies take from an edit goes without saying, unless it is all that changed.
+    own = (replace(plan, placements=plan.own) for plan in (before, after))
+    changes = list(_note_changes(*own))
+    if not changes and old.settings.edits != new.settings.edits:
+        changes = list(_note_changes(before, after))
+    lines += _grouped(changes, new.performance)
     return [
         *lines,
         *_section("mix: ", (old.settings.mix, old.data.get("mix")), (new.settings.mix, new.data.get("mix"))),

@@ -19,7 +19,10 @@ _LEAST_ODD_SHARE = 0.003
 """With less power in its odd harmonics, a note lies an octave above its pitch track."""
 _SHORTEST_SECONDS = 0.04
 """A briefer note is mostly edges, which are not periodic."""
+_MOST_SAMPLES = 1 << 22
+"""Over all channels: 47 s of CD audio. The method holds the whole note in memory, where resampling works in blocks."""
 _NOISE_HOP_SECONDS = 0.012
+"""As in `wsola`."""
 
 
 def suits(event: Event) -> bool:
@@ -37,10 +40,10 @@ def reshape(event: Event, change: Reshape) -> Audio:
 
 def reshape_automatically(event: Event, change: Reshape) -> Audio:
     """A note that this method does not suit is resampled, though never the noise in a voice's treble."""
+    if not _is_sung(event) or event.audio.size * change.stretch > _MOST_SAMPLES:
+        return by_resampling.reshape(event, change)
     if suits(event):
         return reshape(event, change)
-    if not _is_sung(event):
-        return by_resampling.reshape(event, change)
     spectra, hertz = whole_spectra(event.harmonics.noise, event.rate)
     treble = np.fft.irfft(spectra * np.interp(hertz, TREBLE_HERTZ, [0, 1]).astype(np.float32), norm="ortho")
     treble = treble[:, : len(event.audio)].T
@@ -49,7 +52,8 @@ def reshape_automatically(event: Event, change: Reshape) -> Audio:
 
 
 def _is_sung(event: Event) -> bool:
-    return event.voice and event.contour.pitched and event.contour.seconds >= _SHORTEST_SECONDS
+    fits = event.contour.seconds >= _SHORTEST_SECONDS and event.audio.size <= _MOST_SAMPLES
+    return event.voice and event.contour.pitched and fits
 
 
 def _periodic_part(event: Event, change: Reshape, timing: TimeMap) -> Audio:
