@@ -14,21 +14,24 @@ from workstation.dsp.polyline import douglas_peucker
 from workstation.dsp.viterbi import viterbi
 from workstation.transcribe.f0gram import FRAME_SECONDS
 
-SLOWEST, FASTEST = 55, 215  # beats a minute, as in the paper
+SLOWEST, FASTEST = 55, 215  # beats a minute: the usual range of such trackers
 
-_TEMPO_STIFFNESS = 100.0
-_BEAT_BONUS = 1.0
-_STEADY_SECONDS = 0.025
+_TEMPO_STIFFNESS = 100.0  # chosen on the songs of benchmarks/beats.py, where 60 to 160 score alike
+_BEAT_BONUS = 1.0  # chosen on those songs, where 0.5 to 1.5 score alike
+_FREE_FRAMES = 0.7  # whole frames cannot hold a steady tempo, so a change of one is nearly free
+_EARLY_SECONDS = 0.007  # measured on clicks: the sampled notes that the network was trained on sound late
+# Set by hand.
+_STRAY_SECONDS = 0.05
 _BAR_SKIP_COST = 10.0
 _TRIPLE_COST = 0.1
+"""For each beat."""
 
 
 def track_beats(logits: NDArray, slowest: float = SLOWEST, fastest: float = FASTEST) -> NDArray[np.intp]:
     """The frames of the beats, by Viterbi decoding of a semi-Markov model whose state is the period (eq. 15)."""
     periods = np.arange(int(60 / fastest / FRAME_SECONDS), int(60 / slowest / FRAME_SECONDS) + 2)
     count, states, longest = len(logits), np.arange(len(periods)), periods[-1]
-    # Whole frames cannot hold a steady tempo, so a change of one is nearly free.
-    change = np.maximum(np.abs(periods[:, None] - periods) - 0.7, 0) / np.sqrt(periods[:, None] * periods)
+    change = np.maximum(np.abs(periods[:, None] - periods) - _FREE_FRAMES, 0) / np.sqrt(periods[:, None] * periods)
     costs = (_TEMPO_STIFFNESS * change).astype(np.float32)
     gains = logits + _BEAT_BONUS
     # `leaving[t, p]`: the best total up to a beat at t, less the cost of going on with period p. Old rows are reused.
@@ -56,11 +59,11 @@ def peak_times(probabilities: NDArray, frames: NDArray) -> NDArray[np.float64]:
     """The seconds of `frames`, each moved to the centre of the probability around it."""
     around = np.clip(frames[:, None] + np.arange(-2, 3), 0, len(probabilities) - 1)
     weights = probabilities[around] ** 2 + 1e-6
-    return (weights * around).sum(axis=1) / weights.sum(axis=1) * FRAME_SECONDS
+    return (weights * around).sum(axis=1) / weights.sum(axis=1) * FRAME_SECONDS + _EARLY_SECONDS
 
 
 def steadied(times: NDArray) -> NDArray[np.float64]:
-    """Beats with a constant tempo for as long as that stays within `_STEADY_SECONDS` of `times`, lone ones aside."""
+    """Beats with a constant tempo for as long as that stays within `_STRAY_SECONDS` of `times`, lone ones aside."""
     if len(times) < 5:
         return times
     index = np.arange(len(times))
@@ -68,7 +71,7 @@ def steadied(times: NDArray) -> NDArray[np.float64]:
     period = np.median(sliding_window_view(np.pad(np.diff(times), 2, "reflect"), 5), axis=1)
     neighbours = np.append(times[0], times[:-1] + period), np.append(times[1:] - period, times[-1])
     robust = np.median([times, *neighbours], axis=0)
-    knots = douglas_peucker(index, robust, 2 * _STEADY_SECONDS, len(times))
+    knots = douglas_peucker(index, robust, _STRAY_SECONDS, len(times))
     sums, weights = np.zeros(len(knots)), np.zeros(len(knots))
     for at in range(len(knots) - 1):
         span = index[knots[at] : knots[at + 1] + 1]
