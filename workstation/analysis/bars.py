@@ -48,7 +48,7 @@ def bar_request(
 ) -> BarRequest:
     """Read and check values as a user writes them."""
     try:
-        bpm = None if tempo is None else units.quantity(tempo, {"": 1, "bpm": 1}, "a tempo such as 96 or 96 bpm")
+        bpm = None if tempo is None else units.quantity(tempo, {"": 1, "bpm": 1}, "96 or 96 bpm")
         signature = None if meter is None else units.meter(meter)
         seconds = None if bar_one is None else units.seconds(bar_one)
     except ValueError as error:
