@@ -1,6 +1,6 @@
 """Which notes a passage takes with it when the bars around it change (docs/methods/arranging.md).
 
-The thresholds are musical rules of thumb. None was fitted to recordings.
+The thresholds are musical rules of thumb, and were not fitted to recordings.
 """
 
 import math
@@ -23,6 +23,7 @@ _SHORTEST_REST = 0.4  # in beats: an eighth rest, less the tail of the note befo
 _CONTRAST = 1.5  # how much longer than what follows a rest or a note must be, to end a phrase
 _LINE_CHORD_SHARE = 0.2
 _OVERLAP_SECONDS = 0.1  # legato notes overlap this much without being held
+_FOUND_GAP_SECONDS = 0.5  # found notes leave gaps where the playing has none: 0.2 s in one band's guitar track
 
 
 class Upbeat(NamedTuple):
@@ -121,8 +122,9 @@ class Phrasing:
         ends = (min(sounding_end(note), released) for name in names for note, released in self._kept(name, index - 1))
         rings = max(ends, default=-math.inf) - self._passages[index - 1].end
         resumes = min(self._entry(name, passage) for name in names)
-        unbroken = rings > -_OVERLAP_SECONDS and resumes < one.end - passage.start + _OVERLAP_SECONDS
-        return unbroken and resumes - rings > _OVERLAP_SECONDS
+        lasts = one.end - passage.start
+        unbroken = rings > -_OVERLAP_SECONDS and resumes < lasts + (_FOUND_GAP_SECONDS if alone else _OVERLAP_SECONDS)
+        return unbroken and min(resumes, lasts) - rings > _OVERLAP_SECONDS
 
     def is_sung(self, one: Placement) -> bool:
         return bool(one.note.voice) if one.origin else self._performance.is_sung(one.note)
