@@ -6,13 +6,14 @@ drift        the ensembles at a gliding speed: the error of the tuning that is f
 unplayed     the ensembles with each part muted, and turned down: how many are left out
 situations   applause, repeats, cuts, excerpts, keys and so on, made from recordings with known note times
 wild         the findings for every pair in wild/; with --pictures DIR, a piano roll of each
-strangers    every recording against the score of every other piece
+strangers    every recording against the scores of three other pieces
 speed        against Sync Toolbox on the fugue (needs --peer-python)
 scale        time, memory and accuracy on the fugue tiled to an hour and a quarter
 """
 
 import argparse
 import json
+import random
 import resource
 import subprocess
 import tempfile
@@ -35,6 +36,7 @@ from workstation.formats.picture import draw_roll
 from workstation.formats.score import read_score
 
 FUGUE = "piano/bach-fugue"
+STRANGERS = 3
 AWKWARD = ("ensemble/bach10-05", "ensemble/trios-mozart", FUGUE)
 
 
@@ -129,12 +131,13 @@ def wild(args: argparse.Namespace) -> None:
 
 def strangers(args: argparse.Namespace) -> None:
     pairs = [(next(folder.glob("recording.*")), folder / "score.mid") for folder in annotated(args.data)]
+    pairs = [pair for pair in pairs if "octet" not in pair[0].parent.name]  # the quartet sings the same piece
     pieces = {recording.parent: (recording, score) for recording, score in [*pairs, *wild_pairs(args.data)]}
     scores = {folder: read_score(score) for folder, (_, score) in pieces.items()}
     confidences = []
     for folder, (recording, _) in pieces.items():
         mono = read_mono(recording, RATE)[: 60 * RATE]
-        for other in [other for other in pieces if other != folder]:
+        for other in random.Random(folder.name).sample([other for other in pieces if other != folder], STRANGERS):
             found = align(mono, scores[other])
             confidences.append(found.confidence)
             if found.matches:

@@ -17,8 +17,7 @@ from workstation.align.activations import FRAME_RATE, HOP, WINDOW_SIZE
 from workstation.align.bands import Bands
 from workstation.align.boundaries import WEIGHTS, WINDOW
 from workstation.align.lines import find_neighbours
-from workstation.align.note_frames import NoteFrames
-from workstation.align.refine import note_blocks
+from workstation.align.note_frames import NoteFrames, describe_block, note_blocks
 
 FONTS = [Path("/usr/share/sounds/sf2/FluidR3_GM.sf2"), Path("/usr/share/sounds/sf3/MuseScore_General_Lite.sf3")]
 TARGET_FRAMES = 1.2
@@ -33,9 +32,10 @@ class Batch(NamedTuple):
 
 
 def batches(example: Example) -> Iterator[Batch]:
-    score = example.placed
-    for indices, frames in note_blocks(example.mono, Bands(WINDOW_SIZE, HOP), score, find_neighbours(score)):
-        seconds = np.array([example.truth.get(score.notes[index].id, (np.nan, np.nan)) for index in indices])
+    score, neighbours = example.placed, find_neighbours(example.placed)
+    for block in note_blocks(score, neighbours):
+        frames = describe_block(example.mono, Bands(WINDOW_SIZE, HOP), score, neighbours, block)
+        seconds = np.array([example.truth.get(score.notes[index].id, (np.nan, np.nan)) for index in block.own])
         small = frames._replace(levels=frames.levels.astype(np.float16), curves=frames.curves.astype(np.float16))
         yield Batch(small, seconds * FRAME_RATE - frames.first_frames[:, None])
 
@@ -73,8 +73,8 @@ def train(data: Sequence[Batch], *, epochs: int, rate: float, output: Path) -> N
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bank", type=Path, required=True, help="where the sound fonts' notes are kept")
-    parser.add_argument("--performances", type=int, default=500)
-    parser.add_argument("--epochs", type=int, default=6)
+    parser.add_argument("--performances", type=int, default=300)
+    parser.add_argument("--epochs", type=int, default=7)
     parser.add_argument("--rate", type=float, default=4e-3)
     parser.add_argument("--output", type=Path, default=WEIGHTS)
     args = parser.parse_args()

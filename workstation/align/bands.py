@@ -78,7 +78,7 @@ class Bands:
         window, power = hann(self.size) / self.size, np.empty((len(frames), len(self.hertz)), np.float32)
         for first in range(0, len(frames), CACHED_FRAMES):
             rows = slice(first, first + CACHED_FRAMES)
-            cents = drift_at(self.drift, np.mean(frames[rows]) / self.frame_rate)
+            cents = drift_at(self.drift, np.mean(frames[rows]) / self.frame_rate) if self.drift else 0
             filters = _filterbank(self.steady, DRIFT_STEP_CENTS * round(cents / DRIFT_STEP_CENTS))
             spectra = windowed_fft(pieces[rows], window)[:, : filters.bins]
             filters.apply(spectra.real**2 + spectra.imag**2, power[rows])

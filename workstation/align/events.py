@@ -54,8 +54,8 @@ class Events:
     """The same for the notes that the event begins."""
     rests: NDArray[np.bool_]
     """Whether nothing pitched is held during each event."""
-    rolls: NDArray[np.bool_]
-    """Whether each event is a note of a rolled chord."""
+    rolled_after: NDArray[np.intp]
+    """How many events of the same rolled chord come before each."""
     of_note: NDArray[np.intp]
     """The event that begins each note."""
     is_line: bool
@@ -64,7 +64,7 @@ class Events:
     @property
     def loose(self) -> NDArray[np.bool_]:
         """Whether the lengths before and after each event are the player's choice more than the score's."""
-        return self.rests | self.rolls
+        return self.rests | (self.rolled_after > 0)
 
     def peaks(self, bands: Bands) -> NDArray[np.float32]:
         """The expected `Features.peaks`, shaped (events, bands)."""
@@ -110,8 +110,23 @@ def find_events(score: Score, *, marks: NDArray | None = None) -> Events:
     held = (sounds[tone] < KEYS) & ((later == 0) | (middles[event] < ends[tone]))
     voices = np.bincount(event[held & opens[tone]], minlength=len(times))
     rests = np.bincount(event[held], minlength=len(times)) == 0
-    rolls = np.isin(np.arange(len(times)), of_note[[bool(note.rolled) for note in score.notes]])
-    return Events(times, sounding, starting, rests, rolls, of_note, is_line=bool(np.mean(voices > 1) < LINE_CHORDS))
+    return Events(
+        times,
+        sounding,
+        starting,
+        rests,
+        _rolled_after(score, of_note, len(times)),
+        of_note,
+        is_line=bool(np.mean(voices > 1) < LINE_CHORDS),
+    )
+
+
+def _rolled_after(score: Score, of_note: NDArray, count: int) -> NDArray[np.intp]:
+    after, firsts = np.zeros(count, np.intp), dict[float | None, int]()
+    for note, event in zip(score.notes, of_note, strict=True):
+        if note.rolled:
+            after[event] = event - firsts.setdefault(note.quarter, event)
+    return after
 
 
 def _event_times(starts: NDArray, ends: NDArray, marks: NDArray) -> NDArray[np.float64]:

@@ -1,19 +1,23 @@
 """What the boundary network is shown of each note: its partials, its NMF activation, its neighbours' and the path.
 
-All levels are logarithms relative to the note's own body, so neither the recording's gain nor its colour matters.
+All levels are logarithms relative to the note's own body, so neither the recording's gain nor its colour matters. The
+bare factors only bring each input to about ±1. Changing anything here means training the network again.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.activations import MARGIN, TINY, Factorisation
+from workstation.align.activations import FRAME_RATE, MARGIN, TINY, Factorisation, factorise
+from workstation.align.bands import Bands
 from workstation.align.events import instrument_of, is_struck
 from workstation.align.lines import Neighbours
 from workstation.music import Score
 
+BLOCK_FRAMES = 1400
+"""The length of the clips that the network was trained on."""
 PARTIALS = 8
 OWN_TAPS, OTHER_TAPS = (-5, -2, 0, 2, 5), (-3, 3)
 """The frames around each one at which a partial's level is shown, and the level of the other notes there."""
@@ -41,10 +45,35 @@ class NoteFrames(NamedTuple):
     """Shaped (2, notes, notes): the weights of the mean over each note's chord, and over the block."""
 
 
-def describe_notes(
-    score: Score, indices: Sequence[int], neighbours: Mapping[int, Neighbours], nmf: Factorisation
+class NoteBlock(NamedTuple):
+    """The indices of the notes that start in a block, and of all that sound in its `frames`."""
+
+    own: list[int]
+    sounding: list[int]
+    frames: range
+
+
+def note_blocks(score: Score, indices: Collection[int]) -> list[NoteBlock]:
+    """The notes at `indices`, in blocks of equal length."""
+    if not indices:
+        return []
+    edges = [(note.start, note.end, note.sounding_end) for note in score.notes]
+    starts, ends, releases = np.round(np.array(edges) * FRAME_RATE).astype(int).T
+    chosen = np.array(sorted(indices))
+    since = starts[chosen] - starts[chosen].min()
+    numbers, blocks = since * max(round(since.max() / BLOCK_FRAMES), 1) // (since.max() + 1), []
+    for number in np.unique(numbers):
+        own = chosen[numbers == number]
+        frames = range(starts[own].min() - MARGIN, ends[own].max() + MARGIN + 1)
+        sounding = np.flatnonzero((starts - MARGIN < frames.stop) & (releases + MARGIN > frames.start))
+        blocks.append(NoteBlock(own.tolist(), sounding.tolist(), frames))
+    return blocks
+
+
+def describe_block(
+    mono: NDArray, bands: Bands, score: Score, neighbours: Mapping[int, Neighbours], block: NoteBlock
 ) -> NoteFrames:
-    """The input for the notes at `indices`, which `nmf` covers with their margins."""
+    indices, nmf = block.own, factorise(mono, bands, score, block.sounding, block.frames)
     notes = [score.notes[index] for index in indices]
     before, after = ([neighbours[index][side] for index in indices] for side in (0, 1))
     starts, ends = nmf.spans_of(indices)
@@ -88,10 +117,15 @@ def tapped(levels: NDArray) -> list[NDArray]:
 
 def _body_means(values: NDArray, starts: NDArray, ends: NDArray) -> NDArray[np.float32]:
     """The mean of `values`, shaped (frames, columns), over the body of each note."""
-    first, stop = starts + BODY_FRAMES[0], starts + np.clip(ends - starts, 2 * BODY_FRAMES[0], BODY_FRAMES[1])
-    frames = np.arange(len(values))
-    inside = (frames >= first[:, None]) & (frames < stop[:, None])
-    return (inside / (stop - first)[:, None]).astype(np.float32) @ values
+    frames, weights = _bodies(starts, ends, len(values))
+    return (weights[:, None] @ values[frames])[:, 0]
+
+
+def _bodies(starts: NDArray, ends: NDArray, count: int) -> tuple[NDArray, NDArray[np.float32]]:
+    """The frames of each note's body and their weights in its mean, both shaped (notes, longest body)."""
+    offsets, stops = np.arange(*BODY_FRAMES), np.clip(ends - starts, 2 * BODY_FRAMES[0], BODY_FRAMES[1])[:, None]
+    weights = (offsets < stops) / (stops - BODY_FRAMES[0])
+    return np.minimum(starts[:, None] + offsets, count - 1), weights.astype(np.float32)
 
 
 def _partials(nmf: Factorisation, indices: Sequence[int], note: NDArray, frame: NDArray) -> tuple[NDArray, NDArray]:
@@ -134,7 +168,8 @@ def _note_curves(
     weights = (typical[:, None] * templates / (gains @ nmf.templates + TINY)) ** 2 * np.sqrt(templates)
     weights /= weights.sum(axis=1, keepdims=True) + TINY
     level = weights @ logs.T
-    body = np.sum(weights * _body_means(logs, first, np.minimum(ends, len(logs))), axis=1)
+    frames, shares = _bodies(first, np.minimum(ends, len(logs)), len(logs))
+    body = np.sum(np.take_along_axis(level, frames, axis=1) * shares, axis=1)
     activation = nmf.activations[frame, sources[note]] / typical[note]
     curves = [np.log(np.minimum(activation, 8) + 0.03) / 2, np.minimum(activation, 2), level[note, frame] - body[note]]
     return [curve * known[note] for curve in (*curves, (frame >= starts[note]) & (frame < ends[note]))]

@@ -31,7 +31,7 @@ class ObservationModel:
         self._features, self._events = features, events
         self._peaks = unit(events.peaks(features.peak_bands))
         self._chroma = unit(normalise_chroma(fold(self._peaks, features.peak_bands)))
-        self._onsets = events.onsets(features.onset_bands)
+        self._onsets = self._written_onsets = events.onsets(features.onset_bands)
         self._starts = events.starting.max(axis=1)
         self._audio_chroma = normalise_chroma(features.chroma)
         norms = np.sqrt(np.einsum("ij,ij->i", features.peaks, features.peaks))
@@ -39,8 +39,17 @@ class ObservationModel:
 
     def onset(self, event: int, frames: slice) -> NDArray:
         """Eq. 3: what the event earns by beginning at each of `frames`."""
-        strength = np.log1p(self._features.onsets[frames] @ self._onsets[event])
+        if self._events.rolled_after[event]:
+            strength = np.log1p(np.maximum(self._features.onsets[frames] @ self._own_onset(event), 0))
+        else:
+            strength = np.log1p(self._features.onsets[frames] @ self._onsets[event])
         return ONSET_WEIGHT * (strength - ONSET_BASELINE * self._starts[event]) - self._barred[frames]
+
+    def _own_onset(self, event: int) -> NDArray:
+        """What an onset in a roll shares neither with those before it nor with noise, or all would take the first."""
+        earlier = self._written_onsets[event - self._events.rolled_after[event] : event]
+        basis = np.linalg.qr(np.vstack([earlier, np.ones_like(earlier[0])]).T)[0]
+        return unit(self._written_onsets[event] - basis @ (self._written_onsets[event] @ basis))
 
     def sustain(self, event: int, frames: slice) -> NDArray:
         """Eq. 3: what it earns by lasting through each of them. Frames before and after the music earn nothing."""

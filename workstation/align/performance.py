@@ -58,6 +58,7 @@ def align(
     *,
     anchors: Sequence[Anchor] = (),
     keep: Collection[str] = (),
+    jobs: int = 1,
     progress: Progress = no_progress,
 ) -> Alignment:
     """Find the notes of `score` in `mono`, shaped (samples,) at `RATE`.
@@ -71,7 +72,7 @@ def align(
         reading = search(mono, spread_rolls(score), anchors, keep, progress)
         score, features, found, (tuning, drift) = reading.score, reading.features, reading.found, reading.tuning
         placed, matches = found.placed, found.confidence >= MATCHING
-        notes, delay = _own_times(mono, reading, progress) if matches else (placed.notes, 0.0)
+        notes, delay = _own_times(mono, reading, jobs, progress) if matches else (placed.notes, 0.0)
     notes = sorted((confine(note, duration) for note in notes), key=lambda note: note.start)
 
     grid = found.played.score.grid
@@ -124,13 +125,15 @@ def _check(mono: NDArray, score: Score) -> float:
     return duration
 
 
-def _own_times(mono: NDArray, reading: Reading, progress: Progress) -> tuple[Sequence[Note], float]:
+def _own_times(mono: NDArray, reading: Reading, jobs: int, progress: Progress) -> tuple[Sequence[Note], float]:
     """The notes, and by how much the path is later than they are."""
     found, placed, score = reading.found, reading.found.placed, reading.score
     anchored = np.array(list(found.marks.values()))
     fixed = {index for index, note in enumerate(placed.notes) if np.any(np.abs(anchored - note.start) < 1e-4)}
     bands = Bands(WINDOW_SIZE, HOP, reading.tuning[0], drift=reading.tuning[1])
-    notes, delay = refine(mono, bands, placed, fixed=fixed, performed=has_performed_timing(score), progress=progress)
+    notes, delay = refine(
+        mono, bands, placed, fixed=fixed, performed=has_performed_timing(score), jobs=jobs, progress=progress
+    )
     return keep_good_times(notes, score, fixed), delay
 
 

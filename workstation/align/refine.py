@@ -1,24 +1,23 @@
 """Each note's own start and end: players do not land together, and they do not hold notes as written."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.activations import FRAME_RATE, MARGIN, factorise
-from workstation.align.bands import RATE, Bands
+from workstation.align.activations import FRAME_RATE
+from workstation.align.bands import Bands
 from workstation.align.boundaries import WEIGHTS, boundary_logits
 from workstation.align.events import CHORD_SECONDS, instrument_of, is_struck
 from workstation.align.lines import Neighbours, find_neighbours
-from workstation.align.note_frames import NoteFrames, describe_notes
+from workstation.align.note_frames import NoteBlock, describe_block, note_blocks
 from workstation.align.ornaments import leaves_its_pitch
 from workstation.dsp.network import load_layers
 from workstation.music import Note, Progress, Score, no_progress
 
-BLOCK_FRAMES = 1400
-"""The length of the clips that the network was trained on."""
 SHORTEST_FRAMES = 3
 LEGATO_SECONDS = 0.12
 """A note that the path ends less than this after the next one of its line begins does not overlap it."""
@@ -49,6 +48,7 @@ def refine(
     *,
     fixed: Collection[int] = (),
     performed: bool = False,
+    jobs: int = 1,
     progress: Progress = no_progress,
 ) -> tuple[list[Note], float]:
     """The notes of an aligned score with their own starts and ends, and the seconds by which the room made it late.
@@ -56,9 +56,11 @@ def refine(
     Notes at the indices `fixed` keep their starts. `performed` says that the score had a performer's timing.
     """
     notes, neighbours = score.notes, find_neighbours(score)
-    logits = _edge_logits(mono, bands, score, neighbours, progress)
+    logits = _edge_logits(mono, bands, score, neighbours, jobs, progress)
     path = np.array([(note.start, note.end) for note in notes]) * FRAME_RATE
-    peaks = [path[index, 0] - start.first - start.values.argmax() for index, (start, _) in logits.items()]
+    # The network knows only plain notes. In a trill or a roll, it would take another pitch's attack.
+    plain = {index: start for index, (start, _) in logits.items() if not (notes[index].ornament or notes[index].rolled)}
+    peaks = [path[index, 0] - start.first - start.values.argmax() for index, start in plain.items()]
     delay = float(np.median(peaks)) if len(peaks) >= FEWEST_NOTES else 0.0
     delay *= delay >= LEAST_DELAY_FRAMES
     path[np.setdiff1d(np.arange(len(notes)), list(fixed)), 0] -= delay
@@ -66,8 +68,8 @@ def refine(
     starts, ends = path.T.copy()
     weight = PRIOR_WEIGHT * performed
 
-    for index, (start, _) in logits.items():
-        if index not in fixed and not notes[index].ornament:
+    for index, start in plain.items():
+        if index not in fixed:
             before, after = neighbours[index]  # Notes of one line keep their order.
             earliest = 0 if before is None else starts[before] + SHORTEST_FRAMES
             latest = np.inf if after is None else path[after, 0] - SHORTEST_FRAMES
@@ -95,18 +97,25 @@ def refine(
 
 
 def _edge_logits(
-    mono: NDArray, bands: Bands, score: Score, neighbours: Mapping[int, Neighbours], progress: Progress
+    mono: NDArray, bands: Bands, score: Score, neighbours: Mapping[int, Neighbours], jobs: int, progress: Progress
 ) -> dict[int, tuple[_Logits, _Logits]]:
     """Of each pitched note's start and end, by its index."""
-    logits, layers = {}, load_layers(WEIGHTS)
-    for indices, frames in note_blocks(mono, bands, score, neighbours):
-        progress("Placing notes", score.notes[indices[0]].start * RATE / len(mono))
-        starts, rows = boundary_logits(frames, layers)
-        for index, first, start, end in zip(
-            indices, frames.first_frames, starts, np.split(rows, frames.bounds[1:-1]), strict=True
-        ):
-            attack, release = SLOPE_FRAMES[is_struck(instrument_of(score, score.notes[index]))]
-            logits[index] = _Logits(first + attack, start), _Logits(first + release, end)
+    logits, layers, blocks = {}, load_layers(WEIGHTS), note_blocks(score, neighbours)
+
+    def predict(block: NoteBlock) -> list[tuple[int, NDArray, NDArray]]:
+        frames = describe_block(mono, bands, score, neighbours, block)
+        starts, ends = boundary_logits(frames, layers)
+        return list(zip(frames.first_frames.tolist(), starts, np.split(ends, frames.bounds[1:-1]), strict=True))
+
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        for done, (block, predicted) in enumerate(zip(blocks, pool.map(predict, blocks), strict=True)):
+            progress("Placing notes", done / len(blocks))
+            for index, (first, start, end) in zip(block.own, predicted, strict=True):
+                attack, release = SLOPE_FRAMES[is_struck(instrument_of(score, score.notes[index]))]
+                logits[index] = _Logits(first + attack, start), _Logits(first + release, end)
+    finally:
+        pool.shutdown(cancel_futures=True)  # so that Ctrl-C does not wait for every block
     return logits
 
 
@@ -122,22 +131,3 @@ def _likeliest(edge: _Logits, limits: tuple[float, float], path: float, prior_we
     peak = int(np.argmax(np.convolve(chances, _TOLERANCE)[len(_TOLERANCE) // 2 :][: len(chances)]))
     near = slice(max(peak - 3, 0), peak + 4)
     return float(frames[near] @ chances[near] / chances[near].sum())
-
-
-def note_blocks(
-    mono: NDArray, bands: Bands, score: Score, neighbours: Mapping[int, Neighbours]
-) -> Iterator[tuple[list[int], NoteFrames]]:
-    """The indices of the pitched notes that start in each block, and the network's input for them."""
-    edges = [(note.start, note.end, note.sounding_end) for note in score.notes]
-    starts, ends, releases = np.round(np.array(edges) * FRAME_RATE).astype(int).T
-    pitched = np.array(sorted(neighbours), int)
-    if not len(pitched):
-        return
-    since = starts[pitched] - starts[pitched].min()
-    blocks = since * max(round(since.max() / BLOCK_FRAMES), 1) // (since.max() + 1)
-    for block in np.unique(blocks):
-        own = pitched[blocks == block]
-        frames = range(starts[own].min() - MARGIN, ends[own].max() + MARGIN + 1)
-        sounding = np.flatnonzero((starts - MARGIN < frames.stop) & (releases + MARGIN > frames.start))
-        nmf = factorise(mono, bands, score, sounding.tolist(), frames)
-        yield own.tolist(), describe_notes(score, own.tolist(), neighbours, nmf)

@@ -44,6 +44,7 @@ def notes_from_score(
     lifting: bool = False,
     anchors: Sequence[Anchor] = (),
     keep: Collection[str] = (),
+    jobs: int = 1,
     progress: Progress,
 ) -> NoteSource:
     """A score of one line, or any score if the method is `lifting`, leaves the rest of the sound as accompaniment.
@@ -68,11 +69,11 @@ def notes_from_score(
     result = (
         aligner.trust(mono, score)
         if aligned
-        else aligner.align(mono, score, anchors=held, keep=keep, progress=progress)
+        else aligner.align(mono, score, anchors=held, keep=keep, jobs=jobs, progress=progress)
     )
     if melody_alone and not aligned and result.confidence < _SURE:
         _single_out(mono, aligner.RATE, given or _strongest_line(recording, progress))
-        retried = aligner.align(mono, score, anchors=held, keep=keep, progress=progress)
+        retried = aligner.align(mono, score, anchors=held, keep=keep, jobs=jobs, progress=progress)
         result = max(result, retried, key=lambda alignment: alignment.confidence)
     del mono
     check_density(result.notes, score_file.path)

@@ -95,7 +95,7 @@ def create(
             if score_file:
                 lifting = method is not None and METHODS[method].melody_only
                 source = notes_from_score(
-                    file, score_file, aligned=aligned, f0=f0_file, lifting=lifting, progress=progress
+                    file, score_file, aligned=aligned, f0=f0_file, lifting=lifting, jobs=cores, progress=progress
                 )
             elif voices == "all":
                 from workstation.analysis.transcribing import notes_from_sound
