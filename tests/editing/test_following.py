@@ -75,6 +75,21 @@ def test_a_merge_keeps_both_curves_at_their_pitch_and_names_the_value_that_it_dr
     assert notice.startswith("violin-4: ") and "{gain: -3}" in notice
 
 
+def test_a_merge_names_a_total_that_it_changes(duet):
+    session = edited(duet, "{select: {stem: violin}, transpose: +2}", "{select: violin-4, transpose: +2}")
+    correcting.merge_notes(session, ["violin-4", "violin-5"])
+    assert session.plan.placement(*notes("violin-4")).sound.semitones == 2
+    assert "{transpose: +2}" in session.take_notices()[0]
+
+
+def test_another_remix_is_told_of_a_half_that_was_split_off_and_deleted(duet):
+    write_variant(duet, "edits:\n  - {select: violin-5, gain: -6}\n")
+    session = Session(duet)
+    correcting.delete_notes(session, [correcting.split_note(session, "violin-5", 3.0)])
+    session.save()
+    assert session.take_notices()[0].startswith("variant.yaml: violin-5: much shorter")
+
+
 def test_a_rule_keeps_its_notes_while_one_is_repitched_and_is_itself_again_afterwards(duet):
     session = edited(duet, "{select: {pitch: G5}, transpose: +1}")
     correcting.change_notes(session, ["violin-5"], semitones=1)

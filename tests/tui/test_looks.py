@@ -1,9 +1,11 @@
 """The main screens, against snapshots. After a change that is meant, run pytest with --snapshot-update."""
 
+import numpy as np
 import pytest
 
 from tests.playback.helpers import HandCranked
 from tests.tui.helpers import User
+from workstation.render.pitch import SoundingPitch
 from workstation.tui.app import RemixApp
 
 EDITS = ["right", "up", "up", "right", "right", "m", "right", ".", "]", "left", "left"]
@@ -12,16 +14,37 @@ SCREENS = {
     "narrow": ((80, 24), [*EDITS, "tab", "left"]),
     "tools": ((80, 24), ["right", "up", "t"]),
     "help": ((80, 24), ["?"]),
+    "tuning": ((130, 44), ["right", "right", "right", "up", "F", "z", "-", "-", "W", "enter", *["right"] * 6]),
     "correcting": ((80, 24), ["right", "up", "C", "Z", "q"]),
 }
+
+
+@pytest.fixture(autouse=True)
+def _steady_measurements(monkeypatch):
+    """Real ones would tie the pictures to the separation."""
+
+    def centre(measures, note):
+        return note.pitch + (note.pitch % 5 - 2) / 10
+
+    def sounding_pitch(one, measures):
+        times = np.linspace(one.start, one.end, 100)
+        sung = centre(measures, one.note) + 0.3 * np.sin(np.linspace(0, 19, 100))
+        shift = one.sound.semitones
+        return SoundingPitch(times, sung + shift, sung, np.linspace(-20, -32, 100), sung.mean() + shift)
+
+    monkeypatch.setattr("workstation.analysis.measures.Measures.centre", centre)
+    monkeypatch.setattr("workstation.editing.pitches.sounding_pitch", sounding_pitch)
 
 
 def user_who_presses(keys):
     async def act(pilot):
         user = User(pilot)
         await user.opened()
-        await user.press(*keys)
+        for key in keys:
+            await user.finish()
+            await user.press(key)
         await user.finish()
+        user.editor.redraw()
 
     return act
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from workstation.editing.session import Unsaved
+from workstation.editing.unsaved import Unsaved
 from workstation.errors import RemixError
 from workstation.formats.atomic import read_bytes, write_bytes
 from workstation.limits import MAX_TEXT_BYTES

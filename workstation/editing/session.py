@@ -1,6 +1,6 @@
 """A project in the editor: changes by gesture, undo, and files that change underneath."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import replace
@@ -11,33 +11,25 @@ from typing import Any, NamedTuple, Self
 from workstation.analysis.measures import Measures
 from workstation.api.project import Project
 from workstation.dsp.heatmap import Heatmap
+from workstation.editing.copies import as_edit, as_written, without_orphan_faders
+from workstation.editing.unsaved import Unsaved, merged_with_disk, unsaved_files
 from workstation.errors import RemixError
 from workstation.formats.atomic import version_mark
 from workstation.formats.audio import probe
-from workstation.formats.text import decode_text
-from workstation.music import RESIDUAL, PitchCurve, Progress, no_progress
+from workstation.music import PitchCurve, Progress, no_progress
 from workstation.output import exporting
 from workstation.output.rendering import mosaic_files, warnings
 from workstation.project.changes import Lines, Target, as_text, selector_of, with_section
-from workstation.project.curves import write_points, write_strokes
 from workstation.project.following import follow
-from workstation.project.merging import merge_texts
-from workstation.project.performance import Performance
 from workstation.project.queries import selected
 from workstation.project.remix import Remix, read_file
 from workstation.project.store import ChangedOnDisk, Store
 from workstation.project.suggestions import Suggestion, suggest_shifts
 from workstation.render.mixer import Mixer
-from workstation.render.placement import UNCHANGED, Placement
+from workstation.render.placement import Placement
 from workstation.render.plan import Plan
 from workstation.render.siblings import Siblings
 from workstation.render.workspace import Workspace
-
-Unsaved = Mapping[Path, tuple[bytes, bytes]]
-"""For each changed file, its bytes as last read and as they would be saved."""
-
-
-_WRITERS: dict[str, Callable[[Any], Any]] = {"bend": write_points, "curve": write_strokes}
 
 
 class _Step(NamedTuple):
@@ -126,12 +118,12 @@ class Session(Project):
                 raise RemixError("notes from another project are copied by adding another line with 'from'")
             if one.note.id not in performance.index:
                 raise RemixError(f"{one.note.id} has been deleted since it was copied")
-            groups.setdefault((stem or one.stem, tuple(_as_edit(one, performance).items())), []).append(one.note.id)
+            groups.setdefault((stem or one.stem, tuple(as_edit(one, performance).items())), []).append(one.note.id)
         copies = []
         with self.lines("paste") as lines:
             for (name, changes), ids in groups.items():
                 index = lines.append({"select": selector_of(ids, performance), "copy": name}, ids)
-                lines.update(index, {key: _WRITERS[key](value) if key in _WRITERS else value for key, value in changes})
+                lines.update(index, as_written(changes))
                 copies += [Target(name, index) for name in ids]
             lines.nudge(copies, {"move": move})
         return copies
@@ -171,11 +163,9 @@ class Session(Project):
             lines.remove(index)
 
     @contextmanager
-    def lines(self, label: str, remix: Remix | None = None) -> Iterator[Lines]:
-        """Change the edits, of this state or of a corrected `remix`, as one step."""
+    def lines(self, label: str) -> Iterator[Lines]:
+        """Change the edits, as one step."""
         with self.step(label):
-            if remix:
-                self.correct(label, remix)
             yield (lines := Lines(self._plan.remix, self._plan.selections))
             self._adopt(self._with_edits(self._plan.remix, lines.data()))
 
@@ -194,7 +184,7 @@ class Session(Project):
         return notices
 
     def _with_edits(self, remix: Remix, data: dict[str, Any]) -> Remix:
-        return remix.with_settings(_without_orphan_faders(data, self._plan, remix.performance))
+        return remix.with_settings(without_orphan_faders(data, self._plan, remix.performance))
 
     @contextmanager
     def step(self, label: str) -> Iterator[None]:
@@ -294,11 +284,11 @@ class Session(Project):
         self._load(self.path)
 
     def unsaved(self) -> Unsaved:
-        return _unsaved(self._store, self._plan.remix)
+        return unsaved_files(self._store, self._plan.remix)
 
     def unsaved_later(self) -> Callable[[], Unsaved]:
         """Gives what is unsaved at this moment, for the journal. Any thread may call it."""
-        return partial(_unsaved, Store(self._store.saved, self._store.sources), self._plan.remix, quickly=True)
+        return partial(unsaved_files, Store(self._store.saved, self._store.sources), self._plan.remix, quickly=True)
 
     def restore(self, unsaved: Unsaved, *, merge: bool = True) -> None:
         """Reload, and put `unsaved` changes on top of what is on disk now. Raises if both changed the same line.
@@ -307,45 +297,8 @@ class Session(Project):
         """
         self._workspace.forget_files()
         _, store = self._load(self.path)
-        merged = {path: _merged(path, base, ours) if merge else ours for path, (base, ours) in unsaved.items()}
+        merged = {path: merged_with_disk(path, base, ours) if merge else ours for path, (base, ours) in unsaved.items()}
         plan, _ = self._load(self.path, lambda path: merged[path] if path in merged else read_file(path))
         with self.step("restore"):
             self._become(plan.remix)
         self._store = store
-
-
-def _unsaved(store: Store, remix: Remix, *, quickly: bool = False) -> Unsaved:
-    files, sources = store.unsaved(remix, quickly=quickly), store.sources
-    return {path: (sources[path].raw if path in sources else b"", raw) for path, raw in files.items()}
-
-
-def _merged(path: Path, base: bytes, ours: bytes) -> bytes:
-    theirs = read_file(path) if path.exists() else base
-    if theirs == base:
-        return ours
-    texts = [decode_text(raw, path) for raw in (base, ours, theirs)]
-    return texts[2].encode(merge_texts(texts[0].text, texts[1].text, texts[2].text, path))
-
-
-def _as_edit(one: Placement, performance: Performance) -> dict[str, Any]:
-    """The keys of one edit that give a note this placement."""
-    sound = one.sound
-    keys = {key: getattr(sound, key) for key in ("stretch", "formant", "drift", "vibrato", "fade_in", "fade_out")}
-    keys |= {"transpose": sound.semitones, "move": round(one.move, 4), "gain": one.gain, "pan": one.pan}
-    keys |= {"tune": f"{100 * sound.tune:g}%", "scale": sound.tune_to and str(sound.tune_to), "mosaic": one.mosaic}
-    keys |= {"legato": sound.stretch == 1, "bend": sound.bend}
-    keys |= {"glide": sound.glide, "curve": sound.curve}
-    keys |= {"stretcher": sound.stretcher} if sound.stretcher != "auto" else {}
-    if sound != UNCHANGED and sound.keep_formants != performance.is_sung(one.note):
-        keys["keep_formants"] = sound.keep_formants
-    return {key: value for key, value in keys.items() if value is not None and value != ()}
-
-
-def _without_orphan_faders(data: dict[str, Any], plan: Plan, performance: Performance) -> dict[str, Any]:
-    """A stem that only copies made goes with its last copy."""
-    copied = {str(line.get("copy")).lower() for line in data.get("edits") or ()}
-    gone = set(plan.stems) - set(performance.instruments) - copied - {RESIDUAL}
-    faders = {name for name, fader in plan.faders.items() if fader.stem in gone} | gone
-    stems = data.get("stems") or {}
-    kept = {name: line for name, line in stems.items() if name not in faders}
-    return data if len(kept) == len(stems) else {**data, "stems": kept}

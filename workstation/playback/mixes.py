@@ -1,7 +1,6 @@
 """One state of a project, and all the ways to hear it."""
 
 from collections.abc import Sequence
-from importlib import import_module
 
 from workstation.music import Note, PitchCurve, Progress
 from workstation.playback.programmes import Alone, Finished, Live, Plain, Programme, Toned

@@ -27,7 +27,11 @@ _ALONG = frozenset(("bend", "curve", "fade_in", "fade_out", "glide"))
 _PASSAGE = frozenset(("stretch", "at", "mosaic"))
 """Keys that treat a line's notes as one passage, so that none of them can go to a line of its own."""
 _MOST_NAMED = 4
-_CLASH = "{notes}: merged into a note with another value, so the edit {edit} is dropped"
+_MOSTLY = 0.8
+"""A note that keeps this much of its length has only had an edge corrected."""
+_GONE = "{notes}: no longer there, so the edit {edit} does not act on that sound"
+_SHORTENED = "{notes}: much shorter now, so the edit {edit} acts on only part of that sound"
+_CLASH = "{notes}: merged into a note with another value, which holds in place of the edit {edit}"
 _NAMED = "{notes}: no longer matched by the selector of the edit {edit}, so now named in it"
 _LEFT_OUT = "{notes}: now matched by the selector of the edit {edit}, and excepted, so as to sound as before"
 
@@ -54,7 +58,7 @@ class _Follower:
     def __init__(
         self, before: Remix, after: Remix, measures: Callable[[Remix], Measurements], by_id: bool, erase: bool
     ) -> None:
-        self.old, self.new, self.erase = before.performance, after.performance, erase
+        self.old, self.new, self.by_id, self.erase = before.performance, after.performance, by_id, erase
         self.edits, self.written = before.settings.edits, before.data["edits"]
         self.old_measures, self.new_measures = measures(before), measures(after)
         self.parents = parents_of(self.old, self.new, by_id=by_id)
@@ -74,14 +78,22 @@ class _Follower:
     def follow(self) -> Followed:
         for name, parents in self.parents.items():
             self._inherit(self.new.note(name), parents)
-        for name in sorted(self.gone - self.heirs.keys(), key=self.old.index.__getitem__):
-            for index in self.lines_of[name]:
-                self._report("{notes}: no longer there, so the edit {edit} does not act on that sound", name, index)
+        self._report_lost_sound()
         for index, edit in enumerate(self.edits):
             if not edit.from_:
                 self._reselect(index)
         messages = [text.format(notes=_few(names), edit=edit) + "." for (text, edit), names in self.reports.items()]
         return Followed(self.lines.data(), messages)
+
+    def _report_lost_sound(self) -> None:
+        kept: dict[str, float] = defaultdict(float)
+        for name, parents in self.parents.items():
+            for parent in parents:
+                kept[parent.id] += self.new.note(name).end - self.new.note(name).start
+        for note in (note for note in self.old.notes if note.id in self.touched):
+            shortened = not self.by_id and kept[note.id] < _MOSTLY * (note.end - note.start)
+            for index in self.lines_of[note.id] if shortened or not kept[note.id] else ():
+                self._report(_SHORTENED if kept[note.id] else _GONE, note.id, index)
 
     def _selection(self, edit: Edit) -> frozenset[str]:
         """Of a line that is switched off too, since it may be switched on again."""
@@ -97,8 +109,10 @@ class _Follower:
         taken: dict[tuple[object, ...], Any] = {}
         joined: set[int] = set()
         strokes: dict[tuple[object, ...], Strokes] = {}
+        sources: dict[tuple[object, ...], list[Any]] = {}
         for parent in parents:
             earlier = dict(taken)
+            self._report_other_totals(parent, sources)
             for index in self.lines_of[parent.id]:
                 line, edit = self.written[index], self.edits[index]
                 if index in joined:
@@ -108,11 +122,11 @@ class _Follower:
                 own = {key: value for key, value in line.items() if key not in QUALIFIERS and key != "copy"}
                 values = own | self._cut(index, parent, heir) if reshaped else dict(own)
                 for key in [key for key in values if (*voice, key) in earlier and key != "curve"]:
-                    if earlier[*voice, key] != values[key] and values[key] is not None:
+                    if key in _ALONG and earlier[*voice, key] != values[key] and values[key] is not None:
                         self._report(_CLASH, parent.id, index, [key])
                     values[key] = None
                 if edit.copy_ and (*voice, "copy") in earlier:  # it would double the copy
-                    if lost := [key for key, value in values.items() if value is not None]:
+                    if lost := [key for key, value in own.items() if earlier.get((*voice, key)) != value]:
                         self._report(_CLASH, parent.id, index, lost)
                     continue
                 if reshaped and edit.curve and values["curve"] != own["curve"]:
@@ -121,6 +135,18 @@ class _Follower:
                     values["curve"] = write_strokes(strokes.get(voice, ()))
                 taken |= {(*voice, key): value for key, value in {**values, "copy": ""}.items() if value is not None}
                 self._give(index, heir, {key: value for key, value in values.items() if value != own[key]}, reshaped)
+
+    def _report_other_totals(self, parent: Note, first: dict[tuple[object, ...], list[Any]]) -> None:
+        """`first` holds all the values of each key, from the first parent that had it. Several lines may add up."""
+        own = defaultdict(list)
+        for index in self.lines_of[parent.id]:
+            for key in self.written[index].keys() - QUALIFIERS - _ALONG if not self.edits[index].copy_ else ():
+                own[self.edits[index].enabled, key].append(index)
+        for (enabled, key), indices in own.items():
+            values = [self.written[index][key] for index in indices]
+            if first.setdefault((enabled, key), values) != values:
+                for index in indices:
+                    self._report(_CLASH, parent.id, index, [key])
 
     def _cut(self, index: int, parent: Note, heir: Note) -> Line:
         """The line's keys that say where in `parent` something happens, as they must be for `heir`."""

@@ -28,9 +28,9 @@ def paint_labels(canvas: Canvas, state: State, sight: Sight) -> None:
         centre, pitch = sight.centre(row), float(sight.pitch[row])
         middle = float(view.rows_of(centre if centre and row in sight.outlined else pitch))
         reach = thickest(view) / 4 if row in sight.outlined else 0
-        if view.scale > 1 and not state.table.drum[row]:
+        if not state.table.drum[row]:
             cents = round(100 * ((pitch if centre is None else centre) - round(pitch)))
-            if view.close or state.plain or row in sight.curves:
+            if view.scale != 2 or state.plain or row in sight.curves:
                 _beside(canvas, state, sight, row, int((middle - reach) // 1), left, width, cents)
             elif 0 <= middle < view.rows:
                 _inside(canvas, state, sight, row, int(middle), left, width, cents)
@@ -66,13 +66,18 @@ def _beside(canvas: Canvas, state: State, sight: Sight, row: int, top: int, left
     if not top + thickest(state.view) // 2 >= 0 or top >= state.view.rows:
         return
     known, marked = sight.centre(row) is not None, state.table.edited[row] and row in sight.outlined
-    number = signed(cents) * (known and (state.view.close or abs(cents) >= _AUDIBLE_CENTS))
+    least = _AUDIBLE_CENTS if state.view.scale > 1 else _OFF_CENTS
+    number = signed(cents) * (known and (state.view.close or abs(cents) >= least))
     name = state.table.name(sight.pitch[row], sight.start[row]) * state.view.close
     mark = ("*" if state.plain else "▍") * bool(marked)
     text = mark + (both if len(mark + (both := f"{name} {number}".strip())) < width else number)
     ink = colours.BAD if abs(cents) >= _FAR_CENTS else colours.EDITED if abs(cents) >= _OFF_CENTS else colours.GOOD
     ink = colours.FAINT if sight.dim[row] or not known else ink
     under = top + thickest(state.view) // 2 * (row in sight.outlined) + 1
-    lines = (top - 1, top - 2, under, top - 3, under + 1, top - 4, top - 5, under + 2, top) if text else ()
+    lines: tuple[int, ...] = (
+        (top - 1, top - 2, under, top - 3, under + 1, top - 4, top - 5, under + 2, top) if text else ()
+    )
+    if state.view.scale == 1:  # further off, it would seem to be another note's
+        lines = (top - 1,) * bool(text)
     if place := _write_near(canvas, lines, left, width, text, ink):
         canvas.write(*place, mark, colours.EDITED)
