@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from workstation import units
 from workstation.analysis.loading import _pack, _unpack
 from workstation.errors import RemixError
 from workstation.music import Bar, Grid, Instrument, KeySignature, Note, SectionMark
@@ -47,3 +48,12 @@ def test_splitting_a_note_shares_out_its_curve():
     first, second = corrections.split(SLIDE, 1.5, MARKED)
     assert [*first.curve_at([1, 1.5]), *second.curve_at([1.5, 2])] == pytest.approx([0, 1, 1, 2])
     assert (first.lyric, second.lyric) == ("No, sir:", None)
+
+
+@pytest.mark.parametrize("mode", ["major", "minor", "dorian"])
+@pytest.mark.parametrize("fifths", range(-7, 8))
+def test_every_signature_spells_pitches_that_read_back(fifths, mode):
+    key = Scale.named(str(Scale.of(KeySignature(0, fifths, mode))))
+    assert key.signature() == (0, fifths, mode)
+    assert [units.pitch(key.spell(pitch)) for pitch in range(128)] == list(range(128))
+    assert len({key.spell(pitch)[0] for pitch in range(60, 72) if pitch in key}) == 7

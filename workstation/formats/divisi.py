@@ -20,6 +20,7 @@ _LEGATO = 0.25  # of a note's length, up to a quarter note, by which it may over
 # Costs, in semitones of distance from a voice's usual pitch.
 _WRONG_VOICE, _BUSY_VOICE, _TWO_IN_A_VOICE = 200, 100, 400
 
+_HIGHEST_TENOR = 69  # A4; four voices that stay at or below it are a men's choir
 _CHOIR = ("soprano", "alto", "tenor", "bass")
 _SINGERS = {
     "soprano": r"s|sop|sopran(o|os|i)?|treble|descant",
@@ -81,7 +82,9 @@ def _divide_staves(staves: Sequence[tuple[Part, int]]) -> Iterator[Part]:
         yield from (part for part, _ in staves)
         return
     singers = _singers(first.name)
-    is_mixed_choir = first.instrument.voice and counts in ([4], [2, 2]) and max(n.pitch for n in first.notes) > 69
+    is_mixed_choir = (
+        first.instrument.voice and counts in ([4], [2, 2]) and max(n.pitch for n in first.notes) > _HIGHEST_TENOR
+    )
     names = singers if len(singers) == sum(counts) else list(_CHOIR) if is_mixed_choir else []
     for part, count in staves:
         own, names = names[:count], names[count:]
