@@ -1,4 +1,4 @@
-"""Runs each command once with the installed package, so that every dependency is really used. See `run.py oldest`."""
+"""Runs the main commands with the installed package, so that every dependency is really used. See `run.py oldest`."""
 
 import asyncio
 import subprocess
