@@ -86,8 +86,8 @@ def find_events(score: Score, *, marks: NDArray | None = None) -> Events:
     tones = [(note, *span) for note in score.notes for span in pitch_spans(note)]
     sounds = np.array([sound_of(score, note, pitch) for note, _, _, pitch in tones])
     struck = np.array([is_struck(instrument_of(score, note)) for note, *_ in tones])
-    begins, ends = np.array([tone[1:3] for tone in tones]).T
-    ends = np.where(sounds < KEYS, ends, begins)
+    begins = np.array([start for _, start, _, _ in tones])
+    ends = np.where(sounds < KEYS, [end for _, _, end, _ in tones], begins)
     first = np.maximum(np.searchsorted(times, begins + CHORD_SECONDS / 2, side="right") - 1, 0)
     opens = np.array([True, *(before[0] is not after[0] for before, after in pairwise(tones))])
     # The pitches of a trill or a glissando share the note's time.

@@ -21,7 +21,7 @@ class InstantaneousFrequency(NamedTuple):
     """How many bins the frequency in each cell lies above the cell's own; 0 in silence."""
 
     @property
-    def bins(self) -> NDArray[np.float64]:
+    def bins(self) -> NDArray[np.floating]:
         """The frequency in each cell, in bins."""
         return np.arange(self.offsets.shape[1]) + self.offsets
 

@@ -18,7 +18,8 @@ Drift = tuple[tuple[float, float], ...]
 
 
 def drift_at(drift: Drift, seconds: NDArray | float) -> NDArray:
-    return np.interp(seconds, *zip(*(drift or ((0.0, 0.0),)), strict=True))
+    times, cents = np.array(drift or ((0.0, 0.0),)).T
+    return np.interp(np.asarray(seconds), times, cents)
 
 
 def estimate_tuning(mono: NDArray[np.floating], rate: int) -> float:
