@@ -108,7 +108,7 @@ def formants_at(audio, rate, times):
 
 
 def one_way(audio, output, rate):
-    """The formants' median change in percent, and in dB what is left at the old fundamental and of the top octave."""
+    """The formants' median change in percent, and in dB what is left at the old fundamental and of the treble."""
     size = round(0.128 * rate)
     hertz, times, spectra = stft(np.array([audio, output[: len(audio)]]), rate, nperseg=size, noverlap=size * 3 // 4)
     power, fundamental = np.abs(spectra) ** 2, hertz_at(audio, rate, times)
