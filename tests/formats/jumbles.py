@@ -6,31 +6,86 @@ from tests.formats.helpers import meta, midi, musicxml, part, track
 
 NUMBERS = ("1", "2", "3", "12", "24", "50", "0", "-1", "0.5", "100", "1e9", "1e-9", "", "x")
 NOTE_ATTRIBUTES = ("", "", "", 'time-only="#"', 'attack="#"', 'release="#"', 'dynamics="#"', 'print-object="no"')
-IN_A_NOTE = """<chord/> | <chord/> | <cue/> | <grace/> | <grace steal-time-following="#"/> | <grace steal-time-previous="#"/>
-| <grace make-time="#"/> | <unpitched/> | <rest/> | <voice>#</voice> | <staff>#</staff> | <type>quarter</type>
-| <tie type="start"/> | <tie type="stop" time-only="#"/> | <notehead>diamond</notehead> | <notehead>x</notehead>
-| <notehead>slash</notehead> | <accidental>quarter-flat</accidental> | <lyric number="#"><text>la</text></lyric>""".split("|")
-NOTATIONS = """<tied type="let-ring"/> | <arpeggiate/> | <slide type="start"/> | <slide type="stop"/> | <dynamics><p/></dynamics>
-| <ornaments><turn/><accidental-mark>flat</accidental-mark></ornaments> | <ornaments><trill-mark trill-step="half"/></ornaments>
-| <ornaments><tremolo type="start">#</tremolo></ornaments> | <technical><harmonic/><fret>#</fret><string>#</string></technical>
-| <technical><harmonic><sounding-pitch/></harmonic></technical> | <technical><harmonic><base-pitch/></harmonic></technical>
-| <technical><bend first-beat="#" last-beat="#"><bend-alter>#</bend-alter></bend></technical>
-| <technical><bend><bend-alter>#</bend-alter><release/></bend></technical>""".split("|")
-ATTRIBUTES = """<key><fifths>#</fifths></key> | <key><key-step>F</key-step><key-alter>#</key-alter></key> | <staves>#</staves>
-| <transpose number="#"><chromatic>#</chromatic><double/></transpose> | <clef number="#"><sign>TAB</sign></clef>
-| <clef><sign>percussion</sign></clef> | <staff-details number="#"><staff-type>ossia</staff-type></staff-details>
-| <measure-style><measure-repeat type="start">#</measure-repeat></measure-style>
-| <measure-style><slash type="start"/></measure-style> | <time><beats>#</beats><beat-type>4</beat-type></time>""".split("|")
-IN_A_BAR = """<backup><duration>#</duration></backup> | <forward><duration>#</duration></forward> | <sound tempo="#" time-only="#"/>
-| <sound dacapo="yes" time-only="#"/> | <sound tocoda="c" time-only="#"/> | <sound coda="c"/> | <sound fine="#"/>
-| <sound damper-pedal="#" sostenuto-pedal="#"/> | <sound><swing><first>#</first><second>#</second></swing></sound>
-| <barline><repeat direction="backward"/></barline> | <barline><ending number="#" type="start"/></barline>
-| <direction><direction-type><rehearsal>#</rehearsal></direction-type></direction>
-| <direction><direction-type><pedal type="sostenuto"/></direction-type><offset>#</offset></direction>""".split("|")
+IN_A_NOTE = (
+    "<chord/>",
+    "<chord/>",
+    "<cue/>",
+    "<grace/>",
+    '<grace steal-time-following="#"/>',
+    '<grace steal-time-previous="#"/>',
+    '<grace make-time="#"/>',
+    "<unpitched/>",
+    "<rest/>",
+    "<voice>#</voice>",
+    "<staff>#</staff>",
+    "<type>quarter</type>",
+    '<tie type="start"/>',
+    '<tie type="stop" time-only="#"/>',
+    "<notehead>diamond</notehead>",
+    "<notehead>x</notehead>",
+    "<notehead>slash</notehead>",
+    "<accidental>quarter-flat</accidental>",
+    '<lyric number="#"><text>la</text></lyric>',
+)
+NOTATIONS = (
+    '<tied type="let-ring"/>',
+    "<arpeggiate/>",
+    '<slide type="start"/>',
+    '<slide type="stop"/>',
+    "<dynamics><p/></dynamics>",
+    "<ornaments><turn/><accidental-mark>flat</accidental-mark></ornaments>",
+    '<ornaments><trill-mark trill-step="half"/></ornaments>',
+    '<ornaments><tremolo type="start">#</tremolo></ornaments>',
+    "<technical><harmonic/><fret>#</fret><string>#</string></technical>",
+    "<technical><harmonic><sounding-pitch/></harmonic></technical>",
+    "<technical><harmonic><base-pitch/></harmonic></technical>",
+    '<technical><bend first-beat="#" last-beat="#"><bend-alter>#</bend-alter></bend></technical>',
+    "<technical><bend><bend-alter>#</bend-alter><release/></bend></technical>",
+)
+ATTRIBUTES = (
+    "<key><fifths>#</fifths></key>",
+    "<key><key-step>F</key-step><key-alter>#</key-alter></key>",
+    "<staves>#</staves>",
+    '<transpose number="#"><chromatic>#</chromatic><double/></transpose>',
+    '<clef number="#"><sign>TAB</sign></clef>',
+    "<clef><sign>percussion</sign></clef>",
+    '<staff-details number="#"><staff-type>ossia</staff-type></staff-details>',
+    '<measure-style><measure-repeat type="start">#</measure-repeat></measure-style>',
+    '<measure-style><slash type="start"/></measure-style>',
+    "<time><beats>#</beats><beat-type>4</beat-type></time>",
+)
+IN_A_BAR = (
+    "<backup><duration>#</duration></backup>",
+    "<forward><duration>#</duration></forward>",
+    '<sound tempo="#" time-only="#"/>',
+    '<sound dacapo="yes" time-only="#"/>',
+    '<sound tocoda="c" time-only="#"/>',
+    '<sound coda="c"/>',
+    '<sound fine="#"/>',
+    '<sound damper-pedal="#" sostenuto-pedal="#"/>',
+    "<sound><swing><first>#</first><second>#</second></swing></sound>",
+    '<barline><repeat direction="backward"/></barline>',
+    '<barline><ending number="#" type="start"/></barline>',
+    "<direction><direction-type><rehearsal>#</rehearsal></direction-type></direction>",
+    '<direction><direction-type><pedal type="sostenuto"/></direction-type><offset>#</offset></direction>',
+)
 NAMES = ("Violin", "Piano", "Guitar", "Harp", "Soprano Alto", "Tenor", "")
 CONTROLS = (0, 6, 6, 7, 38, 64, 66, 68, 96, 97, 99, 100, 100, 101, 120, 121, 123, 126)
 VALUES = (0, 0, 0, 1, 2, 3, 6, 15, 64, 66, 120, 121, 127)
-SYSEX = "7e7f0901 7f7f0403 7f7f0404 7f7f0802 7e7f0801 7e7f0806 7e7f0809 43104c0000 43104c0800 411042124011 41104212401115 411042124000".split()
+SYSEX = [
+    "7e7f0901",
+    "7f7f0403",
+    "7f7f0404",
+    "7f7f0802",
+    "7e7f0801",
+    "7e7f0806",
+    "7e7f0809",
+    "43104c0000",
+    "43104c0800",
+    "411042124011",
+    "41104212401115",
+    "411042124000",
+]
 
 
 def jumbled_musicxml(choose):
