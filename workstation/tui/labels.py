@@ -68,7 +68,7 @@ def _beside(canvas: Canvas, state: State, sight: Sight, row: int, top: int, left
     known, marked = sight.centre(row) is not None, state.table.edited[row] and row in sight.outlined
     least = _AUDIBLE_CENTS if state.view.scale > 1 else _OFF_CENTS
     number = signed(cents) * (known and (state.view.close or abs(cents) >= least))
-    name = state.table.name(sight.pitch[row], sight.start[row]) * state.view.close
+    name = state.table.name(sight.pitch[row], sight.start[row]) if state.view.close else ""
     mark = ("*" if state.plain else "▍") * bool(marked)
     text = mark + (both if len(mark + (both := f"{name} {number}".strip())) < width else number)
     ink = colours.BAD if abs(cents) >= _FAR_CENTS else colours.EDITED if abs(cents) >= _OFF_CENTS else colours.GOOD
