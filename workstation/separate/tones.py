@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from workstation.music import to_pitch
 from workstation.separate.base import Block
-from workstation.separate.residual import analysis_transform
 
 SHORTEST_SECONDS = 0.11
 _PITCHES = np.arange(28, 101)
@@ -50,10 +49,10 @@ def find_tones(
 ) -> Iterator[Tone]:
     """The tones in `stray` that come within `below_db` of the music, the strongest first.
 
-    `stray` holds magnitudes in the `analysis_transform` from frame 0, and `energy` the mix's total power per
+    `stray` holds magnitudes from frame 0, a quarter of a window apart, and `energy` the mix's total power per
     frame. Only the peaks `among` certain bins count, if those are given.
     """
-    step = analysis_transform(block.rate).hop / block.rate
+    step = (stray.shape[1] - 1) / 2 / block.rate
     power, length = _relative_peaks(block, stray, energy, among, step), round(SHORTEST_SECONDS / step)
     if len(power) < length:
         return

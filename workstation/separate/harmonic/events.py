@@ -49,7 +49,7 @@ class Events:
     """Frames count from the transform's first, `origin`. `fitting` lists the model's arrays."""
 
     def __init__(self, block: Block, model: Model) -> None:
-        self.block, self.model, self.stft = block, model, transform_for(block.rate)
+        self.block, self.model, self.stft = block, model, transform_for(block)
         self.origin = self.stft.frames(0).start
         self.widths = np.diff(band_edges(self.stft.bins))
         self.band = np.repeat(np.arange(len(self.widths)), self.widths)

@@ -69,7 +69,7 @@ def pack(second: CoherentFit, scale: float) -> Model:
 
 def fit_coherent(block: Block) -> tuple[CoherentFit, float] | None:
     """The first two stages, and the spectrum's scale; None if no note can sound in the block."""
-    stft = transform_for(block.rate)
+    stft = transform_for(block)
     model = initial_model(block, components_of(block), stft)
     spectrum = analyse(block.audio, stft, solved_bins(stft, block.rate))
     if spectrum is None or not len(model.notes.note):

@@ -10,8 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.stft import Stft, window_size
+from workstation.instruments import VOICE, family_of
+from workstation.separate.base import Block
+from workstation.separate.cutting import instrument_of
 
-WINDOW_SECONDS = 0.093  # 4096 samples at 44.1 kHz; 64 and 128 ms score within 0.3 dB of it, dry and in rooms
+WINDOW_SECONDS = 0.093  # 4096 samples at 44.1 kHz; in halls, 64 to 190 ms score within 0.2 dB of it on average
+DRY_VOICES_WINDOW_SECONDS = 0.064  # singers move faster than players: 0.5 dB better on a close-miked quartet
 OVERLAP = 4
 BANDS_PER_OCTAVE = 36
 POWER_FLOOR = 1e-5
@@ -49,8 +53,10 @@ class Partials(NamedTuple):
 LOW, HIGH, LEAKAGE, NOISE = range(4)
 
 
-def transform_for(rate: int) -> Stft:
-    size = window_size(WINDOW_SECONDS, rate)
+def transform_for(block: Block) -> Stft:
+    sung = all(family_of(instrument_of(block, note), note) is VOICE for note in block.notes)
+    dry_voices = sung and not (block.acoustics.reverberant or block.accompanied)
+    size = window_size(DRY_VOICES_WINDOW_SECONDS if dry_voices else WINDOW_SECONDS, block.rate)
     return Stft(size, size // OVERLAP)
 
 
