@@ -73,3 +73,10 @@ def test_bar_one_snaps_to_a_near_beat_and_otherwise_moves_the_beats(said, bar_on
     grid = Beats.regular(TIMES, (4, 4), 0).from_bar_one(said).grid()
     assert [grid.time_at(bar.quarter) for bar in grid.bars if bar.number == 1] == pytest.approx([bar_one])
     assert np.diff(grid.seconds) == pytest.approx(0.5)
+
+
+def test_without_notes_a_clear_beat_has_a_grid_and_noise_has_none():
+    noise = np.random.default_rng(0).standard_normal(10 * RATE, np.float32)
+    hits = noise * np.exp(-40 * (np.arange(len(noise), dtype=np.float32) / RATE % 0.5))
+    assert find_grid(noise, RATE, only_if_clear=True) is None
+    assert np.diff(find_grid(hits, RATE, only_if_clear=True).seconds) == pytest.approx(0.5, abs=0.002)

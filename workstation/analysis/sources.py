@@ -125,7 +125,7 @@ def notes_from_melody(
         notes=tuple(found.notes),
         instruments={MELODY: Instrument()} | dict(found.instruments),
         method="",
-        grid=find_grid(mono, melody.RATE) if found.notes else None,
+        grid=find_grid(mono, melody.RATE, only_if_clear=not found.notes),
         tuning=round(found.tuning, 1),
         key=guess_key(found.notes),
     )

@@ -18,11 +18,13 @@ _FAINTEST_EDGE = 0.2
 _TEMPO_RANGE = 1.3
 """Around a given tempo: wide enough for rubato, and short of the 3:2 that a tracker can mistake for it."""
 _TEMPO_TOLERANCE = 0.1
+_CLEAR_LOGIT = -1.0
+"""For the median beat. White noise gives −1.6, and drums alone about 0."""
 
 
-def find_grid(mono: NDArray, rate: int, progress: Progress = no_progress) -> Grid | None:
+def find_grid(mono: NDArray, rate: int, *, only_if_clear: bool = False) -> Grid | None:
     """None if the recording is too short or too even to have a beat."""
-    beats = find_beats(mono if rate == RATE else soxr.resample(mono, rate, RATE), progress=progress)
+    beats = find_beats(mono if rate == RATE else soxr.resample(mono, rate, RATE), only_if_clear=only_if_clear)
     return beats.grid() if beats else None
 
 
@@ -32,15 +34,17 @@ def find_beats(
     tempo: float | None = None,
     meter: Meter | None = None,
     times: NDArray | None = None,
+    only_if_clear: bool = False,
     progress: Progress = no_progress,
 ) -> Beats | None:
     """The beats and bars of 1-D audio at `RATE`. What is given is kept: a `tempo`, a `meter`, or the beats' `times`.
 
-    Where no beat near `tempo` is played, the beats are those of a metronome.
+    Where no beat near `tempo` is played, the beats are those of a metronome. `only_if_clear` is for sound that may be
+    no music: a faint beat is then none.
     """
     logits = predict_beats(mono, progress)
     if times is None and len(mono) >= _SHORTEST_SECONDS * RATE and mono.min() < mono.max():
-        times = _beat_times(logits[:, 0], tempo)
+        times = _beat_times(logits[:, 0], tempo, only_if_clear)
     if tempo and (times is None or abs(Beats.regular(times, (4, 4), 0).tempo / tempo - 1) > _TEMPO_TOLERANCE):
         times = (0 if times is None else times[0]) + 60 / tempo * np.arange(max(len(mono) / RATE * tempo / 60, 2))
     if times is None:
@@ -50,8 +54,10 @@ def find_beats(
     return Beats(times, places, meter or (count, 4), int(places.argmin()))
 
 
-def _beat_times(logits: NDArray, tempo: float | None) -> NDArray | None:
+def _beat_times(logits: NDArray, tempo: float | None, only_if_clear: bool) -> NDArray | None:
     frames = track_beats(logits, tempo / _TEMPO_RANGE, tempo * _TEMPO_RANGE) if tempo else track_beats(logits)
+    if only_if_clear and np.median(logits[frames]) < _CLEAR_LOGIT:
+        return None
     probabilities = sigmoid(logits)
     clear = np.flatnonzero(probabilities[frames] >= _FAINTEST_EDGE * np.median(probabilities[frames]))
     frames = frames[clear[0] : clear[-1] + 1]
