@@ -12,7 +12,7 @@ import soxr
 from scipy.signal import fftconvolve
 
 from workstation.align.performance import RATE
-from workstation.formats.audio import read_mono
+from workstation.formats.audio import read_audio, read_mono
 from workstation.formats.score import read_score
 from workstation.music import Grid, Note, Score
 
@@ -98,12 +98,21 @@ def read_stems(folder: Path) -> dict[str, np.ndarray]:
     return {file.stem: read_mono(file, RATE) for file in sorted((folder / "stems").iterdir())}
 
 
+def responses(seat: Path, rate: int) -> Iterator[np.ndarray]:
+    """The stereo impulse response of each place on the stage, from 1 ms before its direct sound."""
+    for file in sorted(seat.iterdir()):
+        response, own_rate = read_audio(file)
+        power = np.square(response).sum(axis=1)
+        arrival = np.flatnonzero(power > 0.05 * power.max())[0]
+        response = soxr.resample(response[max(arrival - own_rate // 1000, 0) :], own_rate, rate)
+        yield response / np.linalg.norm(response)
+
+
 def in_room(case: Case, stems: Sequence[np.ndarray], seat: Path) -> Case:
-    """Each stem from its own place on the stage, by measured responses that are cut to begin with the direct sound."""
+    """Each stem from its own place on the stage."""
     mono = np.zeros(len(case.mono), np.float32)
-    for stem, place in zip(stems, cycle(sorted(seat.iterdir())), strict=False):
-        response = read_mono(place, RATE)
-        response = response[max(np.argmax(response**2 > np.max(response**2) / 20) - RATE // 1000, 0) :]
+    for stem, place in zip(stems, cycle(responses(seat, RATE)), strict=False):
+        response = place.mean(axis=1)
         mono += fftconvolve(stem, response / np.linalg.norm(response))[: len(mono)]
     return replace(case, mono=mono)
 

@@ -21,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 import soxr
+from alignment_cases import responses
 from scipy.signal import butter, fftconvolve, sosfilt
 from threadpoolctl import threadpool_limits
 
@@ -80,16 +81,6 @@ def ideal_stems(mix, true, rate):
     powers = {stem: np.abs(stft.forward(audio)) ** 2 for stem, audio in true.items()}
     share = stft.forward(mix) / (sum(powers.values()) + 1e-12)
     return {stem: stft.restore(share * power, len(mix)) for stem, power in powers.items()}
-
-
-def responses(seat, rate):
-    """The stereo impulse response of each place on the stage, from 1 ms before its direct sound, of energy 1."""
-    for file in sorted(seat.iterdir()):
-        response, own_rate = read_audio(file)
-        power = np.square(response).sum(axis=1)
-        arrival = np.flatnonzero(power > 0.05 * power.max())[0]
-        response = soxr.resample(response[max(arrival - own_rate // 1000, 0) :], own_rate, rate)
-        yield response / np.linalg.norm(response)
 
 
 def ensembles(data, *, rooms=False):

@@ -16,6 +16,7 @@ PARAMETERS = {
     "create": "recording folder score aligned f0 method voices form link jobs progress",
     "open": "path jobs progress",
     "realign": "project jobs progress",
+    "set_bars": "project tempo meter bar_one halve double find progress",
     "check": "project audio jobs progress",
     "diff": "before after project",
     "find": "hum projects top progress",

@@ -2,7 +2,8 @@
 
     python -m training.refiner.train --cache DIR --fonts FONT...
 
-It needs FluidSynth and the `train` extra. Examples are kept in the cache, 10 MB for each piece.
+It needs FluidSynth and the `train` extra. Examples are kept in the cache, 10 MB for each piece. The shipped
+weights had as many pieces and steps, in three runs of Muon in a row, so a new run will differ a little.
 """
 
 import argparse
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from training.optimiser import Optimiser
 from training.refiner import RATE
 from training.refiner.ensembles import ensemble
 from training.refiner.examples import examples
@@ -24,7 +26,7 @@ from workstation.separate.harmonic.refiner import WEIGHTS
 EXAMPLES_PER_PIECE = 4
 TILTS = (0, 0, 0, 1, 2)
 """SDR hardly counts the high partials, and the ear does. So some examples weigh them more."""
-LEARNING_RATE, WEIGHT_DECAY, WARM_UP_STEPS, AVERAGING = 2e-3, 0.03, 50, 0.99
+LEARNING_RATE, AVERAGING = 2e-3, 0.99
 
 
 def make_examples(folder: Path, fonts: list[Font], pieces: int) -> list[Path]:
@@ -51,25 +53,13 @@ def train(files: list[Path], steps: int) -> Refiner:
     average = torch.optim.swa_utils.AveragedModel(
         network, multi_avg_fn=torch.optim.swa_utils.get_ema_multi_avg_fn(AVERAGING)
     )
-    hidden = {name: values for name, values in network.named_parameters() if values.ndim == 2 and "write" not in name}
-    others = [values for name, values in network.named_parameters() if name not in hidden]
-    optimisers = [
-        torch.optim.Muon(list(hidden.values()), LEARNING_RATE, WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others, LEARNING_RATE, weight_decay=0),
-    ]
+    optimiser = Optimiser(network, rate=LEARNING_RATE, steps=steps)
     losses = []
-    for step, index in enumerate(np.random.default_rng(0).integers(len(files), size=steps)):
+    for index in np.random.default_rng(0).integers(len(files), size=steps):
         given = load(files[index])
         with torch.autocast("cpu", torch.bfloat16):
             outputs = network(given)
-        (error := loss(outputs, given)).backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = LEARNING_RATE * min(
-                (step + 1) / WARM_UP_STEPS, 1, 1.4 * (1 - step / steps) + 0.01
-            )
-            optimiser.step()
-            optimiser.zero_grad()
+        optimiser.step(error := loss(outputs, given))
         average.update_parameters(network)
         losses.append(error.item())
         if len(losses) % 500 == 0:
