@@ -237,3 +237,10 @@ def test_the_centre_ignores_vibrato_a_scoop_and_gaps():
 def test_editing_a_note_imports_neither_scipy_nor_numba():
     code = "import sys; from workstation.transform import note, level; print({'scipy', 'numba'} & {*sys.modules})"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("hertz", [220.0, 1500.0])
+def test_the_lowest_rate_is_edited_even_with_a_pitch_that_it_cannot_hold(hertz):
+    audio = tone(hertz, 0.3, rate=1000, partials=2)
+    for change in (Reshape(-48, 4, keep_formants=True), Reshape(3, 0.05, stretcher="hp")):
+        assert np.abs(edited(audio, change, rate=1000, onset=0, offset=300, curve=flat(hertz))).max() < 2

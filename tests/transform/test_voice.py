@@ -16,7 +16,7 @@ from workstation.transform.note import reshape_note
 def sung(audio, hertz, onset, offset, figure=PLAIN):
     place = {"rate": RATE, "onset": onset, "offset": offset}
     curve = PitchCurve(np.zeros(1), np.full(1, to_pitch(hertz)))
-    return Event.of(audio, measure_contour(audio, curve, figure=figure, **place), voice=True, **place)
+    return Event.of(audio, measure_contour(audio, curve, figure=figure, sung=True, **place), voice=True, **place)
 
 
 def band(audio, low, high):

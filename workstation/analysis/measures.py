@@ -177,7 +177,8 @@ class Measures:
         rate, seconds = self._analysis.recording.rate, self._analysis.recording.seconds
         onset, offset = (round(time * rate) - event.start for time in (note.start, min(note.end, seconds)))
         curve = curve and curve.shifted(-event.start / rate)
-        return measure_contour(event.audio, curve, rate=rate, onset=onset, offset=offset, figure=self._figure(note))
+        figure, sung = self._figure(note), self._analysis.performance.is_sung(note)
+        return measure_contour(event.audio, curve, rate=rate, onset=onset, offset=offset, figure=figure, sung=sung)
 
     def _measure_centres(self, index: int) -> NDArray:
         def centre(note: Note) -> tuple[float] | None:

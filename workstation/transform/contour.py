@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
 from workstation.dsp.fundamental import stretch_error
-from workstation.music import PitchCurve
+from workstation.music import PitchCurve, to_pitch
 from workstation.transform.attacks import find_attacks
 from workstation.transform.figures import PLAIN, Figure
 from workstation.transform.source import TINY, Source
@@ -108,13 +108,14 @@ def measure_contour(
     onset: int,
     offset: int,
     figure: Figure = PLAIN,
+    sung: bool = False,
 ) -> Contour:
     """Measure the note between these samples of its event, led by `curve`, whose times count from the event's start."""
     source, length = Source.of(event), max(offset - onset, 1)
     times = np.linspace(0, length / rate, max(round(length / rate / STEP_SECONDS), 1) + 1)
     loudness, zeros = _loudness(source, onset + np.rint(times * rate).astype(int), rate), np.zeros(len(times))
     attack = min(_attack(source, onset, length, rate) + min(ATTACK_SECONDS, times[-1] / 4), times[-1] / 2)
-    if curve is None or not np.isfinite(curve.pitches).any():
+    if curve is None or not (curve.pitches < to_pitch(rate / 2)).any():
         body = np.array([attack, times[-1]])
         return Contour(
             times, loudness, zeros > 0, zeros, zeros, 0.0, zeros, zeros, zeros, zeros, body, np.zeros((2, 0))
@@ -134,7 +135,7 @@ def measure_contour(
     opening, closing = (
         min(times[flags.argmax()], _CONSONANT_SECONDS, times[-1] / 3) for flags in (voiced, voiced[::-1])
     )
-    body = np.array([max(attack, opening), times[-1] - closing])
+    body = np.array([max(attack, opening * sung), times[-1] - closing * sung])
     return Contour(
         times, loudness, voiced, pitches, written, centre, drift, vibrato, extent * inside, phase, body, track
     )

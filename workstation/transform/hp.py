@@ -35,7 +35,7 @@ def stretch(job: Job) -> Iterator[Clip]:
 
 
 def _percussive(job: Job) -> Source:
-    hop = 1 << round(np.log2(min(_WINDOW_SECONDS, max(job.material.seconds / 6, 0.001)) * job.rate / 3))
+    hop = 1 << max(round(np.log2(min(_WINDOW_SECONDS, max(job.material.seconds / 6, 0.001)) * job.rate / 3)), 1)
     stft, reach = Stft(3 * hop, hop), _FILTER_LENGTH // 2
 
     def compute(start: int, stop: int) -> Samples:
