@@ -133,3 +133,10 @@ def test_a_section_is_detected_by_its_drift_and_kept_whole():
     drifts = [fit_coherent(Block(audio, RATE, (one,), INSTRUMENTS))[0].stem_drift[0] for audio in (solo, section)]
     assert drifts[1] > 4 * drifts[0]
     assert sdr(section, event(*separate("harmonic", section + play(other, 2.7), [one, other]), 0)) > 14
+
+
+def test_a_ringing_piano_is_not_called_a_room():
+    notes, dry = tune(stem="piano")
+    audio = in_room(dry, 2.0)
+    block = Block(audio, RATE, tuple(notes), INSTRUMENTS, acoustics=estimate_acoustics([audio], RATE))
+    assert "in the room or in the instruments" in describe_room(block.acoustics, [block])[0]

@@ -1,13 +1,14 @@
 """The room and the noise floor of a whole recording, cached, and put into words."""
 
 from collections.abc import Iterable
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
 from workstation.analysis.cache import Cache, Entry, digest
 from workstation.analysis.recording import Recording
 from workstation.analysis.versions import code_version
+from workstation.instruments import family_of
 from workstation.separate.acoustics import DECAY_HERTZ, Acoustics, estimate_acoustics
 from workstation.separate.base import Block
 from workstation.separate.diffuseness import diffuse_share
@@ -35,8 +36,15 @@ def describe_room(acoustics: Acoustics, blocks: Iterable[Block]) -> list[str]:
     if not acoustics.reverberant:
         return []
     low, middle, high = (f"{seconds:.1f} s" for seconds in acoustics.decay_at(np.array(DECAY_HERTZ)))
-    balance = ""
-    if (share := diffuse_share(islice(blocks, EXCERPTS))) is not None:
-        balance = f", and {'much' if share > MUCH_REVERBERATION else 'little'} of the sound is reverberation"
-    bands = f"{low} in the bass, {high} in the treble"
-    return [f"The room rings for about {middle} ({bands}){balance}. Each note keeps its own."]
+    decay = f"for about {middle} ({low} in the bass, {high} in the treble)"
+    # Without held notes that stop in the clear, a room cannot be told from a pedal or a band that plays on.
+    if (share := diffuse_share(takewhile(_shows_the_room, islice(blocks, EXCERPTS)))) is None:
+        return [f"Sounds ring on {decay}, in the room or in the instruments. Each note keeps its tail."]
+    amount = "much" if share > MUCH_REVERBERATION else "little"
+    return [f"The room rings {decay}, and {amount} of the sound is reverberation. Each note keeps its own."]
+
+
+def _shows_the_room(block: Block) -> bool:
+    return not block.accompanied and not (
+        block.notes and all(family_of(one).struck for one in block.instruments.values())
+    )
