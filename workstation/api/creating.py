@@ -120,8 +120,9 @@ def create(
         with ThreadPoolExecutor(1) as meanwhile:
             meanwhile.submit(getattr(separator(method), "warm_up", lambda: None))
             analysis = project._workspace.analysis(project._plan.remix)
+            acoustics = analysis.acoustics
         analysis.prepare(progress=progress)
-        project.messages += describe_room(analysis.acoustics, map(analysis.block, range(len(analysis.spans))))
+        project.messages += describe_room(acoustics, map(analysis.block, range(len(analysis.spans))))
     return project
 
 

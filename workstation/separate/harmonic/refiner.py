@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from workstation.dsp.network import Layers, dense, load_layers, relu
 from workstation.separate.harmonic.refiner_input import Graph, RefinerInput
@@ -25,6 +24,8 @@ FEATURE_LIMIT, VARIANCE_GAIN, MAX_LOG_SCALE, CANDIDATE_GAIN = 4.0, 2.0, 12.0, 0.
 
 def message_passing(features: Floats, graph: Graph, layers: Layers) -> Floats:
     """Eq. 27."""
+    from scipy.sparse import csr_array  # takes 0.2 s, which a piano piece need not wait for
+
     count, units = len(features), np.arange(len(features))
     rivals = csr_array(
         (graph.rival_weights.ravel(), (np.tile(units, len(graph.rivals)), graph.rivals.ravel())), (count, count)
