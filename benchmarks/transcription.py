@@ -3,7 +3,7 @@
 notes    note F (right pitch, start within 50 ms) on every case with a truth.csv, and each drum's F where it has drums
 songs    SDR of the stems melody, bass and drums
 speed    a whole `remix new --voices all`, against Basic Pitch's transcription alone (needs --peer-python)
-memory   peak memory on a recording, and on the same four times over
+memory   peak memory on a recording, and on the same three times over
 """
 
 import argparse
@@ -91,7 +91,7 @@ def speed(args: argparse.Namespace) -> None:
 
 def memory(args: argparse.Namespace) -> None:
     audio, rate = soundfile.read(recording(args.data / FUGUE), dtype="float32")
-    for times in (1, 4):
+    for times in (1, 3):
         soundfile.write(file := args.work / f"long-{times}.wav", np.tile(audio, (times, 1)), rate)
         cost = remix("new", file, "--voices", "all", "--link", "-o", args.work / file.stem)
         print(f"{times * len(audio) / rate:.0f} s: {cost.gigabytes:.2f} GB, processor {cost.processor_seconds:.0f} s")

@@ -34,12 +34,12 @@ def test_chords_are_found_with_no_count_given_and_stay_one_instrument():
     chords = [(48, 64, 67), (41, 57, 62, 72), (43, 59, 65, 74, 81), (60,)]
     played = [(0.3 + 0.7 * at, 0.95 + 0.7 * at, pitch) for at, chord in enumerate(chords) for pitch in chord]
     result = transcribed(struck(played, 3.5))
-    assert sum(map(len, missed_and_extra(played, result.notes))) <= 2
+    assert sum(map(len, missed_and_extra(played, result.notes))) <= 1
     assert len(result.instruments) == 1
 
 
 def test_the_ends_of_the_keyboard_are_found():
-    played = [(0.3 + 0.8 * at, 1.0 + 0.8 * at, pitch) for at, pitch in enumerate((21, 103, 24, 100))]
+    played = [(0.3 + 0.8 * at, 1.0 + 0.8 * at, pitch) for at, pitch in enumerate((21, 108, 24, 103))]
     assert not missed_and_extra(played, transcribed(struck(played, 3.6)).notes)[0]
 
 
@@ -100,6 +100,12 @@ def test_a_doubtful_note_is_taken_only_where_a_line_lacks_one():
     notes[5] = notes[5]._replace(confidence=0.3)
     result = polyphony.arrange(polyphony.Survey([*notes, found(2, 3, 83, "bowed", confidence=0.3)], [], 0.0, 4.0))
     assert sorted(note.pitch for note in result.notes) == sorted(note.key for note in notes)
+
+
+def test_a_bass_with_high_notes_and_double_stops_is_one_stem():
+    notes = [found(at, at + 1, key, "bass") for at, key in ((0, 28), (1, 33), (1, 40), (2, 60))]
+    result = polyphony.arrange(polyphony.Survey(notes, [], 0.0, 3.0))
+    assert [note.id for note in result.notes] == ["bass-1", "bass-2", "bass-3", "bass-4"]
 
 
 def test_a_soloist_is_told_from_a_piano_and_a_few_doubtful_notes_are_not():

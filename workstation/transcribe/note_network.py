@@ -11,12 +11,15 @@ from workstation.dsp.network import log_softmax, sigmoid
 from workstation.music import Progress, no_progress
 from workstation.transcribe.note_features import HOP, KEYS, spectra, stack_harmonics
 
-WEIGHTS = Path(__file__).with_name("note_network.npz")
+WEIGHTS = [Path(__file__).with_name(f"note_network_{number}.npz") for number in (1, 2)]
+"""Two snapshots of one training run. Their errors differ, so the mean of their probabilities is better than either."""
 TIMBRES = ("piano", "plucked", "bass", "bowed", "blown", "sung")
 DRUM_KEYS = (36, 38, 42)
 """The General MIDI keys of kick, snare (with toms and claps) and cymbals."""
 ONSET_BIAS, SOUNDING_BIAS, HIT_BIAS = -4, -3, -3
 """Added to the outputs, so that training begins near the right odds."""
+TIMBRE_FRAMES = 4
+"""Timbres are kept for one frame in this many, to save memory."""
 _QUIETEST = 0.05  # a passage is judged against its own loudness, down to this share of the whole recording's
 _SILENCE = 1e-6
 
@@ -33,16 +36,11 @@ class Activations(NamedTuple):
     """Shaped (frames // TIMBRE_FRAMES, KEYS, TIMBRES), in 255ths."""
 
 
-TIMBRE_FRAMES = 4
-
-
 def _loudness(mono: NDArray) -> float:
     return float(np.sqrt(np.einsum("i,i", mono, mono, dtype=np.float64) / max(len(mono), 1)))
 
 
-def predict_notes(
-    mono: NDArray, *, tuning: float, weights: Path = WEIGHTS, progress: Progress = no_progress
-) -> Activations:
+def predict_notes(mono: NDArray, *, tuning: float, progress: Progress = no_progress) -> Activations:
     frames = len(mono) // HOP + 1
     found = Activations(
         np.zeros((frames, KEYS), np.float16),
@@ -53,12 +51,13 @@ def predict_notes(
     least = max(_QUIETEST * _loudness(mono), _SILENCE)
     for run, own in runs_with_context(range(frames)):
         loudness = max(_loudness(mono[run.start * HOP : run.stop * HOP]), least)
-        outputs = run_axial(weights, stack_harmonics(spectra(mono, run, loudness=loudness, tuning=tuning)))[:, own]
+        features = stack_harmonics(spectra(mono, run, loudness=loudness, tuning=tuning))
+        outputs = np.stack([run_axial(file, features)[:, own] for file in WEIGHTS], axis=1)
         first, stop = run[own].start, run[own].stop
-        found.onsets[first:stop] = sigmoid(outputs[0] + ONSET_BIAS)
-        found.sounding[first:stop] = sigmoid(outputs[1] + SOUNDING_BIAS)
-        found.hits[first:stop] = sigmoid(outputs[-len(DRUM_KEYS) :].mean(axis=2).T + HIT_BIAS)
-        timbres = np.exp(log_softmax(np.moveaxis(outputs[2 : 2 + len(TIMBRES), ::TIMBRE_FRAMES], 0, -1)))
-        found.timbres[first // TIMBRE_FRAMES :][: len(timbres)] = np.rint(255 * timbres)
+        found.onsets[first:stop] = sigmoid(outputs[0] + ONSET_BIAS).mean(axis=0)
+        found.sounding[first:stop] = sigmoid(outputs[1] + SOUNDING_BIAS).mean(axis=0)
+        found.hits[first:stop] = sigmoid(outputs[-len(DRUM_KEYS) :].mean(axis=-1) + HIT_BIAS).mean(axis=1).T
+        timbres = np.exp(log_softmax(np.moveaxis(outputs[2 : 2 + len(TIMBRES), :, ::TIMBRE_FRAMES], 0, -1)))
+        found.timbres[first // TIMBRE_FRAMES :][: timbres.shape[1]] = np.rint(255 * timbres.mean(axis=0))
         progress("Finding the notes", stop / frames)
     return found

@@ -62,7 +62,7 @@ def _log_odds(onsets: NDArray, sounding: NDArray, struck: float) -> float:
     width = onsets[_REACH - 3 : _REACH + 4].sum() / onsets[_REACH]
     before, after = sounding[: _REACH - 2].mean(), sounding[_REACH + 1 :].mean()
     shape = 0.8 * (width - 3) - 1.5 * (onsets.max() > onsets[_REACH])
-    return float(np.log(height / (1 - height)) + shape + (after - 1) - (1.5 - 0.8 * struck) * before)
+    return float(np.log(height / (1 - height)) + shape + (after - 1.2) - (1.5 - 0.8 * struck) * before)
 
 
 def _candidates(activations: Activations, column: int, in_band: bool) -> Iterator[Found]:

@@ -20,8 +20,14 @@ from workstation.transcribe.stems import Stem
 _FEWEST_HITS, _HITS_A_SECOND = 5, 1.2
 _DRUM_PASSAGE_HITS, _DRUM_PASSAGE_SECONDS = 40, 15.0
 """There is a drummer if hits come steadily all through, or thickly in one passage."""
+_LOW_KEY, _HIGHEST_BASS_KEY = 48, 55
+_BASS_IN_BAND, _BASS_ELSEWHERE, _BASS_NOTE = 0.25, 0.6, 0.2
+"""The bass timbre that the low notes need on average, with and without drums, and that each of the bass's needs."""
 _SOME_SINGING = 0.12
 """From this share of sung timbre on, the melody tracker is asked whether there is a singer."""
+_SUNG_SHARE = 0.35  # of the tracker's line, the rest of which may be introductions and solos
+_STEADY_SHARE = 0.4
+"""The tracker follows speech too. In singing, the note network finds notes for this share of the line's length."""
 
 
 class Survey(NamedTuple):
@@ -54,13 +60,22 @@ def _is_drumming(starts: NDArray, seconds: float) -> bool:
 def find_singer(mono: NDArray, found: Survey, progress: Progress = no_progress) -> Transcription | None:
     """The line of a solo singer, by the melody tracker, which follows scoops and vibrato. None for a choir."""
     notes = found.notes
-    if not notes or not (found.hits or stems.mean_timbre(notes)[SUNG] >= _SOME_SINGING):
+    sounds_sung = stems.mean_timbre(notes)[SUNG] >= _SOME_SINGING
+    if not notes or not (found.hits or sounds_sung):
         return None
     struck, sustained = stems.split_struck(notes)
     if not found.hits and len(sustained) > 2 * len(struck) and stems.line_count(sustained) > 1:
         return None
     melody = find_melody(mono, progress=progress)
-    return _only_sung(melody) if melody.instruments[MELODY].voice else None
+    if not found.hits and _seconds(notes) < _STEADY_SHARE * _seconds(melody.notes):
+        return None
+    if _seconds([note for note in melody.notes if note.voice]) > _SUNG_SHARE * _seconds(melody.notes):
+        return _only_sung(melody)
+    return melody if found.hits and sounds_sung and melody.notes else None
+
+
+def _seconds(notes: Sequence[Note] | Sequence[Found]) -> float:
+    return sum(note.end - note.start for note in notes)
 
 
 def _only_sung(melody: Transcription) -> Transcription:
@@ -72,7 +87,9 @@ def _only_sung(melody: Transcription) -> Transcription:
             pitches[slice(*np.searchsorted(curve.times, [note.start, note.end]))] = np.nan
     sung = (note for note in melody.notes if note.voice)
     notes = tuple(replace(note, id=f"{MELODY}-{number}", voice=None) for number, note in enumerate(sung, 1))
-    return replace(melody, notes=notes, curves={MELODY: PitchCurve(curve.times, pitches)})
+    return Transcription(
+        notes, {MELODY: PitchCurve(curve.times, pitches)}, {MELODY: Instrument(voice=True)}, melody.tuning
+    )
 
 
 def arrange(found: Survey, singer: Transcription | None = None) -> Transcription:
@@ -86,8 +103,10 @@ def arrange(found: Survey, singer: Transcription | None = None) -> Transcription
     else:
         sustained = [note for note in sustained if note.timbres.argmax() != SUNG or found.hits]
         parts = [Stem("other", Instrument(48), sustained)]
+    if struck and stems.sounds_like_a_bass(struck):
+        bass, struck = [*bass, *struck], []
     parts += [stems.struck_stem(struck)] if struck else []
-    parts += [stems.bass_stem(bass), Stem("drums", Instrument(drums=True), found.hits)]
+    parts += [Stem("bass", Instrument(33), bass), Stem("drums", Instrument(drums=True), found.hits)]
     named, instruments = [], {}
     if singer:  # its pitches were named in the tracker's own tuning
         shift = round((singer.tuning - found.tuning) / 100)
@@ -127,10 +146,10 @@ def _apart_from(notes: Sequence[Found], melody: Sequence[Note]) -> list[Found]:
 
 def _split_bass(notes: Sequence[Found], *, in_band: bool) -> tuple[list[Found], list[Found]]:
     """The line of a bass guitar, if the low notes sound like one, and the other notes."""
-    low = [note for note in notes if note.key < 48]
-    if stems.mean_timbre(low)[BASS] < (0.25 if in_band else 0.6):
+    low = [note for note in notes if note.key < _LOW_KEY]
+    if stems.mean_timbre(low)[BASS] < (_BASS_IN_BAND if in_band else _BASS_ELSEWHERE):
         return [], list(notes)
-    likely = [note.key <= stems.HIGHEST_BASS_KEY and note.timbres[BASS] > 0.2 for note in notes]
+    likely = [note.key <= _HIGHEST_BASS_KEY and note.timbres[BASS] > _BASS_NOTE for note in notes]
     own = [note for note, flag in zip(notes, likely, strict=True) if flag]
     line = stems.as_lines(own, 1) if own else []
     return line[0] if line else [], [note for note, flag in zip(notes, likely, strict=True) if not flag]

@@ -14,7 +14,7 @@ from workstation.transcribe.note_tracking import BASS, BOWED, PIANO, PLUCKED, ST
 from workstation.transcribe.tones import STEP_SECONDS, Tone
 from workstation.transcribe.voices import Segment, assign_voices
 
-HIGHEST_BASS_KEY = 55
+_LOWEST_GUITAR_KEY = 38  # in drop D
 _TRAINED_ODDS = 1.8  # of a struck note, counted in the training music
 
 # Chosen on the recordings of docs/methods/transcription.md.
@@ -23,7 +23,7 @@ _FEWEST_SHARE = 0.12
 _USUAL_POLYPHONY = 0.8
 _KEPT_ANYWAY = 0.7
 _FAINTEST_FILLER, _SHORTEST_FILLER_SECONDS = 0.1, 0.12
-_GUITAR_OVER_PIANO = 0.4  # under 1, since the training music has more piano
+_GUITAR_OVER_PIANO = 0.62  # under 1, since the training music has more piano
 
 
 class Stem(NamedTuple):
@@ -95,18 +95,16 @@ def sustained_instrument(notes: Sequence[Found]) -> Instrument:
     return Instrument(low if register < 55 else middle if register < 67 else high)
 
 
+def sounds_like_a_bass(notes: Sequence[Found]) -> bool:
+    return bool(mean_timbre(notes)[STRUCK].argmax() == BASS)
+
+
 def struck_stem(notes: Sequence[Found]) -> Stem:
     timbre = mean_timbre(notes)
-    if timbre[BASS] > timbre[[PIANO, PLUCKED]].max():
-        return bass_stem(notes)
-    below_a_guitar = np.mean([note.key < 38 for note in notes]) > 0.02
+    below_a_guitar = np.mean([note.key < _LOWEST_GUITAR_KEY for note in notes]) > 0.02
     if timbre[PLUCKED] > _GUITAR_OVER_PIANO * timbre[PIANO] and not below_a_guitar:
         return Stem("guitar", Instrument(25), notes)
     return Stem("piano", Instrument(0), notes)
-
-
-def bass_stem(notes: Sequence[Found]) -> Stem:
-    return Stem("bass", Instrument(33), notes)
 
 
 def _gap_fillers(doubtful: Sequence[Found], notes: Sequence[Found]) -> Iterator[Found]:
