@@ -12,7 +12,7 @@ from workstation.transcribe.beats import find_grid
 from workstation.transcribe.melody import Transcription
 from workstation.transcribe.note_features import RATE
 
-_SPARSE = 0.15  # music has notes for more of its length than this
+_SPARSE = 0.2  # music has notes for more of its length than this
 
 
 def notes_from_sound(recording: AudioSource, *, jobs: int, progress: Progress) -> NoteSource:

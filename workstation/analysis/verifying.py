@@ -20,6 +20,8 @@ _AMPLE_SHARE_DB, _DOUBT_PER_DB = -12.0, 0.01
 """A note loses this much confidence for each decibel by which it explains less than an ample share of the mix."""
 _LOUD_TONE_DB = -12.0
 """From here up, a tone becomes a note even where the network saw no start."""
+_LEAST_COVER = 0.3
+"""Where notes cover less of the time, the tones between them are more likely to be speech."""
 _BEFORE_TONE_SECONDS, _AFTER_TONE_SECONDS = 0.2, 0.12
 
 
@@ -52,7 +54,8 @@ def _check(mono: NDArray, span: Span, survey: Survey, add_tones: bool) -> list[F
         note._replace(confidence=note.confidence - doubt, level_db=level)
         for note, doubt, level in zip(sure, doubts.tolist(), verdict.levels_db.tolist(), strict=True)
     ]
-    for tone in verdict.tones if add_tones else ():
+    is_music = sum(note.end - note.start for note in sure) > _LEAST_COVER * (stop - start)
+    for tone in verdict.tones if add_tones and is_music else ():
         if note := _note_for(tone._replace(start=tone.start + start, end=tone.end + start), near, found):
             found.append(note)
     first, last = (span.first + span.fade_in / 2) / RATE, (span.last - span.fade_out / 2) / RATE

@@ -22,6 +22,8 @@ _SOFT_ATTACK_SECONDS = 0.008
 """By this much a bowed or blown note's start is placed after the middle of its onset."""
 _BASS_IN_BAND = 1.5
 """Added to a bass note's log odds: the kick drum hides its attack, and a bass seldom rests."""
+_RARE_KEY, _RARE_ODDS = 103, 0.25
+"""Added for each key above this one, which the training music seldom reaches."""
 _HIT_SECONDS = 0.25
 _REACH = 8  # frames on each side of an onset that are weighed
 
@@ -82,6 +84,7 @@ def _candidates(activations: Activations, column: int, in_band: bool) -> Iterato
         struck = timbres[STRUCK].sum()
         start = float((sharp if struck > 0.5 else soft)[index])
         odds = _log_odds(near_onsets[index], near_sounding[index], struck) + in_band * _BASS_IN_BAND * timbres[BASS]
+        odds += _RARE_ODDS * max(LOWEST_KEY + column - _RARE_KEY, 0)
         if end - start > FRAME_SECONDS:
             yield Found(start, end, LOWEST_KEY + column, float(sigmoid(odds)), timbres)
             following = start if sigmoid(odds) >= SURE else following

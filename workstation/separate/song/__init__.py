@@ -12,6 +12,7 @@ import numpy as np
 from workstation.dsp.audio import Audio, Clip, join
 from workstation.music import Note, PitchCurve
 from workstation.separate import harmonic
+from workstation.separate.acoustics import DRY
 from workstation.separate.base import Block, Model, Separation
 from workstation.separate.cutting import Silence, instrument_of
 from workstation.separate.lifting.events import FULL_SCALE, StoredEvents, fit_lines
@@ -44,7 +45,9 @@ class _Stages:
         """The block of one stage's notes. A band always holds sound that its notes do not describe."""
         notes = tuple(self.block.notes[at] for at in self.members[stage])
         banded = len(notes) < len(self.block.notes)
-        return replace(self.block, audio=audio, notes=notes, accompanied=self.block.accompanied or banded)
+        part = replace(self.block, audio=audio, notes=notes, accompanied=self.block.accompanied or banded)
+        # A band never rests, so its room reads as seconds long, and a lifted line would take the band for its tail.
+        return replace(part, acoustics=DRY) if self.members[_DRUMS] and stage != _OTHER else part
 
     @property
     def kit(self) -> Audio:
