@@ -40,7 +40,8 @@ def test_chords_are_found_with_no_count_given_and_stay_one_instrument():
 
 def test_the_ends_of_the_keyboard_are_found():
     played = [(0.3 + 0.8 * at, 1.0 + 0.8 * at, pitch) for at, pitch in enumerate((21, 108, 24, 103))]
-    assert not missed_and_extra(played, transcribed(struck(played, 3.6)).notes)[0]
+    stretched = [(start, end, pitch + 0.15 * (pitch > 100)) for start, end, pitch in played]  # as pianos are tuned
+    assert not missed_and_extra(played, transcribed(struck(stretched, 3.6)).notes)[0]
 
 
 @pytest.mark.parametrize(("play", "gap"), [(struck, 0.0), (tune, 0.04)])

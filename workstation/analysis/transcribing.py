@@ -31,12 +31,13 @@ def notes_from_sound(recording: AudioSource, *, jobs: int, progress: Progress) -
         key=guess_key(note for note in found.notes if not found.instruments[note.stem].drums),
         pitch_files={stem: curve_file(stem) for stem in found.curves},
     )
-    return NoteSource(performance, curve_files(found.curves), _findings(found, survey.seconds))
+    return NoteSource(performance, curve_files(found.curves), _findings(found, survey))
 
 
-def _findings(found: Transcription, seconds: float) -> list[str]:
+def _findings(found: Transcription, survey: polyphony.Survey) -> list[str]:
     if not found.notes:
         return [f"No notes were found: this seems to be silence, speech or noise. All of it is in the {RESIDUAL}."]
-    if sum(note.end - note.start for note in found.notes) < _SPARSE * seconds:
+    heard = sum(note.end - note.start for note in (*survey.notes, *survey.hits))
+    if heard < _SPARSE * survey.seconds and not found.curves:
         return [f"Few notes were found: most of this seems to be silence, speech or noise, and is in the {RESIDUAL}."]
     return []
