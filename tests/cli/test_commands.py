@@ -86,7 +86,7 @@ mix: {tempo: 70}
         ("violin-2, stem: violin", "violin-2, stem: viola", "no stem 'viola' for notes. Did you mean 'violin'?"),
         ("[2, 2.5,", "[1, 2.5,", "bars[1].beats: 1 s must be later than the 1.5 s before it"),
         ("method: harmonic", "method: mnf", "Did you mean 'nmf'?"),
-        ("revision: 1", "revision: 0", "made with revision 0, so edits and stems may sound different"),
+        ("revision: 2", "revision: 0", "made with revision 0, so edits and stems may sound different"),
     ],
 )
 def test_check_reads_the_notes_file_too(remix, duet, old, new, message):
