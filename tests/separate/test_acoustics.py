@@ -140,3 +140,9 @@ def test_a_ringing_piano_is_not_called_a_room():
     audio = in_room(dry, 2.0)
     block = Block(audio, RATE, tuple(notes), INSTRUMENTS, acoustics=estimate_acoustics([audio], RATE))
     assert "in the room or in the instruments" in describe_room(block.acoustics, [block])[0]
+
+
+def test_a_band_that_plays_on_is_no_room():
+    dry = tune(24, low=50)[1]
+    wash = np.random.default_rng(0).normal(size=dry.shape) * np.abs(dry).max() / 8
+    assert estimate_acoustics([(dry + wash).astype(np.float32)], RATE).reverberation_seconds < 1

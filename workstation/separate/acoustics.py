@@ -25,6 +25,8 @@ DEEPEST_DB = -33.0
 DECAY_BIAS = 0.8
 """Other notes slow the measured decay. Chosen in five measured rooms, and checked in simulated ones."""
 LONGEST_DECAY_SECONDS = 6.0
+FAINT_DB, LONGEST_FAINT_SECONDS = -13.0, 2.5
+"""Peaks that drop this far at once and then hardly fall have met a band that plays on. Chosen on 19 songs."""
 REVERBERANT_SECONDS = 0.7
 """Dry recordings measure up to about this, because an instrument's own release counts."""
 
@@ -113,8 +115,9 @@ def reverberation_time(falls: NDArray, seconds: NDArray) -> float:
         return 0.0
     curve = np.quantile(falls, FASTEST_QUANTILE, axis=0)
     count = max(int(np.count_nonzero(np.minimum.accumulate(curve) > DEEPEST_DB)), 2)
-    decay = -60 * DECAY_BIAS / min(np.polyfit(seconds[:count], curve[:count], 1)[0], -1e-9)
-    return float(decay) if decay < LONGEST_DECAY_SECONDS else 0.0
+    slope, drop = np.polyfit(seconds[:count], curve[:count], 1)
+    decay = -60 * DECAY_BIAS / min(slope, -1e-9)
+    return float(decay) if decay < (LONGEST_DECAY_SECONDS if drop > FAINT_DB else LONGEST_FAINT_SECONDS) else 0.0
 
 
 def noise_floor(slow: NDArray, hertz: NDArray) -> NDArray:
