@@ -57,7 +57,7 @@ def open_case(case, *, true_times=False, audio=None):
 
 def blocks_of(whole):
     for span in plan_spans(len(whole.audio), whole.rate):
-        notes = [note for note in whole.notes if span.hears(note, whole.rate)]
+        notes = [note for note in whole.notes if span.is_reached_by(note, whole.rate)]
         audio = whole.audio[span.start : span.stop]
         block = make_block(span, audio, whole.rate, notes, whole.instruments, tuning=whole.tuning)
         yield span, replace(block, acoustics=whole.acoustics)

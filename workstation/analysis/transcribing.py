@@ -37,7 +37,7 @@ def notes_from_sound(recording: AudioSource, *, jobs: int, progress: Progress) -
 def _findings(found: Transcription, survey: polyphony.Survey) -> list[str]:
     if not found.notes:
         return [f"No notes were found: this seems to be silence, speech or noise. All of it is in the {RESIDUAL}."]
-    heard = sum(note.end - note.start for note in (*survey.notes, *survey.hits))
-    if heard < _SPARSE * survey.seconds and not found.curves:
+    sounding = sum(note.end - note.start for note in (*survey.notes, *survey.hits))
+    if sounding < _SPARSE * survey.seconds and not found.curves:
         return [f"Few notes were found: most of this seems to be silence, speech or noise, and is in the {RESIDUAL}."]
     return []

@@ -103,8 +103,8 @@ def create(
                 source = notes_from_sound(file, jobs=cores, progress=progress)
             else:
                 source = notes_from_melody(file, f0=f0_file, voices=voices, form=form, progress=progress)
-            heard = replace(source.performance, fingerprint=fingerprint(audio), sound_track=file.info.sound_track)
-            source = NoteSource(heard, source.files, [*findings, *source.findings])
+            found = replace(source.performance, fingerprint=fingerprint(audio), sound_track=file.info.sound_track)
+            source = NoteSource(found, source.files, [*findings, *source.findings])
         if bars:
             tracks = source.performance.stem_files
             sound = open_tracks(audio, tracks, Cache(Path(scratch))) if tracks else file

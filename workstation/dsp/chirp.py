@@ -71,11 +71,11 @@ class FanChirp:
         window = hann(self.size) * np.float32(self.size)
         for first in range(0, len(centres), _FRAMES_AT_ONCE):
             part = slice(first, first + _FRAMES_AT_ONCE)
-            heard = self._reach(centres[part], audio.shape[1])
-            Clip(0, audio).add_to(heard)
-            fine = soxr.resample(heard.audio, 1, _OVERSAMPLING)
+            excerpt = self._reach(centres[part], audio.shape[1])
+            Clip(0, audio).add_to(excerpt)
+            fine = soxr.resample(excerpt.audio, 1, _OVERSAMPLING)
             offsets = source_time(warped, slope[part], curvature[part]) * self.rate
-            positions = (centres[part, None] - heard.start + offsets) * _OVERSAMPLING
+            positions = (centres[part, None] - excerpt.start + offsets) * _OVERSAMPLING
             for channel, samples in enumerate(np.ascontiguousarray(fine.T)):
                 spectra[channel, part] = np.fft.rfft(_cubic(samples, positions) * window, norm="forward")
         return spectra

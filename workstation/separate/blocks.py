@@ -26,7 +26,7 @@ class Span:
     fade_in: int
     fade_out: int
 
-    def hears(self, note: Note, rate: int) -> bool:
+    def is_reached_by(self, note: Note, rate: int) -> bool:
         return note.start - REACH_BEFORE < self.stop / rate and note.sounding_end + REACH_AFTER > self.start / rate
 
     def place(self, clip: Clip) -> Clip:
@@ -68,7 +68,7 @@ def make_block(
     guides: Mapping[str, PitchCurve] | None = None,
     accompanied: bool = False,
 ) -> Block:
-    """The block for `span`, from its own `audio` and the `notes` that it hears, timed on the whole recording."""
+    """The block for `span`, from its own `audio` and the `notes` that reach it, timed on the whole recording."""
     start, end = span.start / rate, span.stop / rate
     curves = {stem: curve.between(start, end).shifted(-start) for stem, curve in (guides or {}).items()}
     if drift:

@@ -19,6 +19,7 @@ from workstation.separate.tones import Tone, find_tones
 
 Kind = Literal["unplayed", "unscored", "early", "late"]
 
+# Set by hand, by the errors that benchmarks/separation.py plants.
 UNPLAYED_DB = 17.0
 """How far below its stem's neighbouring notes a note must be."""
 OFFBEAT_SECONDS = 0.12
@@ -54,7 +55,7 @@ def _strength(excess: float, full: float) -> float:
     return float(np.clip(excess / full, 0, 1))
 
 
-class _Listener:
+class _Comparison:
     def __init__(self, block: Block, separation: Separation) -> None:
         self.block, self.separation, self.stft = block, separation, analysis_transform(block.rate)
         self.step = self.stft.hop / block.rate
@@ -104,13 +105,13 @@ def _offbeat(block: Block, index: int, seconds: float) -> Disagreement:
     return Disagreement(note.start, kind, index, note.pitch, _strength(abs(seconds) - OFFBEAT_SECONDS, 0.3), detail)
 
 
-def _judge_notes(listener: _Listener) -> dict[int, Disagreement]:
-    block = listener.block
+def _judge_notes(comparison: _Comparison) -> dict[int, Disagreement]:
+    block = comparison.block
     levels, onsets = {}, {}
     for index, note in enumerate(block.notes):
         inside = 0 <= note.start < len(block.audio) / block.rate - 0.15
         if inside and not instrument_of(block, note).drums and to_hertz(note.pitch) < block.rate / 2:
-            times, own, stray = listener.rise(index)
+            times, own, stray = comparison.rise(index)
             levels[index] = float(_decibels(np.quantile(own.sum(axis=1)[times >= -0.02], 0.8)))
             onsets[index] = _onset(times, own, stray)
 
@@ -136,9 +137,9 @@ def find_disagreements(block: Block, separation: Separation) -> list[Disagreemen
     """In order of time, which counts from the block's start. An accompaniment is not reported as unscored."""
     if not len(block.audio):
         return []
-    listener = _Listener(block, separation)
-    found, unscored = _judge_notes(listener), []
-    for tone in () if block.accompanied else listener.tones():
+    comparison = _Comparison(block, separation)
+    found, unscored = _judge_notes(comparison), []
+    for tone in () if block.accompanied else comparison.tones():
         alike = [index for index, note in enumerate(block.notes) if round(note.pitch) == tone.pitch]
         nearest = min(alike, key=lambda index: abs(block.notes[index].start - tone.start), default=None)
         if nearest is not None and abs(offset := tone.start - block.notes[nearest].start) < MOVED_SECONDS:

@@ -15,6 +15,7 @@ from workstation.music import PitchCurve, to_hertz
 from workstation.separate.base import Block, Model
 from workstation.separate.cutting import TINY, MaskedSeparation, frames_between, instrument_of, magnitudes, within
 
+# Set by hand, by stem SDR on Bach10 and TRIOS.
 WINDOW_SECONDS = 0.093
 BEFORE_SECONDS, AFTER_SECONDS = 0.04, 0.1
 ROUNDS, SOLVER_STEPS = 3, 10
@@ -73,13 +74,15 @@ class _Fit:
         from scipy.sparse import csr_array  # kept off the path of a render
 
         self.layout, cells = layout, len(layout.note)
-        heard = magnitudes(layout.stft.forward(block.audio))
+        observed = magnitudes(layout.stft.forward(block.audio))
         # Dividing by the smoothed spectrum makes the error as even across frequency as the model assumes.
         blur = np.exp(-0.5 * ((layout.place[::4, None] - layout.place) / 3) ** 2)
-        usual = np.interp(layout.place, layout.place[::4], blur @ heard.mean(axis=0) / blur.sum(axis=1))
+        usual = np.interp(layout.place, layout.place[::4], blur @ observed.mean(axis=0) / blur.sum(axis=1))
         self.usual = (usual + 1e-3 * usual.max() + 1e-12).astype(np.float32)
-        self.target, self.lines = (heard / self.usual)[:, : layout.top], layout.lines[:, : layout.top]
-        self.by_frame = csr_array((np.ones(cells, np.float32), (layout.frame, np.arange(cells))), (len(heard), cells))
+        self.target, self.lines = (observed / self.usual)[:, : layout.top], layout.lines[:, : layout.top]
+        self.by_frame = csr_array(
+            (np.ones(cells, np.float32), (layout.frame, np.arange(cells))), (len(observed), cells)
+        )
         stems = np.array([note.stem for note in block.notes])[layout.note]
         self.groups = [np.flatnonzero(stems == stem) for stem in np.unique(stems)]
         knots = np.arange(KNOTS)
@@ -193,8 +196,8 @@ class _Events(MaskedSeparation):
                 total[within(shared, frames)] += power
                 if index in chosen:
                     own[within(shared, frames)] += power
-        heard = magnitudes(self.stft.forward(self.block.audio, frames)) / self.usual
-        unexplained = np.maximum(heard - np.sqrt(total), 0) ** 2
+        observed = magnitudes(self.stft.forward(self.block.audio, frames)) / self.usual
+        unexplained = np.maximum(observed - np.sqrt(total), 0) ** 2
         return own / (total + np.float32(1 if self.block.accompanied else 0.02) * unexplained + np.float32(TINY))
 
 

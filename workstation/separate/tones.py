@@ -24,36 +24,41 @@ class Tone(NamedTuple):
     """Relative to the music around it."""
 
 
-def _relative_peaks(block: Block, stray: NDArray, energy: NDArray, among: NDArray | bool, step: float) -> NDArray:
+def _relative_peaks(block: Block, unexplained: NDArray, energy: NDArray, among: NDArray | bool, step: float) -> NDArray:
     """The power of the peaks at each semitone, over that of the mix in the surrounding second."""
     half = round(0.5 / step)
     around = sliding_window_view(np.pad(energy, half, mode="edge"), 2 * half + 1).mean(axis=1)
-    reference = np.maximum(around, 0.03 * energy.mean()) * (2 / (stray.shape[1] - 1)) ** 2 / 1.5 + 1e-12
+    reference = np.maximum(around, 0.03 * energy.mean()) * (2 / (unexplained.shape[1] - 1)) ** 2 / 1.5 + 1e-12
     # Noise and clicks are no tones: only what stands above the spectrum on both sides counts.
-    padded = np.pad(stray, ((0, 0), (3, 3)), mode="edge")
+    padded = np.pad(unexplained, ((0, 0), (3, 3)), mode="edge")
     floor = 2 * np.minimum(padded[:, :-6], padded[:, 6:])
-    frame, index = np.nonzero(among & (stray > floor) & (stray >= padded[:, 2:-4]) & (stray >= padded[:, 4:-2]))
+    frame, index = np.nonzero(
+        among & (unexplained > floor) & (unexplained >= padded[:, 2:-4]) & (unexplained >= padded[:, 4:-2])
+    )
     below, top, above = (padded[frame, index + place] for place in (2, 3, 4))
     side = np.maximum(below, above) / top
     place = index + np.sign(above - below) * np.clip((2 * side - 1) / (side + 1), 0, 0.5)
-    pitch = to_pitch(np.maximum(place, 0.1) * block.rate / (2 * (stray.shape[1] - 1))) - block.tuning / 100
-    column, power = np.rint(pitch).astype(int) - _PITCHES[0], np.zeros((len(stray), len(_PITCHES) + _HARMONICS[-1]))
+    pitch = to_pitch(np.maximum(place, 0.1) * block.rate / (2 * (unexplained.shape[1] - 1))) - block.tuning / 100
+    column, power = (
+        np.rint(pitch).astype(int) - _PITCHES[0],
+        np.zeros((len(unexplained), len(_PITCHES) + _HARMONICS[-1])),
+    )
     inside = (column >= 0) & (column < power.shape[1])
-    peaks = (top - floor[frame, index]).astype(float) * 2 / (stray.shape[1] - 1)
+    peaks = (top - floor[frame, index]).astype(float) * 2 / (unexplained.shape[1] - 1)
     np.add.at(power, (frame[inside], column[inside]), peaks[inside] ** 2)
     return power / reference[:, None]
 
 
 def find_tones(
-    block: Block, stray: NDArray, energy: NDArray, *, below_db: float, among: NDArray | bool = True
+    block: Block, unexplained: NDArray, energy: NDArray, *, below_db: float, among: NDArray | bool = True
 ) -> Iterator[Tone]:
-    """The tones in `stray` that come within `below_db` of the music, the strongest first.
+    """The tones in `unexplained` that come within `below_db` of the music, the strongest first.
 
-    `stray` holds magnitudes from frame 0, a quarter of a window apart, and `energy` the mix's total power per
+    `unexplained` holds magnitudes from frame 0, a quarter of a window apart, and `energy` the mix's total power per
     frame. Only the peaks `among` certain bins count, if those are given.
     """
-    step = (stray.shape[1] - 1) / 2 / block.rate
-    power, length = _relative_peaks(block, stray, energy, among, step), round(SHORTEST_SECONDS / step)
+    step = (unexplained.shape[1] - 1) / 2 / block.rate
+    power, length = _relative_peaks(block, unexplained, energy, among, step), round(SHORTEST_SECONDS / step)
     if len(power) < length:
         return
     columns = np.arange(len(_PITCHES))[:, None] + _HARMONICS
@@ -72,8 +77,8 @@ def find_tones(
         if not strength.any():
             return
         frame, column = np.unravel_index(strength.argmax(), strength.shape)
-        heard = np.convolve(level[:, column] > 0.05 * steady[frame, column], np.ones(3), "same") > 0
-        gaps = np.r_[-1, np.flatnonzero(~heard), len(level)]
+        present = np.convolve(level[:, column] > 0.05 * steady[frame, column], np.ones(3), "same") > 0
+        gaps = np.r_[-1, np.flatnonzero(~present), len(level)]
         first, stop = gaps[gaps < frame].max() + 1, gaps[gaps > frame].min()
         yield Tone(
             (first + 1.5) * step,

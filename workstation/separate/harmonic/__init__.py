@@ -1,10 +1,10 @@
 """Note events that follow each note's own pitch and phase. Equation numbers refer to docs/methods/harmonic.md.
 
 `power` fits the power spectrogram with a model of the notes. `coherent` then solves their low partials as complex
-amplitudes, with a Kalman smoother that tells apart partials in the same bins. `events` gives a note its solved
-partials, and a Wiener mask's share of the rest.
+amplitudes, with a Kalman smoother that tells apart partials in the same bins, and `refiner` corrects them. `events`
+gives a note its solved partials, and a Wiener mask's share of the rest.
 
-A constant that names no other origin was chosen by stem SDR on Bach10 and TRIOS.
+A constant that names no other origin was set by hand, in the first two stages by stem SDR on Bach10 and TRIOS.
 """
 
 from workstation.separate.base import Block, Model, Separation

@@ -1,7 +1,8 @@
 """What the refiner is told about each solved partial in each frame (eq. 26).
 
 Its *units* are the Kalman smoother's states, sorted by partial and then by frame. Powers are given as logarithms over
-the power around the unit, so the network sees the same whatever the level.
+the power around the unit, so the network sees the same whatever the level. Bare numbers only bring a feature near ±1;
+changing one needs new weights.
 """
 
 from typing import Any, NamedTuple

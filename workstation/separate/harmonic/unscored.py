@@ -21,6 +21,10 @@ SMEAR, SMEAR_SECONDS = 0.04, 0.4
 RINGING_SHARE = 0.4
 """Of the reverberation time. For this long after a note, a room can make any one of its partials stand out."""
 _OVERTONES = (12, 19, 24, 28, 31, 34, 36)
+ON_TIME_SECONDS, LONGEST_GAP_SECONDS, SHORTEST_NOTE_SECONDS = 0.05, 0.2, 0.02
+AROUND_ONSET_SECONDS, POWER_BEFORE_ONSET = (-0.07, 0.05), 0.2
+SEMITONES_PER_SECOND = 4
+"""An unscored tone takes the instrument of the nearest note, by this weighing of pitch against time."""
 FARTHEST_SECONDS = 0.35
 """How far a note's start may be moved to meet a tone of its pitch. `REACH_BEFORE` and `REACH_AFTER` allow for it."""
 
@@ -29,21 +33,21 @@ def _begins_with(fit: PowerFit, index: int, tone: Tone) -> bool:
     """Whether the tone is the real beginning of this note, which has its pitch."""
     model = fit.model
     shift = tone.start - model.start[index]
-    if not 0.05 < abs(shift) < FARTHEST_SECONDS:
+    if not ON_TIME_SECONDS < abs(shift) < FARTHEST_SECONDS:
         return False
     if shift < 0:
-        return bool(model.start[index] < tone.end + 0.2)
+        return bool(model.start[index] < tone.end + LONGEST_GAP_SECONDS)
     # Any other note can swell to a late onset by itself, but a struck one only decays.
     per_second, origin = model.block.rate / model.stft.hop, model.stft.frames(0).start
-    frames = np.rint(np.array([tone.start - 0.07, tone.start + 0.05]) * per_second).astype(int) - origin
+    frames = np.rint((tone.start + np.array(AROUND_ONSET_SECONDS)) * per_second).astype(int) - origin
     bins = np.minimum(np.rint(model.written[index] * np.arange(1, 4)).astype(int), fit.power.shape[1] - 1)
     before, after = fit.power.take(frames, axis=0, mode="clip")[:, bins].sum(axis=1)
-    return bool(model.struck[index] and before < 0.2 * after)
+    return bool(model.struck[index] and before < POWER_BEFORE_ONSET * after)
 
 
 def _belongs_to(note: Note, tone: Tone, ringing: float) -> bool:
     """Whether the tone is the note itself, or only one of its partials swelling, as a piano's do when strings beat."""
-    if not note.start - 0.05 <= tone.start < note.sounding_end + max(ringing, RELEASE_SECONDS):
+    if not note.start - ON_TIME_SECONDS <= tone.start < note.sounding_end + max(ringing, RELEASE_SECONDS):
         return False
     interval = tone.pitch - round(note.pitch)
     return interval == 0 or (interval in _OVERTONES and (ringing > 0 or tone.level_db < -OVERTONE_DB))
@@ -78,11 +82,14 @@ def with_unscored_tones(fit: PowerFit) -> list[Component] | None:
         )
         moved = next((index for index in unmoved if _begins_with(fit, index, tone)), None)
         if moved is not None:
-            note = replace(pitched[moved], start=tone.start, end=max(pitched[moved].end, tone.start + 0.02))
+            note = replace(
+                pitched[moved], start=tone.start, end=max(pitched[moved].end, tone.start + SHORTEST_NOTE_SECONDS)
+            )
             found[moved] = found[moved]._replace(note=note)
         elif not any(_belongs_to(found[index].note, tone, ringing) for index in pitched):
             nearest = min(
-                pitched.values(), key=lambda one: abs(one.pitch - tone.pitch) + 4 * abs(one.start - tone.start)
+                pitched.values(),
+                key=lambda one: abs(one.pitch - tone.pitch) + SEMITONES_PER_SECOND * abs(one.start - tone.start),
             )
             note = Note("", nearest.stem, tone.pitch, tone.start, tone.end)
             found.append(Component(note, family_of(instrument_of(block, note)), NOBODY))
