@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import soundfile
 from scipy.signal import fftconvolve, lfilter
 
+import workstation
 from tests.separate.helpers import INSTRUMENTS, RATE, event, note, play, sdr, separate
 from workstation.analysis.acoustics import describe_room
 from workstation.dsp.stft import Stft
@@ -146,3 +148,11 @@ def test_a_band_that_plays_on_is_no_room():
     dry = tune(24, low=50)[1]
     wash = np.random.default_rng(0).normal(size=dry.shape) * np.abs(dry).max() / 8
     assert estimate_acoustics([(dry + wash).astype(np.float32)], RATE).reverberation_seconds < 1
+
+
+def test_notes_found_in_a_hall_start_on_time(tmp_path):
+    notes, dry = tune(12)
+    soundfile.write(tmp_path / "hall.wav", in_room(dry, 2.4, diffuse=0.8), RATE, "FLOAT")
+    found = workstation.create(tmp_path / "hall.wav", tmp_path / "p", voices="all", separate=False).notes()
+    on_time = [any(one.pitch == true.pitch and abs(one.start - true.start) < 0.05 for one in found) for true in notes]
+    assert sum(on_time) >= 10

@@ -113,6 +113,13 @@ def trust(mono: NDArray[np.floating], score: Score) -> Alignment:
     return Alignment(notes, score.grid, tuning, tuple(said), 1.0, True, score.keys, score.sections)
 
 
+def retime(mono: NDArray, score: Score, tuning: float, *, jobs: int = 1) -> tuple[Note, ...]:
+    """Place afresh the edges of notes that are nearly in time already. `mono` is shaped (samples,) at `RATE`."""
+    with serial_algebra():
+        notes, _ = refine(mono, Bands(WINDOW_SIZE, HOP, tuning), score, performed=True, jobs=jobs)
+    return tuple(sorted((confine(note, len(mono) / RATE) for note in notes), key=lambda note: note.start))
+
+
 def _check(mono: NDArray, score: Score) -> float:
     """The recording's length in seconds."""
     duration = len(mono) / RATE
