@@ -47,13 +47,13 @@ def test_a_dry_recording_has_no_room_to_report():
     assert describe_room(found, []) == []
 
 
-@pytest.mark.parametrize(("share", "word"), [(0.1, "little"), (0.8, "much")])
-def test_direct_sound_is_told_from_diffuse(share, word):
+@pytest.mark.parametrize(("share", "much"), [(0.1, False), (0.8, True)])
+def test_direct_sound_is_told_from_diffuse(share, much):
     notes, dry = tune()
     audio = in_room(dry, 2.0, diffuse=share)
     block = Block(audio, RATE, tuple(notes), INSTRUMENTS, acoustics=estimate_acoustics([audio], RATE))
     assert share / 3 < diffuse_share([block]) < 3 * share
-    assert f"{word} of the sound is reverberation" in describe_room(block.acoustics, [block])[0]
+    assert ("much of the sound is reverberation" in describe_room(block.acoustics, [block])[0]) == much
 
 
 @pytest.mark.parametrize("audio", [np.zeros((0, 1)), np.zeros((RATE * 2, 2)), np.ones((100, 1))])

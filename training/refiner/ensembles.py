@@ -34,7 +34,8 @@ def _singers(rng, tones, syllables, count, vibrato):
     for _ in range(count):
         own = players.performed(rng, tones, 0.02 * (count > 1) + 1e-3, 1)
         style = {"vibrato": vibrato * rng.uniform(0.3, 1.5), "unsteady": rng.uniform(0.1, 0.32)}
-        voices.append(players.sung(rng, own, syllables, **style) * np.exp(rng.normal(0, 0.3)))
+        voice = players.coloured(rng, players.sung(rng, own, syllables, **style), 1.5)
+        voices.append(voice * np.exp(rng.normal(0, 0.3)))
     return sum(voices)
 
 
@@ -109,8 +110,11 @@ def ensemble(seed: int, fonts: Sequence[Font]) -> Ensemble:
     room = Room(rng, seconds, direct_db, 1 + (rng.random() < {"dry": 0.2, "close": 0.5, "hall": 0.85}[setting]))
     places = [room.response() for _ in range(rng.choice([1, 3, 6, 6]))]
     sources, notes, source_of, instruments, balance = [], [], [], {}, rng.uniform(1, 5)
+    shared_colour = rng.uniform(0, 3)
     for index, (instrument, _, tones, dry) in enumerate(parts(rng, fonts, scores.Harmony(rng))):
         response = places[index % len(places)][:, :: -1 if index // len(places) % 2 else 1]
+        dry = players.coloured(rng, dry, rng.uniform(0, 3))
+        dry = players.coloured(np.random.default_rng(seed), dry, shared_colour)
         dry *= 10 ** (rng.normal(0, balance) / 20) / (dry.std() + 1e-6)
         sources += [oaconvolve(half[:, None], response, axes=0)[:SAMPLES] for half in dry]
         instruments[stem := f"part{index}"] = instrument

@@ -87,11 +87,12 @@ def performed(rng: np.random.Generator, tones: list[Tone], spread: float, legato
 def _intonation(rng, tones, *, vibrato, unsteady):
     """Semitones off the written pitch: each note's own error, scoops, vibrato and wobble."""
     off, depth = np.zeros(len(TIMES)), np.zeros(len(TIMES))
+    accuracy = rng.uniform(0.2, 1.2)  # good players lock on to each other, and then partials coincide exactly
     for start, end, _ in tones:
         since, own = TIMES - start, start - 0.02 <= TIMES
         scoop = rng.normal(-2, 3) * unsteady * np.exp(-np.maximum(since, 0) / rng.uniform(0.02, 0.08))
         fall = rng.normal(-2, 3) * unsteady * np.exp(np.minimum(TIMES - end, 0) / 0.04) * (rng.random() < 0.4)
-        off[own] = (rng.normal(0, 0.05 + 0.6 * unsteady) + scoop * (rng.random() < 0.7) + fall)[own]
+        off[own] = (rng.normal(0, accuracy * (0.05 + 0.6 * unsteady)) + scoop * (rng.random() < 0.7) + fall)[own]
         depth[own] = (vibrato * rng.uniform(0.2, 1.3) * np.clip((since - rng.uniform(-0.2, 0.3)) / 0.2, 0, 1))[own]
     turns = np.cumsum(rng.uniform(4.8, 6.6) + 0.4 * _wander(rng, 0.15)) / CONTROL_RATE
     wobble = unsteady * (0.4 * _wander(rng, 0.15) + 0.3 * _wander(rng, 0.03) + 0.2 * _wander(rng, 0.006))
@@ -180,6 +181,8 @@ def sung(rng: np.random.Generator, tones: list[Tone], syllables: list, **style: 
     partials = _partial_hertz(hertz)
     tilt = rng.uniform(0.8, 2.1) - 0.25 * np.log(level + 0.05) + 0.1 * _wander(rng, 0.1)
     gains = (partials < 7500) * (partials / hertz) ** -tilt * np.exp(0.12 * _wander(rng, 0.05, partials.shape[:1])) + 0j
+    gains[0] *= np.exp(rng.normal(0, 0.5) + 0.2 * _wander(rng, 0.3))  # a breathy voice has a strong fundamental
+    gains *= np.exp(rng.uniform(0, 0.35) * _wander(rng, 0.25, partials.shape[:1]))
     tract = np.clip(1 + (np.median(pitch) - 52) / 100, 0.92, 1.2) * rng.uniform(0.93, 1.07)
     first, *others = _smooth(formants, 0.025) * tract
     for centre in [np.maximum(first, 1.05 * hertz), *others, 3200 * tract, 4100 * tract]:
@@ -213,6 +216,13 @@ def blown_or_bowed(rng: np.random.Generator, tones: list[Tone], *, hollow: bool,
     )
     noise = _fine(level) * 10 ** rng.uniform(-2.8, -1.7) * rng.standard_normal(SAMPLES)
     return _split(_additive(rng, hertz, gains) + noise.astype(np.float32), odd)
+
+
+def coloured(rng: np.random.Generator, audio: np.ndarray, decibels: float) -> np.ndarray:
+    """Through a random smooth filter, as of a microphone, a seat or the way that a player faces."""
+    octaves = np.log2(np.fft.rfftfreq(SAMPLES, 1 / RATE) + 20)
+    curve = sum(np.interp(octaves, np.linspace(4, 13, count), rng.normal(0, decibels, count)) for count in (7, 28))
+    return np.fft.irfft(np.fft.rfft(audio) * 10 ** (curve / 20), SAMPLES).astype(np.float32)
 
 
 def with_body(rng: np.random.Generator, audio: np.ndarray, depth: float) -> np.ndarray:

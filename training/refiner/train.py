@@ -3,7 +3,8 @@
     python -m training.refiner.train --cache DIR --fonts FONT...
 
 It needs FluidSynth and the `train` extra. Examples are kept in the cache, 10 MB for each piece. The shipped
-weights had as many pieces and steps, in three runs of Muon in a row, so a new run will differ a little.
+weights had about as many pieces and steps, in several runs between which the synthesis was extended, so a new run
+gives similar weights and not the same.
 """
 
 import argparse
@@ -26,7 +27,7 @@ from workstation.separate.harmonic.refiner import WEIGHTS
 EXAMPLES_PER_PIECE = 4
 TILTS = (0, 0, 0, 1, 2)
 """SDR hardly counts the high partials, and the ear does. So some examples weigh them more."""
-LEARNING_RATE, AVERAGING = 2e-3, 0.99
+LEARNING_RATE, AVERAGING = 2e-3, 0.998
 
 
 def make_examples(folder: Path, fonts: list[Font], pieces: int) -> list[Path]:
@@ -71,8 +72,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--cache", type=Path, required=True)
     parser.add_argument("--fonts", type=Path, nargs="+", required=True)
-    parser.add_argument("--pieces", type=int, default=650)
-    parser.add_argument("--steps", type=int, default=13_000)
+    parser.add_argument("--pieces", type=int, default=1100)
+    parser.add_argument("--steps", type=int, default=20_000)
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS)
     args = parser.parse_args()
     args.cache.mkdir(parents=True, exist_ok=True)

@@ -15,8 +15,8 @@ from workstation.separate.diffuseness import diffuse_share
 
 EXCERPTS, EXCERPT_SECONDS = 6, 15.0
 """A longer recording is sampled, its two ends included, since they often hold the room alone."""
-MUCH_REVERBERATION = 0.3
-"""The estimate is too rough for a figure. This parts a church's front seat from a concert hall's."""
+MUCH_REVERBERATION = 0.4
+"""Measured rooms read above this. A low share is not reported, since notes that end too late give one too."""
 
 
 def acoustics_of(recording: Recording, cache: Cache) -> Acoustics:
@@ -40,8 +40,8 @@ def describe_room(acoustics: Acoustics, blocks: Iterable[Block]) -> list[str]:
     # Without held notes that stop in the clear, a room cannot be told from a pedal or a band that plays on.
     if (share := diffuse_share(takewhile(_shows_the_room, islice(blocks, EXCERPTS)))) is None:
         return [f"Sounds ring on {decay}, in the room or in the instruments. Each note keeps its tail."]
-    amount = "much" if share > MUCH_REVERBERATION else "little"
-    return [f"The room rings {decay}, and {amount} of the sound is reverberation. Each note keeps its own."]
+    amount = ", and much of the sound is reverberation" if share > MUCH_REVERBERATION else ""
+    return [f"The room rings {decay}{amount}. Each note keeps its tail."]
 
 
 def _shows_the_room(block: Block) -> bool:
