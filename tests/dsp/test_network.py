@@ -49,7 +49,7 @@ def test_activations_hold_at_extremes():
 
 
 def test_the_thread_count_changes_no_bit(monkeypatch):
-    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    monkeypatch.setattr("workstation.dsp.blas._STARTED_SERIAL", False)
     values, layer, results = normal(777, 1001), Layer(normal(1001, 37)), []
     for threads in (1, 3):
         with threadpool_limits(threads, "blas"):

@@ -25,3 +25,10 @@ def test_algebra_stays_serial_until_the_last_worker_leaves_whoever_came_first():
         assert blas_threads() == before
         with serial_algebra():
             assert blas_threads() == {1}
+
+
+def test_thread_counts_set_after_blas_has_loaded_are_not_believed(monkeypatch):
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        monkeypatch.setenv(name, "1")
+    with serial_algebra():
+        assert blas_threads() <= {1}

@@ -5,6 +5,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
+# Read once: BLAS reads these only when it loads, and starting a Dask cluster sets them later.
+_STARTED_SERIAL = os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("MKL_NUM_THREADS") == "1"
+
 
 class _SerialAlgebra:
     """Holds BLAS to one thread while anyone computes: a sum's rounding must not depend on the number of cores."""
@@ -16,7 +19,7 @@ class _SerialAlgebra:
     @contextmanager
     def __call__(self) -> Iterator[None]:
         thread = threading.get_ident()
-        if thread in self._users or os.environ.get("OPENBLAS_NUM_THREADS") == os.environ.get("MKL_NUM_THREADS") == "1":
+        if thread in self._users or _STARTED_SERIAL:
             yield
             return
         from threadpoolctl import threadpool_limits
