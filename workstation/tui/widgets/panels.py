@@ -85,7 +85,8 @@ class Edits(Listing):
     def rows(self) -> list[Row]:
         state, remix = self.state, self.state.table.plan.remix
         if not self.count():
-            return [[Span(" None yet: the mix is the recording.", colours.FAINT)]]
+            text = " None yet." if remix.data.get("mix") else " None yet: the mix is the recording."
+            return [[Span(text, colours.FAINT)]]
         involved = () if state.lead is None else state.table.placement(state.lead).lines
         if involved and not self.has_focus:
             self.cursor = involved[-1]
