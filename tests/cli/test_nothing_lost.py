@@ -140,6 +140,7 @@ KILLED_AT = """
 import os, signal, sys
 from pathlib import Path
 from workstation.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it for a job in the background
 replace, name, number = Path.replace, sys.argv.pop(1), int(sys.argv.pop(1))
 def dying(self, target):
     if Path(target).name == name:
