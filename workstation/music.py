@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ Progress = Callable[[str, float], None]
 
 Curve = tuple[tuple[float, float], ...]
 """Points of (fraction of a note's length, semitones from its pitch), joined by straight lines and level outside."""
+
+Mistake = Literal["wrong", "extra", "missed"]
+MISTAKES: tuple[Mistake, ...] = ("wrong", "extra", "missed")
 
 MELODY, ACCOMPANIMENT, RESIDUAL = "melody", "accompaniment", "residual"
 READING = 2
@@ -80,6 +83,21 @@ class Note:
     """In an arpeggiated chord, 1 if it is rolled upwards and -1 if downwards."""
     lyric: str | None = None
     """The syllable that starts here. It ends in a hyphen if its word goes on."""
+    mistake: Mistake | None = None
+    """A missed note has its written pitch, the times at which it was due, and no sound."""
+    written: float | None = None
+    """The score's pitch, where another was played."""
+
+    @property
+    def is_played(self) -> bool:
+        return self.mistake != "missed"
+
+    @property
+    def score_pitch(self) -> float | None:
+        """None for a note that no score has."""
+        if self.written is not None:
+            return self.written
+        return None if self.quarter is None or self.mistake == "extra" else self.pitch
 
     @property
     def sounding_end(self) -> float:

@@ -38,7 +38,8 @@ class Analysis:
         self.recording, self.performance, self.guides = recording, performance, guides
         self.cache, self.jobs = cache, jobs
         self.spans = plan_spans(recording.samples, recording.rate)
-        self._reach = np.array([(n.start - REACH_BEFORE, n.sounding_end + REACH_AFTER) for n in performance.notes])
+        self._played = [note for note in performance.notes if note.is_played]
+        self._reach = np.array([(n.start - REACH_BEFORE, n.sounding_end + REACH_AFTER) for n in self._played])
         self._answers = np.array([(span.first, span.last) for span in self.spans]).reshape(-1, 2) / recording.rate
         self.notes_in = lru_cache(maxsize=None)(self._notes_in)
         self.key = lru_cache(maxsize=None)(self._key)
@@ -51,6 +52,8 @@ class Analysis:
 
     def blocks_of(self, note: Note) -> list[int]:
         """The blocks that answer for some of the note's event."""
+        if not note.is_played:
+            return []
         first, last = self._answers.T
         return np.flatnonzero((note.start - REACH_BEFORE < last) & (note.sounding_end + REACH_AFTER > first)).tolist()
 
@@ -138,12 +141,12 @@ class Analysis:
         span, rate = self.spans[index], self.recording.rate
         first, last = self._reach.reshape(-1, 2).T
         reaching = np.flatnonzero((first < span.stop / rate) & (last > span.start / rate))
-        return {self.performance.notes[at].id: position for position, at in enumerate(reaching)}
+        return {self._played[at].id: position for position, at in enumerate(reaching)}
 
     def _key(self, index: int) -> str:
         block = self._block(index, np.zeros((0, 1), np.float32))
         code = code_version(__name__)
-        notes = [replace(note, id="") for note in block.notes]
+        notes = [replace(note, id="", mistake=None, written=None) for note in block.notes]
         setting = (self.performance.method, block.tuning, block.accompanied, block.instruments, list(block.guides))
         curves = [array for curve in block.guides.values() for array in (curve.times, curve.pitches)]
         return digest("block", code, self.recording.key, self.spans[index], block.acoustics, setting, notes, *curves)

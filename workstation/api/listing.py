@@ -36,6 +36,10 @@ class NoteInfo:
     vibrato_rate: float | None = None
     vibrato_extent: float | None = None
     lyric: str | None = None
+    mistake: str | None = None
+    """wrong, extra or missed. A missed note's `pitch` is the written one."""
+    written: float | None = None
+    """The score's pitch."""
 
 
 def list_notes(
@@ -116,6 +120,8 @@ def describe(
             vibrato_rate=rate,
             vibrato_extent=extent,
             lyric=note.lyric,
+            mistake=note.mistake,
+            written=note.score_pitch,
         )
 
     return [row(note) for note in notes]

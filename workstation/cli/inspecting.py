@@ -19,6 +19,7 @@ _CSV_COLUMNS = ("id", "stem", "pitch", "start", "end", "quarter", "bar", "beat",
 _TABLE_COLUMNS = ("id", "stem", "name", "bar", "beat", "start", "end", "cents")
 _DIGITS = {
     "pitch": 4,
+    "written": 4,
     "quarter": 4,
     "start": 4,
     "end": 4,
@@ -54,14 +55,17 @@ def notes(
     extra = ("vibrato_rate", "vibrato_extent") * vibrato + ("lyric",) * any(note.lyric for note in found)
     if as_csv:
         data_in_utf8()
+        extra += ("mistake", "written")
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(_CSV_COLUMNS + extra)
         writer.writerows([spreadsheet_safe(_cell(note, key, {})) for key in _CSV_COLUMNS + extra] for note in found)
     elif found:
         columns = [key for key in _TABLE_COLUMNS if any(getattr(note, key) is not None for note in found)]
         columns += ["voice"] * any(note.voice for note in found) + list(extra)
+        columns += ["mistake"] * any(note.mistake for note in found)
         rows = ([_cell(note, key, _TABLE_SHAPES) for key in columns] for note in found)
-        table(["pitch" if key == "name" else key for key in columns], rows, left=("id", "stem", "pitch", "lyric"))
+        left = ("id", "stem", "pitch", "lyric", "mistake")
+        table(["pitch" if key == "name" else key for key in columns], rows, left=left)
     else:
         say("There are no notes.")
     for message in messages:
@@ -69,11 +73,14 @@ def notes(
 
 
 def _cell(note: "NoteInfo", key: str, shapes: dict[str, str]) -> str:
+    from workstation.music import pitch_name
     from workstation.units import write
 
     value = getattr(note, key)
     if value is None or isinstance(value, bool):
         return "" if value is None else str(value).lower()
+    if shapes and value == "wrong" and key == "mistake" and note.written is not None:
+        return f"wrong, for {pitch_name(note.written)}"
     if key in shapes:
         return shapes[key].format(value)
     return write(value, digits=_DIGITS[key]) if key in _DIGITS else str(value)

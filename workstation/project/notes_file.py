@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator
@@ -10,7 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from workstation import units
 from workstation.errors import Problems, RemixError, suggest
 from workstation.limits import MAX_BARS, MAX_NOTES, MAX_SECONDS, MAX_STEMS
-from workstation.music import READING, RESIDUAL, Bar, Grid, Instrument, Note, pitch_name
+from workstation.music import MISTAKES, READING, RESIDUAL, Bar, Grid, Instrument, Mistake, Note, pitch_name
 from workstation.project.drift import DriftLine, drift_lines, read_drift
 from workstation.project.fields import (
     ONE_OR_MORE,
@@ -70,7 +71,14 @@ def _beat_time(text: object) -> float:
     return within(units.seconds(text), -MAX_SECONDS, 2 * MAX_SECONDS, " s")
 
 
+def _mistake(text: object) -> Mistake:
+    if (word := units.plain(text)) not in MISTAKES:
+        raise ValueError(f"cannot read '{text}'. Write wrong, extra or missed, or delete the key")
+    return word
+
+
 _Blank = BeforeValidator(lambda items: items or ())
+_Pitch = Annotated[float, limited(units.pitch, -24, 151), QUANTITY]
 
 
 class NoteLine(Section):
@@ -78,7 +86,7 @@ class NoteLine(Section):
 
     id: Annotated[str, PlainValidator(_id), TEXT] = Field(description="Unique; edits refer to it")
     stem: StemName = Field(description="One of this file's stems")
-    pitch: Annotated[float, limited(units.pitch, -24, 151), QUANTITY] = Field(description="F#4, or a MIDI number")
+    pitch: _Pitch = Field(description="F#4, or a MIDI number")
     start: Seconds = Field(description="In the recording")
     end: Seconds = Field(description="In the recording")
     quarter: Quarters | None = Field(None, description="Quarter notes from the score's start")
@@ -90,10 +98,17 @@ class NoteLine(Section):
     ornament: Ornament = Field((), description="Semitones to the other pitches of a trill, turn or mordent")
     rolled: Roll = Field(0, description="up or down, in an arpeggiated chord")
     lyric: Words | None = Field(None, description="The syllable that is sung")
+    mistake: Annotated[Mistake | None, PlainValidator(_mistake), TEXT] = Field(
+        None, description="wrong, extra or missed, against the score"
+    )
+    written: _Pitch | None = Field(None, description="The score's pitch, where another was played")
 
     def note(self) -> Note:
         played = (self.id, self.stem, self.pitch, self.start, self.end, self.quarter, self.length, self.velocity)
-        return Note(*played, self.release, self.voice, self.curve, self.ornament, self.rolled, self.lyric)
+        note = Note(*played, self.release, self.voice, self.curve, self.ornament, self.rolled, self.lyric)
+        if self.written == self.pitch:  # setting the pitch back is enough to overrule the verdict
+            return replace(note, mistake=None if self.mistake == "wrong" else self.mistake)
+        return replace(note, mistake=self.mistake, written=self.written)
 
 
 class StemLine(Section):
@@ -230,6 +245,8 @@ def _contradictions(file: NotesModel, locate: Locator) -> Iterator[RemixError]:
             yield locate(["notes", index, "stem"], f"no stem '{note.stem}' for notes. {suggest(note.stem, playing)}")
         if note.end <= note.start:
             yield locate(["notes", index, "end"], f"the note ends at {note.end:g} s but starts at {note.start:g} s")
+        if note.mistake == "wrong" and note.written is None:
+            yield locate(["notes", index, "mistake"], "a wrong note needs the score's pitch too, such as written: C5")
         seen.add(note.id)
 
 
@@ -266,6 +283,13 @@ def write_pitch(pitch: float, *, drum: bool = False, name: str = "") -> str:
     return name or pitch_name(pitch) if has_name else units.write(pitch)
 
 
+def _written_pitch(note: Note, performance: Performance) -> str | None:
+    if note.written is None:
+        return None
+    drum = performance.instruments.get(note.stem, Instrument()).drums
+    return write_pitch(note.written, drum=drum, name=performance.name_of(replace(note, pitch=note.written)))
+
+
 def note_line(note: Note, performance: Performance) -> dict[str, Any]:
     instrument = performance.instruments.get(note.stem, Instrument())
     start = round(max(note.start, 0), 3)
@@ -281,6 +305,8 @@ def note_line(note: Note, performance: Performance) -> dict[str, Any]:
         "release": write_time(note.release) if note.release and note.release > note.end + 0.001 else None,
         "voice": None if note.voice in (None, instrument.voice) else str(note.voice).lower(),
         **marks_of(note),
+        "mistake": note.mistake,
+        "written": _written_pitch(note, performance),
     }
     return {key: value for key, value in line.items() if value is not None}
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, NamedTuple, Protocol
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from workstation import units
 from workstation.errors import suggest
-from workstation.music import Note, split_pitch_name
+from workstation.music import MISTAKES, Note, split_pitch_name
 from workstation.project.fields import ONE_OR_MORE, QUANTITY, Section, Switch, several
 from workstation.project.form import read_bars, sections_called
 from workstation.project.performance import Performance
@@ -34,6 +34,14 @@ def _pitches(text: object) -> Range | PitchClass:
     return units.between(text, units.pitch)
 
 
+def _mistakes(text: object) -> tuple[str | None, ...]:
+    kinds: dict[str, tuple[str | None, ...]] = {"true": MISTAKES, "false": (None,)}
+    kinds |= {kind: (kind,) for kind in MISTAKES}
+    if (word := units.plain(text)) not in kinds:
+        raise ValueError(f"cannot read '{text}'. Write wrong, extra or missed; true for any, or false for none")
+    return kinds[word]
+
+
 def _ranges(read: Callable[[object], float], *, commas: bool = False) -> Any:
     return several(lambda text: units.between(text, read), commas=commas)
 
@@ -50,6 +58,9 @@ def _as_filters(written: Any) -> Any:
     if any(item == {} for item in items):
         raise ValueError("the mapping is empty. To select every note, write all")
     return [item if isinstance(item, dict) else {} if units.plain(item) == "all" else {"id": item} for item in items]
+
+
+_WORDS_OR_SWITCH = WithJsonSchema({"type": ["string", "boolean", "array"]})
 
 
 class Filter(Section):
@@ -76,6 +87,9 @@ class Filter(Section):
     length: Annotated[Range | None, _range(units.seconds), QUANTITY] = Field(None, description="Such as over 0.5")
     velocity: Annotated[Range | None, _range(units.number), QUANTITY] = Field(None, description="The score's, 1-127")
     voice: Switch | None = Field(None, description="Sung notes, or with false played ones")
+    mistake: Annotated[tuple[tuple[str | None, ...], ...], several(_mistakes), _WORDS_OR_SWITCH] = Field(
+        (), description="wrong, extra or missed; true for any, false for none"
+    )
     cents: Annotated[Range | None, _range(units.cents), QUANTITY] = Field(
         None, description="How far the note is out of tune, such as under -20"
     )
@@ -148,6 +162,8 @@ def _tests(one: Filter, performance: Performance, measurements: Measurements) ->
         yield lambda note: velocity.holds(note.velocity)
     if one.voice is not None:
         yield lambda note: performance.is_sung(note) == one.voice
+    if one.mistake:
+        yield lambda note: any(note.mistake in kinds for kinds in one.mistake)
     if one.except_:
         left_out = {note.id for other in one.except_ for note in _matches(other, performance, measurements)}
         yield lambda note: note.id not in left_out

@@ -207,6 +207,8 @@ def note_differences(old: Performance, new: Performance) -> list[str]:
             changes.append((was, f"is corrected to {new.name_of(now)}"))
         if marks := [key for key in ("lyric", "ornament", "curve", "rolled") if getattr(was, key) != getattr(now, key)]:
             changes.append((was, f"has its {' and '.join(marks)} corrected"))
+        if was.mistake != now.mistake:
+            changes.append((was, f"now counts as {now.mistake or 'no mistake'}"))
         if was.stem != now.stem:
             changes.append((was, f"now belongs to {now.stem}"))
         if (was.start, was.end) != (now.start, now.end):
