@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from pydantic import WithJsonSchema
-
 from workstation import units
 from workstation.errors import RemixError
 from workstation.escaping import printable
 from workstation.project.document import Document
 from workstation.project.fields import Section
+from workstation.project.keys import rules_of
 from workstation.project.queries import parse_selector
 from workstation.project.settings import Edit, MixSettings, StemSettings
 from workstation.project.splice import emit
@@ -22,7 +21,6 @@ SectionName = Literal["edit", "stem", "mix"]
 _MODELS: dict[SectionName, type[Section]] = {"edit": Edit, "stem": StemSettings, "mix": MixSettings}
 MIXED = "(mixed)"
 """Stands for several values, which stay as they are unless it is typed over."""
-_FILE_KEYS = ("mosaic", "from")
 
 
 class Field(NamedTuple):
@@ -46,8 +44,7 @@ def fields_of(section: SectionName, current: Mapping[str, Any], keys: Sequence[s
     known, fields = dict(zip(keys_of(section), _MODELS[section].model_fields.values(), strict=True)), []
     for key in keys or known:
         info, value = known[key], current.get(key)
-        schemas = (item.json_schema or {} for item in info.metadata if isinstance(item, WithJsonSchema))
-        choices: list[str] = next((schema["enum"] for schema in schemas if "enum" in schema), [])
+        choices = read if isinstance(read := rules_of(_MODELS[section])[key].read, tuple) else ()
         text = (info.description or "") + f": {', '.join(choices)}" * bool(choices)
         if isinstance(info.default, bool) and value != MIXED:
             fields.append(Field(key, info.default if value is None else units.switch(value), text))
@@ -59,19 +56,19 @@ def fields_of(section: SectionName, current: Mapping[str, Any], keys: Sequence[s
 def changed_keys(values: Values, current: Mapping[str, Any], section: SectionName) -> dict[str, Any]:
     """The keys that the user set, as YAML data; None for those that were emptied."""
     before = {field.name: field.value for field in fields_of(section, current, list(values))}
-    return {key: _read(key, value) for key, value in values.items() if value != before[key]}
+    return {key: _read(section, key, value) for key, value in values.items() if value != before[key]}
 
 
 def _written(value: Any) -> str:
     return "" if value is None else value if isinstance(value, str) else emit(value)
 
 
-def _read(key: str, value: str | bool) -> Any:
+def _read(section: SectionName, key: str, value: str | bool) -> Any:
     if isinstance(value, bool) or not value:
         return None if value == "" else value
     if key == "select":
         return parse_selector(value)
-    if key in _FILE_KEYS or not value.startswith(("{", "[")):
+    if rules_of(_MODELS[section])[key].read is None or not value.startswith(("{", "[")):
         return value
     try:
         return Document(f"value: {value}", Path(key)).data["value"]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 from workstation.analysis.measures import Measures
 from workstation.api.project import Project
 from workstation.dsp.heatmap import Heatmap
-from workstation.editing.copies import as_edit, as_written, without_orphan_faders
+from workstation.editing.copies import as_edit, without_orphan_faders
 from workstation.editing.unsaved import Unsaved, merged_with_disk, unsaved_files
 from workstation.errors import RemixError
 from workstation.formats.atomic import version_mark
@@ -94,7 +94,7 @@ class Session(Project):
     # Each of these returns what the targets are called afterwards, since a copy is known by its line.
 
     def nudge(self, targets: Sequence[Target], **amounts: Any) -> list[Target]:
-        """Add to transpose, steps, formant, gain, pan or move; multiply stretch, drift, vibrato."""
+        """Add to keys, or multiply them, as another line would."""
         with self.lines(", ".join(amounts)) as lines:
             lines.nudge(targets, amounts)
         return lines.follow(targets)
@@ -112,18 +112,19 @@ class Session(Project):
 
     def paste(self, notes: Sequence[Placement], *, stem: str | None = None, move: Any = 0) -> list[Target]:
         """Copy notes as they sounded, `move` later, into `stem` or each into its own. Returns the copies."""
-        performance, groups = self._plan.remix.performance, dict[tuple[Any, ...], list[str]]()
+        performance, groups = self._plan.remix.performance, dict[str, tuple[dict[str, Any], list[str]]]()
         for one in notes:
             if one.origin:
                 raise RemixError("notes from another project are copied by adding another line with 'from'")
             if one.note.id not in performance.index:
                 raise RemixError(f"{one.note.id} has been deleted since it was copied")
-            groups.setdefault((stem or one.stem, tuple(as_edit(one, performance).items())), []).append(one.note.id)
+            keys = {"copy": stem or one.stem} | as_edit(one, performance)
+            groups.setdefault(repr(keys), (keys, []))[1].append(one.note.id)
         copies = []
         with self.lines("paste") as lines:
-            for (name, changes), ids in groups.items():
-                index = lines.append({"select": selector_of(ids, performance), "copy": name}, ids)
-                lines.update(index, as_written(changes))
+            for keys, ids in groups.values():
+                index = lines.append({"select": selector_of(ids, performance)}, ids)
+                lines.update(index, keys)
                 copies += [Target(name, index) for name in ids]
             lines.nudge(copies, {"move": move})
         return copies

@@ -10,9 +10,8 @@ from workstation.editing.session import Session
 from workstation.music import PitchCurve
 from workstation.project.changes import Target
 from workstation.project.curves import Points, write_points, write_strokes
-from workstation.project.settings import LIMITS, LONGEST_GLIDE
+from workstation.project.settings import LIMITS, added_bends
 from workstation.render.pitch import drawn, glide_seconds
-from workstation.render.points import along
 from workstation.render.timing import joins_in
 
 _PULL_REACH, _PULL_GRID = 0.3, 0.05
@@ -65,8 +64,7 @@ def pull(session: Session, target: Target, fraction: float, semitones: float) ->
     bends = [
         points for points in (session.plan.placement(target).sound.bend, pull_shape(fraction, semitones)) if points
     ]
-    places = sorted({at for points in bends for at, _ in points})
-    total = tuple((at, round(sum(float(along(points, at)) for points in bends), 2) + 0.0) for at in places)
+    total = tuple((at, round(semitones, 2) + 0.0) for at, semitones in added_bends(bends))
     with session.lines("bend the pitch") as lines:
         lines.assign([target], {"bend": write_points(total) if any(amount for _, amount in total) else None})
     return lines.follow([target])
@@ -74,9 +72,8 @@ def pull(session: Session, target: Target, fraction: float, semitones: float) ->
 
 def step_share(session: Session, targets: Targets, key: str, step: float) -> Targets:
     """Add to each note's `drift` or `vibrato`. Multiplying could never reach 0, nor leave it."""
-    low, high, _ = LIMITS[key]
     now = {target: getattr(session.plan.placement(target).sound, key) for target in targets}
-    return _assign_each(session, key, {one: round(min(max(share + step, low), high), 4) for one, share in now.items()})
+    return _assign_each(session, key, {one: round(LIMITS[key].clip(share + step), 4) for one, share in now.items()})
 
 
 def step_glide(session: Session, targets: Targets, seconds: float) -> Targets:
@@ -86,7 +83,7 @@ def step_glide(session: Session, targets: Targets, seconds: float) -> Targets:
         origin = session.workspace.origin(plan.remix, one.origin)
         if joins_in(origin.performance).predecessor(one.note):
             now = glide_seconds(one, session.workspace.measures(origin))
-            values[one.target] = f"{1000 * min(max(now + seconds, 0), LONGEST_GLIDE):.0f}ms"
+            values[one.target] = f"{1000 * LIMITS['glide'].clip(now + seconds):.0f}ms"
     if not values:
         raise ValueError("a glide leads into a note from one that is joined to it, and there is a rest before this one")
     return _assign_each(session, "glide", values, targets)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from workstation.music import Note, PitchCurve, Progress
 from workstation.playback.programmes import Alone, Finished, Live, Plain, Programme, Toned
+from workstation.project.keys import rules_of
 from workstation.render.mixer import Mixer
 from workstation.render.placement import Placement
 
@@ -20,7 +21,7 @@ class PlayableMix:
     def finishing_matters(self) -> bool:
         """Whether `mix:` makes the export sound different from the live mix."""
         mix = self._mixer.plan.remix.settings.mix
-        return bool(mix.model_fields_set - {"dither", "stereo", "stretcher", "keep_formants", "open_ends"})
+        return not all(rules_of(type(mix))[key].passive for key in mix.model_fields_set)
 
     def live(self, *, original: bool, tone: PitchCurve | None) -> Programme:
         mixer = self._mixer

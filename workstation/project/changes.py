@@ -9,24 +9,16 @@ from typing import Any, NamedTuple
 
 from workstation import units
 from workstation.music import PITCH_CLASSES, pitch_name
+from workstation.project.keys import added, multiplied
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.selector_text import without
-from workstation.project.settings import Edit, MixSettings, StemSettings
+from workstation.project.settings import EDIT_KEYS, LIMITS, Edit, MixSettings, StemSettings
 from workstation.project.versions import Data
 from workstation.units import Duration
 
 Line = dict[str, Any]
 
-_SIGNED = frozenset(("transpose", "steps", "formant", "gain", "pan"))
-_ADDED: dict[str, Callable[[object], float]] = {
-    "transpose": units.semitones,
-    "formant": units.semitones,
-    "steps": units.whole,
-    "gain": units.decibels,
-    "pan": units.pan,
-}
-_MULTIPLIED = frozenset(("stretch", "drift", "vibrato"))
 QUALIFIERS = frozenset(("select", "enabled", "legato"))
 MOST_OWN_LINES = 16
 """Up to this many notes get a line each, which git merges best. More share one line that lists them."""
@@ -50,7 +42,7 @@ def as_text(value: Any, key: str = "") -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float) and math.isfinite(value):
-        return units.write(value, signed=key in _SIGNED, digits=9)
+        return units.write(value, signed=key in EDIT_KEYS and EDIT_KEYS[key].combine is added, digits=9)
     return value if value is None else os.fspath(value) if isinstance(value, os.PathLike) else str(value)
 
 
@@ -110,7 +102,7 @@ class Lines:
     def update(self, index: int, values: Mapping[str, Any]) -> None:
         """A key that only qualified a removed one goes with it, and so does a line that is left with no effect."""
         line = _set(self._line(index), values, Edit)
-        leaning = {"strength": {"quantize"}, "fit": {"from"}}
+        leaning = {key: {rules.needs} for key, rules in EDIT_KEYS.items() if rules.needs not in ("", "copy")}
         if not re.search(" to |->|→", str(line.get("scale")).lower()):
             leaning["scale"] = {"steps", "tune"}
         for key, needed in leaning.items():
@@ -123,7 +115,7 @@ class Lines:
         self._lines[index] = None
 
     def nudge(self, targets: Iterable[Target], amounts: Mapping[str, Any]) -> None:
-        """Add to transpose, steps, formant, gain, pan and move; multiply stretch, drift and vibrato."""
+        """Add to a key, or multiply it, as another line would."""
         for index in self._own_lines(targets, together="stretch" in amounts):
             line = self._line(index)
             self.update(index, {key: _nudged(key, line.get(key), amount) for key, amount in amounts.items()})
@@ -240,9 +232,7 @@ def _nudged(key: str, text: Any, amount: Any) -> Any:
     if key == "move":
         moved = units.total([units.duration(text or 0), units.duration(as_text(amount))])
         return Duration(*(0.0 if abs(part) < 1e-6 else part for part in moved))
-    if key in _MULTIPLIED:
-        product = units.factor(text or 1) * units.factor(amount)
-        return 1 if abs(product - 1) < 5e-4 else round(product, 4)
-    if key not in _ADDED:
+    if key not in LIMITS or (combine := EDIT_KEYS[key].combine) not in (added, multiplied):
         raise ValueError(f"'{key}' cannot be nudged")
-    return round(_ADDED[key](text or 0) + _ADDED[key](amount), 6)
+    total = combine([LIMITS[key].read(value) for value in (text, amount) if value is not None])
+    return round(total, 6) if combine is added else 1 if abs(total - 1) < 5e-4 else round(total, 4)

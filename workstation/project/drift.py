@@ -1,20 +1,18 @@
 """The `drift` of notes.yaml: how the tuning moves over a recording."""
 
 from collections.abc import Sequence
-from typing import Annotated
-
-from pydantic import Field
 
 from workstation import units
 from workstation.dsp.tuning import Drift
-from workstation.project.fields import QUANTITY, Seconds, Section, limited
+from workstation.project.fields import Limits, Seconds, Section
+from workstation.project.keys import key
 
 
 class DriftLine(Section):
     """A point of the tuning's course. Straight lines join the points."""
 
-    time: Seconds = Field(description="In the recording")
-    cents: Annotated[float, limited(units.number, -1200, 1200), QUANTITY] = Field(description="From 'tuning'")
+    time: Seconds = key(..., "In the recording")
+    cents: float = key(..., "From 'tuning'", Limits(units.number, -1200, 1200))
 
 
 def read_drift(lines: Sequence[DriftLine]) -> Drift:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, WithJsonSchema, model_validator
@@ -44,8 +45,25 @@ def within(value: float, low: float, high: float, unit: str = "", *, scale: floa
     return value
 
 
+@dataclass(frozen=True)
+class Limits:
+    """Reads a number, and refuses one that is out of range."""
+
+    read: Callable[[object], float]
+    low: float
+    high: float
+    unit: str = ""
+    scale: float = 1
+
+    def __call__(self, text: object) -> float:
+        return within(self.read(text), self.low, self.high, self.unit, scale=self.scale)
+
+    def clip(self, value: float) -> float:
+        return min(max(value, self.low), self.high)
+
+
 def limited(read: Callable[[object], float], low: float, high: float, unit: str = "", *, scale: float = 1) -> Any:
-    return PlainValidator(lambda text: within(read(text), low, high, unit, scale=scale))
+    return PlainValidator(Limits(read, low, high, unit, scale))
 
 
 def one_of(*choices: str) -> Any:
@@ -57,7 +75,7 @@ def one_of(*choices: str) -> Any:
     return PlainValidator(read)
 
 
-def several(read: Callable[[object], Any], *, commas: bool = True) -> Any:
+def several(read: Callable[[object], Any], *, commas: bool = True) -> Callable[[object], tuple[Any, ...]]:
     """One value, a list of them, or with `commas` a line such as '1-4, 9'."""
 
     def read_all(written: object) -> tuple[Any, ...]:
@@ -66,7 +84,7 @@ def several(read: Callable[[object], Any], *, commas: bool = True) -> Any:
             raise ValueError("the list is empty")
         return tuple(read(item) for item in items)
 
-    return PlainValidator(read_all)
+    return read_all
 
 
 def stem_name(text: object) -> str:

@@ -18,12 +18,11 @@ from workstation.project.queries import selected
 from workstation.project.remix import Remix
 from workstation.project.selector_text import including, unnamed, without
 from workstation.project.selectors import Measurements, select
-from workstation.project.settings import Edit
+from workstation.project.settings import EDIT_KEYS, Edit
 from workstation.project.splice import emit
 from workstation.project.versions import Data
 
-_ALONG = frozenset(("bend", "curve", "fade_in", "fade_out", "glide"))
-"""Keys that say where in a note something happens."""
+_ALONG = frozenset(name for name, rules in EDIT_KEYS.items() if rules.along)
 _PASSAGE = frozenset(("stretch", "at", "mosaic"))
 """Keys that treat a line's notes as one passage, so that none of them can go to a line of its own."""
 _MOST_NAMED = 4
@@ -160,8 +159,8 @@ class _Follower:
         parts = [self.new.note(name) for name, own in self.parents.items() if parent in own]
         starts = all(parent.start <= one.start for one in others) and all(heir.start <= one.start for one in parts)
         ends = all(parent.end >= one.end for one in others) and all(heir.end >= one.end for one in parts)
-        for key, holds in (("fade_in", starts), ("glide", starts), ("fade_out", ends)):
-            if key in line and not holds:
+        for key in along:
+            if not {"start": starts, "end": ends, "whole": True}[EDIT_KEYS[key].along]:
                 values[key] = None
                 if self.heirs[parent.id] == 1:
                     self._report(

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field
 
 from workstation import units
 from workstation.errors import Problems, RemixError, suggest
 from workstation.limits import MAX_BARS, MAX_NOTES, MAX_SECONDS, MAX_STEMS
 from workstation.music import MISTAKES, READING, RESIDUAL, Bar, Grid, Instrument, Mistake, Note, pitch_name
+from workstation.project import keys
 from workstation.project.drift import DriftLine, drift_lines, read_drift
 from workstation.project.fields import (
     ONE_OR_MORE,
@@ -19,6 +20,7 @@ from workstation.project.fields import (
     TEXT,
     FileName,
     Key,
+    Limits,
     Locator,
     Seconds,
     Section,
@@ -84,23 +86,21 @@ _Pitch = Annotated[float, limited(units.pitch, -24, 151), QUANTITY]
 class NoteLine(Section):
     """A note as it was played."""
 
-    id: Annotated[str, PlainValidator(_id), TEXT] = Field(description="Unique; edits refer to it")
+    id: str = keys.key(..., "Unique; edits refer to it", _id, schema=TEXT)
     stem: StemName = Field(description="One of this file's stems")
     pitch: _Pitch = Field(description="F#4, or a MIDI number")
     start: Seconds = Field(description="In the recording")
     end: Seconds = Field(description="In the recording")
     quarter: Quarters | None = Field(None, description="Quarter notes from the score's start")
     length: Quarters | None = Field(None, description="The written length in quarter notes")
-    velocity: Annotated[int, limited(units.whole, 1, 127), QUANTITY] = Field(80, description="The score's dynamic")
+    velocity: int = keys.key(80, "The score's dynamic", Limits(units.whole, 1, 127))
     release: Seconds | None = Field(None, description="When the sustain pedal lets the note go")
     voice: Switch | None = Field(None, description="Whether it is sung; by default as its stem")
     curve: CurvePoints | None = Field(None, description="A slide or bend: [fraction of the note, semitones] pairs")
     ornament: Ornament = Field((), description="Semitones to the other pitches of a trill, turn or mordent")
     rolled: Roll = Field(0, description="up or down, in an arpeggiated chord")
     lyric: Words | None = Field(None, description="The syllable that is sung")
-    mistake: Annotated[Mistake | None, PlainValidator(_mistake), TEXT] = Field(
-        None, description="wrong, extra or missed, against the score"
-    )
+    mistake: Mistake | None = keys.key(None, "wrong, extra or missed, against the score", _mistake, schema=TEXT)
     written: _Pitch | None = Field(None, description="The score's pitch, where another was played")
 
     def note(self) -> Note:
@@ -114,18 +114,14 @@ class NoteLine(Section):
 class StemLine(Section):
     """What plays a stem."""
 
-    program: Annotated[int | None, limited(units.whole, 0, 127), QUANTITY] = Field(
-        None, description="The General MIDI instrument, from 0"
-    )
+    program: int | None = keys.key(None, "The General MIDI instrument, from 0", Limits(units.whole, 0, 127))
     drums: Switch = Field(False, description="Pitches are General MIDI drum keys")
     voice: Switch = Field(False, description="The stem is sung")
     f0: FileName | None = Field(None, description="A CSV of seconds and hertz that the separation follows")
     rest: Switch = Field(False, description="The stem has no notes, and takes all the sound that notes do not")
     file: FileName | None = Field(None, description="The stem's own track, if the recording is a folder")
     start: Seconds = Field(0.0, description="With file: where the track begins")
-    method: Annotated[str | None, PlainValidator(_method), TEXT] = Field(
-        None, description="With file: how this track's notes are separated"
-    )
+    method: str | None = keys.key(None, "With file: how this track's notes are separated", _method, schema=TEXT)
 
 
 class BarLine(Section):
@@ -134,18 +130,12 @@ class BarLine(Section):
     bar: Whole = Field(description="The written number")
     take: Whole = Field(1, description="2 is the second time through a repeat")
     quarter: Quarters | None = Field(None, description="Where it starts; by default where the bar above ends")
-    meter: Annotated[tuple[int, int] | None, PlainValidator(units.meter), TEXT] = Field(
-        None, description="By default as the bar above, or 4/4"
+    meter: tuple[int, int] | None = keys.key(None, "By default as the bar above, or 4/4", units.meter, schema=TEXT)
+    length: float | None = keys.key(None, "In quarter notes, if the bar is not full", Limits(units.number, 1e-3, 4096))
+    beats: tuple[float, ...] = keys.key(
+        ..., "The time of each beat, or of the first alone", several(_beat_time, commas=False), schema=ONE_OR_MORE
     )
-    length: Annotated[float | None, limited(units.number, 1e-3, 4096), QUANTITY] = Field(
-        None, description="In quarter notes, if the bar is not full"
-    )
-    beats: Annotated[tuple[float, ...], several(_beat_time, commas=False), ONE_OR_MORE] = Field(
-        description="The time of each beat, or of the first alone"
-    )
-    end: Annotated[float | None, PlainValidator(_beat_time), QUANTITY] = Field(
-        None, description="When the last bar ends"
-    )
+    end: float | None = keys.key(None, "When the last bar ends", _beat_time)
 
 
 class AnchorLine(Section):
@@ -153,26 +143,24 @@ class AnchorLine(Section):
 
     bar: Whole = Field(description="The written number")
     time: Seconds = Field(description="In the recording")
-    beat: Annotated[float, limited(units.number, 1, 256), QUANTITY] = Field(1.0, description="From 1")
+    beat: float = keys.key(1.0, "From 1", Limits(units.number, 1, 256))
     take: Whole = Field(1, description="2 is the second time through a repeat")
 
 
 class NotesModel(Section):
     """What is in a recording."""
 
-    fingerprint: Annotated[str | None, PlainValidator(units.plain), TEXT] = Field(
-        None, description="The SHA-256 of the recording that was analysed"
+    fingerprint: str | None = keys.key(None, "The SHA-256 of the recording that was analysed", units.plain, schema=TEXT)
+    sound_track: int = keys.key(
+        1, "Which of a video's sound tracks is the recording, from 1", Limits(units.whole, 1, 1000)
     )
-    sound_track: Annotated[int, limited(units.whole, 1, 1000), QUANTITY] = Field(
-        1, description="Which of a video's sound tracks is the recording, from 1"
-    )
-    method: Annotated[str, PlainValidator(_method), TEXT] = Field(description="How notes are separated")
+    method: str = keys.key(..., "How notes are separated", _method, schema=TEXT)
     revision: Whole | None = Field(None, description="The method's revision when the project was made")
     tuning: Tuning = Field(0.0, description="The recording's, in cents from A = 440 Hz")
     key: Key | None = Field(None, description="Such as E minor")
     alignment: FileName | None = Field(None, description="The aligner's own result, which shows what was corrected")
-    reading: Annotated[int, limited(units.whole, 1, READING), QUANTITY] = Field(
-        1, description="The way that the score is read, which ids depend on. Leave it as it is"
+    reading: int = keys.key(
+        1, "The way that the score is read, which ids depend on. Leave it as it is", Limits(units.whole, 1, READING)
     )
     divisi: Switch = Field(False, description="Each voice of the score's staves is a stem")
     doubtful: Switch = Field(False, description="The score did not seem to fit; delete this line if it does")

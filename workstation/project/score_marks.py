@@ -47,7 +47,7 @@ _PAIR = {"type": "array", "items": {"type": ["number", "string"]}, "minItems": 2
 Quarters = Annotated[float, limited(units.number, -1e6, 1e7), QUANTITY]
 Words = Annotated[str, PlainValidator(_words), WithJsonSchema({"type": ["string", "number"]})]
 CurvePoints = Annotated[Curve, PlainValidator(_curve), WithJsonSchema({"type": "array", "items": _PAIR})]
-Ornament = Annotated[tuple[float, ...], several(_offset), ONE_OR_MORE]
+Ornament = Annotated[tuple[float, ...], PlainValidator(several(_offset)), ONE_OR_MORE]
 Roll = Annotated[int, PlainValidator(_roll), TEXT]
 
 

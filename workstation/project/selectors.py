@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, NamedTuple, Protocol
 
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from workstation import units
 from workstation.errors import suggest
 from workstation.music import MISTAKES, Note, split_pitch_name
-from workstation.project.fields import ONE_OR_MORE, QUANTITY, Section, Switch, several
+from workstation.project.fields import ONE_OR_MORE, Section, Switch, several
 from workstation.project.form import read_bars, sections_called
+from workstation.project.keys import key
 from workstation.project.performance import Performance
 from workstation.units import Range
 
@@ -47,7 +48,7 @@ def _ranges(read: Callable[[object], float], *, commas: bool = False) -> Any:
 
 
 def _range(read: Callable[[object], float]) -> Any:
-    return PlainValidator(lambda text: units.between(text, read))
+    return lambda text: units.between(text, read)
 
 
 def _as_filters(written: Any) -> Any:
@@ -66,38 +67,37 @@ _WORDS_OR_SWITCH = WithJsonSchema({"type": ["string", "boolean", "array"]})
 class Filter(Section):
     """Notes for which every given key holds. A key with a list holds if any of its items does."""
 
-    id: Annotated[tuple[str, ...], several(units.plain), ONE_OR_MORE] = Field((), description="Note ids")
-    stem: Annotated[tuple[str, ...], several(units.plain), ONE_OR_MORE] = Field((), description="Stem names")
-    pitch: Annotated[tuple[Range | PitchClass, ...], several(_pitches), ONE_OR_MORE] = Field(
-        (), description="G in any octave, G4, 67 or C4-C5"
+    id: tuple[str, ...] = key((), "Note ids", several(units.plain), schema=ONE_OR_MORE)
+    stem: tuple[str, ...] = key((), "Stem names", several(units.plain), schema=ONE_OR_MORE)
+    pitch: tuple[Range | PitchClass, ...] = key(
+        (), "G in any octave, G4, 67 or C4-C5", several(_pitches), schema=ONE_OR_MORE
     )
-    bars: Annotated[tuple[Range | str, ...], several(read_bars), ONE_OR_MORE] = Field(
-        (), description="Written bar numbers, such as 1-8, or a section's name"
+    bars: tuple[Range | str, ...] = key(
+        (), "Written bar numbers, such as 1-8, or a section's name", several(read_bars), schema=ONE_OR_MORE
     )
-    section: Annotated[tuple[str, ...], several(units.plain), ONE_OR_MORE] = Field((), description="Section names")
-    take: Annotated[tuple[Range, ...], _ranges(units.whole, commas=True), ONE_OR_MORE] = Field(
-        (), description="2 is the second time through a repeat"
+    section: tuple[str, ...] = key((), "Section names", several(units.plain), schema=ONE_OR_MORE)
+    take: tuple[Range, ...] = key(
+        (), "2 is the second time through a repeat", _ranges(units.whole, commas=True), schema=ONE_OR_MORE
     )
-    beat: Annotated[tuple[Range, ...], _ranges(units.number), ONE_OR_MORE] = Field(
-        (), description="The beat of the bar on which the note starts, from 1"
+    beat: tuple[Range, ...] = key(
+        (), "The beat of the bar on which the note starts, from 1", _ranges(units.number), schema=ONE_OR_MORE
     )
-    time: Annotated[tuple[Range, ...], _ranges(units.seconds), ONE_OR_MORE] = Field(
-        (), description="Notes that start in a range such as 12.0-14.5, or that sound at one time"
+    time: tuple[Range, ...] = key(
+        (),
+        "Notes that start in a range such as 12.0-14.5, or that sound at one time",
+        _ranges(units.seconds),
+        schema=ONE_OR_MORE,
     )
-    length: Annotated[Range | None, _range(units.seconds), QUANTITY] = Field(None, description="Such as over 0.5")
-    velocity: Annotated[Range | None, _range(units.number), QUANTITY] = Field(None, description="The score's, 1-127")
-    voice: Switch | None = Field(None, description="Sung notes, or with false played ones")
-    mistake: Annotated[tuple[tuple[str | None, ...], ...], several(_mistakes), _WORDS_OR_SWITCH] = Field(
-        (), description="wrong, extra or missed; true for any, false for none"
+    length: Range | None = key(None, "Such as over 0.5", _range(units.seconds))
+    velocity: Range | None = key(None, "The score's, 1-127", _range(units.number))
+    voice: Switch | None = key(None, "Sung notes, or with false played ones")
+    mistake: tuple[tuple[str | None, ...], ...] = key(
+        (), "wrong, extra or missed; true for any, false for none", several(_mistakes), schema=_WORDS_OR_SWITCH
     )
-    cents: Annotated[Range | None, _range(units.cents), QUANTITY] = Field(
-        None, description="How far the note is out of tune, such as under -20"
-    )
-    vibrato: Switch | None = Field(None, description="Notes with vibrato, or with false without")
-    vibrato_rate: Annotated[Range | None, _range(units.hertz), QUANTITY] = Field(None, description="In hertz: 5-7")
-    vibrato_extent: Annotated[Range | None, _range(units.cents), QUANTITY] = Field(
-        None, description="In cents to either side: over 50"
-    )
+    cents: Range | None = key(None, "How far the note is out of tune, such as under -20", _range(units.cents))
+    vibrato: Switch | None = key(None, "Notes with vibrato, or with false without")
+    vibrato_rate: Range | None = key(None, "In hertz: 5-7", _range(units.hertz))
+    vibrato_extent: Range | None = key(None, "In cents to either side: over 50", _range(units.cents))
     except_: "Selector" = Field((), alias="except", description="A selector of notes to leave out")
 
 

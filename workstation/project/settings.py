@@ -1,18 +1,20 @@
-"""The model of remix.yaml: what the user decided."""
+"""The model of remix.yaml: what the user decided. Each key is declared here, and only here (see `keys`)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from workstation import units
 from workstation.limits import MAX_COUNT_IN, MAX_SECONDS
-from workstation.project.curves import Points, Strokes, read_points, read_strokes
+from workstation.project import key_words as say
+from workstation.project.curves import Points, Strokes, read_points, read_strokes, write_points, write_strokes
 from workstation.project.fields import (
     ONE_OR_MORE,
-    QUANTITY,
     TEXT,
     FileName,
+    Limits,
     Seconds,
     Section,
     StemName,
@@ -21,24 +23,14 @@ from workstation.project.fields import (
     Where,
     Whole,
     limited,
-    one_of,
     within,
 )
 from workstation.project.form import Form, read_form
+from workstation.project.keys import added, key, last, multiplied, rules_of
 from workstation.project.selectors import Selector
 from workstation.scales import Scale
 from workstation.units import Duration, Place, Range, Tempo
 
-LIMITS = {
-    "transpose": (-48, 48, " semitones"),
-    "formant": (-12, 12, " semitones"),
-    "stretch": (0.05, 20, ""),
-    "gain": (-120, 40, " dB"),
-    "drift": (0, 4, ""),
-    "vibrato": (0, 4, ""),
-}
-"""For one edit, and again for all the edits of a note together."""
-LONGEST_GLIDE = 2.0
 SPEEDS = (0.1, 10)
 STRETCHERS = ("auto", "hp", "wsola", "pv", "ola", "cascade")
 NOTE_STRETCHERS = (*STRETCHERS, "hnm", "cqt")
@@ -94,176 +86,160 @@ def _points(read: Callable[[object], Any], example: str) -> Callable[[object], t
     return read_places
 
 
-def read_gain(text: object) -> float:
-    return within(units.decibels(text), *LIMITS["gain"])
+def added_bends(bends: Sequence[Points]) -> Points:
+    places = sorted({at for bend in bends for at, _ in bend})
+    points = tuple((at, added(np.interp(at, *np.transpose(bend)) for bend in bends)) for at in places)
+    return points if any(semitones for _, semitones in points) else ()
+
+
+read_gain = Limits(units.decibels, -120, 40, " dB")
 
 
 def _stem_gain(written: object) -> float | tuple[tuple[Place, float], ...]:
-    return (
-        _points(read_gain, "{bar 9: 0, bar 11: -12}")(written)
-        if isinstance(written, dict | list)
-        else read_gain(written)
-    )
+    read = _points(read_gain, "{bar 9: 0, bar 11: -12}") if isinstance(written, dict | list) else read_gain
+    return read(written)
 
 
-def _choice(names: tuple[str, ...]) -> Any:
-    return WithJsonSchema({"enum": list(names)})
+def _of_points(*types: str) -> WithJsonSchema:
+    kinds = list(types) if len(types) > 1 else types[0]
+    return WithJsonSchema({"type": kinds, "additionalProperties": {"type": ["number", "string"]}})
 
 
-_POINTS = {"additionalProperties": {"type": ["number", "string"]}}
-Transposition = Annotated[float, limited(units.semitones, *LIMITS["transpose"]), QUANTITY]
-Pan = Annotated[float, limited(units.pan, -1, 1), QUANTITY]
+_SEMITONES, _PAN = Limits(units.semitones, -48, 48, " semitones"), Limits(units.pan, -1, 1)
+_DEPTH, _LEVEL = Limits(units.factor, 0, 4), Limits(units.decibels, -60, 0, " dB")
 Share = Annotated[
     float, limited(units.share, 0, 1, "%", scale=100), WithJsonSchema({"type": ["number", "string", "boolean"]})
 ]
 
 
-class Edit(Section):
+class _Declared(Section):
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        rules = rules_of(type(self))
+        given = sorted(name.rstrip("_") for name in self.model_fields_set)
+        for name in given:
+            if (needed := rules[name].needs) and needed not in given:
+                raise ValueError(f"'{name}' needs '{needed}' beside it")
+            if (other := rules[name].excludes) and getattr(self, name) and getattr(self, other):
+                raise ValueError(f"'{name}' and '{other}' contradict each other. Keep one")
+        return self
+
+
+class Edit(_Declared):
     """A change to the sound of the selected notes."""
 
-    select: Selector = Field(description="An id, a list, all, or a mapping whose keys must all hold")
-    transpose: Transposition = Field(0.0, description="Semitones; fractions, cents and octaves are allowed")
-    steps: Annotated[int, limited(units.whole, -28, 28, " steps"), QUANTITY] = Field(
-        0, description="Transpose along the scale: +2 is a third up"
-    )
-    scale: Annotated[ScaleChange | None, PlainValidator(_scale), TEXT] = Field(
-        None, description="'E minor to E major' changes the scale; one scale, or 'key', is what steps and tune use"
-    )
-    tune: Share = Field(0.0, description="Pull the note's centre this far to the semitone, or to the scale")
-    drift: Annotated[float, limited(units.factor, *LIMITS["drift"]), QUANTITY] = Field(
-        1.0, description="Scale the slow wandering of the pitch: 0 removes it"
-    )
-    vibrato: Annotated[float, limited(units.factor, *LIMITS["vibrato"]), QUANTITY] = Field(
-        1.0, description="Scale the vibrato: 0 flattens it, 2 doubles it"
-    )
-    bend: Annotated[Points, PlainValidator(read_points), WithJsonSchema({"type": ["array", "object"], **_POINTS})] = (
-        Field((), description="Semitones along the note: [-1, 0, 0], or {0%: -1, 20%: 0}")
-    )
-    curve: Annotated[
-        Strokes, PlainValidator(read_strokes), WithJsonSchema({"type": ["array", "object"], **_POINTS})
-    ] = Field((), description="The pitch to sound, in semitones from the note's own: [0, 0], or {20%: -0.3, 60%: 0}")
-    glide: Annotated[float | None, limited(units.seconds, 0, LONGEST_GLIDE, " s"), QUANTITY] = Field(
-        None, description="The time that the pitch takes to come from the joined note before: 0, 80ms"
-    )
-    formant: Annotated[float, limited(units.semitones, *LIMITS["formant"]), QUANTITY] = Field(
-        0.0, description="Shift the timbre by semitones and keep the pitch"
-    )
-    keep_formants: Switch | None = Field(None, description="Keep the timbre when the pitch changes; on for voices")
-    move: Annotated[Duration, PlainValidator(_move), QUANTITY] = Field(
-        Duration(), description="Later, or with a minus earlier: 0.05, 120ms, 1/2 beat"
-    )
-    stretch: Annotated[float, limited(units.factor, *LIMITS["stretch"]), QUANTITY] = Field(
-        1.0, description="Multiply the length"
-    )
-    quantize: Annotated[Duration | None, PlainValidator(units.note_value), TEXT] = Field(
-        None, description="Move starts to this step of the grid: 1/8, 1/2 beat"
-    )
-    strength: Share = Field(1.0, description="How far quantize moves a note")
-    swing: Annotated[float, limited(units.share, 0.25, 0.8, "%", scale=100), QUANTITY] = Field(
-        0.5, description="The first step's share of each pair: 50% is straight, 67% triplets"
-    )
-    legato: Switch = Field(True, description="Keep joined notes joined under move, stretch, quantize and swing")
-    stretcher: Annotated[str | None, one_of(*NOTE_STRETCHERS), _choice(NOTE_STRETCHERS)] = Field(
-        None, description="The method that stretches and transposes"
-    )
-    gain: Annotated[float, PlainValidator(read_gain), QUANTITY] = Field(0.0, description="Decibels")
-    pan: Pan = Field(0.0, description="-1 left to +1 right")
-    mute: Switch = Field(False, description="Take the notes out")
-    fade_in: Seconds = Field(0.0, description="Fade in over this time from the note's start")
-    fade_out: Seconds = Field(0.0, description="Fade out over this time before the note's end")
-    mosaic: FileName | None = Field(None, description="Replay the notes with the sounds of this recording")
-    copy_: StemName | None = Field(
-        None, alias="copy", description="Leave the notes alone, and put changed copies in this stem"
-    )
-    from_: FileName | None = Field(None, alias="from", description="With copy: select from this other project")
-    at: Where | None = Field(None, description="With copy: where the copies begin, such as bar 9 or 12.5")
-    fit: Annotated[str, one_of(*FITS), _choice(FITS)] = Field(
-        "both", description="With from: fit the copies to this project's bars, key, both or none"
-    )
-    enabled: Switch = Field(True, description="false keeps the line but not its effect")
+    # fmt: off
+    select: Selector = key(..., "An id, a list, all, or a mapping whose keys must all hold")
+    transpose: float = key(0.0, "Semitones; fractions, cents and octaves are allowed",
+        _SEMITONES, added, say.transposed, field="semitones")
+    steps: int = key(0, "Transpose along the scale: +2 is a third up", Limits(units.whole, -28, 28, " steps"), added)
+    scale: ScaleChange | None = key(None,
+        "'E minor to E major' changes the scale; one scale, or 'key', is what steps and tune use",
+        _scale, words=say.either("tuned to {}", "tuned to the semitone"), schema=TEXT, field="tune_to", write=str)
+    tune: Share = key(0.0, "Pull the note's centre this far to the semitone, or to the scale",
+        combine=last, words="tuned {:.0%}", write=lambda share: f"{100 * share:g}%", pitched=True, intonation=True)
+    drift: float = key(1.0, "Scale the slow wandering of the pitch: 0 removes it",
+        _DEPTH, multiplied, "drift ×{:g}", pitched=True, intonation=True)
+    vibrato: float = key(1.0, "Scale the vibrato: 0 flattens it, 2 doubles it",
+        _DEPTH, multiplied, "vibrato ×{:g}", pitched=True, intonation=True)
+    bend: Points = key((), "Semitones along the note: [-1, 0, 0], or {0%: -1, 20%: 0}", read_points, added_bends,
+        say.bent, _of_points("array", "object"), write=write_points, along="whole", intonation=True)
+    curve: Strokes = key((), "The pitch to sound, in semitones from the note's own: [0, 0], or {20%: -0.3, 60%: 0}",
+        read_strokes, last, say.drawn, _of_points("array", "object"), write=write_strokes, along="whole",
+        pitched=True, intonation=True)
+    glide: float | None = key(None, "The time that the pitch takes to come from the joined note before: 0, 80ms",
+        Limits(units.seconds, 0, 2, " s"), last, say.gliding, along="start", pitched=True, intonation=True)
+    formant: float = key(0.0, "Shift the timbre by semitones and keep the pitch",
+        Limits(units.semitones, -12, 12, " semitones"), added, "formant {:+g} semitones")
+    keep_formants: Switch | None = key(None, "Keep the timbre when the pitch changes; on for voices",
+        combine=last, words=say.either("formants kept", "formants free"), passive=True)
+    move: Duration = key(Duration(), "Later, or with a minus earlier: 0.05, 120ms, 1/2 beat",
+        _move, words=say.moved, write=lambda seconds: round(seconds, 4))
+    stretch: float = key(1.0, "Multiply the length", Limits(units.factor, 0.05, 20), multiplied, say.stretched)
+    quantize: Duration | None = key(None, "Move starts to this step of the grid: 1/8, 1/2 beat",
+        units.note_value, schema=TEXT)
+    strength: Share = key(1.0, "How far quantize moves a note", needs="quantize")
+    swing: float = key(0.5, "The first step's share of each pair: 50% is straight, 67% triplets",
+        Limits(units.share, 0.25, 0.8, "%", scale=100))
+    legato: Switch = key(True, "Keep joined notes joined under move, stretch, quantize and swing")
+    stretcher: str | None = key(None, "The method that stretches and transposes",
+        NOTE_STRETCHERS, last, "processed by {}", passive=True)
+    gain: float = key(0.0, "Decibels", read_gain, added, say.difference("{:g} dB {}", "louder", "softer"))
+    pan: float = key(0.0, "-1 left to +1 right", _PAN, added, say.difference("panned {:g} to the {}", "right", "left"))
+    mute: Switch = key(False, "Take the notes out", combine=any, words=say.either("muted", "unmuted"))
+    fade_in: Seconds = key(0.0, "Fade in over this time from the note's start",
+        combine=max, words="fade in {:g} s", along="start")
+    fade_out: Seconds = key(0.0, "Fade out over this time before the note's end",
+        combine=max, words="fade out {:g} s", along="end")
+    mosaic: FileName | None = key(None, "Replay the notes with the sounds of this recording",
+        combine=last, words=say.either("replayed with {}", "in its own sound again"))
+    copy_: StemName | None = key(None, "Leave the notes alone, and put changed copies in this stem", alias="copy")
+    from_: FileName | None = key(None, "With copy: select from this other project", alias="from", needs="copy")
+    at: Where | None = key(None, "With copy: where the copies begin, such as bar 9 or 12.5", needs="copy")
+    fit: str = key("both", "With from: fit the copies to this project's bars, key, both or none", FITS, needs="from")
+    enabled: Switch = key(True, "false keeps the line but not its effect")
+    # fmt: on
 
     @property
     def changes_time(self) -> bool:
         return bool(any(self.move) or self.stretch != 1 or self.quantize or self.swing != 0.5 or self.at)
 
     @model_validator(mode="after")
-    def _keys_agree(self) -> Self:
-        given = self.model_fields_set
-        for key, needed in (("from_", "copy_"), ("at", "copy_"), ("fit", "from_"), ("strength", "quantize")):
-            if key in given and needed not in given:
-                raise ValueError(f"'{key.rstrip('_')}' needs '{needed.rstrip('_')}' beside it")
-        if self.scale and self.scale.before == self.scale.after and not given & {"steps", "tune"}:
+    def _scale_is_used(self) -> Self:
+        if self.scale and self.scale.before == self.scale.after and not self.model_fields_set & {"steps", "tune"}:
             raise ValueError("one scale alone changes nothing. Write, for example, scale: E minor to E major")
         return self
 
 
-class StemSettings(Section):
+class StemSettings(_Declared):
     """A stem's fader."""
 
-    gain: Annotated[
-        float | tuple[tuple[Place, float], ...],
-        PlainValidator(_stem_gain),
-        WithJsonSchema({"type": ["number", "string", "object"], **_POINTS}),
-    ] = Field(0.0, description="Decibels, or decibels over time: {bar 9: 0, bar 11: -12}")
-    pan: Pan = Field(0.0, description="-1 left to +1 right")
-    mute: Switch = Field(False, description="Silence the stem")
-    solo: Switch = Field(False, description="Silence every stem without solo")
-    split: Annotated[str | None, one_of(*SPLITTERS), _choice(SPLITTERS)] = Field(
-        None, description="Make the stems <name>_harmonic, <name>_percussive and <name>_noise"
-    )
-    mosaic: FileName | None = Field(None, description="Replay the stem with the sounds of this recording")
+    # fmt: off
+    gain: float | tuple[tuple[Place, float], ...] = key(0.0, "Decibels, or decibels over time: {bar 9: 0, bar 11: -12}",
+        _stem_gain, words="{} dB", schema=_of_points("number", "string", "object"))
+    pan: float = key(0.0, "-1 left to +1 right", _PAN)
+    mute: Switch = key(False, "Silence the stem", words="muted")
+    solo: Switch = key(False, "Silence every stem without solo", words="soloed")
+    split: str | None = key(None, "Make the stems <name>_harmonic, <name>_percussive and <name>_noise", SPLITTERS)
+    mosaic: FileName | None = key(None, "Replay the stem with the sounds of this recording")
+    # fmt: on
 
 
-class MixSettings(Section):
+class MixSettings(_Declared):
     """Changes to the whole mix, made after the edits and the faders."""
 
-    bars: Annotated[Form | None, PlainValidator(read_form), ONE_OR_MORE] = Field(
-        None, description="Render only these bars or sections, in this order: 9-16, or 1-8, 1-8, chorus"
-    )
-    open_ends: Switch = Field(False, description="With bars: begin with the upbeat, and let the last notes ring out")
-    time: Annotated[Range | None, PlainValidator(lambda text: units.between(text, units.seconds)), TEXT] = Field(
-        None, description="Render only this time, such as 0:30-1:00"
-    )
-    tempo: Annotated[Tempo, PlainValidator(_tempo), QUANTITY] = Field(Tempo(), description="70%, 0.7 or 90 bpm")
-    steady: Share = Field(0.0, description="Flatten rubato to a steady beat: true, or a percentage")
-    time_map: Annotated[
-        tuple[tuple[Place, float], ...],
-        PlainValidator(_points(lambda text: within(units.seconds(text), 0, MAX_SECONDS, " s"), "{bar 5: 0:12}")),
-        WithJsonSchema({"type": "object", **_POINTS}),
-    ] = Field((), description="Places in the recording and the times they move to: {bar 5: 12.0, 30.0: 28.5}")
-    transpose: Transposition = Field(0.0, description="Semitones")
-    keep_formants: Switch = Field(False, description="Keep the timbre when transposing")
-    stretcher: Annotated[str, one_of(*STRETCHERS), _choice(STRETCHERS)] = Field(
-        "auto", description="The method that stretches and transposes"
-    )
-    click: Annotated[float | None, limited(units.decibels, -60, 0, " dB"), QUANTITY] = Field(
-        None, description="A click on the players' beats, at this many dB: -12"
-    )
-    count_in: Annotated[Duration | None, PlainValidator(_count_in), TEXT] = Field(
-        None, description="Clicks before the music, at the tempo that follows: 1 bar, 3 beats"
-    )
-    loudness: Annotated[float | None, limited(units.decibels, -60, 0, " LUFS"), QUANTITY] = Field(
-        None, description="Bring the mix to this loudness in LUFS"
-    )
-    ceiling: Annotated[float | None, limited(units.decibels, -60, 0, " dB"), QUANTITY] = Field(
-        None, description="Turn the mix down until its true peak is at most this many dB"
-    )
-    limit: Annotated[float | None, limited(units.decibels, -60, 0, " dB"), QUANTITY] = Field(
-        None, description="Hold true peaks under this many dB with a limiter: -1"
-    )
-    dither: Switch = Field(True, description="Dither when the output has fewer bits than the recording")
-    stereo: Switch = Field(False, description="Render a mono recording in stereo, so that pan has an effect")
+    # fmt: off
+    bars: Form | None = key(None, "Render only these bars or sections, in this order: 9-16, or 1-8, 1-8, chorus",
+        read_form, schema=ONE_OR_MORE, excludes="time")
+    open_ends: Switch = key(False, "With bars: begin with the upbeat, and let the last notes ring out", passive=True)
+    time: Range | None = key(None, "Render only this time, such as 0:30-1:00",
+        lambda text: units.between(text, units.seconds), schema=TEXT)
+    tempo: Tempo = key(Tempo(), "70%, 0.7 or 90 bpm", _tempo)
+    steady: Share = key(0.0, "Flatten rubato to a steady beat: true, or a percentage", excludes="time_map")
+    time_map: tuple[tuple[Place, float], ...] = key((),
+        "Places in the recording and the times they move to: {bar 5: 12.0, 30.0: 28.5}",
+        _points(Limits(units.seconds, 0, MAX_SECONDS, " s"), "{bar 5: 0:12}"), schema=_of_points("object"))
+    transpose: float = key(0.0, "Semitones", _SEMITONES)
+    keep_formants: Switch = key(False, "Keep the timbre when transposing", passive=True)
+    stretcher: str = key("auto", "The method that stretches and transposes", STRETCHERS, passive=True)
+    click: float | None = key(None, "A click on the players' beats, at this many dB: -12", _LEVEL)
+    count_in: Duration | None = key(None, "Clicks before the music, at the tempo that follows: 1 bar, 3 beats",
+        _count_in, schema=TEXT)
+    loudness: float | None = key(None, "Bring the mix to this loudness in LUFS",
+        Limits(units.decibels, -60, 0, " LUFS"))
+    ceiling: float | None = key(None, "Turn the mix down until its true peak is at most this many dB", _LEVEL)
+    limit: float | None = key(None, "Hold true peaks under this many dB with a limiter: -1", _LEVEL)
+    dither: Switch = key(True, "Dither when the output has fewer bits than the recording", passive=True)
+    stereo: Switch = key(False, "Render a mono recording in stereo, so that pan has an effect", passive=True)
+    # fmt: on
 
     @property
     def has_click(self) -> bool:
         return self.click is not None or self.count_in is not None
 
-    @model_validator(mode="after")
-    def _keys_agree(self) -> Self:
-        for one, other in (("bars", "time"), ("steady", "time_map")):
-            if getattr(self, one) and getattr(self, other):
-                raise ValueError(f"'{one}' and '{other}' contradict each other. Keep one")
-        return self
+
+EDIT_KEYS = rules_of(Edit)
+LIMITS = {name: rules.read for name, rules in EDIT_KEYS.items() if isinstance(rules.read, Limits)}
 
 
 class Settings(Section):

@@ -1,13 +1,14 @@
 """Copies follow the intonation of the notes that they are made from, so that a harmony is in tune with its lead."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from workstation.project.changes import Target
 from workstation.project.performance import Performance
-from workstation.project.settings import Edit
+from workstation.project.settings import EDIT_KEYS, Edit
 from workstation.render.placement import UNCHANGED, Placement
 
-_INTONATION = ("tune", "drift", "vibrato", "bend", "curve", "glide")
+_INTONATION = [name for name, rules in EDIT_KEYS.items() if rules.intonation]
 
 
 def in_tune_with_originals(
@@ -26,6 +27,6 @@ def in_tune_with_originals(
             changes["tune_to"] = lead.tune_to
         if own.semitones == round(own.semitones):
             changes["semitones"] = round(own.semitones + lead.semitones - round(lead.semitones), 8)
-        if own._replace(**changes) != own:
+        if replace(own, **changes) != own:
             result[target] = copy.sounding(performance, **changes)
     return result

@@ -116,5 +116,5 @@ def _spanning(one: Placement, start: float, end: float, performance: Performance
     shortest = SHORTEST_SHARE * (one.end - one.start)
     start = start if start == one.start else max(min(start, end - shortest), 0)
     stretch = max(end - start, shortest) / (one.note.end - one.note.start)
-    stretch = round(min(max(stretch, LIMITS["stretch"][0]), LIMITS["stretch"][1]), 8)
+    stretch = round(LIMITS["stretch"].clip(stretch), 8)
     return one.sounding(performance, stretch=stretch)._replace(move=round(start - one.note.start, 9) + 0.0)

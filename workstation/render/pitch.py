@@ -1,7 +1,7 @@
 """The pitch of placed notes as it will sound. The editor draws what the renderer is given."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from workstation.analysis.measures import Measures
 from workstation.project.curves import Strokes, simplify, with_stroke
 from workstation.render.placement import Placement
 from workstation.render.points import along
-from workstation.transform.change import Glide, Reshape
+from workstation.transform.change import Glide, NoteChange, Reshape
 from workstation.transform.intonation import intonation, settled_pitch, settling_time
 
 
@@ -58,19 +58,9 @@ def glide_seconds(placement: Placement, measures: Measures) -> float:
 def reshape_of(placement: Placement, measures: Measures) -> Reshape:
     """What the note's edits come to, given how it was played."""
     sound, level = placement.sound, placement.pitch + measures.tuning / 100
-    change = Reshape(
-        semitones=sound.semitones + _tuning_shift(placement, measures),
-        stretch=sound.stretch,
-        formant=sound.formant,
-        keep_formants=sound.keep_formants,
-        drift=sound.drift,
-        vibrato=sound.vibrato,
-        bend=sound.bend,
-        fade_in=sound.fade_in,
-        fade_out=sound.fade_out,
-        stretcher=sound.stretcher,
-        drawn=tuple(tuple((at, level + semitones) for at, semitones in stroke) for stroke in sound.curve),
-    )
+    drawn = tuple(tuple((at, level + semitones) for at, semitones in stroke) for stroke in sound.curve)
+    change = Reshape(**{field.name: getattr(sound, field.name) for field in fields(NoteChange)})
+    change = replace(change, semitones=sound.semitones + _tuning_shift(placement, measures), drawn=drawn)
     glides: list[Glide | None] = [None, None]
     for side, slur in enumerate(sound.slurs):
         if slur and (contour := measures.contour(slur.neighbour.note)).voiced.any():

@@ -1,9 +1,9 @@
 """What all of a note's edits come to. The note is then processed once, from its original audio."""
 
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from workstation import units
 from workstation.limits import MAX_SECONDS
@@ -11,13 +11,12 @@ from workstation.music import Note
 from workstation.project.changes import Target
 from workstation.project.curves import Strokes
 from workstation.project.fields import within
+from workstation.project.keys import added, multiplied
 from workstation.project.performance import Performance
-from workstation.project.settings import LIMITS, Edit
-from workstation.render.points import Points, along
+from workstation.project.settings import EDIT_KEYS, LIMITS, Edit
 from workstation.render.timing import JOINED_SECONDS, Times
 from workstation.scales import Scale
-
-Value = TypeVar("Value")
+from workstation.transform.change import NoteChange
 
 
 class Slur(NamedTuple):
@@ -27,21 +26,12 @@ class Slur(NamedTuple):
     neighbour: "Placement"
 
 
-class Sound(NamedTuple):
-    """The changes that need signal processing."""
+@dataclass(frozen=True)
+class Sound(NoteChange):
+    """The changes that need signal processing. Those added here depend on how the note was played."""
 
-    semitones: float = 0.0
-    stretch: float = 1.0
-    formant: float = 0.0
-    drift: float = 1.0
-    vibrato: float = 1.0
-    bend: Points = ()
-    fade_in: float = 0.0
-    fade_out: float = 0.0
     tune: float = 0.0
     tune_to: Scale | None = None
-    keep_formants: bool = False
-    stretcher: str = "auto"
     curve: Strokes = ()
     glide: float | None = None
     slurs: tuple[Slur | None, Slur | None] = (None, None)
@@ -90,16 +80,24 @@ class Placement(NamedTuple):
     def pitch(self) -> float:
         return self.note.pitch + self.sound.semitones
 
+    def value(self, key: str) -> Any:
+        """What an edit's key has come to."""
+        field = EDIT_KEYS[key].field or key
+        return getattr(self if field in self._fields else self.sound, field)
+
     def sounding(self, performance: Performance, **changes: Any) -> "Placement":
         """With these fields of its sound replaced."""
-        sound = (
-            self.sound._replace(keep_formants=performance.is_sung(self.note)) if self.sound == UNCHANGED else self.sound
-        )
-        return self._replace(sound=sound._replace(**changes))
+        first: dict[str, Any] = {"keep_formants": performance.is_sung(self.note)} if self.sound == UNCHANGED else {}
+        return self._replace(sound=replace(self.sound, **first | changes))
 
     def as_note(self) -> Note:
         release = self.note.release and self.end + self.note.release - self.note.end
         return replace(self.note, stem=self.stem, pitch=self.pitch, start=self.start, end=self.end, release=release)
+
+
+PLACED_KEYS = [name for name, rules in EDIT_KEYS.items() if rules.words]
+"""The keys whose outcome a placement holds. The others lead to one of these."""
+_NEUTRAL = {name: Edit.model_fields[name].default for name in PLACED_KEYS}
 
 
 def combine(
@@ -114,11 +112,11 @@ def combine(
 ) -> Placement:
     """`times` replace the note's own before anything else; `phrases` are the times that each edit stretches from."""
     start, end = times or (note.start, note.end)
-    stretch = _product([*(edit.stretch for edit in edits), (end - start) / (note.end - note.start)])
+    stretch = multiplied([*(edit.stretch for edit in edits), (end - start) / (note.end - note.start)])
     if times:  # the grid decided this, not the user, so there is nothing to refuse
-        stretch = min(max(stretch, LIMITS["stretch"][0]), LIMITS["stretch"][1])
+        stretch = LIMITS["stretch"].clip(stretch)
     for phrase in sorted({phrase for phrase in phrases if phrase is not None}, reverse=True):
-        factor = _product(edit.stretch for edit, own in zip(edits, phrases, strict=True) if own == phrase)
+        factor = multiplied(edit.stretch for edit, own in zip(edits, phrases, strict=True) if own == phrase)
         start += (note.start - phrase) * (factor - 1)
     if any(moved := edits[0].move if len(edits) == 1 else units.total(edit.move for edit in edits)):
         start = target.after(start, moved)
@@ -127,62 +125,37 @@ def combine(
     if start + (note.end - note.start) * stretch > 2 * MAX_SECONDS:
         raise ValueError(f"{note.id} would end past the limit of {2 * MAX_SECONDS // 3600} hours")
     pitched = not source.is_drum(note)
-    tuning = _last(edit for edit in edits if edit.tune) if pitched else None
+    totals = _totals(edits, pitched=pitched)
     shift, key = _scale_shift(note, start, edits, source, target) if pitched else (0, None)
-    sound = Sound(
-        semitones=_sum([*(edit.transpose for edit in edits), shift]),
-        stretch=stretch,
-        formant=_sum(edit.formant for edit in edits),
-        drift=_product(edit.drift for edit in edits) if pitched else 1.0,
-        vibrato=_product(edit.vibrato for edit in edits) if pitched else 1.0,
-        bend=_bends([edit.bend for edit in edits if edit.bend]),
-        curve=(_last(edit.curve or None for edit in edits) or ()) if pitched else (),
-        glide=_last(edit.glide for edit in edits) if pitched else None,
-        fade_in=max(edit.fade_in for edit in edits),
-        fade_out=max(edit.fade_out for edit in edits),
-        tune=tuning.tune if tuning else 0.0,
-        tune_to=_scale_of(tuning, key) if tuning and tuning.scale else None,
-    )
-    gain = _sum(edit.gain for edit in edits)
-    if sound != UNCHANGED:
-        keep = _last(edit.keep_formants for edit in edits)
-        stretcher = _last(edit.stretcher for edit in edits) or "auto"
-        sound = sound._replace(keep_formants=source.is_sung(note) if keep is None else keep, stretcher=stretcher)
+    totals |= {"transpose": added([totals.get("transpose", 0), shift]), "stretch": stretch}
+    totals["pan"] = LIMITS["pan"].clip(totals.get("pan", 0.0))
     if len(edits) > 1 or edits[0].steps:
-        _check_totals(note, sound._asdict() | {"transpose": sound.semitones, "gain": gain})
-    return Placement(
-        note,
-        edits[0].copy_ or note.stem,
-        lines,
-        sound,
-        move=round(start - note.start, 9) + 0.0,
-        gain=gain,
-        pan=min(max(_sum(edit.pan for edit in edits), -1.0), 1.0),
-        mute=any(edit.mute for edit in edits),
-        mosaic=_last(edit.mosaic for edit in edits),
-        copy=edits[0].copy_ is not None,
-        origin=edits[0].from_,
-    )
+        _check_totals(note, totals)
+    if "tune" in totals and (tuning := next(edit for edit in reversed(edits) if edit.tune)).scale:
+        totals["scale"] = _scale_of(tuning, key)
+    passive = {name: totals.pop(name) for name in list(totals) if EDIT_KEYS[name].passive}
+    values = {EDIT_KEYS[name].field or name: value for name, value in totals.items()}
+    placed = {field: values.pop(field) for field in Placement._fields if field in values}
+    if (sound := Sound(**values)) != UNCHANGED:
+        sound = Sound(**values, **dict[str, Any](keep_formants=source.is_sung(note)) | passive)
+    copy, move = edits[0].copy_, round(start - note.start, 9) + 0.0
+    return Placement(note, copy or note.stem, lines, sound, move, copy=bool(copy), origin=edits[0].from_, **placed)
 
 
-def _sum(values: Iterable[float]) -> float:
-    """Rounded, so that edits which cancel leave exactly nothing, in any order."""
-    return round(math.fsum(values), 8) + 0.0
+def _totals(edits: Sequence[Edit], *, pitched: bool) -> dict[str, Any]:
+    """Each key that a placement holds and a line gives, combined as it is declared."""
+    given = defaultdict(list)
+    for edit in edits:
+        for name in edit.model_fields_set & _NEUTRAL.keys():
+            if (value := getattr(edit, name)) != _NEUTRAL[name] and (pitched or not EDIT_KEYS[name].pitched):
+                given[name].append(value)
+    return {name: combined(values) for name, values in given.items() if (combined := EDIT_KEYS[name].combine)}
 
 
-def _product(values: Iterable[float]) -> float:
-    return round(math.prod(sorted(values)), 8)
-
-
-def _last(values: Iterable[Value | None]) -> Value | None:
-    given = [value for value in values if value is not None]
-    return given[-1] if given else None
-
-
-def _check_totals(note: Note, totals: dict[str, float]) -> None:
-    for key, limits in LIMITS.items():
+def _check_totals(note: Note, totals: dict[str, Any]) -> None:
+    for key in sorted(totals.keys() & LIMITS.keys()):
         try:
-            within(totals[key], *limits)
+            within(totals[key], LIMITS[key].low, LIMITS[key].high, LIMITS[key].unit)
         except ValueError as error:
             raise ValueError(f"the edits of {note.id} come to too much {key}: {error}") from None
 
@@ -216,9 +189,3 @@ def _scale_of(edit: Edit, key: Scale | None) -> Scale:
         needs = "steps need" if edit.steps else "tune needs"
         raise ValueError(f"{needs} a scale, and the notes file has no key. Add, for example, scale: E minor")
     return scale
-
-
-def _bends(bends: Sequence[Points]) -> Points:
-    places = sorted({at for bend in bends for at, _ in bend})
-    points = tuple((at, _sum(float(along(bend, at)) for bend in bends)) for at in places)
-    return points if any(semitones for _, semitones in points) else ()

@@ -7,73 +7,29 @@ from typing import Any
 
 from workstation import units
 from workstation.music import Note
-from workstation.project.curves import Strokes
+from workstation.project.fields import Section
 from workstation.project.form import write_ranges
+from workstation.project.keys import rules_of
 from workstation.project.performance import Performance
+from workstation.project.settings import EDIT_KEYS
 from workstation.project.splice import emit
-from workstation.render.placement import Placement
+from workstation.render.placement import PLACED_KEYS, Placement
 from workstation.render.plan import Plan
 
 _MOST_NAMED = 3
-_SOUND_WORDS = {
-    "formant": ("formant", "{:+g} semitones"),
-    "drift": ("drift", "×{:g}"),
-    "vibrato": ("vibrato", "×{:g}"),
-    "fade_in": ("fade in", "{:g} s"),
-    "fade_out": ("fade out", "{:g} s"),
-    "tune": ("tuned", "{:.0%}"),
-    "tune_to": ("tuned to", "{}"),
-}
-
-
-def interval(semitones: float) -> str:
-    size, direction = round(abs(semitones), 4), "up" if semitones > 0 else "down"
-    amount, unit = (
-        (size / 12, "octave") if size % 12 == 0 else (size, "semitone") if size >= 1 else (100 * size, "cent")
-    )
-    return f"{direction} {amount:g} {unit}{'s' * (amount != 1)}"
-
-
-def _time(seconds: float) -> str:
-    return f"{abs(seconds) * 1000:.3g} ms" if abs(seconds) < 0.9995 else f"{abs(seconds):.3g} s"
-
-
-def _drawing(strokes: Strokes) -> str:
-    low, high = (round(100 * end(point[1] for stroke in strokes for point in stroke)) for end in (min, max))
-    spans = " and ".join(f"{100 * stroke[0][0]:g}-{100 * stroke[-1][0]:g}%" for stroke in strokes)
-    return f"pitch drawn {f'at {low:+d}' if low == high else f'between {low:+d} and {high:+d}'} cents over {spans}"
+_FIRST = ("mute", "transpose", "move", "stretch", "gain", "pan", "drift", "vibrato", "tune", "fade_in", "fade_out")
+"""What a listener notices most is said first, and the other keys as they are declared."""
+_SAID = sorted(dict.fromkeys([*_FIRST, *PLACED_KEYS]), key=lambda key: EDIT_KEYS[key].passive)
 
 
 def change_of(before: Placement, after: Placement) -> str:
     """How `after` sounds different from `before`; nothing if it does not."""
-    was, now, words = before.sound, after.sound, []
-    if before.mute != after.mute:
-        words.append("muted" if after.mute else "unmuted")
-    if abs(now.semitones - was.semitones) > 1e-6:
-        words.append(interval(now.semitones - was.semitones))
-    if abs(moved := after.move - before.move) > 1e-5:
-        words.append(f"{_time(moved)} {'later' if moved > 0 else 'earlier'}")
-    if abs((ratio := now.stretch / was.stretch) - 1) > 1e-5:
-        words.append(f"{100 * abs(ratio - 1):.3g}% {'longer' if ratio > 1 else 'shorter'}")
-    if louder := round(after.gain - before.gain, 6):
-        words.append(f"{abs(louder):g} dB {'louder' if louder > 0 else 'softer'}")
-    if panned := round(after.pan - before.pan, 6):
-        words.append(f"panned {abs(panned):g} to the {'right' if panned > 0 else 'left'}")
-    for key, (name, shape) in _SOUND_WORDS.items():
-        if (value := getattr(now, key)) != getattr(was, key):
-            words.append(f"{name} {shape.format('the semitone' if value is None else value)}")
-    if was.bend != now.bend:
-        words.append(f"bent by {', '.join(f'{amount:+g}' for _, amount in now.bend)}" if now.bend else "no longer bent")
-    if was.curve != now.curve:
-        words.append(_drawing(now.curve) if now.curve else "pitch no longer drawn")
-    if was.glide != now.glide:
-        words.append("gliding in as recorded" if now.glide is None else f"gliding in over {_time(now.glide)}")
-    if before.mosaic != after.mosaic:
-        words.append(f"replayed with {after.mosaic}" if after.mosaic else "in its own sound again")
-    if was.stretcher != now.stretcher and (now.stretcher != "auto" or not words):
-        words.append(f"processed by {now.stretcher}")
-    if was.keep_formants != now.keep_formants and not words:
-        words.append("formants kept" if now.keep_formants else "formants free")
+    words: list[str] = []
+    for key in _SAID:
+        was, now, rules = before.value(key), after.value(key), EDIT_KEYS[key]
+        same = abs(now - was) < 1e-5 if isinstance(was, float) and isinstance(now, float) else was == now
+        if not same and not (rules.passive and words and now in (True, False, "auto")):  # that comes with the rest
+            words.append(rules.words.format(now) if isinstance(rules.words, str) else rules.words(was, now))
     return ", ".join(words)
 
 
@@ -100,21 +56,23 @@ def differences(before: Plan, after: Plan) -> list[str]:
 
 def _section(label: str, old: tuple[Any, Any], new: tuple[Any, Any]) -> Iterator[str]:
     """Each side is a model and its data: the model says whether a key changed, and the data how it is written."""
-    fields = type(old[0] or new[0]).model_fields
+    model: type[Section] = type(old[0] or new[0])
+    fields, words = model.model_fields, {key: str(rules.words) for key, rules in rules_of(model).items()}
     same = {k for k, field in fields.items() if getattr(old[0], k, field.default) == getattr(new[0], k, field.default)}
-    return _keys(label, *({key: v for key, v in (data or {}).items() if key not in same} for _, data in (old, new)))
+    was, now = ({key: v for key, v in (data or {}).items() if key not in same} for _, data in (old, new))
+    return _keys(label, was, now, words)
 
 
-def _keys(label: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+def _keys(label: str, old: Mapping[str, Any], new: Mapping[str, Any], words: Mapping[str, str] = {}) -> Iterator[str]:
+    """A key's `words` tell that a switch is on, or are a format that gives a bare number its unit."""
     for key in dict.fromkeys([*new, *old]):
         was, now = (value if isinstance(value, str | None) else emit(value) for value in (old.get(key), new.get(key)))
         if was == now:
             continue
-        if key in ("mute", "solo"):
-            done = {"mute": "muted", "solo": "soloed"}[key]
-            yield f"{label}{done}" if now and units.switch(now) else f"{label}no longer {done}"
+        if (said := words.get(key, "")) and "{}" not in said:
+            yield f"{label}{said}" if now and units.switch(now) else f"{label}no longer {said}"
         else:
-            unit = " dB" if key == "gain" and (now or was or "")[-1].isdigit() else ""
+            unit = said.format("") * (now or was or "")[-1:].isdigit()
             change = f"{was} → {now}{unit}" if was and now else f"{now}{unit}" if now else f"no longer {was}{unit}"
             yield f"{label}{key} {change}"
 
@@ -186,7 +144,7 @@ def note_differences(old: Performance, new: Performance) -> list[str]:
         {key: str(getattr(p, key) or "") or None for key in ("method", "revision", "tuning", "key", "sound_track")}
         for p in (old, new)
     ]
-    lines = list(_keys("notes: ", *facts))
+    lines = list(_keys("notes: ", facts[0], facts[1]))
     if old.fingerprint != new.fingerprint:
         lines.append("notes: of another recording")
     lines += _track_differences(old, new)
@@ -195,7 +153,7 @@ def note_differences(old: Performance, new: Performance) -> list[str]:
         ("removed", set(old.anchors) - set(new.anchors)),
     ):
         lines += (f"bar {anchor.bar}: anchor at {units.write_clock(anchor.time)} {word}" for anchor in sorted(anchors))
-    lines += _keys("section ", *map(_sections, (old, new)))
+    lines += _keys("section ", _sections(old), _sections(new))
     if old.key_changes != new.key_changes:
         lines.append("notes: the key changes differ")
     if old.grid != new.grid:

@@ -22,7 +22,9 @@ class Glide(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reshape:
+class NoteChange:
+    """The keys of an edit that reach the signal as they are, whatever was played."""
+
     semitones: float = 0.0
     stretch: float = 1.0
     formant: float = 0.0
@@ -35,6 +37,10 @@ class Reshape:
     fade_in: float = 0.0
     fade_out: float = 0.0
     stretcher: str = "auto"
+
+
+@dataclass(frozen=True)
+class Reshape(NoteChange):
     drawn: tuple[Points, ...] = ()
     """Strokes of MIDI pitches at A = 440 Hz, which replace the note's own. Only `bend` is added to them."""
     glides: tuple[Glide | None, Glide | None] = (None, None)

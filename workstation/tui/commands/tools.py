@@ -90,7 +90,7 @@ async def _suggest(state: State, session: Session, changes: Changes, ui: UI, tra
 
     def try_out(index: int) -> None:
         state.shift = Shift(semitones := found[index].semitones)
-        transport.preview([note._replace(sound=note.sound._replace(semitones=note.sound.semitones + semitones))])
+        transport.preview([note._replace(sound=replace(note.sound, semitones=note.sound.semitones + semitones))])
         ui.redraw()
 
     options = [f"{table.name(one.pitch, note.start):<4}{one.semitones:+3}   {one.reason}" for one in found]
