@@ -110,7 +110,7 @@ def test_4_neither_cache_nor_jobs_nor_folder_changes_a_sample(remix, tmp_path):
 
 def test_5_saving_changes_only_the_lines_that_changed(remix):
     text = "stems:\r\n    violin:  {gain: +2}   # bright\r\n\r\nedits:   # mine\r\n- {select: cello-1,   mute: yes}\r\n"
-    remix.write_bytes(before := b"version: 1\r\n# take two\r\nrecording:   duet.wav\r\n" + text.encode())
+    remix.write_bytes(before := b"version: 2\r\n# take two\r\nrecording:   duet.wav\r\n" + text.encode())
     notes = remix.with_name("notes.yaml").stat().st_mtime_ns
     project = workstation.open(remix)
     project.set_stem("violin", gain=3)

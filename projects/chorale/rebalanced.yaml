@@ -1,5 +1,5 @@
 # The same notes in a new balance: the inner voices come forward, and the players spread out.
-version: 1
+version: 2
 recording: chorale.ogg
 score: chorale.mid
 notes: notes.yaml

@@ -1,5 +1,5 @@
 # Bach's tune with new harmony at four of its cadences.
-version: 1
+version: 2
 recording: chorale.ogg
 score: chorale.mid
 notes: notes.yaml

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 recording: chorale.ogg
 score: chorale.mid
 notes: notes.yaml

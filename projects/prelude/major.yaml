@@ -1,6 +1,6 @@
 # From E minor to E major: the third, the sixth and the seventh of the scale go up a semitone.
 # `{select: all, scale: E minor to E major}` says that in one line; these three spare the chromatic steps.
-version: 1
+version: 2
 recording: prelude.ogg
 score: prelude.mid
 notes: notes.yaml

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 recording: prelude.ogg
 score: prelude.mid
 notes: notes.yaml

@@ -28,10 +28,11 @@ with atheris.instrument_imports(include=["workstation"]) if __name__ == "__main_
     from workstation.formats.tags import Tags
     from workstation.music import Bar, Grid, Instrument, Note
     from workstation.project.document import Document
+    from workstation.project.equivalence import essence
     from workstation.project.merging import Conflict, merge_texts
     from workstation.project.performance import Performance
     from workstation.project.queries import selected
-    from workstation.project.splice import essence, splice
+    from workstation.project.splice import splice
 
 FOLDER = Path(tempfile.mkdtemp())
 atexit.register(shutil.rmtree, FOLDER, ignore_errors=True)

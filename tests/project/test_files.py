@@ -111,6 +111,7 @@ def test_upgrades_run_in_order_and_are_saved_into_both_files(duet, monkeypatch):
     def louder(data):
         return {**data, "stems": {"violin": {"gain": "+2"}}}
 
+    duet.write_text(duet.read_text().replace("version: 2", "version: 1"))
     monkeypatch.setattr(versions, "VERSION", 3)
     monkeypatch.setitem(versions.UPGRADES, 1, versions.Upgrade(settings=louder))
     monkeypatch.setitem(versions.UPGRADES, 2, versions.Upgrade(notes=lambda data: {**data, "key": "A minor"}))
@@ -125,6 +126,6 @@ def test_upgrades_run_in_order_and_are_saved_into_both_files(duet, monkeypatch):
 
 
 def test_a_newer_version_is_refused(duet):
-    duet.write_text(duet.read_text().replace("version: 1", "version: 2") + "novelty: 1\n")
-    with pytest.raises(RemixError, match=r":1: version: version 2 is from a newer release"):
+    duet.write_text(duet.read_text().replace("version: 2", "version: 3") + "novelty: 1\n")
+    with pytest.raises(RemixError, match=r":1: version: version 3 is from a newer release"):
         workstation.open(duet)

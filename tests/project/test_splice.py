@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 
 from workstation.errors import RemixError
 from workstation.project.document import Document
-from workstation.project.splice import draft, emit, essence, splice
+from workstation.project.equivalence import essence, means_the_same
+from workstation.project.splice import draft, emit, next_line, splice
 
 TEXT = """\
 # My remix ♪ 𝄞
@@ -150,6 +152,44 @@ def test_a_draft_holds_the_data_and_a_new_order_is_no_change(old, new, random):
     document = read(yaml.safe_dump({"notes": old}))
     assert essence(read(draft(document, {"notes": new})).data) == essence({"notes": new})
     assert splice(document, {"notes": random.sample(old, len(old))}) is document
+
+
+points = st.dictionaries(st.sampled_from(["0%", "20%", "45%", "70%", "100%"]), st.sampled_from("12"), min_size=1)
+
+
+@given(points, points, st.booleans(), st.booleans())
+def test_points_are_written_in_their_order(old, new, flow, in_list):
+    old_curve, new_curve = ([old], [new]) if in_list else (old, new)
+    text = yaml.safe_dump({"curve": old_curve, "gain": "1"}, default_flow_style=flow, sort_keys=False)
+    written = yaml.load(splice(read(text), {"curve": new_curve, "gain": "1"}).text, yaml.BaseLoader)["curve"]
+    assert list((written[0] if in_list else written).items()) == list(new.items())
+
+
+def test_a_new_point_goes_between_the_others_and_their_comments():
+    text = "gain:\n  bar 1: 0  # in\n  # out\n  bar 9: -6\n"
+    result = splice(read(text), {"gain": {"bar 1": "0", "bar 5": "-1", "bar 9": "-6"}})
+    assert result.text == text.replace("in\n  #", "in\n  bar 5: -1\n  #")
+
+
+edit_lines = st.fixed_dictionaries(
+    {"select": st.sampled_from(["a", "b", "all", ["a", "b"]])},
+    optional={"tune": st.sampled_from(["50%", "100%"]), "glide": st.sampled_from("01"), "gain": st.just("1")},
+)
+
+
+def last_values(lines):
+    """What each note is left with."""
+    chosen = ((name, line) for line in lines for name in "abc" if line["select"] == "all" or name in [*line["select"]])
+    return {(name, key): line[key] for name, line in chosen for key in ("tune", "glide") if key in line}
+
+
+@given(st.lists(edit_lines, max_size=5), st.lists(edit_lines, max_size=5), st.randoms(), st.booleans())
+def test_the_last_edit_to_give_a_value_stays_the_last(old, added, random, flow):
+    new = random.sample(old + added, len(old + added))
+    document = read(yaml.safe_dump({"edits": json.loads(json.dumps(old))}, default_flow_style=flow))
+    result = splice(document, {"edits": new}, lambda document, line: (next_line(document.text, 0), 0))
+    assert last_values(result.data["edits"] or ()) == last_values(new)
+    assert means_the_same(old, new) == (essence(old) == essence(new))
 
 
 def test_a_draft_leaves_aliases_as_they_were():

@@ -39,5 +39,5 @@ def set_bars(
     new = new.with_settings(data)
     workspace.plan(new)  # a `mix` that names bars which are gone is refused before anything is written
     siblings = Siblings(workspace, new)
-    Store(old, loader.sources).save(new)
-    return [*messages, *siblings.save(but=path), describe_bars(new.performance.grid)]
+    (store := Store(old, loader.sources)).save(new)
+    return [*messages, *store.notices, *siblings.save(but=path), describe_bars(new.performance.grid)]

@@ -38,7 +38,7 @@ class Project:
         self._workspace, self._progress = Workspace(file.parent, jobs), progress
         self._plan, self._store = self._load(file)
         self.messages: list[str] = []
-        """What `create` noticed about the recording, or the last export about its files."""
+        """What `create` noticed about the recording, or the last export or save about its files."""
 
     def __repr__(self) -> str:
         return f"Project({str(self.path)!r})"
@@ -101,6 +101,7 @@ class Project:
             suffix = "" if name.lower().endswith((".yaml", ".yml")) else ".yaml"
             self._branch(self.path.with_name(Path(name).name + suffix))
         self._store.save(self._plan.remix)
+        self.messages = self._store.notices or self.messages
 
     def audio(self, stem: str | None = None) -> Audio:
         """The mix, or one stem's part in it, shaped (samples, channels)."""

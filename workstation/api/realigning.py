@@ -70,8 +70,8 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     siblings = Siblings(workspace, new, by_id=True)
     # Until the notes are saved, either alignment may be the one that they hold.
     write_bytes(baseline_path, write_baseline([*baseline, *fresh.notes]))
-    Store(old, loader.sources).save(new)
-    messages += siblings.save(but=path)
+    (store := Store(old, loader.sources)).save(new)
+    messages += store.notices + siblings.save(but=path)
     deleted = [note for note in baseline if note.id not in before.index and note.id not in fresh.index]
     write_bytes(baseline_path, write_baseline([*fresh.notes, *deleted]))
     workspace.analysis(new).prepare(progress=progress)

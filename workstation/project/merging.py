@@ -1,13 +1,19 @@
 """Merging two changed versions of a project file. Unlike git, it takes changes to neighbouring lines in its stride."""
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from workstation.errors import RemixError
 from workstation.project.document import Document, Node
-from workstation.project.splice import emit, essence, next_line
+from workstation.project.equivalence import essence
+from workstation.project.splice import emit, next_line, splice
+from workstation.project.versions import upgraded
+
+_VERSION_LINE = re.compile(r"^\W?version\W+([0-9]+)", re.MULTILINE | re.IGNORECASE)
 
 
 class _Change(NamedTuple):
@@ -24,6 +30,7 @@ class Conflict(RemixError):
 
 def merge_texts(base: str, ours: str, theirs: str, file: Path) -> str:
     """Both sides' changes to `base`. Raises RemixError where they changed the same line or the same notes."""
+    base, ours, theirs = _in_one_version([base, ours, theirs], file)
     lines = _lines(base)
     merged, done = [], 0
     for change in sorted({*_changes(lines, _lines(ours)), *_changes(lines, _lines(theirs))}):
@@ -36,6 +43,15 @@ def merge_texts(base: str, ours: str, theirs: str, file: Path) -> str:
         edits = [Document(version, file).data.get("edits") or [] for version in (base, ours, theirs)]
         _check_edits(Document(text, file), *edits)
     return text
+
+
+def _in_one_version(texts: list[str], file: Path) -> list[str]:
+    """If one side has upgraded a remix, the lines that the other added must be upgraded too."""
+    with suppress(RemixError):
+        if len({tuple(_VERSION_LINE.findall(text)) for text in texts}) > 1:
+            documents = [Document(text, file) for text in texts]
+            return [splice(one, upgraded(one.data, one.error)).text for one in documents]
+    return texts
 
 
 def mark_differences(ours: str, theirs: str) -> str:

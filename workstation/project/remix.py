@@ -1,5 +1,6 @@
 """A remix in memory: its settings, its notes and its pitch curves, and how they are loaded."""
 
+import hashlib
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -7,9 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from workstation import units
 from workstation.errors import Problems, RemixError, unpack
-from workstation.formats.atomic import read_bytes
+from workstation.formats.atomic import read_bytes, write_bytes
 from workstation.formats.pitch_csv import format_pitch_csv, parse_pitch_csv
 from workstation.formats.text import TextFile, decode_text
 from workstation.limits import MAX_TEXT_BYTES
@@ -19,7 +19,7 @@ from workstation.project.fields import Locator, validate
 from workstation.project.notes_file import read_performance
 from workstation.project.performance import Performance
 from workstation.project.settings import Settings
-from workstation.project.versions import Data, Upgrade, steps_for
+from workstation.project.versions import VERSION, Data, Upgrade, notes_steps, upgraded, version_of
 
 REMIX_FILE, NOTES_FILE = "remix.yaml", "notes.yaml"
 UNSAVED_FOLDER = ".unsaved"
@@ -80,6 +80,8 @@ class Remix:
     locate: Locator
     notes_file: NotesFile
     tracks: Mapping[str, Track]
+    written_version: int = VERSION
+    """Of the file that was read. `data` has been upgraded."""
 
     @property
     def performance(self) -> Performance:
@@ -151,6 +153,12 @@ def read_file(path: Path) -> bytes:
     return read_bytes(path, limit=MAX_TEXT_BYTES)
 
 
+def pending_file(old: Source, new_notes: bytes) -> Path:
+    """Where a remix's new text waits while its notes are replaced. The name fits only the state between the two."""
+    state = hashlib.sha256(os.fsencode(old.path.name) + old.raw + new_notes)
+    return old.path.with_name(f".{state.hexdigest()[:16]}.pending")
+
+
 class Loader:
     """Loads remixes, and keeps each file as it was read."""
 
@@ -161,9 +169,7 @@ class Loader:
     def load(self, path: Path, problems: list[RemixError] | None = None) -> Remix:
         """With `problems`, faulty edits and faders are recorded there and left out, so that checking can go on."""
         document = self._source(path).document
-        steps, data = steps_for(document.data, document.error), document.data
-        for step in steps:
-            data = step.settings(data) | {"version": str(units.whole(data["version"]) + 1)}
+        steps, data = notes_steps(document.data, document.error), upgraded(document.data, document.error)
         try:
             settings = validate(Settings, data, document.error)
         except Problems as error:
@@ -172,17 +178,28 @@ class Loader:
             problems += unpack(error)
             settings = validate(Settings, data := _without_faults(data, error), document.error)
         notes = self._named(find_file(path.parent, settings.notes), document, ["notes"])
+        if self._read is read_file and os.path.lexists(pending := pending_file(self.sources[path], notes.raw)):
+            return self._finish_save(path, pending, problems)
         notes_file = NotesFile(
-            notes.path, self.performance_in(notes, steps), lambda: _upgraded(notes, steps), notes.raw
+            notes.path, self.performance_in(notes, steps), lambda: _upgraded_notes(notes, steps), notes.raw
         )
         tracks = {}
         for stem, name in notes_file.performance.pitch_files.items():
             source = self._named(find_file(notes.path.parent, name), notes, ["stems", stem, "f0"])
             tracks[stem] = Track(source, self.curve_in(source))
-        return Remix(path, data, settings, document.error, notes_file, tracks)
+        return Remix(
+            path, data, settings, document.error, notes_file, tracks, version_of(document.data, document.error)
+        )
+
+    def _finish_save(self, path: Path, pending: Path, problems: list[RemixError] | None) -> Remix:
+        if pending.is_symlink() or not inside(path.parent, path):
+            raise RemixError("is left from a save that was interrupted, and cannot be used. Delete it", pending)
+        write_bytes(path, read_file(pending))
+        pending.unlink(missing_ok=True)
+        return self.load(path, problems)
 
     def performance_in(self, source: Source, steps: list[Upgrade]) -> Performance:
-        return read_performance(_upgraded(source, steps), source.document.error)
+        return read_performance(_upgraded_notes(source, steps), source.document.error)
 
     def curve_in(self, source: Source) -> PitchCurve:
         return parse_pitch_csv(source.file.text, source.path)
@@ -198,7 +215,7 @@ class Loader:
             raise (by.document if isinstance(by, Source) else by).error(key, str(error)) from None
 
 
-def _upgraded(notes: Source, steps: list[Upgrade]) -> Data:
+def _upgraded_notes(notes: Source, steps: list[Upgrade]) -> Data:
     data = notes.document.data
     for step in steps:
         data = step.notes(data)

@@ -5,10 +5,12 @@ import re
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from difflib import SequenceMatcher
+from itertools import pairwise
 from typing import Any
 
 from workstation.errors import RemixError
 from workstation.project.document import Document, Node
+from workstation.project.equivalence import essence, holds_points, is_unordered, means_the_same, rivalries
 
 Placer = Callable[[Document, Any], tuple[int, Any] | None]
 """Says where a new item of `edits` goes: the offset of a line's start, and a key that orders items put there."""
@@ -43,37 +45,15 @@ def emit_block(key: str, value: Any, indent: str = "") -> list[str]:
     return [f"{indent}{emit(key)}: {emit(value)}"]
 
 
-def essence(value: Any) -> Hashable:
-    """What `value` means, whatever the order of its keys and of its lists of mappings. Empty equals blank."""
-    if isinstance(value, dict):
-        return frozenset((key, essence(item)) for key, item in value.items()) or None
-    if isinstance(value, list):
-        items = [essence(item) for item in value]
-        return tuple(sorted(items, key=hash) if _is_unordered(value) else items) or None
-    return value
-
-
-def _is_unordered(items: Iterable[Any]) -> bool:
-    return all(isinstance(item, dict) and ("id" in item or "select" in item) for item in items)
-
-
-def means_the_same(one: Any, other: Any) -> bool:
-    """Whether their `essence` is equal, without working it out for the thousands of lines that they share."""
-    if one == other:
-        return True
-    if one and other and type(one) is type(other) is dict:
-        return one.keys() == other.keys() and all(means_the_same(one[key], other[key]) for key in one)
-    if type(one) is type(other) is list and len(one) == len(other) and _is_unordered((*one, *other)):
-        pairs = [(mine, theirs) for mine, theirs in zip(one, other, strict=True) if mine != theirs]
-        one, other = [mine for mine, _ in pairs], [theirs for _, theirs in pairs]
-    elif type(one) is type(other) is list and len(one) != len(other):
-        return False
-    return essence(one) == essence(other)
+def emit_file(data: dict[str, Any]) -> str:
+    """A whole file, without comments."""
+    return "".join(f"{line}\n" for key, value in data.items() for line in emit_block(key, value))
 
 
 def splice(document: Document, data: dict[str, Any], place: Placer | None = None) -> Document:
     """`document` changed to hold `data`, whose scalars are text. The result is read back before it is trusted."""
-    # Changing an anchored value changes its aliases too; the next round writes those out.
+    # Changing an anchored value changes its aliases too, and a new edit may land above one that it must overrule. The
+    # next round puts those right.
     for _ in range(8):
         if means_the_same(document.data, data):
             return document
@@ -82,7 +62,7 @@ def splice(document: Document, data: dict[str, Any], place: Placer | None = None
             document = Document(_without_stranded_aliases(document, text) or text, document.file)
         except RemixError:
             break
-    raise RemixError("its anchors or nested lists cannot take these changes, so nothing was written", document.file)
+    raise RemixError("its layout cannot take these changes, so nothing was written", document.file)
 
 
 def _without_stranded_aliases(document: Document, changed: str) -> str | None:
@@ -163,31 +143,39 @@ class _Splicer:
 
     def _update_mapping(self, node: Node, new: dict[str, Any]) -> None:
         spans = [(key.start, max(child.end, key.end)) for key, child in zip(node.keys, node.children, strict=True)]
+        stay, gaps = _keys_in_place(list(node.data), new)
+        kept = [key.data in stay for key in node.keys]
         for key, child in zip(node.keys, node.children, strict=True):
-            if key.data in new:
+            if key.data in stay:
                 self._update(child, new[key.data], key, in_flow=node.flow)
-        kept = [key.data in new for key in node.keys]
-        added = {name: value for name, value in new.items() if name not in node.data}
         if node.flow:
-            self._rewrite_flow(spans, kept, [(len(spans), f"{emit(k)}: {emit(v)}") for k, v in added.items()])
+            self._rewrite_flow(spans, kept, [(gap, f"{emit(name)}: {emit(new[name])}") for name, gap in gaps.items()])
             return
         indent = self._indent(node.keys[0])
-        lines = [line for name, value in added.items() for line in emit_block(name, value, indent)]
         # The comments that close the file belong to its last section.
-        self._insert_lines(len(self.text) if node is self.document.root else self._next_line(node.end), lines)
+        last = len(self.text) if node is self.document.root else self._next_line(node.end)
+        offsets = [*(self._next_line(end) for _, end in spans[:-1]), last]
+        first = spans[0][0]
+        for name, gap in gaps.items():
+            if gap or not kept[0]:
+                self._insert_lines(offsets[max(gap - 1, 0)], emit_block(name, new[name], indent))
+            else:  # the first key may share its line with a dash
+                self.changes.append((first, first, f"{emit(name)}: {emit(new[name])}{self.newline}{indent}"))
         for (start, end), keep in zip(spans, kept, strict=True):
             if not keep:
                 self._remove_lines(start, end)
 
     def _update_list(self, node: Node, new: list[Any], key: Node | None) -> None:
         origins = _match(node.data, new)
+        lowered = _lowered(origins, new) if None not in origins and is_unordered(new) else {}
+        origins = [None if position in lowered else origin for position, origin in enumerate(origins)]
         for item, origin in zip(new, origins, strict=True):
             if origin is not None:
                 self._update(node.children[origin], item, None)
         used, added, previous = set(origins), [], -1
-        for item, origin in zip(new, origins, strict=True):
+        for position, (item, origin) in enumerate(zip(new, origins, strict=True)):
             if origin is None:
-                added.append((previous + 1, item))
+                added.append((lowered.get(position, previous) + 1, item))
             previous = previous if origin is None else origin
         kept = [index in used for index in range(len(node.children))]
         if node.flow:
@@ -197,7 +185,8 @@ class _Splicer:
         dashes = [self._dash(child) for child in node.children]
         gaps = [self._line_start(dashes[0]), *(self._next_line(child.end) for child in node.children)]
         indent = re.sub(r"\S", " ", self.text[gaps[0] : dashes[0]])
-        for index, offset in self._places(key, [item for _, item in added], [gaps[gap] for gap, _ in added]):
+        defaults = [gaps[gap] for gap, _ in added]
+        for index, offset in self._places(None if lowered else key, [item for _, item in added], defaults):
             self._insert_lines(offset, [f"{indent}- {emit(added[index][1])}"])
         for dash, child, keep in zip(dashes, node.children, kept, strict=True):
             if not keep:
@@ -212,6 +201,7 @@ class _Splicer:
 
     def _rewrite_flow(self, spans: list[tuple[int, int]], kept: list[bool], added: list[tuple[int, str]]) -> None:
         """Drop and add the items of `{...}` or `[...]`. `added` pairs the index to insert before with the text."""
+        added = sorted(added, key=lambda one: one[0])
         last_kept = max((index for index, keep in enumerate(kept) if keep), default=-1)
         for index, (start, end) in enumerate(spans):
             for gap, text in added:
@@ -281,13 +271,41 @@ def next_line(text: str, offset: int) -> int:
     return end.end() if end else len(text)
 
 
+def _keys_in_place(old: list[str], new: dict[str, Any]) -> tuple[set[str], dict[str, int]]:
+    """The keys that stay where they are, and for each other the index of the old key to write it before."""
+    if not holds_points(new):
+        return {*old} & {*new}, {name: len(old) for name in new if name not in old}
+    runs = SequenceMatcher(None, old, list(new), autojunk=False).get_matching_blocks()
+    stay = {old[index]: index for first, _, size in runs for index in range(first, first + size)}
+    gaps, gap = {}, 0
+    for name in new:
+        if name in stay:
+            gap = stay[name] + 1
+        else:
+            gaps[name] = gap
+    return {*stay}, gaps
+
+
+def _lowered(origins: Sequence[Any], new: list[Any]) -> dict[int, int]:
+    """Each new edit that is written above one that it must overrule, and the old line to move it below."""
+    earlier = defaultdict(set)
+    for positions in rivalries(new).values():
+        for before, after in pairwise(positions):
+            earlier[after].add(before)
+    lowered: dict[int, int] = {}
+    for position in sorted(earlier):
+        if (lowest := max(lowered.get(other, origins[other]) for other in earlier[position])) > origins[position]:
+            lowered[position] = lowest
+    return lowered
+
+
 def _identity(item: Any) -> Hashable:
     return tuple(essence(item.get(key)) for key in _IDENTITY_KEYS) if isinstance(item, dict) else None
 
 
 def _match(old: list[Any], new: list[Any]) -> list[int | None]:
     """For each new item, the index of the old one that it continues."""
-    if not _is_unordered((*old, *new)):
+    if not is_unordered((*old, *new)):
         return _match_in_order(old, new)
     origins: list[int | None] = [None] * len(new)
     free = set(range(len(old)))

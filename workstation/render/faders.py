@@ -90,11 +90,12 @@ def _envelope(
     if not isinstance(own.gain, tuple):
         return ()
     try:
-        points = tuple((performance.time_of(place), gain) for place, gain in own.gain)
+        # Whether a bar comes before a time depends on the bar lines, which can be corrected.
+        points = tuple(sorted((performance.time_of(place), gain) for place, gain in own.gain))
     except ValueError as error:
         report(key, str(error))
         return ()
     for (before, _), (after, _) in pairwise(points):
-        if after <= before:
-            report(key, f"the point at {after:g} s must be later than the one before it, at {before:g} s")
+        if after == before:
+            report(key, f"two points fall at {after:g} s. Keep one")
     return points if any(gain for _, gain in points) else ()

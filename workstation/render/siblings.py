@@ -30,7 +30,7 @@ class Siblings:
             store, other = self._followed[path]
             try:
                 if store.save(other):
-                    others[path].append("its edits were moved to the corrected notes.")
+                    others[path] += ["its edits were moved to the corrected notes.", *store.notices]
                 self._workspace.plan(self._corrected(other))
             except RemixError as error:
                 others[path].append(f"needs mending for the corrected notes: {error}")

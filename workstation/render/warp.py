@@ -155,7 +155,7 @@ def _steady(passages: Sequence[Passage], strength: float, performance: Performan
 
 
 def _time_map(passages: Sequence[Passage], mix: MixSettings, performance: Performance) -> list[Points]:
-    points = [(performance.time_of(place), time) for place, time in mix.time_map]
+    points = sorted((performance.time_of(place), time) for place, time in mix.time_map)
     if points and points[0] != (0, 0):
         points.insert(0, (0.0, 0.0))
     for (source, target), (next_source, next_target) in pairwise(points):
