@@ -1,6 +1,7 @@
 """Text made harmless for terminals, spreadsheets and file systems."""
 
 import re
+import unicodedata
 
 # Controls, line separators, overrides of writing direction, and the stand-ins for undecodable bytes in file names.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -12,6 +13,16 @@ _DEVICE = re.compile(r"^(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³]|conin\$|c
 def portable_name(name: str) -> str:
     """A file name that Windows can hold too: there `aux.wav` is a device, so it becomes `aux_.wav`."""
     return _DEVICE.sub(r"\1_", _NOT_IN_NAMES.sub("_", _UNPRINTABLE.sub("_", name)))
+
+
+def marks_as_letters(text: str) -> str:
+    """`text` for matching with `\\w`, which leaves out the combining marks that are Devanagari's or Thai's vowels."""
+    if text.isascii():
+        return text
+    letters = [" "]
+    for char in text:
+        letters.append("x" if letters[-1].isalpha() and unicodedata.category(char) in ("Mn", "Mc") else char)
+    return "".join(letters[1:])
 
 
 def printable(text: str) -> str:

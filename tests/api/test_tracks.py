@@ -94,9 +94,28 @@ def test_a_track_without_a_part_has_its_notes_found_and_keeps_them_through_align
     assert decibels(during(project.audio("vocals"), 1.2, 1.8), during(sung, 1.2, 1.8)) < -15
 
 
-def test_the_mix_among_its_stems_is_pointed_out(tmp_path, tracks):
-    write(tmp_path / "in" / "mixture.wav", sum(tracks.values()))
-    assert scored(tmp_path).messages[0].startswith("mixture is the sum of the other tracks")
+def test_a_mix_among_its_stems_is_muted(tmp_path, tracks):
+    write(tmp_path / "in" / "Duet v2.wav", 0.5 * tracks["cello"] + 1.2 * tracks["violin"])
+    project = scored(tmp_path)
+    assert project.messages[0].startswith("duet_v2 is a mix of cello, violin")
+    np.testing.assert_allclose(project.audio(), tracks["cello"] + tracks["violin"], atol=1e-6)
+
+
+def test_the_files_of_a_split_track_are_one_stem(tmp_path):
+    stems = play()
+    cello = write(tmp_path / "in" / "Cello.wav", stems["cello"])
+    sides = [write(tmp_path / "in" / f"Violin.{side}.wav", stems["violin"][:, [at]]) for at, side in enumerate("LR")]
+    project = workstation.open(scored(tmp_path, by_track=True).path)
+    assert project.stems == ["cello", "violin"]
+    np.testing.assert_allclose(project.audio(), cello + np.hstack(sides), atol=1e-7)
+
+
+def test_a_name_keeps_its_vowel_signs(tmp_path):
+    write(tmp_path / "in" / "हिन्दी.wav", tone(60, 1)[:, None])
+    project = workstation.create(tmp_path / "in", tmp_path / "p")
+    project.edit("हिन्दी-1", gain=-3)
+    project.save()
+    assert {note.stem for note in workstation.open(project.path).notes("stem: हिन्दी")} == {"हिन्दी"}
 
 
 @pytest.mark.parametrize(
@@ -128,6 +147,6 @@ def test_what_cannot_be_tracks_is_refused_with_its_file_and_nothing_is_written(t
     assert refusal(voices=2).startswith("in: is a folder of tracks")
     assert refusal(score=write_score(tmp_path / "s.mid")).startswith("s.mid: no part has the name of a track")
     write(tmp_path / "in" / "b.wav", np.zeros((RATE, 1)), time_stamp=9 * HOUR)
-    assert refusal().startswith("b.wav: ends 9.0 hours after")
+    assert refusal(stamps=True).startswith("b.wav: ends 9.0 hours after")
     (tmp_path / "in" / "b.wav").write_bytes(b"")
     assert refusal() == "b.wav: is empty"

@@ -43,6 +43,11 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if type(value) is list else value
 
 
+def _stem_file(values: list[Any]) -> StemFile:
+    file = StemFile(*values)
+    return file._replace(more=tuple(StemFile(*_frozen(one)) for one in file.more))
+
+
 def _unpack(entry: Entry) -> Performance:
     data = json.loads(entry["json"].tobytes())
     data["notes"] = tuple(Note(*map(_frozen, values)) for values in data["notes"])
@@ -51,7 +56,7 @@ def _unpack(entry: Entry) -> Performance:
     data["user_sections"] = _frozen(data["user_sections"])
     data["drift"] = _frozen(data["drift"])
     data["instruments"] = {name: Instrument(*values) for name, values in data["instruments"].items()}
-    data["stem_files"] = {name: StemFile(*values) for name, values in data["stem_files"].items()}
+    data["stem_files"] = {name: _stem_file(values) for name, values in data["stem_files"].items()}
     data["anchors"] = tuple(Anchor(*values) for values in data["anchors"])
     data["key"] = data["key"] and Scale(*data["key"])
     if data["grid"]:

@@ -87,7 +87,8 @@ def notes_from_parts(
     homes = {part: track for part in parts if (track := track_for(part, recording.tracks))}
     if not homes:
         names = f"Its parts are {', '.join(parts)}; the tracks are {', '.join(recording.tracks)}"
-        raise RemixError(f"no part has the name of a track. {names}. Rename the files after the parts", score_file.path)
+        advice = "Rename the files after the parts, or give --by-track if a part has several"
+        raise RemixError(f"no part has the name of a track. {names}. {advice}", score_file.path)
     if len(homes) == len(parts):  # tracks that the score does not have would only distract the aligner
         recording = TrackSum(recording.path, {track: recording.tracks[track] for track in homes.values()})
     source = notes_from_score(

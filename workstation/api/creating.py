@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Literal
 
 from workstation.analysis.acoustics import describe_room
 from workstation.analysis.bars import bar_request, source_with_bars
+from workstation.analysis.bounces import find_bounces
 from workstation.analysis.cache import CACHE_FOLDER, Cache
-from workstation.analysis.inputs import choose_sound_track, list_tracks, track_findings
-from workstation.analysis.multitrack import open_tracks
+from workstation.analysis.inputs import choose_sound_track
+from workstation.analysis.multitrack import TrackSum, open_tracks
 from workstation.analysis.recording import fingerprint
 from workstation.analysis.sources import NoteSource, notes_from_melody, notes_from_score
+from workstation.analysis.track_folder import list_tracks
 from workstation.analysis.workers import job_count
 from workstation.api.project import Project
 from workstation.errors import RemixError
@@ -25,10 +27,11 @@ from workstation.formats.atomic import replacing, write_bytes
 from workstation.formats.score import ScoreFile
 from workstation.formats.segments import write_segment
 from workstation.limits import MAX_VOICES
-from workstation.music import Progress, no_progress
+from workstation.music import Instrument, Progress, no_progress
 from workstation.output.rendering import RENDER_FOLDER
 from workstation.project.layout import write_remix
 from workstation.project.notes_file import write_notes
+from workstation.project.performance import StemFile
 from workstation.project.remix import NOTES_FILE, REMIX_FILE, UNSAVED_FOLDER, find_file, read_file
 from workstation.separate import DEFAULT_FOR_MELODY, DEFAULT_WITH_SCORE, METHODS, separator
 
@@ -63,6 +66,8 @@ def create(
     double: bool = False,
     divisi: bool = False,
     separate: bool = True,
+    by_track: bool = False,
+    stamps: bool | None = None,
 ) -> Project:
     """Find the notes, write the project into `folder`, and separate them. The options are those of `remix new`.
 
@@ -81,16 +86,22 @@ def create(
     if method is not None:
         separator(method := method.lower())
     with tempfile.TemporaryDirectory() as scratch:
-        audio = _on_disk(recording, Path(scratch), link=link)
+        audio, muted = _on_disk(recording, Path(scratch), link=link), list[str]()
         if os.path.isdir(audio):  # noqa: PTH112 - pathlib's raises on a name that is too long
             if f0 or form or sound_track is not None or voices not in (1, "all"):
                 raise RemixError(
                     "is a folder of tracks, which takes no 'f0', 'form', 'sound_track' or number of 'voices'", audio
                 )
-            source = _from_tracks(
-                audio, score_file, Cache(Path(scratch)), aligned=aligned, method=method, jobs=cores, progress=progress
+            files, findings = list_tracks(audio, by_track=by_track, stamps=stamps)
+            progress("Reading", 0.0)
+            summed = open_tracks(audio, files, Cache(Path(scratch)))
+            source, muted = _from_tracks(
+                summed, files, score_file, aligned=aligned, method=method, jobs=cores, progress=progress
             )
+            source = source._replace(findings=[*findings, *source.findings])
         else:
+            if by_track or stamps is not None:
+                raise RemixError("is one file, and 'by_track' and 'stamps' are for a folder of tracks", audio)
             file, findings = choose_sound_track(audio, sound_track)
             if score_file:
                 lifting = method is not None and METHODS[method].melody_only
@@ -106,13 +117,11 @@ def create(
             found = replace(source.performance, fingerprint=fingerprint(audio), sound_track=file.info.sound_track)
             source = NoteSource(found, source.files, [*findings, *source.findings])
         if bars:
-            tracks = source.performance.stem_files
-            sound = open_tracks(audio, tracks, Cache(Path(scratch))) if tracks else file
-            source = source_with_bars(source, bars, sound, progress)
+            source = source_with_bars(source, bars, summed if source.performance.stem_files else file, progress)
         performance = source.performance
         method = method or performance.method or (DEFAULT_FOR_MELODY if performance.backing else DEFAULT_WITH_SCORE)
         performance = replace(performance, method=method, revision=METHODS[method].revision)
-        _write(folder, source._replace(performance=performance), audio, score_path, link=link)
+        _write(folder, source._replace(performance=performance), audio, score_path, link=link, muted=muted)
     project = Project(folder / REMIX_FILE, jobs=jobs, progress=progress)
     project.messages = list(source.findings)
     # Tracks have exact faders already, so they are separated when a note is edited.
@@ -136,27 +145,31 @@ def _on_disk(recording: "Path | str | AudioSegment", scratch: Path, *, link: boo
 
 
 def _from_tracks(
-    tracks: Path,
+    recording: TrackSum,
+    files: dict[str, StemFile],
     score: ScoreFile | None,
-    cache: Cache,
     *,
     aligned: bool,
     method: str | None,
     jobs: int,
     progress: Progress,
-) -> NoteSource:
-    """Unless a `method` is chosen, a singer's track is separated as a melody is."""
-    from workstation.analysis.track_notes import notes_from_tracks
+) -> tuple[NoteSource, list[str]]:
+    """The notes, and the stems to mute, which get none. Without a `method`, a singer is separated as a melody is."""
+    from workstation.analysis.track_notes import notes_from_tracks, track_for
 
-    files, findings = list_tracks(tracks)
-    progress("Reading", 0.0)
-    recording = open_tracks(tracks, files, cache)
-    source = notes_from_tracks(recording, score, aligned=aligned, jobs=jobs, progress=progress)
+    findings = []
+    if resampled := ", ".join(recording.resampled):
+        findings.append(f"Resampled to {recording.rate} Hz, the highest rate among the tracks: {resampled}.")
+    scored = {track_for(part, files) for part in score.read().instruments} if score else set()
+    bounces = [one._replace(certain=one.certain and one.stem not in scored) for one in find_bounces(recording.tracks)]
+    muted = [bounce.stem for bounce in bounces if bounce.certain]
+    heard = TrackSum(recording.path, {stem: track for stem, track in recording.tracks.items() if stem not in muted})
+    source = notes_from_tracks(heard, score, aligned=aligned, jobs=jobs, progress=progress)
     found = source.performance
     files |= {stem: files[stem]._replace(method=DEFAULT_FOR_MELODY) for stem in found.pitch_files if not method}
-    instruments = {stem: found.instruments[stem] for stem in files}
+    instruments = {stem: found.instruments.get(stem, Instrument()) for stem in files}
     performance = replace(found, instruments=instruments, stem_files=files, fingerprint=recording.fingerprint)
-    return NoteSource(performance, source.files, [*findings, *track_findings(recording), *source.findings])
+    return NoteSource(performance, source.files, [*findings, *map(str, bounces), *source.findings]), muted
 
 
 def _check_options(
@@ -179,7 +192,9 @@ def _check_options(
         raise RemixError("holds a project already, and is left as it is. Choose another folder", folder)
 
 
-def _write(folder: Path, source: NoteSource, recording: Path, score: Path | None, *, link: bool) -> None:
+def _write(
+    folder: Path, source: NoteSource, recording: Path, score: Path | None, *, link: bool, muted: list[str]
+) -> None:
     """remix.yaml comes last, so a folder without it is no project, and making it again carries on from there."""
     performance, tracks = source.performance, dict(source.performance.stem_files)
     files: dict[str, bytes | Path] = {**source.files, NOTES_FILE: b""}
@@ -188,15 +203,21 @@ def _write(folder: Path, source: NoteSource, recording: Path, score: Path | None
         files[name := _free_name(path, into, files)] = path
         return name.removeprefix(into)
 
+    def copied_track(one: StemFile) -> StemFile:
+        name = copied(recording / one.name, f"{_TRACKS_FOLDER}/")
+        return one._replace(name=name, more=tuple(map(copied_track, one.more)))
+
     if link:
         audio = _relative(recording, folder)
     elif tracks:
         audio = _TRACKS_FOLDER
-        tracks = {stem: one._replace(name=copied(recording / one.name, f"{audio}/")) for stem, one in tracks.items()}
+        tracks = {stem: copied_track(one) for stem, one in tracks.items()}
     else:
         audio = copied(recording)
     files[NOTES_FILE] = write_notes(replace(performance, stem_files=tracks)).encode()
-    text = write_remix(performance, recording=audio, score=copied(score) if score else None, notes=NOTES_FILE)
+    text = write_remix(
+        performance, recording=audio, score=copied(score) if score else None, notes=NOTES_FILE, muted=muted
+    )
     missing = {folder / name: content for name, content in files.items() if not _is_there(folder / name, content)}
     for path, content in missing.items():
         if isinstance(content, bytes):

@@ -37,6 +37,12 @@ def new(
         int | None,
         Option(metavar="N", min=1, help="Which of a video's sound tracks; by default the one that players take."),
     ] = None,
+    by_track: Annotated[
+        bool, Option("--by-track", help="In a folder: one stem for the files of a track's channels and pieces.")
+    ] = False,
+    stamps: Annotated[
+        bool | None, Option("--stamps/--no-stamps", help="In a folder: always, or never, place files by time stamp.")
+    ] = None,
     tempo: Tempo = None,
     meter: Meter = None,
     bar_one: BarOne = None,
@@ -63,6 +69,8 @@ def new(
             halve=halve,
             double=double,
             sound_track=sound_track,
+            by_track=by_track,
+            stamps=stamps,
             jobs=jobs,
             progress=progress,
         )

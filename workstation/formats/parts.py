@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from workstation import limits
 from workstation.errors import RemixError
+from workstation.escaping import marks_as_letters
 from workstation.formats.general_midi import PROGRAM_NAMES
 from workstation.music import ACCOMPANIMENT, RESIDUAL, Bar, Curve, Instrument, KeySignature, SectionMark
 
@@ -119,10 +120,14 @@ def check_size(*, notes: int = 0, bars: int = 0) -> None:
         raise RemixError(f"has more than {limits.MAX_BARS:,} bars, which is the limit")
 
 
-def stem_name(name: str) -> str:
-    """`name` in lower case, with each run of anything but letters and digits as one underscore."""
+def stem_name(name: str, *, marks: bool = False) -> str:
+    """`name` in lower case, with each run of anything but letters and digits as one underscore.
+
+    Combining `marks` count as letters only when asked for, since the ids of a score's notes depend on its names.
+    """
     spelled = unicodedata.normalize("NFKC", name).replace("♭", "b").replace("♯", "_sharp").lower()
-    return "_".join(re.findall(r"[^\W_]+", spelled))[:_LONGEST_NAME].rstrip("_")
+    words = re.finditer(r"[^\W_]+", marks_as_letters(spelled) if marks else spelled)
+    return "_".join(spelled[word.start() : word.end()] for word in words)[:_LONGEST_NAME].rstrip("_")
 
 
 def is_sung_text(text: str) -> bool:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, Wit
 
 from workstation import units
 from workstation.errors import Problems, RemixError, suggest
+from workstation.escaping import marks_as_letters
 from workstation.limits import MAX_SECONDS
 from workstation.project.document import KeyPath
 from workstation.scales import Scale
@@ -90,7 +91,7 @@ def several(read: Callable[[object], Any], *, commas: bool = True) -> Callable[[
 def stem_name(text: object) -> str:
     """Stems become file names, so they hold nothing that a path could use."""
     name = units.plain(text)
-    if not re.fullmatch(r"\w[\w-]{0,79}", name):
+    if not re.fullmatch(r"\w[\w-]{0,79}", marks_as_letters(name)):
         fix = re.sub(r"\W+", "_", name).strip("_")[:80] or "harmony"
         raise ValueError(f"'{text}' cannot name a stem. Use letters, digits and _, such as '{fix}'")
     return name

@@ -7,6 +7,7 @@ each new line goes under its comment, in the order of the music.
 import math
 import re
 from bisect import bisect_left
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
@@ -18,10 +19,12 @@ from workstation.project.splice import Placer, emit, next_line
 from workstation.project.versions import VERSION
 
 MOST_HEADINGS = 24
-_HEADING = re.compile(r"^[ \t]*# ([\w-]+)(?:, from (?:bar (-?[0-9]+)|([0-9]+:[0-5][0-9])))?[ \t]*\r?$", re.MULTILINE)
+_HEADING = re.compile(r"^[ \t]*# ([^\s,]+)(?:, from (?:bar (-?[0-9]+)|([0-9]+:[0-5][0-9])))?[ \t]*\r?$", re.MULTILINE)
 
 
-def write_remix(performance: Performance, *, recording: str, score: str | None, notes: str) -> str:
+def write_remix(
+    performance: Performance, *, recording: str, score: str | None, notes: str, muted: Collection[str] = ()
+) -> str:
     example = performance.notes[0].id if performance.notes else "all"
     stems = dict.fromkeys([*performance.instruments, *([] if performance.stem_files else [performance.rest])])
     lines = [
@@ -32,7 +35,7 @@ def write_remix(performance: Performance, *, recording: str, score: str | None, 
         "",
         "# Faders, such as {gain: -3, pan: 0.2} or {mute: true}",
         "stems:",
-        *(f"  {emit(name)}: {{}}" for name in stems),
+        *(f"  {emit(name)}: {{{'mute: true' * (name in muted)}}}" for name in stems),
         "",
         f"# One edit a line, such as  - {{select: {example}, transpose: +2}}",
         "# The editor files its lines under these headings, so that git can merge them.",

@@ -9,7 +9,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from workstation import units
+from workstation.dsp.speakers import SPEAKERS
 from workstation.errors import Problems, RemixError, suggest
+from workstation.escaping import marks_as_letters
 from workstation.limits import MAX_BARS, MAX_NOTES, MAX_SECONDS, MAX_STEMS
 from workstation.music import MISTAKES, READING, RESIDUAL, Bar, Grid, Instrument, Mistake, Note, pitch_name
 from workstation.project import keys
@@ -58,7 +60,7 @@ HEADER = """\
 
 
 def _id(text: object) -> str:
-    if not re.fullmatch(r"\w[\w.-]{0,119}", name := units.plain(text)) or name == "all":
+    if not re.fullmatch(r"\w[\w.-]{0,119}", marks_as_letters(name := units.plain(text))) or name == "all":
         raise ValueError(f"'{text}' cannot be an id. Use letters, digits, _, . and -, such as violin-12")
     return name
 
@@ -66,6 +68,12 @@ def _id(text: object) -> str:
 def _method(text: object) -> str:
     if (name := units.plain(text)) not in METHODS:
         raise ValueError(f"no method '{text}'. {suggest(name, METHODS)}")
+    return name
+
+
+def _speaker(text: object) -> str:
+    if (name := units.plain(text).upper()) not in SPEAKERS:
+        raise ValueError(f"no speaker '{text}'. Allowed: {', '.join(SPEAKERS)}")
     return name
 
 
@@ -111,6 +119,14 @@ class NoteLine(Section):
         return replace(note, mistake=self.mistake, written=self.written)
 
 
+class FileLine(Section):
+    """Another channel, or a later piece, of a track."""
+
+    file: FileName = Field(description="In the recording's folder")
+    start: Seconds = Field(0.0, description="Where it begins")
+    speaker: str | None = keys.key(None, "The channel that a mono file is, such as FL or FR", _speaker, schema=TEXT)
+
+
 class StemLine(Section):
     """What plays a stem."""
 
@@ -122,6 +138,12 @@ class StemLine(Section):
     file: FileName | None = Field(None, description="The stem's own track, if the recording is a folder")
     start: Seconds = Field(0.0, description="With file: where the track begins")
     method: str | None = keys.key(None, "With file: how this track's notes are separated", _method, schema=TEXT)
+    speaker: str | None = keys.key(None, "With a mono file: its channel, such as FL or FR", _speaker, schema=TEXT)
+    more: Annotated[tuple[FileLine, ...], _Blank] = Field((), description="With file: the track's other files")
+
+    def stem_file(self) -> StemFile:
+        more = tuple(StemFile(one.file, one.start, speaker=one.speaker) for one in self.more)
+        return StemFile(self.file or "", self.start, self.method, self.speaker, more)
 
 
 class BarLine(Section):
@@ -207,7 +229,7 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
         key_changes=read_keys(file.key_changes),
         sections=read_sections(file.sections),
         sound_track=file.sound_track,
-        stem_files={name: StemFile(one.file, one.start, one.method) for name, one in file.stems.items() if one.file},
+        stem_files={name: one.stem_file() for name, one in file.stems.items() if one.file},
         user_sections=tuple((line.name, line.bars) for line in file.sections if line.bars),
     )
 
@@ -223,8 +245,8 @@ def _contradictions(file: NotesModel, locate: Locator) -> Iterator[RemixError]:
             yield locate(
                 ["stems", name], "the recording is a folder of tracks, so each stem needs a 'file', and no 'rest'"
             )
-        elif not stem.file and (stem.start or stem.method):
-            yield locate(["stems", name], "'start' and 'method' are for a track, and need 'file' beside them")
+        elif not stem.file and (given := [key for key in ("start", "method", "speaker", "more") if getattr(stem, key)]):
+            yield locate(["stems", name], f"'{given[0]}' is for a track, and needs 'file' beside it")
     seen, playing = set(), [name for name, stem in file.stems.items() if not stem.rest]
     for index, note in enumerate(file.notes):
         if note.id in seen:
@@ -328,19 +350,27 @@ def bar_lines(grid: Grid | None) -> list[dict[str, Any]]:
     return lines
 
 
-def stem_line(performance: Performance, name: str) -> dict[str, str]:
+def _file_line(file: StemFile) -> dict[str, Any]:
+    line = {
+        "file": file.name,
+        "start": file.start and units.write(file.start, digits=7),  # to the sample, at any rate
+        "speaker": file.speaker,
+        "method": file.method,
+        "more": [_file_line(one) for one in file.more],
+    }
+    return {key: value for key, value in line.items() if value}
+
+
+def stem_line(performance: Performance, name: str) -> dict[str, Any]:
     instrument, file = performance.instruments[name], performance.stem_files.get(name)
     line = {
-        "file": file and file.name,
-        "start": file and file.start and units.write(file.start, digits=7),  # to the sample, at any rate
-        "method": file and file.method,
         "program": instrument.program is not None and str(instrument.program),
         "drums": instrument.drums and "true",
         "voice": instrument.voice and "true",
         "f0": performance.pitch_files.get(name),
         "rest": name == performance.backing and "true",
     }
-    return {key: value for key, value in line.items() if isinstance(value, str)}
+    return (_file_line(file) if file else {}) | {key: value for key, value in line.items() if isinstance(value, str)}
 
 
 def heading_lines(performance: Performance) -> dict[str, str | None]:

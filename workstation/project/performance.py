@@ -29,6 +29,14 @@ class StemFile(NamedTuple):
     start: float = 0.0
     method: str | None = None
     """In place of the performance's."""
+    speaker: str | None = None
+    """Of a mono file that is one channel of a track, as in `dsp.speakers`."""
+    more: tuple["StemFile", ...] = ()
+    """The files of the track's other channels and later pieces."""
+
+    @property
+    def files(self) -> tuple["StemFile", ...]:
+        return (self, *self.more)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from workstation.music import Note
 from workstation.project.fields import Section
 from workstation.project.form import write_ranges
 from workstation.project.keys import rules_of
-from workstation.project.performance import Performance
+from workstation.project.performance import Performance, StemFile
 from workstation.project.settings import EDIT_KEYS
 from workstation.project.splice import emit
 from workstation.render.placement import PLACED_KEYS, Placement
@@ -124,11 +124,18 @@ def where(notes: list[Note], performance: Performance) -> str:
 
 def _track_differences(old: Performance, new: Performance) -> Iterator[str]:
     for stem in dict.fromkeys([*new.stem_files, *old.stem_files]):
-        was, now = (
-            {"track": one.name, "starts at": f"{units.write(one.start)} s", "method": one.method} if one else {}
-            for one in (old.stem_files.get(stem), new.stem_files.get(stem))
-        )
-        yield from _keys(f"{stem}: ", was, now)
+        yield from _keys(f"{stem}: ", _track_keys(old.stem_files.get(stem)), _track_keys(new.stem_files.get(stem)))
+
+
+def _track_keys(track: StemFile | None) -> dict[str, str | None]:
+    if track is None:
+        return {}
+    return {
+        "track": ", ".join(one.name for one in track.files),
+        "starts at": ", ".join(f"{units.write(one.start)} s" for one in track.files),
+        "speaker": ", ".join(one.speaker for one in track.files if one.speaker) or None,
+        "method": track.method,
+    }
 
 
 def _sections(performance: Performance) -> dict[str, str]:
