@@ -28,7 +28,7 @@ LINES = {
 
 
 def test_every_key_of_a_placement_is_tried_here():
-    assert set(PLACED_KEYS) - set(LINES) == {"scale", "keep_formants", "stretcher", "mute", "mosaic"}
+    assert set(PLACED_KEYS) - set(LINES) == {"scale", "keep_formants", "stretcher", "mute", "mosaic", "fix"}
 
 
 @pytest.mark.parametrize("key", LINES)

@@ -138,6 +138,8 @@ class Edit(_Declared):
         _scale, words=say.either("tuned to {}", "tuned to the semitone"), schema=TEXT, field="tune_to", write=str)
     tune: Share = key(0.0, "Pull the note's centre this far to the semitone, or to the scale",
         combine=last, words="tuned {:.0%}", write=lambda share: f"{100 * share:g}%", pitched=True, intonation=True)
+    fix: Switch = key(False, "Play the notes as written: move wrong ones, take out extra ones and fill in missed ones",
+        combine=any, words=say.either("fixed", "no longer fixed"))
     drift: float = key(1.0, "Scale the slow wandering of the pitch: 0 removes it",
         _DEPTH, multiplied, "drift ×{:g}", pitched=True, intonation=True)
     vibrato: float = key(1.0, "Scale the vibrato: 0 flattens it, 2 doubles it",

@@ -44,7 +44,7 @@ def with_carried_edges(placements: Placements, edits: Sequence[Edit], performanc
             elif (lag < 0 or _is_one_voice(first, performance)) and line.joins.predecessor(second.note) == first.note:
                 carried[second.target], starts[second.target] = second, second.start + lag
         for target, one in carried.items():
-            result[target] = _spanning(one, starts.get(target, one.start), ends.get(target, one.end), performance)
+            result[target] = spanning(one, starts.get(target, one.start), ends.get(target, one.end), performance)
     return result
 
 
@@ -111,7 +111,7 @@ def _is_one_voice(one: Placement, performance: Performance) -> bool:
     return performance.is_sung(one.note) or one.note.stem in performance.pitch_files
 
 
-def _spanning(one: Placement, start: float, end: float, performance: Performance) -> Placement:
+def spanning(one: Placement, start: float, end: float, performance: Performance) -> Placement:
     """The note stretched between these times, as far as it can be."""
     shortest = SHORTEST_SHARE * (one.end - one.start)
     start = start if start == one.start else max(min(start, end - shortest), 0)

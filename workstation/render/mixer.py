@@ -49,7 +49,7 @@ class Mixer:
         stems = [] if self._multitrack else sorted(recorded if analysis.performance.rest in whole else recorded & whole)
         blocks = analysis.blocks_between(start, stop) if stems else []
         parts = [(stem, at) for at in blocks for stem in stems if not analysis.cache.has(analysis.stem_key(stem, at))]
-        own = [index for one in waiting if one.origin is None for index in analysis.blocks_of(one.note)]
+        own = [index for one in waiting if one.origin is None for index in analysis.blocks_of(one.as_played().note)]
         analysis.prepare([*own, *(index for _, index in parts)], progress)
         waiting.sort(key=lambda one: (one.origin or "", one.note.start))
         run_all(self.renderer.shaped, waiting, jobs=jobs, stage="Editing notes", progress=progress)
@@ -173,5 +173,6 @@ class Mixer:
 
 def _reach(placement: Placement) -> tuple[float, float]:
     """Seconds outside which the edited note is silent."""
-    ringing = placement.note.sounding_end - placement.note.end + REACH_AFTER
+    played = placement.as_played().note
+    ringing = played.sounding_end - played.end + REACH_AFTER
     return placement.start - REACH_BEFORE - 0.01, placement.end + ringing + 0.01

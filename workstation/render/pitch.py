@@ -78,5 +78,6 @@ def _tuning_shift(placement: Placement, measures: Measures) -> float:
         return 0.0
     shaped = intonation(contour, Reshape(stretch=sound.stretch, drift=sound.drift, vibrato=sound.vibrato))
     played = shaped.centre - measures.tuning / 100 + round(sound.semitones)
-    goal = sound.tune_to.nearest(played) if sound.tune_to else round(placement.note.pitch) + round(sound.semitones)
+    own = round(placement.note.pitch) + round(sound.semitones) + sound.tune_interval
+    goal = sound.tune_to.nearest(played) if sound.tune_to else own
     return sound.tune * (goal - played)

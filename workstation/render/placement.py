@@ -32,6 +32,8 @@ class Sound(NoteChange):
 
     tune: float = 0.0
     tune_to: Scale | None = None
+    tune_interval: int = 0
+    """From the note's pitch to the one that `tune` pulls it to: a singer's wrong note goes to the written one."""
     curve: Strokes = ()
     glide: float | None = None
     slurs: tuple[Slur | None, Slur | None] = (None, None)
@@ -39,6 +41,14 @@ class Sound(NoteChange):
 
 
 UNCHANGED = Sound()
+
+
+class StandIn(NamedTuple):
+    """The recorded note that fills in a missed one, at the level of its `companions`."""
+
+    note: Note
+    companions: tuple[Note, ...]
+    sung: bool
 
 
 class Placement(NamedTuple):
@@ -57,6 +67,8 @@ class Placement(NamedTuple):
     copy: bool = False
     origin: str | None = None
     """The other project that a copy comes from."""
+    fix: bool = False
+    stand_in: StandIn | None = None
 
     @property
     def target(self) -> Target:
@@ -64,9 +76,8 @@ class Placement(NamedTuple):
 
     @property
     def edited(self) -> bool:
-        return bool(
-            self.sound != UNCHANGED or self.move or self.gain or self.pan or self.mute or self.mosaic or self.copy
-        )
+        changed = self.sound != UNCHANGED or self.move or self.gain or self.pan
+        return bool(changed or self.mute or self.mosaic or self.copy or self.stand_in)
 
     @property
     def start(self) -> float:
@@ -78,7 +89,21 @@ class Placement(NamedTuple):
 
     @property
     def pitch(self) -> float:
-        return self.note.pitch + self.sound.semitones
+        return self.note.pitch + self.sound.semitones + round(self.sound.tune * self.sound.tune_interval)
+
+    def as_played(self) -> "Placement":
+        """The recorded note that makes this sound, and its changes: for a missed note, a copy of its stand-in."""
+        if self.stand_in is None:
+            return self
+        note, sound = self.stand_in.note, self.sound
+        sound = replace(
+            sound,
+            semitones=round(self.pitch - note.pitch, 8),
+            stretch=round(LIMITS["stretch"].clip((self.end - self.start) / (note.end - note.start)), 8),
+            keep_formants=self.stand_in.sung if sound == UNCHANGED else sound.keep_formants,
+            slurs=(None, None),
+        )
+        return self._replace(note=note, sound=sound, move=round(self.start - note.start, 9), copy=True, stand_in=None)
 
     def value(self, key: str) -> Any:
         """What an edit's key has come to."""
@@ -125,8 +150,10 @@ def combine(
     if start + (note.end - note.start) * stretch > 2 * MAX_SECONDS:
         raise ValueError(f"{note.id} would end past the limit of {2 * MAX_SECONDS // 3600} hours")
     pitched = not source.is_drum(note)
-    totals = _totals(edits, pitched=pitched)
-    shift, key = _scale_shift(note, start, edits, source, target) if pitched else (0, None)
+    fixed = note.mistake and any(edit.fix for edit in edits)
+    totals = _totals(edits, pitched=pitched) | {"fix": bool(fixed)}
+    meant = replace(note, pitch=note.written) if note.written is not None and (fixed or source.is_sung(note)) else note
+    shift, key = _scale_shift(meant, start, edits, source, target) if pitched else (0, None)
     totals |= {"transpose": added([totals.get("transpose", 0), shift]), "stretch": stretch}
     totals["pan"] = LIMITS["pan"].clip(totals.get("pan", 0.0))
     if len(edits) > 1 or edits[0].steps:

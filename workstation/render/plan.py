@@ -15,7 +15,7 @@ from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.selectors import Measurements, select
 from workstation.project.settings import Edit
-from workstation.render import harmony, legato, timing
+from workstation.render import fixing, harmony, legato, timing
 from workstation.render.faders import Fader, make_faders
 from workstation.render.placement import Placement, combine
 from workstation.render.warp import Warp, WarpError, make_warp
@@ -57,9 +57,10 @@ class Plan:
         return replace(self, remix=replace(self.remix, settings=settings))
 
     def everything(self) -> list[Placement]:
-        """Every recorded note, edited or not, and every copy."""
+        """Every recorded note, edited or not, and every copy. A missed note counts only once it is filled in."""
         copies = [placement for placement in self.placements.values() if placement.copy]
-        return [self.placement(Target(note.id)) for note in self.remix.performance.notes] + copies
+        placed = [self.placement(Target(note.id)) for note in self.remix.performance.notes] + copies
+        return [one for one in placed if one.note.is_played or one.stand_in]
 
 
 def make_plan(remix: Remix, sources: Sources, earlier: Plan | None = None) -> Plan:
@@ -72,6 +73,7 @@ class _Planner:
         self.remix, self.sources, self.performance = remix, sources, remix.performance
         self.edits = remix.settings.edits
         self.problems: dict[str, RemixError] = {}
+        self.fixed: set[str] = set()
         same = earlier and earlier.remix.notes_file is remix.notes_file and earlier.remix.tracks is remix.tracks
         self.earlier = earlier if same and earlier and earlier.remix.settings.tuning == remix.settings.tuning else None
 
@@ -82,6 +84,7 @@ class _Planner:
     def plan(self) -> Plan:
         stems, selections = self._stems(), self._selections()
         placements = self._recorded(selections)
+        self.fixed = {target.id for target, one in placements.items() if one.fix}
         for index, edit in enumerate(self.edits):
             if edit.copy_ and selections[index]:
                 placements |= self._copies(index, selections[index])
@@ -97,6 +100,11 @@ class _Planner:
         if self.problems:
             raise Problems(sorted(self.problems.values(), key=lambda problem: problem.line or 0))
         joined = harmony.in_tune_with_originals(placements, self.edits, self.performance)
+        joined = fixing.with_fixes(
+            joined,
+            lambda origin: self.sources(origin)[0],
+            lambda one: sum(self.edits[at].transpose for at in one.lines if len(selections[at]) == 1 and not one.copy),
+        )
         joined = legato.with_glides(legato.with_carried_edges(joined, self.edits, self.performance), self.performance)
         return Plan(self.remix, joined, selections, stems, faders, warp, own=placements)
 
@@ -162,16 +170,19 @@ class _Planner:
         for name, indices in lines.items():
             note, target = source.note(name), Target(name, indices[0] if self.edits[indices[0]].copy_ else None)
             # Where time plays no part, the same lines do the same to every note of a pitch.
-            timeless = name not in times and timed.isdisjoint(indices)
+            timeless = name not in times and timed.isdisjoint(indices) and not note.mistake
             kind = (note.pitch, note.stem, note.voice, source.key_at(note), *indices) if timeless else ()
+            edits = [self.edits[index] for index in indices]
+            if name in self.fixed and not edits[0].from_:  # a copy is made of the note as it was meant
+                edits[0] = edits[0].model_copy(update={"fix": True})
             try:
-                placement = name not in times and self._known(target, indices)
+                placement = name not in times and not note.mistake and self._known(target, indices)
                 if not placement and kind in alike:
                     placement = alike[kind]._replace(note=note)
                 placements[target] = placement or combine(
                     note,
                     tuple(indices),
-                    [self.edits[index] for index in indices],
+                    edits,
                     times=times.get(name),
                     phrases=[phrases[index][name] if index in phrases else None for index in indices],
                     source=source,

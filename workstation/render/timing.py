@@ -26,15 +26,17 @@ class Joins:
     def __init__(self, notes: Iterable[Note]) -> None:
         self._by_start: dict[str, list[Note]] = defaultdict(list)
         for note in sorted(notes, key=attrgetter("start", "id")):
-            self._by_start[note.stem].append(note)
+            self._by_start[note.stem] += [note] * note.is_played
         self._by_end = {stem: sorted(own, key=attrgetter("end")) for stem, own in self._by_start.items()}
 
     def before(self, note: Note) -> list[Note]:
-        return [other for other in _near(self._by_end[note.stem], "end", note.start) if other.start < note.start]
+        ending = _near(self._by_end[note.stem], "end", note.start)
+        return [other for other in ending if other.start < note.start and note.is_played]
 
     def successor(self, note: Note) -> Note | None:
-        """Of a chord, the note nearest in pitch."""
-        after = (other for other in _near(self._by_start[note.stem], "start", note.end) if other.start > note.start)
+        """Of a chord, the note nearest in pitch. A missed note is joined to none."""
+        starting = _near(self._by_start[note.stem], "start", note.end)
+        after = (other for other in starting if other.start > note.start and note.is_played)
         return min(after, key=lambda other: abs(other.pitch - note.pitch), default=None)
 
     def predecessor(self, note: Note) -> Note | None:
