@@ -87,6 +87,8 @@ class Note:
     """A missed note has its written pitch, the times at which it was due, and no sound."""
     written: float | None = None
     """The score's pitch, where another was played."""
+    doubling: tuple[float, ...] = ()
+    """Semitones from `pitch` to the tones that the instrument adds to it, as an organ's 16-foot stop does."""
 
     @property
     def is_played(self) -> bool:

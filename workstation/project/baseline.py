@@ -70,5 +70,6 @@ def _corrected(note: Note, before: Sequence[Note]) -> dict[str, object]:
 
 
 def _combined(fresh: Note, note: Note, corrected: Mapping[str, object]) -> Note:
+    fresh = replace(fresh, doubling=note.doubling or fresh.doubling)
     combined = replace(fresh, **{key: getattr(note, key) for key in _KEPT}, **corrected)  # type: ignore[arg-type]
     return combined if combined.end > combined.start else replace(combined, start=note.start, end=note.end)

@@ -106,6 +106,7 @@ class NoteLine(Section):
     voice: Switch | None = Field(None, description="Whether it is sung; by default as its stem")
     curve: CurvePoints | None = Field(None, description="A slide or bend: [fraction of the note, semitones] pairs")
     ornament: Ornament = Field((), description="Semitones to the other pitches of a trill, turn or mordent")
+    doubling: Ornament = Field((), description="Semitones to tones that the instrument adds: [-12] for a 16-foot stop")
     rolled: Roll = Field(0, description="up or down, in an arpeggiated chord")
     lyric: Words | None = Field(None, description="The syllable that is sung")
     mistake: Mistake | None = keys.key(None, "wrong, extra or missed, against the score", _mistake, schema=TEXT)
@@ -114,6 +115,7 @@ class NoteLine(Section):
     def note(self) -> Note:
         played = (self.id, self.stem, self.pitch, self.start, self.end, self.quarter, self.length, self.velocity)
         note = Note(*played, self.release, self.voice, self.curve, self.ornament, self.rolled, self.lyric)
+        note = replace(note, doubling=self.doubling) if self.doubling else note
         if self.written == self.pitch:  # setting the pitch back is enough to overrule the verdict
             return replace(note, mistake=None if self.mistake == "wrong" else self.mistake)
         return replace(note, mistake=self.mistake, written=self.written)

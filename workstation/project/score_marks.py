@@ -124,6 +124,7 @@ def marks_of(note: Note) -> dict[str, object]:
     return {
         "curve": [list(point) for point in curve.items()] or None,
         "ornament": [units.write(offset, signed=True, digits=2) for offset in note.ornament] or None,
+        "doubling": [units.write(offset, signed=True, digits=2) for offset in note.doubling] or None,
         "rolled": {1: "up", -1: "down"}.get(note.rolled),
         "lyric": " ".join((note.lyric or "").split()) or None,
     }

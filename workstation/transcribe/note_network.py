@@ -1,5 +1,6 @@
 """The note network's view of a recording: where each key starts and sounds, on what, and where drums are hit."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ TIMBRE_FRAMES = 4
 """Timbres are kept for one frame in this many, to save memory."""
 _QUIETEST = 0.05  # a passage is judged against its own loudness, down to this share of the whole recording's
 _SILENCE = 1e-6
+_LOUDNESS_FRAMES = 100  # on either side of a short span, which alone would tell too little of the music's loudness
 
 
 class Activations(NamedTuple):
@@ -40,19 +42,30 @@ def _loudness(mono: NDArray) -> float:
     return float(np.sqrt(np.einsum("i,i", mono, mono, dtype=np.float64) / max(len(mono), 1)))
 
 
-def predict_notes(mono: NDArray, *, tuning: float, progress: Progress = no_progress) -> Activations:
-    frames = len(mono) // HOP + 1
+def predict_notes(
+    mono: NDArray,
+    *,
+    tuning: float,
+    span: range | None = None,
+    weights: Sequence[Path] = WEIGHTS,
+    progress: Progress = no_progress,
+) -> Activations:
+    """Of all frames, or of those in `span`."""
+    skipped, frames = (0, len(mono) // HOP + 1) if span is None else (span.start, len(span))
     found = Activations(
         np.zeros((frames, KEYS), np.float16),
         np.zeros((frames, KEYS), np.float16),
         np.zeros((frames, len(DRUM_KEYS)), np.float16),
         np.zeros((-(-frames // TIMBRE_FRAMES), KEYS, len(TIMBRES)), np.uint8),
     )
-    least = max(_QUIETEST * _loudness(mono), _SILENCE)
+    wider = 0 if span is None else _LOUDNESS_FRAMES
+    around = mono if span is None else mono[max(skipped - 10 * wider, 0) * HOP : (span.stop + 10 * wider) * HOP]
+    least = max(_QUIETEST * _loudness(around), _SILENCE)
     for run, own in runs_with_context(range(frames)):
-        loudness = max(_loudness(mono[run.start * HOP : run.stop * HOP]), least)
-        features = stack_harmonics(spectra(mono, run, loudness=loudness, tuning=tuning))
-        outputs = np.stack([run_axial(file, features)[:, own] for file in WEIGHTS], axis=1)
+        shown = range(skipped + run.start, skipped + run.stop)
+        loudness = max(_loudness(mono[max(shown.start - wider, 0) * HOP : (shown.stop + wider) * HOP]), least)
+        features = stack_harmonics(spectra(mono, shown, loudness=loudness, tuning=tuning))
+        outputs = np.stack([run_axial(file, features)[:, own] for file in weights], axis=1)
         first, stop = run[own].start, run[own].stop
         found.onsets[first:stop] = sigmoid(outputs[0] + ONSET_BIAS).mean(axis=0)
         found.sounding[first:stop] = sigmoid(outputs[1] + SOUNDING_BIAS).mean(axis=0)

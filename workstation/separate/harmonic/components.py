@@ -1,4 +1,4 @@
-"""The sounds that make up a note: its tone, the auxiliary pitches of an ornament, and a singer's consonants.
+"""The sounds that make up a note: its tone, the other pitches of an ornament or a doubling, and a singer's consonants.
 
 Each is fitted as a note of its own, and goes into the event of its owner.
 """
@@ -42,6 +42,8 @@ def components_of(block: Block) -> list[Component]:
             others += [Component(replace(note, pitch=note.pitch + step), family, index) for step in note.ornament]
         elif note.curve and family is not DRUM:
             family = family._replace(pitch_range=max(family.pitch_range, 1.0))
+        if family is not DRUM:
+            others += [Component(replace(note, pitch=note.pitch + step), family, index) for step in note.doubling]
         tones.append(Component(note, family, index))
     return tones + others
 
