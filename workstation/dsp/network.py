@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from workstation.dsp.blas import serial_algebra
 
 _BLOCK_VALUES = 1 << 17  # 512 kB of float32: a convolution's input block then stays in the L2 cache
+NORM_FLOOR = 1e-5
 
 
 class Layer(NamedTuple):
@@ -28,8 +29,11 @@ Layers = Mapping[str, Layer]
 
 
 def as_layers(state: Mapping[str, NDArray]) -> Layers:
-    """The `Linear`, `Conv1d` and `Conv2d` modules of a PyTorch `state_dict`, by name."""
+    """The `Linear`, `Embedding`, `Conv1d`, `Conv2d` and `LSTM` modules of a PyTorch `state_dict`, by name."""
     layers = {}
+    for key in (key for key in state if ".weight_" in key):
+        bias = state[key.replace(".weight_", ".bias_")].astype(np.float32)
+        layers[key.replace(".weight_", ".")] = Layer(np.ascontiguousarray(state[key].T, np.float32), bias)
     for name in (key.removesuffix(".weight") for key in state if key.endswith(".weight")):
         weight = np.ascontiguousarray(np.moveaxis(state[f"{name}.weight"], (1, 0), (-2, -1)), np.float32)
         layers[name] = Layer(weight, state[f"{name}.bias"].astype(np.float32) if f"{name}.bias" in state else None)
@@ -76,6 +80,33 @@ def conv2d(values: NDArray, layer: Layer, dilation: Sequence[int] = (1, 1)) -> N
                 rows = columns[tap * dilation[0] :][: len(total)]
                 total += (rows.reshape(-1, len(matrix)) @ matrix).reshape(total.shape)
     return result
+
+
+def bidirectional_lstm(values: NDArray, layers: Layers, name: str) -> NDArray[np.float32]:
+    """(steps, sequences, inputs) to (steps, sequences, twice the state), like PyTorch's `LSTM` of one layer."""
+    width = len(layers[f"{name}.hh_l0"].weight)
+    result = np.empty((*values.shape[:2], 2, width), np.float32)
+    # The logistic function is a scaled tanh, so one tanh serves all four gates.
+    halving = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), width)
+    with serial_algebra():
+        for side, suffix in enumerate(("l0", "l0_reverse")):
+            reading, recurrent = layers[f"{name}.ih_{suffix}"], layers[f"{name}.hh_{suffix}"]
+            assert reading.bias is not None and recurrent.bias is not None
+            inputs = dense(values, Layer(reading.weight * halving, (reading.bias + recurrent.bias) * halving))
+            weight, (state, memory) = recurrent.weight * halving, np.zeros((2, values.shape[1], width), np.float32)
+            for step in range(len(values))[:: 1 - 2 * side]:
+                gates = np.tanh(inputs[step] + state @ weight)
+                gates *= halving
+                gates += 1 - halving
+                entering, kept, content, leaving = (gates[:, at * width : (at + 1) * width] for at in range(4))
+                memory = kept * memory + entering * content
+                result[step, :, side] = state = leaving * np.tanh(memory)
+    return result.reshape(*values.shape[:2], -1)
+
+
+def rms_norm(values: NDArray) -> NDArray:
+    """Over the last axis, with no learned gain."""
+    return values / np.sqrt(np.square(values).mean(axis=-1, keepdims=True) + np.float32(NORM_FLOOR))
 
 
 def relu(values: NDArray) -> NDArray:

@@ -1,0 +1,1 @@
+"""Random music: `grooves` in the styles of bands, with known bars."""
