@@ -27,7 +27,8 @@ _LOOP_ROLES = {
     "lead": "vox-lead",
     "bass": "bass",
     "other": "pad|synth|keys|pluck|arp|piano|mallet|stabs|organ|sine|melody|texture|guit_|ambi_(piano|drone|glass)",
-    "drums": "beat|kick|hat|hh|drum|snare|clap|tom|cymbal|crash|tops|k-sn|prc|perc-|m-break$|loop_(compus|safari|tabla|perc)",
+    "drums": "beat|kick|hat|hh|drum|snare|clap|tom|cymbal|crash|tops|k-sn|prc|perc-|m-break$"
+    "|loop_(compus|safari|tabla|perc)",
 }
 """By the first pattern that a file's name holds. Sweeps and effects fit none, and are left out."""
 
