@@ -104,3 +104,18 @@ def test_a_linked_journal_folder_is_not_written(edited, tmp_path):
     (edited.path.parent / ".unsaved").symlink_to(tmp_path / "elsewhere")
     assert "is a link" in str(journal_of(edited).error)
     assert list((tmp_path / "elsewhere").iterdir()) == []
+
+
+def test_a_save_that_does_not_read_back_is_written_afresh_and_says_so(edited, monkeypatch):
+    before = edited.path.read_text()
+    monkeypatch.setattr("workstation.project.splice._Splicer.text_of", lambda self, data: self.text)
+    assert saved_edits(edited) == [MINE]
+    assert edited.path.with_name("remix.yaml.1.bak").read_text() == before
+    assert "kept as remix.yaml.1.bak" in edited.take_notices()[0]
+
+
+def test_a_journal_with_the_disordered_points_of_version_1_is_restored_whole(duet):
+    duet.write_bytes(base := duet.read_bytes().replace(b"version: 2", b"version: 1"))
+    session = Session(duet)
+    session.restore({duet: (base, base + f"  - {MINE}\n  - {{select: cello-1, bend: {{50%: 1, 0%: 0}}}}\n".encode())})
+    assert saved_edits(session) == [MINE, "{select: cello-1, bend: {0%: 0, 50%: 1}}"]

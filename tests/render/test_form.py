@@ -14,7 +14,7 @@ import workstation
 from tests.helpers import RATE, decibels, during, hertz, make_project, tone, write_variant
 from workstation import RemixError
 from workstation.music import Bar, Grid, SectionMark
-from workstation.project.form import find_bars, find_sections, read_range, write_ranges
+from workstation.project.form import find_bars, find_sections, read_form, read_range, write_bars, write_ranges
 from workstation.render.phrasing import Phrasing
 
 # Six bars of two seconds, as (stem, pitch, start, end). Every note has a pitch of its own.
@@ -168,6 +168,20 @@ def test_sections_stand_for_bars(song):
     assert [note.id for note in project.notes("section: verse, stem: voice")] == ["n2", "n3", "n4"]
     assert [note.pitch for note in project.notes({"bars": ["section 7", 1], "stem": "bass"})] == [50, 58, 60]
     assert len(arranged(song, "bars: [verse, Verse, section 7]").audio()) == 12 * RATE
+
+
+@pytest.mark.parametrize("name", ["Verse, part 1", "A take 2", "12", "1, 2", "over 5", "-", "section 3"])
+def test_a_section_can_be_said_whatever_it_is_called(duet, name):
+    project = workstation.open(duet)
+    try:
+        project.set_section(name, 2)
+    except RemixError as error:
+        project.set_section(other := str(error).split("'")[-2], 2)
+        assert project.notes({"section": other}) == project.notes({"bars": 2})
+    grid = Grid(tuple(Bar(number, 4 * number, 4) for number in range(3)), (0, 12), (0, 6))
+    marks = find_sections(grid, [SectionMark(4, name)], ())
+    [said] = read_form(write_bars([1, 2], grid, marks)).ranges
+    assert find_bars(said, grid, marks) == range(1, 3)
 
 
 def test_sections_are_set_saved_and_compared(duet, tmp_path):

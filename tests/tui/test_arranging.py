@@ -42,4 +42,7 @@ async def test_one_form_writes_every_practice_track(duet, tmp_path):
         await user.fill(folder=str(tmp_path / "tracks"), format="flac", bars="2", count_in="1 bar")
         await user.finish()
         assert "and 1 more file" in user.screen()
+        assert not user.state.dirty and user.editor.session.undo() is None, "an export changes no remix"
+        await user.press("ctrl+e")
+        assert user.app.screen.texts["bars"] == "2"
     assert sorted(file.name for file in (tmp_path / "tracks").iterdir()) == ["cello.flac", "violin.flac"]

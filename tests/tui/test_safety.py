@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from textual.events import Key
 
 import workstation
 from tests.editing.helpers import append, edit_lines
@@ -165,3 +166,13 @@ async def test_a_project_that_cannot_be_opened_ends_with_its_error(duet):
     duet.with_name("duet.wav").unlink()
     error = await RemixApp(duet).run_async(headless=True)
     assert "remix.yaml:2: recording" in str(error)
+
+
+@in_loop
+async def test_keys_in_a_burst_go_to_the_form_until_enter_and_to_the_editor_after_it(duet):
+    async with editing(duet) as user:
+        await user.press("/")
+        for key in [*"violin-9", "backspace", "2", "enter", "m", "up"]:
+            user.app.post_message(Key(key, key if len(key) == 1 else None))
+        await user.until(lambda: user.state.table.pitch[user.state.lead or 0] == 75)
+        assert await user.saved() == ["{select: violin-2, mute: true, transpose: +1}"]

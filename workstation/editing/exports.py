@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from workstation.editing.forms import Field, Values, fields_of
+from workstation.editing.forms import Field, Values, changed_keys, fields_of
 from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.formats.audio_out import SUFFIXES
@@ -72,6 +72,16 @@ def practice_options(session: Session, values: Values) -> tuple[dict[str, Any], 
     others = others_gain(values["others"] or None, side=values["side"])
     options = {"practice": folder, "format": values["format"], "others": others, "side": values["side"]}
     return options, list(practice_files(session.plan, folder, values["format"]).values())
+
+
+def practice_remix(session: Session, values: Values) -> tuple[Session, Values]:
+    """A snapshot with the form's bars, tempo and click, and the values that are not simply the open remix's own."""
+    current = session.plan.remix.data.get("mix") or {}
+    changed = changed_keys({key: values[key] for key in PRACTICE_MIX_KEYS}, current, "mix")
+    # Each of these rules out a key that the form does not show.
+    replaced = {other: None for key, other in (("bars", "time"), ("steady", "time_map")) if changed.get(key)}
+    (snapshot := session.snapshot()).set_mix(**changed, **replaced)
+    return snapshot, {key: value for key, value in values.items() if key in changed or key not in PRACTICE_MIX_KEYS}
 
 
 def write_practice(project: Session, options: dict[str, Any], progress: Progress) -> tuple[list[Path], list[str]]:

@@ -65,8 +65,10 @@ class Session(Project):
         return self._workspace.mixer(self._plan)
 
     def snapshot(self) -> Self:
-        """This state, for another thread to render and export while changes go on."""
-        return copy(self)
+        """This state, for another thread to render and export while changes go on. It can be changed alone."""
+        snapshot = copy(self)
+        snapshot._undo, snapshot._redo, snapshot._notices = [], [], []
+        return snapshot
 
     def report_to(self, progress: Progress) -> None:
         self._progress = progress
@@ -180,7 +182,7 @@ class Session(Project):
             self._notices += notices
 
     def take_notices(self) -> list[str]:
-        """What became of edits under corrections, here or in other remixes, since this was last called."""
+        """What became of edits under corrections, and of files in a save, since this was last called."""
         notices, self._notices = self._notices, []
         return notices
 
@@ -259,6 +261,7 @@ class Session(Project):
         remix = self._plan.remix
         siblings = None if remix.notes_file is self._store.saved.notes_file else Siblings(self._workspace, remix)
         yield
+        self._notices += self._store.notices
         self._notices += siblings.save(but=self.path) if siblings else []
 
     def changed_on_disk(self) -> list[Path]:

@@ -21,6 +21,7 @@ from workstation.formats.audio_out import SUFFIXES, AudioWriter, Bits
 from workstation.formats.tags import Tags
 from workstation.music import Progress, no_progress
 from workstation.project.remix import Remix, inside
+from workstation.render.first_release import changed_meanings
 from workstation.render.master import MIX, Master, Signal, stem_signals
 from workstation.render.plan import Plan
 from workstation.render.timeline import Timeline
@@ -138,7 +139,7 @@ def write_signal(master: Master, signal: Signal, path: Path, bits: Bits | None, 
 
 def warnings(workspace: Workspace, plan: Plan) -> list[str]:
     """What may surprise the user about this remix, though it can be rendered."""
-    remix, found = plan.remix, []
+    remix, found = plan.remix, changed_meanings(plan)
     performance, notes = remix.performance, remix.notes_file.path.name
     revision = METHODS[performance.method].revision
     if performance.revision not in (None, revision):

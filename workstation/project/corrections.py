@@ -10,6 +10,7 @@ from workstation.errors import suggest
 from workstation.music import Note
 from workstation.project.changes import as_text
 from workstation.project.fields import stem_name
+from workstation.project.form import check_new_name
 from workstation.project.lineage import overlap
 from workstation.project.notes_file import note_line, write_time
 from workstation.project.performance import Anchor, Performance
@@ -139,5 +140,7 @@ def with_named_bars(remix: Remix, name: str, bars: object) -> Data:
     remix.performance.needed_grid()
     kept = [line for index, line in enumerate(lines) if index not in same]
     if bars is not None:
+        if not same:
+            check_new_name(name)
         kept.insert(same[0] if same else len(kept), {"name": name, "bars": as_text(bars)})
     return with_keys(data, {"sections": kept or None})

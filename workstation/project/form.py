@@ -6,7 +6,7 @@ A bar is named here by its index in `Grid.bars`, since a written number comes tw
 import math
 import re
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple, TypeVar
 
 from workstation import units
@@ -82,9 +82,9 @@ def _nearest_line(grid: Grid, quarter: float) -> int:
 
 
 def sections_called(name: str, sections: Sequence[NamedBars]) -> list[range]:
-    """Every time through a section. `name` is in lower case."""
-    for wanted in (name, name.removeprefix(_SECTION)):
-        if found := [one.bars for one in sections if units.plain(one.name) == wanted]:
+    """Every time through a section. `name` is in lower case, and may leave out commas."""
+    for wanted, spelling in product((name, name.removeprefix(_SECTION)), (str, _without_commas)):
+        if found := [one.bars for one in sections if units.plain(spelling(one.name)) == wanted]:
             return found
     if not sections:
         advice = "Write bar numbers, such as 9-16, or name it in the notes file: sections: [{name: verse, bars: 9-16}]"
@@ -112,8 +112,22 @@ def _take(takes: Sequence[Take], take: int, what: str) -> Take:
 
 
 def write_name(name: str) -> str:
-    """A section's name as `read_bars` reads it."""
+    """A section's name as `read_bars` reads it, also among others on one line."""
+    name = _without_commas(name) or name
     return _SECTION + name if _NUMBERS.fullmatch(units.plain(name)) else name
+
+
+def _without_commas(name: str) -> str:
+    return " ".join(name.replace(",", " ").split())
+
+
+def check_new_name(name: str) -> None:
+    """Raises ValueError for a section's name that would be read as something else where it is used."""
+    plain = units.plain(name)
+    if "," in plain:
+        raise ValueError(f"a comma separates sections, so it cannot be in a name. Try '{_without_commas(name) or 'A'}'")
+    if match := _TAKE.fullmatch(plain):
+        raise ValueError(f"'{name}' would mean one time through '{match[1]}'. Try '{match[1]} (take {match[2]})'")
 
 
 def write_ranges(order: Sequence[int], grid: Grid, sections: Sequence[NamedBars] = ()) -> list[str]:
@@ -159,4 +173,5 @@ def _numbered(bars: range, grid: Grid) -> list[str]:
 
 
 def _with_take(text: str, take: int) -> str:
-    return text if take == 1 else f"{text} take {take}"
+    """A score's mark may itself end like a take."""
+    return text if take == 1 and not _TAKE.fullmatch(units.plain(text)) else f"{text} take {take}"

@@ -69,6 +69,7 @@ class Palette(Dialog[str]):
         self._commands, self._keymap, self._fuzzy = commands, keymap, FuzzySearch()
         self._list = OptionList(compact=True)
         self._list.can_focus = False
+        self._query: str | None = None
 
     def compose(self) -> ComposeResult:
         with frame("Commands", "enter runs, esc cancels"):
@@ -79,9 +80,10 @@ class Palette(Dialog[str]):
         self._show("")
 
     def on_input_changed(self, event: Input.Changed) -> None:
-        self._show(event.value.strip().lower())
+        self._show(event.value)
 
-    def on_input_submitted(self) -> None:
+    def submit(self) -> None:
+        self._show(self.query_one(Entry).value)
         if option := self._list.highlighted_option:
             self.answer(option.id)
 
@@ -89,10 +91,14 @@ class Palette(Dialog[str]):
         self.answer(event.option.id)
 
     def action_step(self, direction: int) -> None:
+        self._show(self.query_one(Entry).value)
         (self._list.action_cursor_down if direction > 0 else self._list.action_cursor_up)()
 
-    def _show(self, query: str) -> None:
+    def _show(self, typed: str) -> None:
         """Titles that hold every word, those that begin so first; failing that, titles that hold its letters."""
+        if (query := typed.strip().lower()) == self._query:
+            return
+        self._query = query
         found = [one for one in self._commands if all(word in one.title.lower() for word in query.split())]
         found.sort(key=lambda one: not one.title.lower().startswith(query))
         if not found:

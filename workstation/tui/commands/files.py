@@ -1,12 +1,13 @@
 """Saving, exporting, leaving, and finding commands."""
 
+import asyncio
 import os
 from functools import partial
 from pathlib import Path
 
 from workstation.editing import exports
 from workstation.editing.describing import counted
-from workstation.editing.forms import Field, Values, changed_keys
+from workstation.editing.forms import Field, Values
 from workstation.editing.preferences import recalled, remember
 from workstation.editing.session import Session
 from workstation.tui.changes import Changes
@@ -59,22 +60,21 @@ async def _export(state: State, session: Session, ui: UI, jobs: Jobs) -> None:
     jobs.start("export", write, lambda result: _exported(ui, result))
 
 
-async def _export_practice(session: Session, changes: Changes, ui: UI, jobs: Jobs) -> None:
+async def _export_practice(session: Session, ui: UI, jobs: Jobs) -> None:
     if jobs.is_running("export"):
         raise Hint("An export is still running.")
-    current = session.plan.remix.data.get("mix") or {}
 
     async def accept(values: Values) -> None:
         exports.practice_options(session, values)
-        changed = changed_keys({key: values[key] for key in exports.PRACTICE_MIX_KEYS}, current, "mix")
-        await changes.apply(lambda session: session.set_mix(**changed))
+        await asyncio.to_thread(exports.practice_remix, session, values)
 
     fields = recalled(session.path, "practice", exports.practice_fields(session))
     if values := await ui.ask(Form("Practice tracks", fields, accept, verb="Export")):
-        remember(session.path, "practice", {key: values[key] for key in values if key not in exports.PRACTICE_MIX_KEYS})
-        options, files = exports.practice_options(session, values)
+        snapshot, own_values = await asyncio.to_thread(exports.practice_remix, session, values)
+        remember(session.path, "practice", own_values)
+        options, files = exports.practice_options(snapshot, values)
         if await _may_replace(ui, files):
-            jobs.start("export", partial(exports.write_practice, session.snapshot(), options), partial(_exported, ui))
+            jobs.start("export", partial(exports.write_practice, snapshot, options), partial(_exported, ui))
 
 
 async def _may_replace(ui: UI, files: list[Path]) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar, TypeVar
 
+from textual import events
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical
 from textual.content import Content
@@ -26,6 +27,15 @@ class Dialog(ModalScreen[Answer | None]):
     def action_cancel(self) -> None:
         self.answer(None)
 
+    def submit(self) -> None:
+        """Enter was pressed in an `Entry`."""
+
+    def passes_on(self, key: events.Key) -> bool:
+        """Whether the key came after the one that ended this dialog. It then goes to the screen behind."""
+        if not self.is_active:
+            self.app.post_message(events.Key(key.key, key.character))
+        return not self.is_active
+
     def answer(self, result: Answer | None) -> None:
         if self.is_active:  # a second key or click may already be on its way
             self.dismiss(result)
@@ -37,12 +47,32 @@ def frame(title: str, keys: str = "") -> Vertical:
     return box
 
 
-class Entry(Input):
+class Entry(Input, inherit_bindings=False):
     """One line, with a cursor that does not blink: an idle editor sends nothing down a slow link."""
+
+    BINDINGS = Input.BINDINGS  # without those for scrolling, which would hide a dialog's up and down
 
     def __init__(self, hint: str = "", *, name: str = "") -> None:
         super().__init__(placeholder=hint, name=name, compact=True)
         self.cursor_blink = False
+
+    async def on_key(self, event: events.Key) -> None:
+        """Textual types letters at once and runs bindings later, which would reorder the keys of a burst."""
+        if not isinstance(dialog := self.screen, Dialog):
+            return
+        if not dialog.passes_on(event):
+            if event.key == "enter":
+                dialog.submit()
+            elif not event.is_printable and (bound := dialog.active_bindings.get(event.key)):
+                await self.app.run_action(bound.binding.action, bound.node)
+            elif not self.takes(event):
+                return
+        event.stop()
+        event.prevent_default()
+
+    def takes(self, key: events.Key) -> bool:
+        """Whether the key has done something else than being typed."""
+        return False
 
     def hold(self, text: str, choices: Sequence[str] = ()) -> None:
         """Show `text`, selected so that typing replaces it. `choices` are completed as they are typed."""

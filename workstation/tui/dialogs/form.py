@@ -58,10 +58,7 @@ class _Rows(Widget):
 class Form(Dialog[Values]):
     """`accept` does the work. What it raises as RemixError or ValueError is shown, and can be put right."""
 
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("up,shift+tab", "step(-1)", priority=True),
-        Binding("down,tab", "step(1)", priority=True),
-    ]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("up,shift+tab", "step(-1)"), Binding("down,tab", "step(1)")]
 
     def __init__(
         self, title: str, fields: Sequence[Field], accept: Callable[[Values], Awaitable[None]], *, verb: str = "Apply"
@@ -73,6 +70,7 @@ class Form(Dialog[Values]):
         self.room = len(fields)
         self.entry, self._rows, self._note = _Cell(self), _Rows(self), Static(classes="note")
         self._accepting = False
+        self._typed_ahead: list[events.Key] = []
 
     def compose(self) -> ComposeResult:
         with frame(self.heading, "↑↓ field, " * (len(self.fields) > 1) + "enter applies, esc cancels"):
@@ -115,14 +113,19 @@ class Form(Dialog[Values]):
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
         if event.button.name:
-            self.on_input_submitted()
+            self.submit()
         else:
             self.action_cancel()
 
-    def on_input_submitted(self) -> None:
+    def submit(self) -> None:
         if not self._accepting:
             self._accepting, self.texts[self._field.name] = True, self.entry.value
             self.run_worker(self._submit(), name="form", group="commands")
+
+    def passes_on(self, key: events.Key) -> bool:
+        if self._accepting:
+            self._typed_ahead.append(key)
+        return self._accepting or super().passes_on(key)
 
     def action_cancel(self) -> None:
         if not self._accepting:
@@ -151,8 +154,10 @@ class Form(Dialog[Values]):
             self._note.add_class("-error")
         else:
             self.answer(values)
+            for typed in self._typed_ahead:
+                super().passes_on(typed)
         finally:
-            self._accepting = False
+            self._accepting, self._typed_ahead = False, []
 
     def _value(self, field: Field) -> str | bool:
         typed = self.texts[field.name]
@@ -169,6 +174,5 @@ class _Cell(Entry):
     def on_click(self) -> None:
         self._form.flip()
 
-    def on_key(self, event: events.Key) -> None:
-        if event.key == "space" and self._form.flip():
-            event.prevent_default()
+    def takes(self, key: events.Key) -> bool:
+        return key.key == "space" and self._form.flip()
