@@ -28,11 +28,11 @@ with atheris.instrument_imports(include=["workstation"]) if __name__ == "__main_
     from workstation.formats.tags import Tags
     from workstation.music import Bar, Grid, Instrument, Note
     from workstation.project.document import Document
-    from workstation.project.equivalence import essence
+    from workstation.project.equivalence import essence, means_the_same
     from workstation.project.merging import Conflict, merge_texts
     from workstation.project.performance import Performance
     from workstation.project.queries import selected
-    from workstation.project.splice import splice
+    from workstation.project.splice import emit_file, splice
 
 FOLDER = Path(tempfile.mkdtemp())
 atexit.register(shutil.rmtree, FOLDER, ignore_errors=True)
@@ -103,6 +103,8 @@ def splicing(data):
     with suppress(RemixError):
         document, wanted = Document(old, file), Document(new, file).data
         assert splice(document, document.data).text == old
+        assert means_the_same(document.data, wanted) == (essence(document.data) == essence(wanted))
+        assert essence(Document(emit_file(wanted), file).data) == essence(wanted)
         assert essence(Document(splice(document, wanted).text, file).data) == essence(wanted)
     try:
         merge_texts("version: 1\nedits:\n", old, new, file)
@@ -126,6 +128,16 @@ edits:
 stems:
   a: {x: *b}
 """
+POINTS = b"""version: 1
+mix:
+  gain:
+    bar 3: -6  # out
+edits:
+- {select: all, tune: 50%}
+- select: a-1
+  tune: 9%
+  curve: [{50%: 0, 60%: 1}]
+"""
 QUANTITIES = b"-1:02:30.5|+30 cents|1 bar + 1/2 beat|bar 9 beat 2.5|90 bpm|F#4-A5|under 300ms|442 Hz|1/8t|70%|1e3 dB"
 TARGETS = {
     "mp3": (mp3_frames, lambda: [encoded(".mp3", 1), encoded(".mp3", 2) + encoded(".mp3", 2)]),
@@ -144,6 +156,10 @@ TARGETS = {
         splicing,
         lambda: [
             REMIX + SEPARATOR + REMIX.replace(b"-1}", b"-2}").replace(b"  a:", b"  c: {}\n  a:"),
+            POINTS
+            + SEPARATOR
+            + POINTS.replace(b"{50%", b"{9%: 1, 50%").replace(b"    bar 3", b"    0:02: 1\n    bar 3"),
+            POINTS + SEPARATOR + b"version: 2\nedits: [{select: a-1, tune: 9%}, {select: all, tune: 50%}]\n",
             REMIX.replace(b"\n", b"\r\n")
             + SEPARATOR
             + b"edits: [{select: all}]\nmix:\n  note: |\n    two\n    lines\n",

@@ -9,15 +9,12 @@ from workstation.analysis.time_stamps import place_by_stamps
 from workstation.errors import RemixError
 from workstation.formats.audio import AudioInfo, probe, read_tags
 from workstation.formats.parts import stem_name
+from workstation.formats.suffixes import AUDIO_SUFFIXES
 from workstation.formats.track_names import channel_splits, take_name
 from workstation.limits import MAX_STEMS
 from workstation.music import RESIDUAL
 from workstation.project.performance import StemFile
 
-TRACK_SUFFIXES = (
-    *(".wav", ".bwf", ".rf64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".flac", ".wv", ".ape"),
-    *(".mp3", ".ogg", ".oga", ".opus", ".m4a", ".aac", ".wma"),
-)
 _DEEPEST = 3  # Ardour keeps a session's audio in interchange/NAME/audiofiles
 _TOUCHING = 0.001  # seconds by which a file may overlap the next piece of its track
 
@@ -57,7 +54,7 @@ def list_tracks(
 
 
 def _is_audio(path: Path) -> bool:
-    return path.suffix.lower() in TRACK_SUFFIXES and path.name[0] != "."
+    return path.suffix.lower() in AUDIO_SUFFIXES and path.name[0] != "."
 
 
 def _audio_files(folder: Path) -> list[Path]:

@@ -14,7 +14,7 @@ from workstation.errors import RemixError, unpack
 
 app = typer.Typer(
     help="Edit single notes of a recording, in a terminal or in plain text.",
-    epilog="Start with:  remix new song.flac --score song.mid -o song",
+    epilog="Start with:  remix song.flac\n\nIn a script:  remix new song.flac --score song.mid -o song",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -53,12 +53,20 @@ def _options(
     pass
 
 
+def _with_command(arguments: Sequence[str]) -> list[str]:
+    """A file or a folder alone is for the editor."""
+    names = {one.callback.__name__.replace("_", "-") for one in app.registered_commands if one.callback}
+    first = arguments[0] if arguments else "-"
+    is_path = not first.startswith("-") and first not in names and (os.path.lexists(first) or "." in first)
+    return ["edit", *arguments] if is_path else list(arguments)
+
+
 def run(arguments: Sequence[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):  # a console that cannot show ♭ or → must not end the command
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        app(list(arguments), prog_name="remix")
+        app(_with_command(arguments), prog_name="remix")
     except SystemExit as done:
         return done.code if isinstance(done.code, int) else int(done.code is not None)
     except RemixError as error:

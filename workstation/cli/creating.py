@@ -96,10 +96,19 @@ def align(project: ProjectArgument = Path(), jobs: Jobs = None) -> None:
         say(message)
 
 
-def edit(project: Annotated[Path | None, Argument(help="A project; without one, a start screen.")] = None) -> None:
+def edit(
+    project: Annotated[
+        Path | None, Argument(help="A project. With a recording, or with nothing, the start screen.")
+    ] = None,
+) -> None:
     """Open the terminal editor."""
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
-        raise RemixError("the editor needs a terminal. In a script, edit the YAML and use 'remix render'")
+        from workstation.editing.folders import input_kind, making_command
+
+        advice = "edit the YAML and use 'remix render'"
+        if project and (kind := input_kind(project)):
+            advice = f"make a project with:  {making_command(project, kind)}"
+        raise RemixError(f"the editor needs a terminal. In a script, {advice}")
     from workstation.tui import run_editor
 
     run_editor(project)

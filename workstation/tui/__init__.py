@@ -9,7 +9,7 @@ _COLLECT_AFTER_OBJECTS = 10_000
 
 
 def run_editor(project: Path | None) -> None:
-    """Edit `project` until the user quits; without one, begin at the start screen."""
+    """Edit `project` until the user quits; without one, or with a recording, begin at the start screen."""
     from workstation.errors import RemixError
     from workstation.playback.device import native_messages_hidden
     from workstation.tui.app import RemixApp

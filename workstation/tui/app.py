@@ -6,6 +6,7 @@ from typing import ClassVar
 from textual.app import App
 from textual.binding import Binding, BindingType
 
+from workstation.editing.folders import input_kind
 from workstation.errors import RemixError
 from workstation.playback.device import Opener, open_speakers
 from workstation.tui.colours import THEME
@@ -33,7 +34,8 @@ class RemixApp(App[RemixError | None], inherit_bindings=False):
         self.theme = THEME.name
 
     def on_mount(self) -> None:
-        self.push_screen(opening(self._project) if self._project else Start(), self._opened)
+        given = self._project
+        self.push_screen(opening(given) if given and not input_kind(given) else Start(given), self._opened)
 
     def _opened(self, result: Opened | RemixError | None) -> None:
         if isinstance(result, Opened):

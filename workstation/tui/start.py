@@ -15,7 +15,7 @@ from textual.screen import Screen
 from textual.widgets import Button, Input, Label, OptionList, Static
 
 import workstation
-from workstation.editing.folders import find_projects
+from workstation.editing.folders import SUFFIXES, find_projects, input_kind
 from workstation.editing.scores import SHARED_STAVES, shared_stems
 from workstation.editing.session import Session
 from workstation.errors import RemixError
@@ -26,26 +26,6 @@ from workstation.tui.dialogs.choices import Question
 from workstation.tui.dialogs.picker import Picker
 from workstation.tui.jobs import Jobs
 
-_KINDS = {
-    "project": (".yaml", ".yml"),
-    "recording": (
-        ".wav",
-        ".flac",
-        ".mp3",
-        ".ogg",
-        ".opus",
-        ".m4a",
-        ".aac",
-        ".webm",
-        ".mp4",
-        ".mov",
-        ".mkv",
-        ".aif",
-        ".aiff",
-        ".caf",
-    ),
-    "score": (".mid", ".midi", ".kar", ".rmi", ".musicxml", ".mxl", ".xml"),
-}
 _HINTS = {
     "project": "A project's folder or YAML file",
     "recording": "An audio or video file, or a folder of tracks",
@@ -133,12 +113,14 @@ class Start(Screen[Opened]):
         Binding("escape", "app.quit"),
     ]
 
-    def __init__(self) -> None:
+    def __init__(self, given: Path | None = None) -> None:
+        """`given` is a recording or a score to begin with."""
         super().__init__()
+        self._given = given
         self._found = list(islice(find_projects(Path()), _MOST_PROJECTS))
         self.inputs = {name: Entry(hint=hint, name=name) for name, hint in _HINTS.items()}
         self.note = Static(classes="note -error")
-        self._jobs = Jobs(self, lambda error: self.note.update(literal(error_text(error))))
+        self._jobs = Jobs(self, lambda error: self._complain(error_text(error)))
 
     def compose(self) -> ComposeResult:
         with Vertical(id="welcome"):
@@ -161,13 +143,34 @@ class Start(Screen[Opened]):
         )
 
     def on_mount(self) -> None:
-        if not self._found:
+        if self._given:
+            self._take(self._given)
+        elif not self._found:
             self.inputs["recording"].focus()
+
+    def _take(self, path: Path) -> None:
+        """Put a recording or a score in its field. A recording that has a project already leads to that."""
+        kind = input_kind(path) or "recording"
+        self.inputs[kind].value = str(path)
+        made = [at for at, remix in enumerate(self._found) if kind == "recording" and remix.parent == _folder_for(path)]
+        self.note.remove_class("-error")
+        if made:
+            self.query_one(OptionList).focus().highlighted = made[0]
+            self.note.update(literal(f"Enter opens {self._found[made[0]]}. For a new project, name another folder."))
+        elif kind == "recording":
+            self.inputs["score"].focus()
+            self.note.update("Name its score if you have one, and press enter.")
+        else:
+            self.inputs["recording"].focus()
+            self.note.update("Name a recording of this score.")
+
+    def _complain(self, text: str) -> None:
+        self.note.add_class("-error").update(literal(text))
 
     def _fields(self, *names: str) -> Grid:
         cells: list[Label | Input | Button] = []
         for name in names:
-            browse = Button("Browse", name=name, compact=True) if name in _KINDS else Label()
+            browse = Button("Browse", name=name, compact=True) if name in SUFFIXES else Label()
             cells += [Label(name), self.inputs[name], browse]
         return Grid(*cells)
 
@@ -178,8 +181,11 @@ class Start(Screen[Opened]):
         name = event.input.name or ""
         if name in ("project", "recording") and not self._path(name):
             self._browse(name)
+        elif name == "project" and input_kind(path := self._path(name) or Path()):
+            self.inputs[name].value = ""
+            self._take(path)
         elif name == "project":
-            self._run(opening(self._path(name) or Path()))
+            self._run(opening(path))
         elif name == "recording":
             self.inputs["score"].focus()
         else:
@@ -207,7 +213,7 @@ class Start(Screen[Opened]):
 
         near = self._path(name) or self._path("recording")
         self.app.push_screen(
-            Picker(f"Choose the {name}", near.parent if near else Path(), _KINDS[name], folders=name == "recording"),
+            Picker(f"Choose the {name}", near.parent if near else Path(), SUFFIXES[name], folders=name == "recording"),
             picked,
         )
 
@@ -221,7 +227,7 @@ class Start(Screen[Opened]):
             else:
                 self._run(making(recording, None, folder, melody_only=melody_only))
         else:
-            self.note.update("Choose a recording first.")
+            self._complain("Choose a recording first.")
             self.inputs["recording"].focus()
 
     def _offer_divisi(self, recording: Path, score: Path, folder: Path, shared: Sequence[str]) -> None:
@@ -240,6 +246,6 @@ class Start(Screen[Opened]):
             if isinstance(result, Opened):
                 self.dismiss(result)
             else:
-                self.note.update(literal(error_text(result) if result else ""))
+                self._complain(error_text(result) if result else "")
 
         self.app.push_screen(working, finished)

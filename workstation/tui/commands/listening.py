@@ -7,6 +7,7 @@ import numpy as np
 from workstation import units
 from workstation.editing.forms import Field, Values
 from workstation.tui.command import Command, Hint, pair, selection
+from workstation.tui.commands.selecting import go_to_words
 from workstation.tui.dialogs.form import Form
 from workstation.tui.interface import UI
 from workstation.tui.state import State
@@ -68,16 +69,18 @@ def _to_edge(state: State, transport: Transport, sign: int) -> None:
 
 async def _go_to(state: State, ui: UI, transport: Transport) -> None:
     performance = state.table.performance
+    has_lyrics = any(note.lyric for note in performance.notes)
 
     async def accept(values: Values) -> None:
         text = str(values["place"])
-        _go(
-            state,
-            transport,
-            performance.time_of(units.place(f"bar {text}" if text.isdigit() and performance.grid else text)),
-        )
+        if has_lyrics and text and not any(map(str.isdigit, text)):
+            go_to_words(state, ui, transport, text)
+        else:
+            place = units.place(f"bar {text}" if text.isdigit() and performance.grid else text)
+            _go(state, transport, performance.time_of(place))
 
     help_text = "A bar, such as 9 or bar 9 beat 3, or a time, such as 1:30" if performance.grid else "Such as 1:30"
+    help_text += ", or a word" * has_lyrics
     await ui.ask(Form("Go to", [Field("place", "", help_text)], accept))
 
 
@@ -103,6 +106,6 @@ COMMANDS = [
     *pair("bar_{back|forward}", ("pageup b", "pagedown w"), "Playhead {back|forward} a bar", _by_bar),
     *pair("column_{back|forward}", ("ctrl+left ;", "ctrl+right '"), "Playhead {back|forward} a column", _by_column),
     *pair("go_{start|end}", ("home", "end"), "Playhead to the {start|end}", _to_edge),
-    Command("go_to", "g", "Go to a bar or a time", _go_to),
+    Command("go_to", "g", "Go to a bar, a time or a word", _go_to),
     Command("previews", "", "Play notes as they are changed, on or off", _toggle_previews),
 ]

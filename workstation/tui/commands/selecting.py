@@ -2,11 +2,14 @@
 
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from workstation.editing.arranging import bars_called
+from workstation.editing.finding import occurrences, outer_rows, vocabulary
 from workstation.editing.forms import Field, Values
+from workstation.editing.preferences import recalled, remember
 from workstation.errors import RemixError
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, lead, pair
@@ -102,6 +105,47 @@ async def _by_selector(state: State, changes: Changes, ui: UI) -> None:
     )
 
 
+def _outer_line(state: State, line: str) -> None:
+    """Of the selected notes; of one note's whole stem; or with none selected, of every stem."""
+    table, among = state.table, state.chosen
+    if len(among) < 2:
+        among = np.flatnonzero(state.selectable if state.lead is None else table.stem == table.stem[state.lead])
+    if not len(rows := outer_rows(table, line, among)):
+        raise Hint(f"None of these notes is in the {line} line.")
+    state.select(rows)
+    state.reveal()
+
+
+def go_to_words(state: State, ui: UI, transport: Transport, phrase: str, *, every: bool = False) -> None:
+    """Select the next time that `phrase` is sung, from the playhead on, and go there."""
+    table = state.table
+    if not (found := [rows for rows in occurrences(table, phrase) if state.selectable[rows].all()]):
+        raise ValueError(f"only other parts sing '{phrase}'")
+    ahead = (at for at, rows in enumerate(found) if table.start[rows[0]] > state.playhead - 0.01)
+    after_selected = (at + 1 for at, rows in enumerate(found) if set(rows) == set(state.chosen))
+    at = next(chain(after_selected, ahead), 0) % len(found)
+    state.select(np.concatenate(found) if every else found[at], int(found[at][0]))
+    state.reveal_lead()
+    transport.seek(table.start[found[at][0]])
+    ui.say(f"“{phrase}” in {table.placement(found[at][0]).stem}: {at + 1} of {len(found)}")
+
+
+async def _find_word(state: State, ui: UI, transport: Transport) -> None:
+    path, words = state.table.plan.remix.path, vocabulary(state.table.performance)
+    if not words:
+        raise Hint("These notes have no lyrics.")
+
+    async def accept(values: Values) -> None:
+        go_to_words(state, ui, transport, values["words"], every=values["every"])
+        remember(path, "find", {"words": values["words"]})
+
+    fields = [
+        Field("words", "", "A word or a phrase. The same again goes to the next time", words),
+        Field("every", False, "Select every time that it is sung"),
+    ]
+    await ui.ask(Form("Find in the lyrics", recalled(path, "find", fields), accept, verb="Find"))
+
+
 COMMANDS = [
     *pair("select_{previous|next}", ("left", "right"), "Select the {previous|next} note", _step, place="roll"),
     *pair(
@@ -126,6 +170,11 @@ COMMANDS = [
         "select_pitch_class", "S", "Select the same pitch in every octave", partial(_same_pitch, octaves=True), "roll"
     ),
     Command("select_stem", "i", "Select the note's whole stem", _same_stem, "roll"),
+    Command("select_top", "", "Select the top line of the selection or stem", partial(_outer_line, line="top")),
+    Command(
+        "select_bottom", "", "Select the bottom line of the selection or stem", partial(_outer_line, line="bottom")
+    ),
+    Command("find_word", "ctrl+f", "Find a word of the lyrics, and select its notes", _find_word),
     Command("select_bars", "B", "Select a range of bars", _bars),
     Command("select_all", "a ctrl+a", "Select everything", _all),
     Command("select_edited", "", "Select the edited notes", _edited, mode="edit"),
