@@ -45,6 +45,11 @@ def test_faders_are_exact_and_need_no_separation(tmp_path, tracks):
         project.render(stems=tmp_path / "p" / "tracks", output=tmp_path / "p" / "tracks" / "Cello.wav")
 
 
+def test_practice_tracks_of_an_untagged_folder_have_the_projects_name(tmp_path, tracks):
+    cello, _ = scored(tmp_path).export(practice=tmp_path / "out", format="flac")
+    assert read_tags(cello, probe(cello)).text["title"] == "Cello - p"
+
+
 def test_an_edit_stays_within_its_track(tmp_path, tracks):
     project = scored(tmp_path, link=True)
     project.edit("violin-5", transpose=2)

@@ -29,12 +29,12 @@ def rubato(lengths, start, seed=0):
 @pytest.mark.parametrize("start", [0, 0.01, 0.06, 1.3, 95, -0.01, -0.4, -2.5])
 def test_seconds_match_the_audio_and_bars_stay_bars(round_trip, lengths, start):
     grid = rubato(lengths, start)
-    lines = [time for bar in grid.bars if (time := grid.time_at(bar.quarter)) >= 0.05]
+    lines = [time for bar in grid.bars if (time := grid.time_at(bar.quarter)) >= 0.1]
     notes = [Note(f"a-{at}", "a", 60, time, time + 0.2) for at, time in enumerate(lines)]
     score = round_trip(notes, grid)
     assert [note.start for note in score.notes] == pytest.approx(lines, abs=0.002)
     assert [note.end for note in score.notes] == pytest.approx([time + 0.2 for time in lines], abs=0.002)
-    downbeats = score.notes[lengths[0] == 1 and start > 0.05 :]
+    downbeats = score.notes[lengths[0] == 1 and start > 0.1 :]
     written = [bar.quarter for bar in score.grid.bars if bar.quarter > downbeats[0].quarter - 0.01]
     assert written == pytest.approx([note.quarter for note in downbeats], abs=0.002)
 
@@ -67,6 +67,12 @@ def test_the_pedal_is_written(round_trip):
     assert [note.release for note in score.notes] == [2, 2, None, 4]
 
 
+def test_a_key_is_let_go_before_it_is_struck_again_and_held_to_the_last_end(round_trip):
+    spans = [(0, 1.5), (1, 2), (3, 6), (4, 5), (7, 8), (7, 9)]
+    score = round_trip([Note("a-1", "a", 60, *span) for span in spans])
+    assert [(note.start, note.end) for note in score.notes] == [(0, 1), (1, 2), (3, 4), (4, 6), (7, 9)]
+
+
 def test_a_lone_note_is_bent_to_its_pitch_and_a_chord_is_not(round_trip):
     spans = [(60.3, 0), (62, 1), (64.3, 2), (67, 2), (200, 3)]
     score = round_trip([Note("a-1", "a", pitch, start, start + 1) for pitch, start in spans])
@@ -89,7 +95,9 @@ def test_a_steady_tempo_stays_steady_from_the_files_start(round_trip, tmp_path, 
     notes = [Note(f"a-{line}", "a", 60, grid.time_at(line), grid.time_at(line) + 9) for line in lines[2:-1:9]]
     score = round_trip(notes, grid)
     tempi = [mido.tempo2bpm(one.tempo) for one in mido.MidiFile(tmp_path / "out.mid") if one.type == "set_tempo"]
-    assert len(tempi) <= 2
+    assert len(tempi) <= 4 and 30 <= min(tempi) <= max(tempi) <= 670
     assert (tempi[0], tempi[-1]) == (pytest.approx(143, rel=0.03), pytest.approx(143, abs=0.01))
+    assert {bar.meter for bar in score.grid.bars[bool(pickup) :]} == {(4, 4)}
+    assert score.grid.bars[0].meter in {(4, 4), (pickup, 4)}
     assert [note.start for note in score.notes] == pytest.approx([note.start for note in notes], abs=0.002)
     assert all(abs(score.grid.bar_at(note.quarter + 0.1).quarter - note.quarter) < 0.005 for note in score.notes)

@@ -2,6 +2,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import soxr
 from scipy.signal import resample, resample_poly
 
 from workstation.dsp.audio import Clip, silence
@@ -19,9 +20,10 @@ def gain_of(audio, rate, ceiling, step=None):
 
 
 def true_peak(audio):
-    """By two interpolators that the limiter does not use."""
+    """By three interpolators that the limiter does not use."""
     padded = np.pad(audio, ((512, 512), (0, 0)))
-    return 20 * np.log10(max(np.abs(resample(padded, 16 * len(padded))).max(), resample_poly(padded, 4, 1).max()))
+    finer = resample(padded, 16 * len(padded)), resample_poly(padded, 4, 1), soxr.resample(padded, 1, 8, "VHQ")
+    return 20 * np.log10(max(np.abs(one).max() for one in finer))
 
 
 def signals(rate):

@@ -1,9 +1,10 @@
-"""A score's own tuning, which must not count a second time when the recording's is measured."""
+"""Keeping a tuning from counting twice: a score's own when the recording's is measured, or one in the notes' names."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 
-from workstation.music import Score
+from workstation.music import Note, Score
 
 _WRONG_SEMITONE = 75  # cents between two tunings, beyond which they are better read as a semitone apart
 
@@ -17,6 +18,18 @@ def at_concert_pitch(score: Score) -> tuple[Score, float]:
         return score, 0.0
     notes = (replace(one, pitch=round(one.pitch - offset, 2)) if one.stem in pitched else one for one in score.notes)
     return replace(score, notes=tuple(notes)), 100 * offset
+
+
+def is_transposed(played: Iterable[Note], score: Score) -> bool:
+    """Whether most notes are not even in the written pitch's octaves."""
+    written = {note.id: note.pitch for note in score.notes if not score.instruments[note.stem].drums}
+    moved = [round(note.pitch - written[note.id]) % 12 != 0 for note in played if note.id in written]
+    return sum(moved) > len(moved) / 2
+
+
+def within_a_semitone(wanted: float, own: float) -> float:
+    """`wanted`, less the whole semitones that notes which are named by their sound hold already."""
+    return wanted - 100 * round((wanted - own) / 100) if abs(wanted - own) > _WRONG_SEMITONE else wanted
 
 
 def nearest_tuning(measured: float, stated: float) -> float:

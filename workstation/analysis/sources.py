@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from workstation.analysis.concert_pitch import at_concert_pitch, nearest_tuning
+from workstation.analysis.concert_pitch import at_concert_pitch, is_transposed, nearest_tuning
 from workstation.analysis.density import check_density
 from workstation.dsp.tone import Tone
 from workstation.dsp.tuning import drift_at
@@ -88,6 +88,7 @@ def notes_from_score(
         grid=result.grid,
         tuning=round(nearest_tuning(result.tuning, stated_tuning) if aligned else result.tuning, 1),
         key=Scale.of(result.keys[0]) if result.keys else guess_key(pitched),
+        named_by_sound=is_transposed(result.notes, score),
         drift=result.drift,
         key_changes=result.keys[1:],
         sections=result.sections,

@@ -118,7 +118,7 @@ def create(
             source = NoteSource(found, source.files, [*findings, *source.findings])
         if bars:
             source = source_with_bars(source, bars, summed if source.performance.stem_files else file, progress)
-        performance = source.performance
+        performance = source.performance if score else replace(source.performance, named_by_sound=True)
         method = method or performance.method or (DEFAULT_FOR_MELODY if performance.backing else DEFAULT_WITH_SCORE)
         performance = replace(performance, method=method, revision=METHODS[method].revision)
         _write(folder, source._replace(performance=performance), audio, score_path, link=link, muted=muted)

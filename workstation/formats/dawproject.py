@@ -1,15 +1,17 @@
 """Writing DAWproject 1.0: a ZIP of `project.xml`, `metadata.xml` and audio files.
 
-The arrangement is timed in beats, which are quarter notes. Audio clips count their content in seconds, so that a DAW
-plays them unstretched.
+The arrangement is timed in beats, which are quarter notes. An audio clip's warp points are those of the tempo map, so
+that a DAW plays it unstretched.
 """
 
+import math
 import re
 import shutil
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count, pairwise
 from pathlib import Path
 from xml.etree import ElementTree
@@ -17,6 +19,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from workstation.escaping import portable_name
 from workstation.formats.atomic import replacing
+from workstation.formats.midi_out import key_of, without_overlaps
 from workstation.formats.midi_sysex import DRUM_CHANNEL
 from workstation.formats.tags import Tags
 from workstation.formats.tempo_map import TICKS, TempoMap
@@ -36,6 +39,7 @@ _METADATA = {
 """In the schema's order."""
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _USUAL_VOLUME_RANGE, _USUAL_TEMPOS = 2.0, (20.0, 666.0)  # as in the format's own example
+_TEMPO_LEEWAY = 1.02  # half a metronome's step
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ class NoteTrack:
     name: str
     instrument: Instrument
     notes: Sequence[Note]
+    mute: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,18 @@ class Song:
     seconds: float
     rate: int
     channels: int
+    clips: bool = False
+    """Whether to cut the audio at every change of tempo, for a DAW that reads only a clip's outer warp points."""
+
+    @cached_property
+    def tempo(self) -> TempoMap:
+        ends = (note.sounding_end for track in self.notes for note in track.notes)
+        return TempoMap(self.grid, max([self.seconds, *ends]))
+
+    @property
+    def has_even_clips(self) -> bool:
+        """A steady piece is cut after its lead-in, which suits every reader."""
+        return self.clips or len(self.tempo.changes) <= 2
 
 
 class Archive:
@@ -131,9 +148,7 @@ def _linear(decibels: float) -> float:
 
 class _Project:
     def __init__(self, song: Song, application: tuple[str, str]) -> None:
-        self._song, self._ids = song, (f"id{number}" for number in count())
-        ends = (note.sounding_end for track in song.notes for note in track.notes)
-        self._tempo = TempoMap(song.grid, max([song.seconds, *ends]))
+        self._song, self._tempo, self._ids = song, song.tempo, (f"id{number}" for number in count())
         self.root = Element("Project", version="1.0")
         _child(self.root, "Application", name=application[0], version=application[1])
         transport, self._structure = _child(self.root, "Transport"), _child(self.root, "Structure")
@@ -171,25 +186,45 @@ class _Project:
         _child(points, "Target", parameter=parameter)
         return points
 
-    def _clip(self, lanes: Element, name: str, seconds: float, unit: str) -> Element:
-        clips, length = _child(lanes, "Clips", id=next(self._ids)), self._tempo.quarters(seconds)
-        return _child(clips, "Clip", name=name, time=0, duration=length, contentTimeUnit=unit, playStart=0)
+    def _clip(self, clips: Element, name: str, start: float, end: float, offset: float = 0) -> Element:
+        return _child(
+            clips, "Clip", name=name, time=start, duration=end - start, contentTimeUnit="beats", playStart=offset
+        )
 
     def _audio_track(self, track: AudioTrack) -> None:
-        song = self._song
-        clip = self._clip(self._track(track.name, "audio", track.channel), track.name, song.seconds, "seconds")
+        song, tempo = self._song, self._tempo
+        clips = _child(self._track(track.name, "audio", track.channel), "Clips", id=next(self._ids))
         shape = {"channels": song.channels, "sampleRate": song.rate, "duration": song.seconds}
-        _child(_child(clip, "Audio", id=next(self._ids), timeUnit="seconds", **shape), "File", path=track.file)
+        corners = [(tick / TICKS, tempo.seconds(tick / TICKS)) for tick, _ in tempo.changes]
+        corners = [corners[0], *(one for one in corners[1:] if one[1] < song.seconds)]
+        corners.append((tempo.quarters(song.seconds), song.seconds))
+
+        def add(clip: Element, warps: Iterable[tuple[float, float]]) -> None:
+            parent = _child(clip, "Warps", id=next(self._ids), timeUnit="beats", contentTimeUnit="seconds")
+            _child(_child(parent, "Audio", id=next(self._ids), timeUnit="seconds", **shape), "File", path=track.file)
+            for quarter, time in warps:
+                _child(parent, "Warp", time=quarter, contentTime=time)
+
+        if not song.has_even_clips:
+            add(self._clip(clips, track.name, 0, corners[-1][0]), corners)
+            return
+        for ((start, time), (end, _)), (_, microseconds) in zip(pairwise(corners), tempo.changes, strict=False):
+            speed = 1e6 / microseconds
+            add(self._clip(clips, track.name, start, end, time * speed), [(0, 0), (song.seconds * speed, song.seconds)])
 
     def _note_track(self, track: NoteTrack) -> None:
-        lanes = self._track(f"{track.name} notes", "notes", Channel())
-        seconds = max(self._song.seconds, *(note.sounding_end for note in track.notes))
-        notes = _child(self._clip(lanes, track.name, seconds, "beats"), "Notes", id=next(self._ids))
+        clips = _child(
+            self._track(f"{track.name} notes", "notes", Channel(mute=track.mute)), "Clips", id=next(self._ids)
+        )
+        end = self._tempo.quarters(max(self._song.seconds, *(note.sounding_end for note in track.notes)))
+        notes = _child(self._clip(clips, track.name, 0, end), "Notes", id=next(self._ids))
         channel = DRUM_CHANNEL if track.instrument.drums else 0
-        for note, key, end in _keys_held(track.notes):
+        for note in _keys_held(track.notes, self._tempo):
             start = self._tempo.quarters(note.start)
-            length = max(self._tempo.quarters(end) - start, 1 / TICKS)
-            _child(notes, "Note", time=start, duration=length, channel=channel, key=key, vel=note.velocity / 127)
+            length = max(self._tempo.quarters(note.end) - start, 1 / TICKS)
+            _child(
+                notes, "Note", time=start, duration=length, channel=channel, key=key_of(note), vel=note.velocity / 127
+            )
 
     def _markers(self, arrangement: Element) -> None:
         if marks := marks_between(self._song.sections, self._tempo.origin, float("inf")):
@@ -198,7 +233,7 @@ class _Project:
                 _child(markers, "Marker", time=mark.quarter - self._tempo.origin, name=mark.name)
 
     def _tempos(self, transport: Element, arrangement: Element) -> None:
-        changes = [(tick / TICKS, 60e6 / microseconds) for tick, microseconds in self._tempo.changes]
+        changes = [(tick, 60e6 / microseconds) for tick, microseconds in self._tempo.changes]
         bpms, name = [bpm for _, bpm in changes], next(self._ids)
         _child(
             transport,
@@ -208,27 +243,35 @@ class _Project:
             unit="bpm",
             min=min(_USUAL_TEMPOS[0], *bpms),
             max=max(_USUAL_TEMPOS[1], *bpms),
-            value=bpms[0],
+            value=self._transport_tempo(),
         )
         points = self._points(arrangement, "TempoAutomation", name, unit="bpm")
         # Each step is drawn with both its corners, so it is a step even to a reader that joins all points by lines.
-        corners = [changes[0], *(one for (_, old), new in pairwise(changes) for one in ((new[0], old), new))]
-        for time, bpm in corners:
-            _child(points, "RealPoint", time=time, value=bpm, interpolation="hold")
+        # They lie a tick apart, since openDAW refuses two points at one time.
+        corners = {tick - 1: old for (_, old), (tick, _) in pairwise(changes)} | dict(changes)
+        for tick, bpm in sorted(corners.items()):
+            _child(points, "RealPoint", time=tick / TICKS, value=bpm, interpolation="hold")
+
+    def _transport_tempo(self) -> float:
+        """The main tempo. A reader that knows no other ends the audio by it, so it leans to the one that fits that."""
+        song, main = self._song, 60e6 / self._tempo.main_tempo
+        if len(self._tempo.changes) <= 2:
+            return 60e6 / self._tempo.changes[-1][1]
+        mean = 60 * self._tempo.quarters(song.seconds) / song.seconds if song.seconds else main
+        return min(max(mean, main / _TEMPO_LEEWAY), main * _TEMPO_LEEWAY)
 
     def _signatures(self, transport: Element, arrangement: Element) -> None:
-        signatures, name = list(self._tempo.signatures()), next(self._ids)
-        _child(transport, "TimeSignature", id=name, numerator=signatures[0][1], denominator=signatures[0][2])
+        (beats, unit), name = self._tempo.main_meter, next(self._ids)
+        _child(transport, "TimeSignature", id=name, numerator=beats, denominator=unit)
         points = self._points(arrangement, "TimeSignatureAutomation", name)
-        for tick, beats, unit in signatures:
+        for tick, beats, unit in self._tempo.signatures():
             _child(points, "TimeSignaturePoint", time=tick / TICKS, numerator=beats, denominator=unit)
 
 
-def _keys_held(notes: Iterable[Note]) -> list[tuple[Note, int, float]]:
-    """Each note with its key and its end. The pedal is written as length, up to when the key is struck again."""
+def _keys_held(notes: Iterable[Note], tempo: TempoMap) -> list[Note]:
+    """The pedal is written as length, up to when the key is struck again."""
     held, struck = [], dict[int, float]()
-    for note in sorted(notes, key=lambda note: -note.start):
-        key = min(max(round(note.pitch), 0), 127)
-        held.append((note, key, max(note.end, min(note.sounding_end, struck.get(key, note.sounding_end)))))
-        struck[key] = note.start
+    for note in reversed(without_overlaps(notes, tempo)):
+        held.append(replace(note, end=max(note.end, min(note.sounding_end, struck.get(key_of(note), math.inf)))))
+        struck[key_of(note)] = note.start
     return held[::-1]

@@ -4,6 +4,7 @@ import io
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import mido
@@ -13,13 +14,14 @@ from workstation.formats.atomic import write_bytes
 from workstation.formats.general_midi import CHOIR
 from workstation.formats.midi_channel import DAMPER, DATA, DATA_LOW, RPN_HIGH, RPN_LOW
 from workstation.formats.midi_sysex import DRUM_CHANNEL
-from workstation.formats.tempo_map import TICKS, TempoMap
+from workstation.formats.tempo_map import SLOWEST, TICKS, TempoMap
 from workstation.music import Bar, Grid, Instrument, KeySignature, Note, SectionMark, marks_between
 from workstation.scales import Scale
 
 _LEGATO = 0.08  # seconds by which notes may overlap and still be one line
 _MELODIC = [channel for channel in range(16) if channel != DRUM_CHANNEL]
 _USUAL_RANGE, _WIDEST_RANGE = 2, 48  # semitones of pitch bend: General MIDI's default, and MPE's
+_SAME_TEMPO = 0.03  # less than a metronome's step
 _BEND_STEP = 0.01  # seconds between the bends that draw a curve
 
 _Timed = tuple[int, mido.Message | mido.MetaMessage]
@@ -36,7 +38,7 @@ def write_midi(
 ) -> None:
     """A type 1 file with a track to each stem. Without a grid, it is in 4/4 at 120 beats a minute.
 
-    Time before the first bar becomes a lead-in bar, and whatever lies before 0 seconds is cut off.
+    Time before the first bar becomes whole bars of lead-in, and whatever lies before 0 seconds is cut off.
     """
     stems: dict[str, list[Note]] = defaultdict(list)
     for note in sorted((note for note in notes if note.end > 0), key=lambda note: note.start):
@@ -57,10 +59,33 @@ def write_midi(
             mido.Message("program_change", channel=channel, program=program),
         ]
         controls = [] if instrument.drums else [*_pedal(stems[stem], tempo, channel)]
-        playing = _playing(stems[stem], tempo, channel)
+        playing = _playing(without_overlaps(stems[stem], tempo), tempo, channel)
         midi.tracks.append(_track([*((0, message) for message in opening), *controls, *playing]))
     midi.save(file=(data := io.BytesIO()))
     write_bytes(path, data.getvalue())
+
+
+def key_of(note: Note) -> int:
+    return min(max(round(note.pitch), 0), 127)
+
+
+def without_overlaps(notes: Iterable[Note], tempo: TempoMap) -> list[Note]:
+    """In order, and one at a time on each key, since the end of either would silence both.
+
+    A key that is struck again stays down until the later of the two ends. Notes that start together become one.
+    """
+    played: list[Note] = []
+    latest: dict[int, int] = {}
+    for note in sorted(notes, key=lambda note: note.start):
+        if (at := latest.get(key_of(note))) is not None:
+            held, end = played[at], max(played[at].end, note.end)
+            if tempo.tick(held.start) == tempo.tick(note.start):
+                played[at] = replace(held, end=end, velocity=max(held.velocity, note.velocity))
+                continue
+            played[at], note = replace(held, end=min(held.end, note.start)), replace(note, end=end)
+        latest[key_of(note)] = len(played)
+        played.append(note)
+    return played
 
 
 def _timing(tempo: TempoMap) -> Iterator[_Timed]:
@@ -72,8 +97,17 @@ def _timing(tempo: TempoMap) -> Iterator[_Timed]:
         if bar.number != expected:
             yield tempo.tick_of(bar), mido.MetaMessage("marker", text=f"bar {bar.number}")
         expected = bar.number + 1
-    for tick, microseconds in tempo.changes:
+    for tick, microseconds in _main_tempo_first(tempo):
         yield tick, mido.MetaMessage("set_tempo", tempo=microseconds)
+
+
+def _main_tempo_first(tempo: TempoMap) -> list[tuple[int, int]]:
+    """Some programs read only the first tempo. So the main one gets the first tick, and the next makes up for that."""
+    (_, opening), *later = tempo.changes
+    if not later or later[0][0] < 2 or abs(opening / tempo.main_tempo - 1) < _SAME_TEMPO:
+        return tempo.changes
+    made_up = opening + round((opening - tempo.main_tempo) / (later[0][0] - 1))
+    return [(0, tempo.main_tempo), (1, min(max(made_up, 1), SLOWEST)), *later]
 
 
 def _marks(keys: Sequence[KeySignature], sections: Sequence[SectionMark], bars: Sequence[Bar]) -> Iterator[_Timed]:
@@ -106,7 +140,7 @@ def _playing(notes: Sequence[Note], tempo: TempoMap, channel: int) -> Iterator[_
         ):
             yield 0, mido.Message("control_change", channel=channel, control=control, value=value)
     for index, note in enumerate(notes):
-        key, start = min(max(round(note.pitch), 0), 127), tempo.tick(note.start)
+        key, start = key_of(note), tempo.tick(note.start)
         following = notes[index + 1].start if index + 1 < len(notes) else math.inf
         overlap = min(_LEGATO, (note.end - note.start) / 2)
         is_alone = busy_until <= note.start + overlap and following >= note.end - overlap

@@ -1,6 +1,7 @@
 """A grid as a sequencer holds it: bars from 0 seconds, time signatures, and a tempo that changes in steps."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -13,12 +14,13 @@ from workstation.music import Bar, Grid
 TICKS = 960
 """To a quarter note."""
 _STEADY = Grid((Bar(1, 0, 4),), (0, 4), (0, 2))
-_SLOWEST = 0xFFFFFF  # microseconds to a quarter note
+SLOWEST = 0xFFFFFF  # microseconds to a quarter note
 _SHORTEST_LEAD_IN = 0.03  # seconds; less is taken up by the first beat
 _ROUNDING = 0.0012  # seconds: beats are stored in milliseconds, and that must not become changes of tempo
 _STEADY_BEATS = 6  # fewer can line up by chance
-_SETTLING = 2  # quarters over which a steady piece makes up its lead-in's rounding, by at most 1.6 % of the tempo
-_LEAD_IN_RATIO = 1.5  # how far a lead-in's tempo may be from the music's, for the sake of whole beats
+_SETTLING = 2  # quarters over which a steady piece makes up a start that is off its beat
+_TEMPO_GRID = 1 / 12  # quarters; openDAW changes tempo only on these
+_FAST_PACE, _SLOW_PACE = 60 / 666, 60 / 30  # seconds to a quarter: Bitwig's fastest tempo, and openDAW's slowest
 
 
 class TempoMap:
@@ -29,29 +31,37 @@ class TempoMap:
 
     def __init__(self, grid: Grid | None, seconds: float) -> None:
         grid = grid or _STEADY
-        points = _tempo_points(grid)
-        opens_steady, ends_steady = np.diff(points)[[0, -1]] >= _STEADY_BEATS
-        self.bars = _bars_from_zero(grid, is_steady=opens_steady)
+        self.bars = _bars_from_zero(grid)
         self.origin = self.bars[0].quarter
         self.changes: list[tuple[int, int]] = []
+        start, end = max(grid.bars[0].quarter, grid.quarter_at(0)), grid.bars[-1].quarter + grid.bars[-1].quarters
+        start = min(start, end - grid.bars[-1].quarters / 2)
+        self.main_tempo = _microseconds(grid.time_at(end) - grid.time_at(start), end - start)
+        """The mean over the music's bars."""
+        indices = _tempo_points(grid)
         ticks, times = [0], [0.0]
-        last = max(grid.quarters[-1], grid.quarter_at(seconds), self.origin) + 1
-        start = grid.bars[0].quarter
-        if opens_steady:
-            start = max(start, min(math.ceil(self.origin + _SETTLING), grid.quarters[points[1]]))
-        inner = [grid.quarters[point] for point in points if grid.quarters[point] >= start]
-        for quarter in sorted({start, *inner, last}):
-            tick, time = round((quarter - self.origin) * TICKS), grid.time_at(quarter)
-            if tick > ticks[-1] and time > times[-1]:
-                quarters = (tick - ticks[-1]) / TICKS
-                tempo = min(max(round((time - times[-1]) / quarters * 1e6), 1), _SLOWEST)
-                if quarter == last and ends_steady and self.changes:
-                    tempo = self.changes[-1][1]
-                if not self.changes or self.changes[-1][1] != tempo:
-                    self.changes.append((ticks[-1], tempo))
+        for quarter, time in _from_zero(grid, indices, self.origin):
+            if (tick := round((quarter - self.origin) * TICKS)) > ticks[-1] and time > times[-1]:
+                tempo = _microseconds(time - times[-1], (tick - ticks[-1]) / TICKS)
+                self._change(ticks[-1], tempo)
+                times.append(times[-1] + (tick - ticks[-1]) / TICKS * tempo / 1e6)
                 ticks.append(tick)
-                times.append(times[-1] + quarters * tempo / 1e6)
-        self._ticks, self._seconds = np.array(ticks, float), np.array(times)
+        ends_steady = indices[-1] - indices[-2] >= _STEADY_BEATS and self.changes
+        self._change(ticks[-1], tempo := self.changes[-1][1] if ends_steady else self.main_tempo)
+        more = math.ceil(max(seconds - times[-1], 0) * 1e6 / tempo) + 1
+        self._ticks = np.array([*ticks, ticks[-1] + more * TICKS], float)
+        self._seconds = np.array([*times, times[-1] + more * tempo / 1e6])
+
+    def _change(self, tick: int, tempo: int) -> None:
+        if not self.changes or self.changes[-1][1] != tempo:
+            self.changes.append((tick, tempo))
+
+    @property
+    def main_meter(self) -> tuple[int, int]:
+        return Counter(bar.meter for bar in reversed(self.bars)).most_common(1)[0][0]
+
+    def seconds(self, quarters: float) -> float:
+        return float(np.interp(quarters * TICKS, self._ticks, self._seconds))
 
     def quarters(self, seconds: float) -> float:
         """Counted from 0 seconds."""
@@ -73,6 +83,24 @@ class TempoMap:
             in_force = (count, unit) if math.isclose(4 * count / unit, bar.quarters) else None
 
 
+def _microseconds(seconds: float, quarters: float) -> int:
+    return min(max(round(seconds / quarters * 1e6), 1), SLOWEST)
+
+
+def _from_zero(grid: Grid, indices: list[int], origin: float) -> list[tuple[float, float]]:
+    """The quarters and seconds between which the tempo is constant."""
+    start = grid.bars[0].quarter
+    silence, opening = grid.time_at(start), []
+    if origin >= start:  # no lead-in, so the first beats make up what lies before them
+        if indices[1] - indices[0] >= _STEADY_BEATS:
+            start = min(math.ceil(origin + _SETTLING), grid.quarters[indices[1]])
+        if silence >= _SHORTEST_LEAD_IN:  # too short for a bar: it passes slowly, so the first notes are hardly late
+            late = math.ceil(silence / _SLOW_PACE / _TEMPO_GRID) * _TEMPO_GRID
+            opening, start = [(origin + late, silence)], max(start, origin + math.ceil(2 * late))
+    quarters = sorted({start, *(grid.quarters[index] for index in indices if grid.quarters[index] >= start)})
+    return [*opening, *((quarter, grid.time_at(quarter)) for quarter in quarters)]
+
+
 def _tempo_points(grid: Grid) -> list[int]:
     """The indices of the grid's points, less those inside a steady passage."""
     corners = douglas_peucker(np.array(grid.quarters), np.array(grid.seconds), _ROUNDING, len(grid.quarters))
@@ -80,38 +108,31 @@ def _tempo_points(grid: Grid) -> list[int]:
     return [*(index for run in runs for index in run), corners[-1]]
 
 
-def _bars_from_zero(grid: Grid, *, is_steady: bool) -> list[Bar]:
-    """The bars of the file. The first starts at 0 seconds, and is a lead-in (take 0) if the music starts later."""
+def _bars_from_zero(grid: Grid) -> list[Bar]:
+    """The bars of the file, from 0 seconds. Silence fills a pickup's bar, and then whole bars of lead-in (take 0)."""
     first = grid.bars[0]
     seconds = grid.time_at(first.quarter)
     if seconds < _SHORTEST_LEAD_IN:
-        origin = max(first.quarter + round((grid.quarter_at(0) - first.quarter) * 4) / 4, first.quarter)
+        # A beat that is cut counts as a whole one, if enough of it is left.
+        beats = math.floor((grid.quarter_at(_FAST_PACE * first.beat) - first.quarter) / first.beat)
+        origin = first.quarter + max(beats, 0) * first.beat if seconds < 0 else first.quarter
         bars = [bar for bar in grid.bars if bar.quarter + bar.quarters > origin + 1e-6] or [replace(first, take=0)]
         end = bars[0].quarter + bars[0].quarters
         return [replace(bars[0], quarter=origin, quarters=end - origin if end > origin else 4), *bars[1:]]
-    missing = first.meter[0] * first.beat - first.quarters
+    second = grid.bars[:2][-1]
+    meter = second.meter if first.quarters <= second.quarters / 2 else first.meter  # MIDI gives a pickup its own
+    full = 4 * meter[0] / meter[1]
+    missing = max(full - first.quarters, 0)
     pace = (grid.time_at(first.quarter + first.quarters) - seconds) / first.quarters
-    whole = missing if missing > 1e-6 else round(seconds / pace)
-    if 0.1 < pace < 3 and (is_steady or not 1 / _LEAD_IN_RATIO < whole * pace / seconds < _LEAD_IN_RATIO):
-        return [*_lead_in(first, max(round(16 * seconds / pace), 1) / 16), *grid.bars[1:]]
-    if missing > 1e-6 and 0.1 < seconds / missing < 3:  # the silence fills the pickup's bar, at a tempo any DAW takes
-        return [replace(first, quarter=first.quarter - missing, quarters=first.quarters + missing), *grid.bars[1:]]
-    quarters = round(seconds / min(pace, 3)) or 0.25
-    count = math.ceil(quarters / 32)
-    length = quarters if count == 1 else 32
-    lead_in = [Bar(0, first.quarter - left * length, length, (4, 4), take=0) for left in range(count, 0, -1)]
-    return [*lead_in, *grid.bars]
-
-
-def _lead_in(first: Bar, quarters: float) -> list[Bar]:
-    """`first` after `quarters` of silence at its own tempo. Only the opening bar has an odd length."""
-    full = first.meter[0] * first.beat
-    filled = min(max(full - first.quarters, 0), quarters)
-    bar = replace(first, quarter=first.quarter - filled, quarters=first.quarters + filled)
-    count, odd = divmod(quarters - filled, full)
-    lengths = [odd] * (odd > 1e-6) + [full] * int(count)
-    starts = (first.quarter - quarters + np.cumsum([0, *lengths])).tolist()
-    return [*(Bar(0, start, length, first.meter, take=0) for start, length in zip(starts, lengths, strict=False)), bar]
+    pace = min(max(pace, _FAST_PACE), _SLOW_PACE)
+    fewer = max(math.floor((seconds / pace - missing) / full), 0)
+    paces = {count: seconds / quarters for count in (fewer, fewer + 1) if (quarters := missing + count * full) > 1e-6}
+    if not (possible := [count for count in paces if paces[count] >= _FAST_PACE]):
+        return list(grid.bars)
+    count = min(possible, key=lambda count: (paces[count] > _SLOW_PACE, abs(math.log(paces[count] / pace))))
+    filled = replace(first, quarter=first.quarter - missing, quarters=first.quarters + missing, meter=meter)
+    lead_in = (Bar(0, filled.quarter - left * full, full, meter, take=0) for left in range(count, 0, -1))
+    return [*lead_in, filled, *grid.bars[1:]]
 
 
 def _signature(bar: Bar) -> tuple[int, int]:

@@ -10,7 +10,8 @@ from workstation.analysis.versions import code_version
 from workstation.dsp.heatmap import Heatmap
 from workstation.errors import RemixError, suggest
 from workstation.formats.audio import read_mono
-from workstation.formats.audio_out import write_audio
+from workstation.formats.audio_out import SUFFIXES, write_audio
+from workstation.limits import MAX_SECONDS
 from workstation.music import MELODY, RESIDUAL, Note, PitchCurve, Progress, no_progress, pitch_name
 from workstation.output.rendering import file_in, refuse_overwriting, write_signal
 from workstation.render.master import Master, Signal
@@ -19,6 +20,7 @@ from workstation.render.timeline import Timeline
 from workstation.render.workspace import Workspace
 
 BACKDROPS = ("residual", "f0gram", "none")
+_NOT_MIDI = (".musicxml", ".xml", ".mxl", ".mscz", ".pdf", ".png", ".csv", ".yaml", ".dawproject", *SUFFIXES)
 _CURVE_STEP_SECONDS = 0.01
 
 
@@ -48,11 +50,19 @@ def export_f0(workspace: Workspace, plan: Plan, path: Path, stem: str | None, pr
     write_pitch_csv(path, stem_curve(workspace, plan, stem, progress))
 
 
+def check_midi_name(path: Path) -> None:
+    if path.suffix.lower() in _NOT_MIDI:
+        raise RemixError(f"this would be MIDI under the ending {path.suffix}. End the name in .mid", path)
+
+
 def export_midi(plan: Plan, path: Path) -> None:
     """The edited notes, on the clock of the rendered mix."""
     from workstation.formats.midi_out import write_midi
 
     timeline, audible = Timeline(plan), {fader.stem for fader in plan.faders.values() if not fader.silent}
+    last, ends = plan.warp.passages[-1], (note.end for note in plan.remix.performance.notes)
+    if plan.warp(min(last.end, max(ends, default=0.0)), last) > 2 * MAX_SECONDS:
+        raise plan.remix.locate(["mix"], f"the result would last more than {2 * MAX_SECONDS // 3600} hours")
     notes = [(one, note) for one, note in timeline.notes() if one.stem in audible]
     instruments = {**plan.remix.performance.instruments, **{one.stem: timeline.instrument(one) for one, _ in notes}}
     write_midi(

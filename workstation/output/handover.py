@@ -22,14 +22,18 @@ _APPLICATION = "remix-workstation"
 _RAMP_STEP_DB = 1.0  # our ramps are straight in decibels and a DAW's in gain; over this step they differ by 0.01 dB
 
 
-def export_dawproject(workspace: Workspace, plan: Plan, path: Path, progress: Progress) -> list[str]:
+def export_dawproject(
+    workspace: Workspace, plan: Plan, path: Path, progress: Progress, *, clips: bool = False
+) -> list[str]:
     """Returns what the user must know."""
     messages = warnings(workspace, plan)
     if plan.remix.settings.mix.limit is not None:
         messages.append(f"{path.name} is without the limiter. Put the DAW's own on the master.")
     master = Master(workspace.mixer(plan.with_mix(limit=None)), progress)
     master.prepare(layers=True)
-    song, signals, tags = _song(master), stem_signals(plan), master.mixer.recording.tags
+    song, signals, tags = _song(master, clips), stem_signals(plan), master.mixer.recording.tags
+    if not song.has_even_clips:
+        messages.append("The tempo varies, and openDAW would bend the audio to it. For that program, add --clips.")
     with (
         writing_dawproject(path, song, tags, application=(_APPLICATION, _version())) as archive,
         tempfile.TemporaryDirectory(dir=workspace.cache.writable_folder()) as folder,
@@ -50,14 +54,14 @@ def _version() -> str:
         return "0"
 
 
-def _song(master: Master) -> Song:
+def _song(master: Master, clips: bool) -> Song:
     plan, timeline, seconds = master.mixer.plan, master.timeline, master.samples / master.rate
     audio = [
         AudioTrack(name, _channel(plan.faders[name], master) if name in plan.faders else Channel())
         for name in stem_signals(plan)
     ]
     return Song(
-        audio, _note_tracks(timeline), timeline.grid, timeline.sections(), seconds, master.rate, master.channels
+        audio, _note_tracks(timeline), timeline.grid, timeline.sections(), seconds, master.rate, master.channels, clips
     )
 
 
@@ -67,7 +71,11 @@ def _note_tracks(timeline: Timeline) -> list[NoteTrack]:
         if note.end > 0:
             notes.setdefault(one.stem, []).append(note)
             instruments[one.stem] = timeline.instrument(one)
-    return [NoteTrack(stem, instruments[stem], notes[stem]) for stem in timeline.plan.stems if stem in notes]
+    plan = timeline.plan
+    audible = {fader.stem for fader in plan.faders.values() if not fader.silent}
+    return [
+        NoteTrack(stem, instruments[stem], notes[stem], stem not in audible) for stem in plan.stems if stem in notes
+    ]
 
 
 def _channel(fader: Fader, master: Master) -> Channel:

@@ -42,7 +42,9 @@ def export_practice(
     loudness = _LOUDNESS if mix.loudness is None else mix.loudness
     guard = "ceiling" if mix.limit is None else "limit"
     plan = plan.with_mix(loudness=loudness, stereo=mix.stereo or side, **{guard: peak})
-    title, messages = recording.tags.text.get("title") or recording.path.stem, warnings(workspace, plan)
+    # A project's copy of a folder is always called "tracks".
+    untitled = plan.remix.path.resolve().parent.name if plan.remix.performance.stem_files else recording.path.stem
+    title, messages = recording.tags.text.get("title") or untitled, warnings(workspace, plan)
     for number, (part, path) in enumerate(files.items(), 1):
         faders = {name: _rebalanced(fader, part, others, side) for name, fader in plan.faders.items()}
         master = Master(workspace.mixer(replace(plan, faders=faders)), progress)

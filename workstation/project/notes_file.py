@@ -187,6 +187,7 @@ class NotesModel(Section):
         1, "The way that the score is read, which ids depend on. Leave it as it is", Limits(units.whole, 1, READING)
     )
     divisi: Switch = Field(False, description="Each voice of the score's staves is a stem")
+    named_by_sound: Switch = Field(False, description="Pitches are the nearest at A = 440 Hz, and not a score's")
     doubtful: Switch = Field(False, description="The score did not seem to fit; delete this line if it does")
     stems: dict[StemName, StemLine] = Field(description="Every stem that notes belong to")
     anchors: Annotated[tuple[AnchorLine, ...], _Blank] = Field((), description="Bars that fall at known times")
@@ -227,6 +228,7 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
         doubtful=file.doubtful,
         reading=file.reading,
         divisi=file.divisi,
+        named_by_sound=file.named_by_sound,
         drift=read_drift(file.drift),
         key_changes=read_keys(file.key_changes),
         sections=read_sections(file.sections),
@@ -387,6 +389,7 @@ def heading_lines(performance: Performance) -> dict[str, str | None]:
         "alignment": performance.alignment_file,
         "reading": None if performance.reading == 1 else str(performance.reading),
         "divisi": "true" if performance.divisi else None,
+        "named_by_sound": "true" if performance.named_by_sound else None,
         "doubtful": "true" if performance.doubtful else None,
     }
 

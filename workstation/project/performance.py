@@ -67,6 +67,8 @@ class Performance:
     """How the score is read: `music.READING` when the project was made."""
     divisi: bool = False
     sound_track: int = 1
+    named_by_sound: bool = False
+    """Whether pitches are the nearest at A = 440 Hz: without a score, or when it is played in another key."""
     stem_files: Mapping[str, StemFile] = field(default_factory=dict)
     """One for every stem if the recording is a folder of tracks, and otherwise none."""
     user_sections: tuple[tuple[str, str], ...] = ()

@@ -94,8 +94,8 @@ class Remix:
     @property
     def recording_files(self) -> list[Path]:
         """The recording, or each of its tracks."""
-        path = self.recording_path
-        return [find_file(path, one.name) for one in self.performance.stem_files.values()] or [path]
+        path, tracks = self.recording_path, self.performance.stem_files.values()
+        return [find_file(path, one.name) for track in tracks for one in track.files] or [path]
 
     def file(self, name: str) -> Path:
         return find_file(self.path.parent, name)

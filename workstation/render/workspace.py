@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from workstation.analysis.cache import Cache
+from workstation.analysis.concert_pitch import within_a_semitone
 from workstation.analysis.events import Analysis
 from workstation.analysis.loading import CachingLoader
 from workstation.analysis.measures import Measures
@@ -64,7 +65,9 @@ class Workspace:
             return self._analyses(self.recording(remix), remix.notes_file, tuple(remix.tracks.items()))
 
     def measures(self, remix: Remix) -> Measures:
-        tuning = remix.performance.tuning if remix.settings.tuning is None else remix.settings.tuning
+        performance = remix.performance
+        tuning = performance.tuning if remix.settings.tuning is None else remix.settings.tuning
+        tuning = within_a_semitone(tuning, performance.tuning) if performance.named_by_sound else tuning
         key = (remix.settings.recording, remix.notes_file, tuple(remix.tracks.items()), tuning)
         with self._guard:
             if key not in self._measures:

@@ -14,7 +14,12 @@ from workstation.dsp.audio import Audio
 
 _OVERSAMPLING = 8  # a sine at half the rate then reads at most 0.17 dB low; ITU-R BS.1770's factor of 4 allows 0.69
 _TAPS, _FFT_SIZE = 2048, 16384
-_METER_TAPS, _METER_OVERSAMPLING = 16, 4  # about the size of the filter in BS.1770
+_INTERPOLATORS = (  # taps, oversampling, and the share of the band that passes
+    (_TAPS, _OVERSAMPLING, 1),
+    (16, 4, 1),  # about the size of the filter in BS.1770
+    (24, _OVERSAMPLING, 1),  # like ffmpeg's resampler, which its meter uses
+    (128, _OVERSAMPLING, 0.955),  # like the SoX resampler, which is 3 dB down at 95 %
+)
 _MARGIN_DB = 0.1  # for what is still read low, and for dither
 _BLOCK_SECONDS = 0.0005
 _LOOK_AHEAD_SECONDS = 0.005
@@ -65,12 +70,13 @@ def _true_peaks(audio: Audio, size: int) -> NDArray[np.float64]:
 def _interpolators() -> list[NDArray[np.complex64]]:
     """Windowed sincs that read between two samples, as frequency responses for overlap-save.
 
-    Near half the rate, a long one and a meter's short one disagree by up to a decibel either way, so both are asked.
+    Near half the rate, long and short ones disagree by up to a decibel either way, so several are asked. So
+    is one that cuts that band off, as a converter or a resampler does: taking it away can raise a click's peak.
     """
     responses = []
-    for taps, factor in ((_TAPS, _OVERSAMPLING), (_METER_TAPS, _METER_OVERSAMPLING)):
-        for phase in range(1, factor):
+    for taps, factor, band in _INTERPOLATORS:
+        for phase in range(band == 1, factor):
             away = np.fft.fftfreq(_FFT_SIZE, 1 / _FFT_SIZE) + phase / factor
-            kernel = np.sinc(away) * np.cos(np.pi * np.clip(away / taps, -0.5, 0.5)) ** 2
+            kernel = band * np.sinc(band * away) * np.cos(np.pi * np.clip(away / taps, -0.5, 0.5)) ** 2
             responses.append(np.fft.rfft(kernel).astype(np.complex64))
     return responses
