@@ -4,6 +4,10 @@ from typing import NamedTuple
 
 from workstation.music import Instrument, Note
 
+SOURCES = ("voice", "bass", "drums", "other")
+"""What a song is split into before its notes are."""
+_BASS_PROGRAMS = range(32, 40)
+
 
 class Family(NamedTuple):
     """The numbers are priors of the default separator (docs/methods/harmonic.md), chosen on Bach10 and TRIOS."""
@@ -66,3 +70,10 @@ def family_of(instrument: Instrument, note: Note | None = None) -> Family:
     if instrument.voice or (note is not None and note.voice):
         return VOICE
     return next((family for programs, family in _PROGRAMS if instrument.program in programs), BOWED)
+
+
+def source_of(instrument: Instrument) -> str:
+    """The one of a song's `SOURCES` in which it sounds."""
+    if instrument.drums:
+        return "drums"
+    return "voice" if instrument.voice else "bass" if instrument.program in _BASS_PROGRAMS else "other"

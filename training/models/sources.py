@@ -16,12 +16,43 @@ from training.material.songs import mix_song
 from training.models import Recipe
 from workstation.dsp.compiled import compiled
 from workstation.dsp.network import NORM_FLOOR, Layers
-from workstation.separate.song.cells import BINS, CELLS, FEATURES, SOURCES, cell_of, features, mid_side, song_stft
-from workstation.separate.song.network import BLOCKS, CORRECTION_SCALE, ZONES, source_gains
+from workstation.instruments import SOURCES
+from workstation.separate.song.cells import BINS, CELLS, FEATURES, cell_of, features, mid_side, song_stft
+from workstation.separate.song.network import (
+    BLOCKS,
+    COMB_SHARPNESS,
+    CORRECTION_SCALE,
+    PITCHES,
+    RELATED_PITCHES,
+    ZONES,
+    combs,
+    source_gains,
+)
 
-_CELL_WIDTH, _BAND_WIDTH, _LSTM_WIDTH = 24, 64, 48
+_CELL_WIDTH, _BAND_WIDTH, _LSTM_WIDTH, _COMBS = 24, 64, 48, 6
 _SONG_SECONDS, _BATCH_FRAMES = 8, 256
 _OCTAVES = np.log2(np.maximum(np.arange(BINS), 3) / 3)
+
+
+class Harmonics(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.narrow = nn.Linear(_CELL_WIDTH, _COMBS, bias=False)
+        self.read = nn.Linear((3 + len(RELATED_PITCHES)) * _COMBS, _CELL_WIDTH)
+        self.places = nn.Embedding(len(PITCHES), _CELL_WIDTH)
+        self.choose = nn.Linear(_CELL_WIDTH, _COMBS)
+        self.widen = nn.Linear(_COMBS, _CELL_WIDTH, bias=False)
+        with torch.no_grad():
+            self.places.weight *= 0.05
+            self.narrow.weight *= 2
+
+    def forward(self, cells: Tensor) -> Tensor:
+        to_pitches, to_cells = map(torch.from_numpy, combs())
+        salience = (self.narrow(cells).mT.contiguous() @ to_pitches.T).mT.contiguous()
+        shifted = [salience.roll(1, 0), salience.roll(-1, 0), *(salience.roll(-n, 2) for n in RELATED_PITCHES)]
+        hidden = (self.read(torch.cat([salience, *shifted], dim=3)) + self.places.weight).relu_()
+        chosen = functional.pad(COMB_SHARPNESS * self.choose(hidden).mT, (0, 1)).softmax(dim=3)[..., :-1]
+        return self.widen((chosen.contiguous() @ (COMB_SHARPNESS * to_cells)).mT.contiguous())
 
 
 class Network(nn.Module):
@@ -34,6 +65,7 @@ class Network(nn.Module):
         self.lstms = nn.ModuleList(nn.LSTM(_BAND_WIDTH, _LSTM_WIDTH, bidirectional=True) for _ in range(2 * BLOCKS))
         self.projections = nn.ModuleList(nn.Linear(2 * _LSTM_WIDTH, _BAND_WIDTH) for _ in range(2 * BLOCKS))
         self.merge = nn.ModuleList(nn.Linear(_BAND_WIDTH, width * _CELL_WIDTH) for _, width in ZONES)
+        self.first_comb, self.last_comb = Harmonics(), Harmonics()
         self.skip = nn.Linear(_CELL_WIDTH, _CELL_WIDTH)
         self.head = nn.Linear(_CELL_WIDTH, 5 * len(SOURCES))
         with torch.no_grad():
@@ -45,6 +77,7 @@ class Network(nn.Module):
         """(frames, songs, CELLS, FEATURES) to gains shaped (4, SOURCES, frames, songs, CELLS)."""
         frames, songs = inputs.shape[:2]
         cells = (self.read(inputs) + self.cell_places.weight).relu_()
+        cells = cells + self.first_comb(cells)
         zones = zip(self.split, cells.split([count for count, _ in ZONES], dim=2), strict=True)
         state = torch.cat([split(zone.reshape(frames, songs, -1, split.in_features)) for split, zone in zones], dim=2)
         state = state + self.band_places.weight
@@ -53,7 +86,8 @@ class Network(nn.Module):
             state = state + projection(lstm(_norm(state).flatten(1, 2))[0]).view_as(state)
         zones = zip(self.merge, _norm(state).split([count // width for count, width in ZONES], dim=2), strict=True)
         merged = torch.cat([merge(zone).view(frames, songs, -1, _CELL_WIDTH) for merge, zone in zones], dim=2)
-        hidden = (merged + self.skip(cells)).relu_().view(-1, _CELL_WIDTH)
+        hidden = (merged + self.skip(cells)).relu_()
+        hidden = (hidden + self.last_comb(hidden)).relu_().view(-1, _CELL_WIDTH)
         # Centring the head's rows centres its outputs, at no cost for each cell.
         head = torch.cat([self.head.weight, self.head.bias[:, None]], dim=1).view(5, len(SOURCES), -1)
         head = torch.cat([head[:1], CORRECTION_SCALE * (head[1:] - head[1:].mean(dim=1, keepdim=True))]).flatten(0, 1)
@@ -137,7 +171,7 @@ def _remixed(rng: Generator, songs: Sequence[NDArray], frames: int) -> NDArray[n
     kept = rng.random(len(SOURCES)) < (0.95 if rng.random() < 0.9 else 0.4)
     for source in range(len(SOURCES)):
         own = pick(rng, songs) if rng.random() < 0.2 else song
-        decibels = np.interp(_OCTAVES, knots, master + rng.normal(0, 2, len(knots))) + rng.normal(0, 2)
+        decibels = np.interp(_OCTAVES, knots, master + rng.normal(0, 2, len(knots))) + rng.normal(0, 2.5)
         sides = np.array([1, 0 if mono else width * rng.choice([-1, 1])])[:, None, None]
         gains = sides * 10 ** (decibels / 20) * highest * (kept[source] or 1e-4)
         np.multiply(own[source, :, first : first + frames], gains.astype(np.float32), out=stems[source])

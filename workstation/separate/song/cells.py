@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from workstation.dsp.compiled import compiled
 from workstation.dsp.stft import Spectra, Stft
 
-SOURCES = ("voice", "bass", "drums", "other")
 HOP_SECONDS, OVERLAP = 0.03, 3
 SINGLE_BINS, POOLED_BINS, CELLS = 384, 8, 512
 BINS = SINGLE_BINS + POOLED_BINS * (CELLS - SINGLE_BINS)
