@@ -33,6 +33,12 @@ class Part(NamedTuple):
     """In dB."""
     role: str = "other"
     """In a band: 'lead', 'backing', 'bass', 'drums' or 'other'."""
+    melodic: bool = False
+    """Whether it is a tune, one note at a time."""
+    glide: float = 1.0
+    """A singer's slides between notes take so many times as long as usual."""
+    players: int = 1
+    """In unison."""
 
 
 def pick(rng: Generator, options: Sequence[_Option]) -> _Option:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from training.material import RATE, Part, Stroke, pick, wander
 from training.material.library import Library
 from training.material.samples import Patch
-from training.material.sing import sing
+from training.material.sing import CONTROL_RATE, control_times, sing, sung_pitch
 from workstation.dsp.compiled import compiled
 from workstation.music import to_hertz
 
@@ -181,10 +181,31 @@ def perform(rng: Generator, library: Library, part: Part, seconds: float, tuning
     if not strokes:
         return Take(part._replace(strokes=[]), audio)
     if part.group == "singer":
-        return Take(part._replace(strokes=strokes), *sing(rng, library.singers, strokes, seconds, tuning))
+        return Take(part._replace(strokes=strokes), *sing(rng, library.singers, strokes, seconds, tuning, part.glide))
     patch = _choose_patch(rng, library, part.group, [stroke.key for stroke in strokes])
     if part.group == "drums":
         heard = _play_drums(rng, audio, patch, strokes)
     else:
         heard = (_play_struck if part.group in STRUCK else _play_sustained)(rng, audio, patch, strokes, tuning)
     return Take(part._replace(strokes=heard), audio, amplified=patch.group == "distorted")
+
+
+def oscillate(rng: Generator, part: Part, seconds: float, tuning: float = 0.0) -> Take:
+    """A line as a bare sum of partials: from a sine to a sawtooth, or for a singer under the formants of a vowel."""
+    strokes, times, sung = _uneven(rng, part, seconds), control_times(seconds), part.group == "singer"
+    if not strokes:
+        return Take(part._replace(strokes=[]), np.zeros(round(seconds * RATE), np.float32))
+    starts, ends, keys, _ = np.array(strokes).T
+    at, edge = np.maximum(np.searchsorted(starts, times) - 1, 0), rng.uniform(0.004, 0.03)
+    pitch = sung_pitch(rng, strokes, times, part.glide) if sung else keys[at]
+    pitch = pitch + tuning + pick(rng, [0, 0, 0, 0.2]) * np.sin(rng.uniform(28, 42) * times)
+    gate = np.clip(np.minimum(times - starts[:, None], ends[:, None] - times) / edge + 0.5, 0, 1).sum(axis=0).clip(0, 1)
+    places = np.arange(round(seconds * RATE)) * (CONTROL_RATE / RATE)
+    hertz, gains = (np.interp(places, np.arange(len(times)), one) for one in (to_hertz(pitch), gate))
+    phase, hertz = (2 * np.pi * (np.cumsum(hertz) / RATE % 1)).astype(np.float32), hertz.astype(np.float32)
+    formants, slope = rng.uniform([300, 900, 2300], [850, 2000, 3200]).tolist(), rng.uniform(0.6, 2)
+    audio = np.zeros(len(phase), np.float32)
+    for number in range(1, min(pick(rng, [16, 30] if sung else [2, 4, 7, 12, 30]), int(12000 / hertz.max()) + 1)):
+        vowel = 0.1 + sum(1 / (1 + ((number * hertz - formant) / 120) ** 2) for formant in formants) if sung else 1
+        audio += vowel * np.sin(number * phase) / number ** (slope / (1 + sung))
+    return Take(part._replace(strokes=strokes), audio * gains.astype(np.float32), np.where(gate > 0.5, pitch, np.nan))

@@ -160,9 +160,25 @@ def convolved(mono: NDArray, response: NDArray) -> NDArray[np.float32]:
     return oaconvolve(mono[None], response, axes=1)[:, : len(mono)]
 
 
-def encoded(rng: Generator, stereo: NDArray) -> NDArray[np.float32]:
-    """After MP3 coding at about 80 to 190 kbit/s."""
+def encoded(rng: Generator, stereo: NDArray, rate: int = RATE) -> NDArray[np.float32]:
+    """After MP3 coding of middling to high quality. One channel will do too."""
     file, peak = io.BytesIO(), np.abs(stereo).max() * 1.2 + 1e-9
-    sf.write(file, stereo.T / peak, RATE, format="MP3", compression_level=rng.uniform(0.2, 0.8))
+    sf.write(file, stereo.T / peak, rate, format="MP3", compression_level=rng.uniform(0.2, 0.8))
     file.seek(0)
-    return peak * sf.read(file, stereo.shape[1], dtype="float32", fill_value=0)[0].T
+    return peak * sf.read(file, stereo.shape[1], dtype="float32", always_2d=True, fill_value=0)[0].T
+
+
+def noise(rng: Generator, count: int) -> NDArray[np.float32]:
+    """Hiss or rumble of unit loudness, sometimes with knocks."""
+    white = rng.standard_normal(count, np.float32)
+    for at in rng.integers(0, count - 4000, pick(rng, [0, 0, 3, 12])):
+        white[at : at + 4000] *= 1 + rng.uniform(2, 15) * np.exp(-np.arange(4000) / rng.uniform(60, 1000))
+    return at_level(equalised(rng, white, 4, cut("low", log_uniform(rng, 40, 15000), 1)))
+
+
+def microphone(rng: Generator, spread: float) -> NDArray:
+    """Sections for `filtered`: an uneven response, at times a phone's, which has no bass, or an old record's."""
+    sections = [bell(log_uniform(rng, 70, 7000), rng.normal(0, spread), log_uniform(rng, 0.3, 2.5)) for _ in range(4)]
+    sections += [cut("high", log_uniform(rng, 40, 220), pick(rng, [1, 2]))] * (rng.random() < 0.4)
+    sections += [cut("low", log_uniform(rng, 1800, 7000), pick(rng, [1, 2, 6]))] * (rng.random() < 0.2)
+    return np.concatenate(sections)

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+import soxr
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.signal import butter, sosfilt
 
 from training.material import RATE, Stroke, log_uniform, pick, wander
 from training.material.singers import Singer
 from workstation.dsp.compiled import compiled
-from workstation.music import to_hertz
+from workstation.music import to_hertz, to_pitch
 
 CONTROL_RATE = 500
 _HOP = RATE // CONTROL_RATE
@@ -55,7 +56,7 @@ def _smooth(values: NDArray, seconds: float) -> NDArray:
     return gaussian_filter1d(values, seconds * CONTROL_RATE / 5, mode="nearest")
 
 
-def _sung_pitch(rng: Generator, strokes: Sequence[Stroke], times: NDArray) -> NDArray:
+def sung_pitch(rng: Generator, strokes: Sequence[Stroke], times: NDArray, slowness: float) -> NDArray:
     """Steps smoothed into glides, with overshoot, scoops, falls, vibrato and wobble, or little of them, as if tuned."""
     steps, extra = np.full(len(times), float(strokes[0].key)), np.zeros(len(times))
     depth, speed, previous_end = pick(rng, [0.03, 0.1, 0.2, 0.4, 0.7, 1.1]), rng.uniform(4.5, 7), -1.0
@@ -71,7 +72,7 @@ def _sung_pitch(rng: Generator, strokes: Sequence[Stroke], times: NDArray) -> ND
             ornament += rng.normal(-1.4, 1.3) * np.exp(np.minimum(times - end, 0) / rng.uniform(0.03, 0.08))
         inside &= times >= previous_end
         extra[inside], previous_end = ornament[inside], end
-    glide = _smooth(steps, rng.uniform(0.05, 0.17))
+    glide = _smooth(steps, slowness * rng.uniform(0.05, 0.17))
     wobble = rng.uniform(0.04, 0.2) * wander(rng, times, 0.2) + rng.uniform(0.03, 0.1) * wander(rng, times, 0.03)
     return glide + freedom * (rng.uniform(0, 0.6) * (glide - _smooth(glide, 0.25)) + _smooth(extra, 0.04) + wobble)
 
@@ -102,15 +103,15 @@ def _add_consonants(rng: Generator, audio: NDArray, strokes: Sequence[Stroke]) -
 
 
 def sing(
-    rng: Generator, singers: Sequence[Singer], strokes: Sequence[Stroke], seconds: float, tuning: float
+    rng: Generator, singers: Sequence[Singer], strokes: Sequence[Stroke], seconds: float, tuning: float, glide: float
 ) -> tuple[NDArray[np.float32], NDArray]:
     """Audio, and its pitch at `CONTROL_RATE`, NaN where no note sounds."""
-    return _utter(rng, singers, strokes, _sung_pitch(rng, strokes, _control_times(seconds)) + tuning, seconds)
+    return _utter(rng, singers, strokes, sung_pitch(rng, strokes, control_times(seconds), glide) + tuning, seconds)
 
 
 def speak(rng: Generator, singers: Sequence[Singer], seconds: float) -> NDArray[np.float32]:
     """Talk or rap: quick syllables on a pitch that never settles."""
-    times, key, pace = _control_times(seconds), int(rng.integers(44, 61)), rng.uniform(0.14, 0.24)
+    times, key, pace = control_times(seconds), int(rng.integers(44, 61)), rng.uniform(0.14, 0.24)
     starts = (
         np.cumsum(pace * rng.choice([0.8, 1, 1, 1, 1.3, 2, 4], round(seconds / pace)) * rng.lognormal(0, 0.1)) - 0.5
     )
@@ -122,7 +123,25 @@ def speak(rng: Generator, singers: Sequence[Singer], seconds: float) -> NDArray[
     return _utter(rng, singers, strokes, pitch + 0.15 * wander(rng, times, 0.02), seconds)[0]
 
 
-def _control_times(seconds: float) -> NDArray:
+def recorded_phrase(rng: Generator, singers: Sequence[Singer], seconds: float) -> tuple[NDArray[np.float32], NDArray]:
+    """Like `sing`, but as a singer really sang, only faster or slower. The pitch is that of the glottal pulses."""
+    singer, speed, count = choose_singer(rng, singers), 2 ** (rng.uniform(-3, 6) / 12), round(seconds * RATE)
+    needed = round(count * speed) + 64
+    for _ in range(10):  # a leap of over a fifth between two pulses is an error of the tracker
+        first = max(int(pick(rng, singer.syllables)[0] - rng.uniform(0, 0.7) * needed), 0)
+        marks = np.searchsorted(singer.marks, first + control_times(seconds) * RATE * speed) - 1
+        marks = marks.clip(0, len(singer.marks) - 2)
+        pitch = median_filter(to_pitch(RATE * speed / (singer.marks[marks + 1] - singer.marks[marks])), 5)
+        pitch = np.where(singer.voiced[marks], pitch, np.nan)
+        if not ((np.abs(np.diff(pitch)) > 8).any() or (np.abs(pitch - np.nanmedian(np.r_[pitch, 60])) > 13).any()):
+            break
+    audio = singer.audio[first : first + needed]
+    audio = soxr.resample(np.pad(audio, (0, needed - len(audio))), speed, 1, "MQ")[:count]
+    power = gaussian_filter1d(np.square(audio[: count // _HOP * _HOP]).reshape(-1, _HOP).mean(axis=1), 5)
+    return audio, np.where(np.resize(power, len(pitch)) > 2e-3 * np.quantile(power, 0.9), pitch, np.nan)
+
+
+def control_times(seconds: float) -> NDArray:
     return np.arange(round(seconds * CONTROL_RATE) + 2) / CONTROL_RATE
 
 
@@ -130,7 +149,7 @@ def _utter(
     rng: Generator, singers: Sequence[Singer], strokes: Sequence[Stroke], pitch: NDArray, seconds: float
 ) -> tuple[NDArray[np.float32], NDArray]:
     centre = float(np.median([stroke.key for stroke in strokes]))
-    singer, times = choose_singer(rng, singers, centre), _control_times(seconds)
+    singer, times = choose_singer(rng, singers, centre), control_times(seconds)
     rows, slurs = singer.syllables, pick(rng, [0.05, 0.2, 0.5])
     syllables: list[list[Stroke]] = []
     for before, stroke in zip([None, *strokes], strokes, strict=False):

@@ -19,7 +19,7 @@ _LEVELS = {"lead": 0.5, "backing": -7, "bass": -1, "drums": -1, "other": 0}
 """In dB, while each sounds. Producers keep a band's four sources about equally loud."""
 
 
-def _excerpt(rng: Generator, audio: NDArray, seconds: float, semitones: float) -> NDArray[np.float32]:
+def resampled_excerpt(rng: Generator, audio: NDArray, seconds: float, semitones: float) -> NDArray[np.float32]:
     """Played faster or slower, and repeated if it is too short. Channels come last here."""
     speed, count = 2 ** (semitones / 12), round(seconds * RATE)
     needed = round(count * speed) + 64
@@ -88,7 +88,8 @@ def _instrument(rng: Generator, take: Take, side: float | None = None) -> NDArra
     return panned(audio, pick(rng, [0, 0.3, 1]) * rng.uniform(-1, 1) if side is None else side)
 
 
-def _track(rng: Generator, part: Part, play: Callable[[Part], Take]) -> NDArray[np.float32]:
+def produced_track(rng: Generator, part: Part, play: Callable[[Part], Take]) -> NDArray[np.float32]:
+    """In stereo, through the effects that suit it, at its level. A guitar may be played twice."""
     take = play(part)
     if part.role == "drums":
         return _drum(rng, take) * np.float32(10 ** (part.level / 20))
@@ -113,14 +114,15 @@ def _recorded_tracks(rng: Generator, library: Library, seconds: float) -> dict[s
         loops = [loop.audio for loop in library.loops if loop.role == role]
         if loops and rng.random() < odds:
             layers = [
-                _excerpt(rng, pick(rng, loops), seconds, rng.uniform(-4, 4)).T for _ in range(1 + 2 * (role == "drums"))
+                resampled_excerpt(rng, pick(rng, loops), seconds, rng.uniform(-4, 4)).T
+                for _ in range(1 + 2 * (role == "drums"))
             ]
             tracks[role] = produce.equalised(rng, sum(layers), 3)
     if rng.random() < 0.08:
         tracks["lead"] = _voice(rng, speak(rng, library.singers, seconds), "lead")
     if "lead" not in tracks and rng.random() < 0.42:
         singer = choose_singer(rng, library.singers)
-        tracks["lead"] = _voice(rng, _excerpt(rng, singer.audio, seconds, rng.uniform(-3, 4)), "lead")
+        tracks["lead"] = _voice(rng, resampled_excerpt(rng, singer.audio, seconds, rng.uniform(-3, 4)), "lead")
     return tracks
 
 
@@ -132,7 +134,9 @@ def mix_song(rng: Generator, library: Library, seconds: float) -> NDArray[np.flo
         stems[ROLES.index(role)] = at_level(stereo)
     for part in Song(rng, seconds, classical=False).excerpt().parts:
         if part.strokes and (part.role not in recorded or part.role == "other"):
-            stems[ROLES.index(part.role)] += _track(rng, part, lambda one: perform(rng, library, one, seconds, tuning))
+            stems[ROLES.index(part.role)] += produced_track(
+                rng, part, lambda one: perform(rng, library, one, seconds, tuning)
+            )
     hall = Room(rng, log_uniform(rng, 0.5, 3)).reverberation()
     for role, stem in zip(ROLES, stems, strict=True):
         if produce.loudness(stem) < 1e-6:

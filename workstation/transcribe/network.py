@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.blas import serial_algebra
 from workstation.dsp.network import Layers, conv2d, dense, load_layers, log_softmax, relu, sigmoid
-from workstation.transcribe.cells import describe
+from workstation.transcribe.cells import Cells, describe
 from workstation.transcribe.f0gram import Form, frame_count, levelling_gains, moving_mean, runs_of
 
 DILATIONS = ((1, 1), (2, 1), (4, 2), (8, 3), (1, 1))
@@ -40,6 +40,8 @@ class Prediction(NamedTuple):
     """The probability that any note sounds here."""
     onset: NDArray[np.float32]
     """The probability that a note starts here."""
+    sung: NDArray[np.float32]
+    """The probability that a note here, if there is one, is sung."""
     pitches: NDArray[np.float32]
     slopes: NDArray[np.float32]
     salience: NDArray[np.float32]
@@ -59,7 +61,7 @@ def _context(hidden: NDArray, layers: Layers, name: str) -> NDArray:
 
 @serial_algebra()
 def forward(features: NDArray[np.float32], layers: Layers) -> tuple[NDArray, NDArray]:
-    """Eq. 3 to 6: logits of melody, sounding and onset, shaped (frames, cells, 3), and each frame's for a rest."""
+    """Eq. 3 to 6: logits of melody, sounding, onset and sung, shaped (frames, cells, 4), and of a rest."""
     hidden = dense(relu(dense(features, layers["first"])), layers["second"])
     for index, dilation in enumerate(DILATIONS):
         hidden += relu(conv2d(hidden, layers[f"conv{index}"], dilation))
@@ -69,6 +71,13 @@ def forward(features: NDArray[np.float32], layers: Layers) -> tuple[NDArray, NDA
     pooled = np.pad(hidden.max(axis=1), ((reach, reach), (0, 0)), "edge")
     around = np.hstack([pooled[reach + tap :][: len(hidden)] for tap in VOICING_TAPS])
     return dense(hidden, layers["heads"]), dense(relu(dense(around, layers["voicing"])), layers["rest"])[:, 0]
+
+
+def as_prediction(logits: NDArray, rest: NDArray, cells: Cells) -> Prediction:
+    """Eq. 7."""
+    melody, sounding, onset, sung = np.moveaxis(logits, 2, 0)
+    states = log_softmax(np.column_stack([melody, rest]))
+    return Prediction(states[:, :-1], states[:, -1], sigmoid(sounding), sigmoid(onset), sigmoid(sung), *cells[1:])
 
 
 def predict_salience(
@@ -81,9 +90,5 @@ def predict_salience(
         padded = range(max(run.start - _MARGIN_FRAMES, 0), min(run.stop + _MARGIN_FRAMES, count))
         with serial_algebra():
             cells = describe(mono, padded, gains, form)
-        logits, rest = forward(cells.features, weights or load_layers(WEIGHTS_FILE))
-        melody, sounding, onset = np.moveaxis(logits, 2, 0)
-        states = log_softmax(np.column_stack([melody, rest]))
-        outputs = states[:, :-1], states[:, -1], sigmoid(sounding), sigmoid(onset)
-        whole = (*outputs, cells.pitches, cells.slopes, cells.salience)
+        whole = as_prediction(*forward(cells.features, weights or load_layers(WEIGHTS_FILE)), cells)
         yield run, Prediction(*(values[run.start - padded.start :][: len(run)] for values in whole))

@@ -1,1 +1,1 @@
-"""Random music: `grooves` in the styles of bands, with known bars."""
+"""Random music: `grooves` in the styles of bands, with known bars, and `passages` for soloists and ensembles."""

@@ -104,6 +104,7 @@ class Line:
     """Start, length, pitch and gain."""
     strum: float = 0.0
     """Seconds from one note of a chord to the next."""
+    melodic: bool = False
 
 
 class Excerpt(NamedTuple):
@@ -278,7 +279,7 @@ class Song:
                 index += all((self.scale[index] - self.pitch(onset, step, 48)) % 12 for step in (0, 2, 4))
             pitches.append([int(self.scale[index])])
         role = "lead" if group == "singer" else "other"
-        return Line(group, role, rng.normal(decibels, 3), self._notes(onsets, pitches, longest=3))
+        return Line(group, role, rng.normal(decibels, 3), self._notes(onsets, pitches, longest=3), melodic=True)
 
     def _backing(self, lead: Line) -> list[Line]:
         """Voices in step with the lead, or holding the chords."""
@@ -352,5 +353,5 @@ class Song:
                 start += line.strum * (place if onset % 1 == 0 else 3 - place)  # down on the beat, else up
                 if end > -0.3 and start < self.seconds:
                     strokes.append(Stroke(start, end, key, 20 * np.log10(gain)))
-            parts.append(Part(line.group, strokes, line.decibels, line.role))
+            parts.append(Part(line.group, strokes, line.decibels, line.role, line.melodic))
         return Excerpt(parts, seconds[::4], seconds[:: 4 * self.meter])
