@@ -104,7 +104,7 @@ def test_a_paste_sounds_as_the_note_did_and_is_edited_apart_from_it(session):
     copies = session.paste([session.plan.placement(Target("violin-5"))], stem="echo", move=Duration(beats=2))
     session.reset(notes("violin-5"))
     copies = session.nudge(session.targets_of(0), transpose=1)
-    assert saved_edits(session) == ["{select: violin-5, copy: echo, transpose: +3, move: +2 beats}"]
+    assert saved_edits(session) == ["{select: violin-5, copy: echo, transpose: +3, follow: false, move: +2 beats}"]
     assert pitch_of(during(session.audio("echo"), 3.6, 4.4)) == pytest.approx(82, abs=0.05)
     session.set_stem("echo", gain=-3)
     assert session.reset(copies) == []

@@ -117,7 +117,7 @@ def test_dither_comes_only_with_fewer_bits(tmp_path):
         ("mix: {steady: true, time_map: {1: 2}}", "contradict"),
         ("stems: {violon: {gain: 1}}", "stems.violon: no stem 'violon'. Did you mean 'violin'"),
         ("stems: {violin_noise: {gain: 1}}", "split: hpr first"),
-        ("stems: {violin: {gain: {3: 0, 1: -6}}}", "must be later"),
+        ("stems: {violin: {gain: {2: 0, bar 2: -6}}}", "two points fall at 2 s"),
         ("anchors: []", "go in notes.yaml"),
     ],
 )

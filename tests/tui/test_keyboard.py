@@ -111,7 +111,9 @@ async def test_copy_paste_and_a_suggested_shift(duet):
         shift = int(user.app.screen.options[1].split()[1])
         assert pitch_of(await user.hear(RATE // 2)) == pytest.approx(72 + shift, abs=0.05)
         await user.press("enter")
-        assert await user.saved() == [f"{{select: violin-1, copy: violin, move: +6 beats, transpose: {shift:+}}}"]
+        assert await user.saved() == [
+            f"{{select: violin-1, copy: violin, follow: false, move: +6 beats, transpose: {shift:+}}}"
+        ]
         sound = workstation.open(duet).audio("violin")
         assert pitch_of(during(sound, 3.55, 3.95)) == pytest.approx(72 + shift, abs=0.05)
         await user.press("x")

@@ -15,6 +15,8 @@ SCREENS = {
     "tools": ((80, 24), ["right", "up", "t"]),
     "help": ((80, 24), ["?"]),
     "tuning": ((130, 44), ["right", "right", "right", "up", "F", "z", "-", "-", "W", "enter", *["right"] * 6]),
+    "level": ((80, 24), ["E", "w", "enter", "w", "enter", "shift+down", "w", "]", "home", "'", "'", "'", "'", "["]),
+    "form": ((80, 24), ["ctrl+o", "J", "ctrl+n", "A", "enter", "ctrl+t", "right", "x", "left", "s"]),
     "correcting": ((80, 24), ["right", "up", "C", "Z", "q"]),
 }
 

@@ -182,7 +182,7 @@ class Project:
         if f0:
             exporting.export_f0(workspace, plan, Path(f0), stem, progress)
         if midi:
-            exporting.export_midi(plan, Path(midi))
+            exporting.export_midi(workspace, plan, Path(midi))
         if picture:
             exporting.export_picture(workspace, plan, Path(picture), backdrop, progress)
         if minus_one:

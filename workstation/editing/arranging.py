@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from workstation.editing.note_table import NoteTable, Rows
 from workstation.editing.session import Session
@@ -12,6 +13,12 @@ from workstation.project.performance import Performance
 from workstation.render.plan import Plan
 
 
+class BarSelection(NamedTuple):
+    bars: Sequence[int]
+    positions: range | None
+    """Where they stand among the bars that are played. None if they never run whole."""
+
+
 def played(plan: Plan) -> list[int]:
     return [index for passage in plan.warp.passages for index in passage.bars]
 
@@ -19,6 +26,14 @@ def played(plan: Plan) -> list[int]:
 @lru_cache(maxsize=2)
 def times_played(plan: Plan) -> Counter[int]:
     return Counter(played(plan))
+
+
+def last_played(bars: range, plan: Plan) -> BarSelection:
+    """Of bars that are played several times, the last, so that a cut undoes a repeat."""
+    order = played(plan)
+    starts = (at for at in reversed(range(len(order))) if order[at] == bars.start)
+    found = next((at for at in starts if order[at : at + len(bars)] == list(bars)), None)
+    return BarSelection(bars, None if found is None else range(found, found + len(bars)))
 
 
 def bars_called(text: str, performance: Performance) -> range:
@@ -46,35 +61,38 @@ def written(order: Sequence[int], performance: Performance, *, names: bool = Tru
     return write_bars(order, performance.needed_grid(), performance.named_bars if names else ())
 
 
-# Each of these returns the bar that is now heard just before the change.
+# Each of these returns the positions that the bars have afterwards; after a cut, an empty range where they were.
 
 
-def cut(session: Session, bars: range) -> int:
-    """Bars that are played several times lose the last, so that a cut undoes a repeat."""
-    rest, place = _without(played(session.plan), bars)
+def cut(session: Session, chosen: BarSelection) -> range:
+    rest, place = _without(played(session.plan), chosen)
     if place is None:
         raise RemixError("these bars are not played")
     if not rest:
         raise RemixError("no bar would be left")
-    return _play(session, "cut bars", rest, place)
+    return _play(session, "cut bars", rest, place, ())
 
 
-def repeat(session: Session, bars: range) -> int:
-    """Once more, after the last time that they are played. Bars that were cut come back to their place."""
+def repeat(session: Session, chosen: BarSelection) -> range:
+    """Once more, after themselves. Bars that were cut come back to their place."""
     order = played(session.plan)
-    if (found := _last_run(order, bars)) is not None:
-        return _play(session, "repeat bars", [*order[:found], *bars, *order[found:]], found + len(bars))
-    place = max((at + 1 for at, bar in enumerate(order) if bar < bars.stop), default=0)
-    return _play(session, "repeat bars", [*order[:place], *bars, *order[place:]], place)
+    own_place = max((at + 1 for at, bar in enumerate(order) if bar <= chosen.bars[-1]), default=0)
+    return _play(session, "repeat bars", order, chosen.positions.stop if chosen.positions else own_place, chosen.bars)
 
 
-def move(session: Session, bars: range, before: int | None) -> int:
+def move(session: Session, chosen: BarSelection, before: int | None) -> range:
     """To where bar `before` is first played, or with None to the end."""
-    rest, _ = _without(played(session.plan), bars)
+    rest, _ = _without(played(session.plan), chosen)
     if before is not None and before not in rest:
         raise RemixError("that bar is among those that move, or is not played. Name another, or write end")
-    place = len(rest) if before is None else rest.index(before)
-    return _play(session, "move bars", [*rest[:place], *bars, *rest[place:]], place)
+    return _play(session, "move bars", rest, len(rest) if before is None else rest.index(before), chosen.bars)
+
+
+def move_to(session: Session, chosen: BarSelection, before: int) -> range:
+    """To before the bar that is now at that position."""
+    rest, place = _without(played(session.plan), chosen)
+    passed = len(chosen.bars) if place is not None and before > place else 0
+    return _play(session, "move bars", rest, before - passed, chosen.bars)
 
 
 def restore(session: Session) -> None:
@@ -82,20 +100,17 @@ def restore(session: Session) -> None:
         session.set_mix(bars=None, open_ends=None)
 
 
-def _last_run(order: list[int], bars: range) -> int | None:
-    starts = (at for at in reversed(range(len(order))) if order[at] == bars.start)
-    return next((at for at in starts if order[at : at + len(bars)] == list(bars)), None)
-
-
-def _without(order: list[int], bars: range) -> tuple[list[int], int | None]:
-    """`order` less the last run of `bars`, or less every one of them if they never run whole; and where they were."""
-    if (found := _last_run(order, bars)) is not None:
-        return [*order[:found], *order[found + len(bars) :]], found
+def _without(order: list[int], chosen: BarSelection) -> tuple[list[int], int | None]:
+    """`order` less the chosen bars, or less every one of them if they never run whole; and where they were."""
+    bars, positions = chosen
+    if positions:
+        return [*order[: positions.start], *order[positions.stop :]], positions.start
     return [bar for bar in order if bar not in bars], next((at for at, bar in enumerate(order) if bar in bars), None)
 
 
-def _play(session: Session, label: str, order: list[int], place: int) -> int:
-    """A new form gets open ends, so that a recording keeps what sounds before its first bar."""
+def _play(session: Session, label: str, others: list[int], place: int, bars: Sequence[int]) -> range:
+    """`others` with `bars` at `place`. A new form gets open ends, to keep what sounds before the first bar."""
+    order = [*others[:place], *bars, *others[place:]]
     remix = session.plan.remix
     grid, mix = remix.performance.needed_grid(), remix.settings.mix
     with session.step(label):
@@ -104,4 +119,4 @@ def _play(session: Session, label: str, order: list[int], place: int) -> int:
         else:
             ranges = write_ranges(order, grid, remix.performance.named_bars)
             session.set_mix(bars=ranges, open_ends=mix.open_ends or not mix.bars, time=None)
-    return order[max(place - 1, 0)]
+    return range(place, place + len(bars))

@@ -15,7 +15,10 @@ def as_edit(one: Placement, performance: Performance) -> dict[str, Any]:
     if one.sound != UNCHANGED:
         recorded = recorded.sounding(performance)
     changed = (key for key in PLACED_KEYS if key != "mute" and one.value(key) != recorded.value(key))
-    return {key: EDIT_KEYS[key].write(one.value(key)) for key in changed} | {"legato": one.sound.stretch == 1}
+    return {key: EDIT_KEYS[key].write(one.value(key)) for key in changed} | {
+        "legato": one.sound.stretch == 1,
+        "follow": False,
+    }
 
 
 def without_orphan_faders(data: dict[str, Any], plan: Plan, performance: Performance) -> dict[str, Any]:

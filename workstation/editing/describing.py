@@ -4,6 +4,7 @@ from typing import Any
 
 from workstation.editing.note_table import NoteTable
 from workstation.editing.pitches import NotePitch
+from workstation.formats.drum_lanes import drum_name
 from workstation.project.performance import Performance
 from workstation.project.splice import emit
 from workstation.render.placement import Placement
@@ -30,7 +31,7 @@ def place_of(performance: Performance, time: float) -> str:
 def pitch_of(table: NoteTable, one: Placement) -> str:
     """Its name, and the recorded one before it if they differ."""
     if not one.origin and table.performance.is_drum(one.note):
-        return f"drum {one.note.pitch:g}"
+        return f"{drum_name(one.note.pitch)} (drum {one.note.pitch:g})"
     return " → ".join(dict.fromkeys(table.name(pitch, one.start) for pitch in (one.note.pitch, one.pitch)))
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.formats.drum_lanes import DrumLanes, drum_name
 from workstation.project.changes import Target, selector_of
 from workstation.project.performance import Performance
 from workstation.project.settings import StemSettings
@@ -22,6 +23,8 @@ Targets = Sequence[Target]
 Placements = Sequence[Placement]
 
 _TOGETHER_SECONDS = 0.05
+_UNDER_NOTHING = 48
+"""The pitch that drums are drawn under where there is no other note."""
 
 
 class Lines(NamedTuple):
@@ -56,7 +59,10 @@ def _lines(performance: Performance) -> Lines:
 
 
 class NoteTable:
-    """Recorded notes come first, in the performance's order, and then copies. `as_recorded` leaves all edits out."""
+    """Recorded notes come first, in the performance's order, and then copies. `as_recorded` leaves all edits out.
+
+    A drum's `pitch` is that of its lane.
+    """
 
     def __init__(self, plan: Plan, *, as_recorded: bool = False) -> None:
         self.plan, self.performance, self.as_recorded = plan, plan.remix.performance, as_recorded
@@ -72,10 +78,15 @@ class NoteTable:
         table[self.rows_of(placements)] = np.array(changed, float).reshape(-1, 6)
         self.start, self.end, self.pitch = table.T[:3]
         self.stem, self.edited, self.muted = table[:, 3].astype(int), table[:, 4] > 0, table[:, 5] > 0
-        drums = [
-            stem in self.performance.instruments and self.performance.instruments[stem].drums for stem in plan.stems
-        ]
-        self.drum = np.array(drums)[self.stem]
+        self.drum = np.array([stem in plan.drum_stems for stem in plan.stems])[self.stem]
+        keys = np.append(self.recorded[:, 2], [placements[target].note.pitch for target in copies])
+        pitched = np.minimum(self.pitch, keys)[~self.drum]
+        self.drums = DrumLanes(np.unique(keys[self.drum]), pitched.min() if len(pitched) else _UNDER_NOTHING)
+        if self.drums.lanes:
+            self.recorded = self.recorded.copy()
+            for key, lane in self.drums.lanes.items():
+                self.pitch[own := self.drum & (np.rint(keys) == key)] = lane
+                self.recorded[own[: len(targets)], 2] = lane
         audible = {fader.stem for fader in plan.faders.values() if not fader.silent or as_recorded}
         self.silent = np.array([stem not in audible for stem in plan.stems])[self.stem]
 
@@ -106,7 +117,9 @@ class NoteTable:
         return selector_of(ids, self.performance)
 
     def name(self, pitch: float, time: float) -> str:
-        """Spelled by the key in force just after `time`."""
+        """Spelled by the key in force just after `time`; in a drum's lane, that drum."""
+        if pitch < self.drums.ceiling:
+            return drum_name(self.drums.key_near(pitch))
         return self.performance.spell(pitch, time + _TOGETHER_SECONDS)
 
     def edit_keys(self, rows: Rows) -> dict[str, list[object]]:

@@ -3,7 +3,8 @@
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from workstation.dsp.heatmap import Heatmap
 from workstation.errors import RemixError
 from workstation.escaping import printable
 from workstation.formats.atomic import replacing
+from workstation.formats.drum_lanes import DrumLanes, drum_name
 from workstation.music import Grid, Note, PitchCurve, pitch_name
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -62,11 +64,15 @@ def draw_roll(
     grid: Grid | None = None,
     backdrop: Heatmap | None = None,
     curves: Mapping[str, PitchCurve] | None = None,
+    drums: Collection[str] = (),
     marks: Sequence[tuple[float, str]] = (),
     title: str = "",
     span: tuple[float, float] | None = None,
 ) -> None:
-    """Write a PNG, SVG or PDF. `curves` are by stem, `marks` are (seconds, label), and `span` the seconds to show."""
+    """Write a PNG, SVG or PDF. `curves` are by stem, `marks` are (seconds, label), and `span` the seconds to show.
+
+    The notes of the stems named in `drums` get lanes of their own.
+    """
     if (suffix := path.suffix.lower()) not in SUFFIXES:
         raise RemixError(f"a picture's name must end in one of: {', '.join(SUFFIXES)}", path)
     curves = curves or {}
@@ -77,16 +83,22 @@ def draw_roll(
     shown = [note for note in notes if note.sounding_end > start and note.start < end]
     stems = dict.fromkeys([*_from_the_top(notes), *curves])
     colours = dict(zip(stems, cycle(_STEM_COLOURS)))
-    low, high = _pitch_range(shown, [curve.between(start, end) for curve in curves.values()])
+    pitched = [note for note in shown if note.stem not in drums]
+    low, high = _pitch_range(pitched, [curve.between(start, end) for curve in curves.values()])
+    lanes = DrumLanes((note.pitch for note in shown if note.stem in drums), low + 1.5)
+    shown = [replace(note, pitch=lanes.lanes[round(note.pitch)]) if note.stem in drums else note for note in shown]
+    floor = min(lanes.lanes.values()) - lanes.height / 2 if lanes.lanes else low
     edges = np.linspace(start, end, min(math.ceil((end - start) / _ROW_SECONDS), _MOST_ROWS) + 1)
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, rows = _page(title, _legend(colours, shown, curves, bool(marks)), len(edges) - 1, high - low)
+        figure, rows = _page(title, _legend(colours, shown, curves, bool(marks)), len(edges) - 1, high - floor)
         brightest = _brightest(backdrop) if backdrop else 1.0
         for axes, left, right in zip(rows, edges, edges[1:], strict=False):
             _draw_frame(axes, left, right, low, high)
             if backdrop:
                 _draw_heat(axes, backdrop, brightest)
+            if lanes.lanes:
+                _draw_drum_lanes(axes, lanes, floor)
             if grid:
                 _draw_bars(axes, grid)
             _draw_notes(axes, shown, colours, hollow=backdrop is not None)
@@ -188,6 +200,18 @@ def _draw_keyboard(axes: Axes, low: float, high: float) -> None:
     axes.add_collection(PolyCollection(shapes, facecolors=fills, linewidths=0, transform=across, clip_on=False))
     octaves = [key - 0.5 for key in keys if key % 12 == 0]
     axes.hlines(octaves, *axes.get_xlim(), color=_INK, alpha=0.12, linewidth=0.6, zorder=1)
+
+
+def _draw_drum_lanes(axes: Axes, drums: DrumLanes, floor: float) -> None:
+    """Under the keyboard's lowest key, and over the heatmap, which is by pitch."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(floor, high)
+    axes.axhspan(floor, low, color=_PANEL, linewidth=0, zorder=0.5)
+    axes.axhline(low, color=_FAINT, linewidth=0.8)
+    for index, (key, lane) in enumerate(drums.lanes.items()):
+        half = drums.height / 2
+        axes.axhspan(lane - half, lane + half, color=_INK, alpha=0.07 * (index % 2 == 0), linewidth=0, zorder=0.6)
+        axes.text(-0.003, lane, drum_name(key), transform=axes.get_yaxis_transform(), ha="right", va="center", size=8)
 
 
 def _clock(seconds: float, digits: int) -> str:

@@ -55,11 +55,13 @@ def check_midi_name(path: Path) -> None:
         raise RemixError(f"this would be MIDI under the ending {path.suffix}. End the name in .mid", path)
 
 
-def export_midi(plan: Plan, path: Path) -> None:
+def export_midi(workspace: Workspace, plan: Plan, path: Path) -> None:
     """The edited notes, on the clock of the rendered mix."""
     from workstation.formats.midi_out import write_midi
 
-    timeline, audible = Timeline(plan), {fader.stem for fader in plan.faders.values() if not fader.silent}
+    # Only the sound tells how long a pass rings on, and so when the next begins.
+    timeline = Master(workspace.mixer(plan)).timeline if len(plan.warp.speeds) > 1 else Timeline(plan)
+    audible = {fader.stem for fader in plan.faders.values() if not fader.silent}
     last, ends = plan.warp.passages[-1], (note.end for note in plan.remix.performance.notes)
     if plan.warp(min(last.end, max(ends, default=0.0)), last) > 2 * MAX_SECONDS:
         raise plan.remix.locate(["mix"], f"the result would last more than {2 * MAX_SECONDS // 3600} hours")
@@ -108,6 +110,7 @@ def export_picture(workspace: Workspace, plan: Plan, path: Path, kind: str | Non
         grid=remix.performance.grid,
         backdrop=backdrop(workspace, plan, kind, progress),
         curves={stem: track.curve for stem, track in remix.tracks.items()},
+        drums=plan.drum_stems,
         marks=[(one.time, one.kind) for one in mismatches],
         title=remix.recording_path.name,
         span=(plan.warp.start, min(plan.warp.end, seconds)) if plan.warp.start < seconds else None,

@@ -3,7 +3,7 @@
 import math
 import tempfile
 from importlib.metadata import PackageNotFoundError, version
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,10 @@ from workstation.formats.dawproject import AudioTrack, Channel, NoteTrack, Song,
 from workstation.music import Note, Progress
 from workstation.output.rendering import warnings, write_signal
 from workstation.render.faders import Fader
+from workstation.render.joined_timeline import JoinedTimeline
 from workstation.render.master import Master, stem_signals
 from workstation.render.plan import Plan
 from workstation.render.points import along
-from workstation.render.timeline import Timeline
 from workstation.render.workspace import Workspace
 
 _APPLICATION = "remix-workstation"
@@ -65,7 +65,7 @@ def _song(master: Master, clips: bool) -> Song:
     )
 
 
-def _note_tracks(timeline: Timeline) -> list[NoteTrack]:
+def _note_tracks(timeline: JoinedTimeline) -> list[NoteTrack]:
     notes, instruments = dict[str, list[Note]](), {}
     for one, note in timeline.notes():
         if note.end > 0:
@@ -85,12 +85,14 @@ def _channel(fader: Fader, master: Master) -> Channel:
         return fader.gain + sum(float(along(points, time)) for points in fader.envelopes)
 
     automation = []
-    for passage in master.mixer.plan.warp.passages if fader.envelopes else ():
+    for timeline, passage in (
+        product(master.timeline.passes, master.mixer.plan.warp.passages) if fader.envelopes else ()
+    ):
         end = min(passage.end, master.mixer.samples / master.rate)
         corners = {time for points in fader.envelopes for time, _ in points if passage.start < time < end}
         times = [passage.start]
         for first, last in pairwise(sorted({passage.start, *corners, end})):
             steps = max(math.ceil(abs(decibels(last) - decibels(first)) / _RAMP_STEP_DB), 1)
             times += np.linspace(first, last, steps + 1)[1:].tolist()
-        automation += [(master.timeline.time_of(time, passage), decibels(time)) for time in times]
+        automation += [(timeline.time_of(time, passage), decibels(time)) for time in times]
     return Channel(fader.gain, fader.pan if master.channels > 1 else 0.0, fader.silent, automation)

@@ -21,7 +21,7 @@ OVERHANG = 192
 """Samples that each piece holds past its end, to fade out of at a jump."""
 METER_SAMPLES = 2**10
 MASTER = ""
-"""The name of the level of the whole output."""
+"""The name of the whole output's fader, and of its level."""
 _READ_SECONDS = 3.0
 _FADED_PIECES = 4
 _POLL_SECONDS = 0.04
@@ -143,6 +143,7 @@ class Feed:
             audio = faders[name].apply(layer, start, self._rate) if name in faders else layer
             total += audio
             peaks[name] = _peaks(audio)
+        total = faders[MASTER].apply(total, start, self._rate) if MASTER in faders else total
         peaks[MASTER] = _peaks(total)
         return Piece(np.clip(total, -1, 1, out=total), read.length, peaks, read, faders)
 

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from workstation.music import Note, PitchCurve, Progress
-from workstation.playback.programmes import Alone, Finished, Live, Plain, Programme, Toned
+from workstation.playback.feed import MASTER
+from workstation.playback.programmes import Alone, Finished, Live, Plain, Practised, Programme, Toned
 from workstation.project.keys import rules_of
 from workstation.render.mixer import Mixer
 from workstation.render.placement import Placement
@@ -14,22 +15,32 @@ AHEAD_SECONDS, RENEW_SECONDS = 20.0, 6.0
 
 class PlayableMix:
     def __init__(self, mixer: Mixer) -> None:
-        self._mixer, self.rate, self.channels, self.faders = mixer, mixer.rate, mixer.channels, mixer.plan.faders
+        self._mixer, self.rate, self.channels = mixer, mixer.rate, mixer.channels
+        self.faders = {**mixer.plan.faders, MASTER: mixer.plan.master_fader}
         self.recording_seconds = mixer.recording.seconds
 
     @property
     def finishing_matters(self) -> bool:
         """Whether `mix:` makes the export sound different from the live mix."""
         mix = self._mixer.plan.remix.settings.mix
-        return not all(rules_of(type(mix))[key].passive for key in mix.model_fields_set)
+        return not all(rules_of(type(mix))[key].passive for key in mix.model_fields_set - {"gain"})
+
+    @property
+    def practises(self) -> bool:
+        """Whether a loop has passes of its own: at several tempos, or each after a count-in."""
+        mix = self._mixer.plan.remix.settings.mix
+        return len(mix.tempo) > 1 or mix.count_in is not None
 
     def live(self, *, original: bool, tone: PitchCurve | None) -> Programme:
         mixer = self._mixer
         programme = Plain(mixer.original, mixer.recording.samples, mixer.rate) if original else Live(mixer)
         return Toned(programme, tone) if tone else programme
 
-    def finished(self, progress: Progress) -> Finished:
-        return Finished(self._mixer, progress)
+    def finished(self, progress: Progress, loop: tuple[float, float] | None = None) -> Finished:
+        """With a `loop`, that stretch alone."""
+        if loop is None:
+            return Finished(self._mixer, progress)
+        return Practised(self._mixer.of(self._mixer.plan.excerpt(*loop)), progress)
 
     def alone(self, notes: Sequence[Placement], longest: float) -> Alone:
         return Alone(self._mixer, notes, longest=longest)

@@ -52,9 +52,10 @@ class Player:
         """Play this from now on, without losing the place."""
         with self._guard:
             main, old = self._main, self._main.programme
-            same_clock = programme is old or not (isinstance(programme, Finished) or isinstance(old, Finished))
+            same_clock = old is None or programme.clock == old.clock
             if old and not same_clock:
-                main.position = programme.sample_at(old.time_at(main.position))
+                passage = old.passage_at(main.position) if type(old) is type(programme) else None
+                main.position = programme.sample_at(old.time_at(main.position), passage)
             self._faders = faders or {}
             main.load(programme, self._faders, seamless=main.running and same_clock)
             self.loop = self._loop
@@ -62,8 +63,10 @@ class Player:
     def play(self) -> None:
         with self._guard:
             if self._main.programme and not self._main.running:
-                if self._main.loop and not self._main.loop[0] <= self._main.position < self._main.loop[1]:
-                    self._main.position = self._main.loop[0]
+                if self._main.loop and self._loop:
+                    first = self._main.programme.sample_at(self._loop[0])
+                    if not first <= self._main.position < self._main.loop[1]:
+                        self._main.position = first
                 self._aside.running, self._main.running = False, True
                 self._main.load(self._main.programme, self._faders, seamless=False)
 
@@ -78,10 +81,11 @@ class Player:
             self._aside.position = notes.sample_at(notes.start)
             self._aside.load(notes, {}, seamless=False)
 
-    def seek(self, time: float) -> None:
+    def seek(self, time: float, passage: int | None = None) -> None:
+        """`passage` chooses among the places where a finished mix plays that time."""
         with self._guard:
             if self._main.programme:
-                self._main.position = self._main.programme.sample_at(max(time, 0))
+                self._main.position = self._main.programme.sample_at(max(time, 0), passage)
                 self._main.wake()
 
     @property
@@ -107,6 +111,12 @@ class Player:
         return self._main.programme.time_at(self._main.position) if self._main.programme else 0.0
 
     @property
+    def passage(self) -> int | None:
+        """Of a finished mix, the one that is playing, counted through every pass."""
+        programme = self._main.programme
+        return programme.passage_at(self._main.position) if isinstance(programme, Finished) else None
+
+    @property
     def loop(self) -> tuple[float, float] | None:
         return self._loop
 
@@ -114,7 +124,7 @@ class Player:
     def loop(self, span: tuple[float, float] | None) -> None:
         with self._guard:
             self._loop, programme = span, self._main.programme
-            first, last = map(programme.sample_at, span) if span and programme else (0, 0)
+            first, last = programme.loop_of(*span) if span and programme else (0, 0)
             self._main.loop = (first, last) if last - first > OVERHANG else None
             self._main.wake()
 

@@ -1,5 +1,6 @@
 """What can be played: the remix, the recording, some notes alone, the finished mix, and a pitch curve as a tone."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -28,6 +29,8 @@ class Programme:
     rate: int
     key: object
     """Programmes with equal keys have the same layers."""
+    clock: object = None
+    """Programmes with equal clocks have the same moment at each sample. None is the recording's."""
 
     @property
     def samples(self) -> int:
@@ -40,8 +43,16 @@ class Programme:
         """The time in the recording that sounds at `sample`."""
         return sample / self.rate
 
-    def sample_at(self, time: float) -> int:
+    def passage_at(self, sample: int) -> int:
+        """The passage that sounds at `sample`, counted through every pass."""
+        return 0
+
+    def sample_at(self, time: float, passage: int | None = None) -> int:
         return round(time * self.rate)
+
+    def loop_of(self, start: float, end: float) -> tuple[int, int]:
+        """The samples that repeat when these times are looped."""
+        return self.sample_at(start), self.sample_at(end)
 
 
 class Plain(Programme):
@@ -114,20 +125,43 @@ class Finished(Plain):
     def __init__(self, mixer: Mixer, progress: Progress = no_progress) -> None:
         master = Master(mixer, progress)
         super().__init__(master.reader(), master.samples, mixer.rate)
-        self._clocks = []
-        for passage in mixer.plan.warp.passages:
-            first, last = passage.start, min(passage.end, mixer.samples / self.rate)
-            times = [first, *(time for time, _ in passage.points if first < time < last), last]
-            self._clocks.append((times, [master.timeline.time_of(time, passage) * self.rate for time in times]))
+        self._starts, self.passages = master.starts, len(mixer.plan.warp.passages)
+        self._clocks = [
+            (times, [second * self.rate for second in seconds])
+            for timeline in master.timeline.passes
+            for times, seconds in timeline.clocks(mixer.samples / self.rate)
+        ]
+        self.clock = self._starts, self._clocks
+
+    def passage_at(self, sample: int) -> int:
+        first = max(bisect_right(self._starts, sample) - 1, 0) * self.passages
+        last = first + self.passages - 1
+        return next((index for index in range(first, last) if sample < round(self._clocks[index][1][-1])), last)
 
     def time_at(self, sample: int) -> float:
-        times, places = next((clock for clock in self._clocks if sample < clock[1][-1]), self._clocks[-1])
+        times, places = self._clocks[self.passage_at(sample)]
         return float(np.interp(sample, places, times))
 
-    def sample_at(self, time: float) -> int:
-        """The first time that it sounds, or the nearest moment that does. The very start includes the count-in."""
-        times, places = min(self._clocks, key=lambda clock: max(clock[0][0] - time, time - clock[0][-1] + 1e-3, 0))
-        return 0 if times is self._clocks[0][0] and time <= times[0] else round(np.interp(time, times, places))
+    def sample_at(self, time: float, passage: int | None = None) -> int:
+        """Where it sounds in `passage`; else the first time that it does, or the nearest moment that does.
+
+        The very start of a pass includes its count-in.
+        """
+
+        def distance(index: int) -> tuple[float, bool]:
+            times = self._clocks[index][0]
+            return max(times[0] - time, time - times[-1] + 1e-3, 0), index != passage
+
+        index = min(range(len(self._clocks)), key=distance)
+        (times, places), (count, within) = self._clocks[index], divmod(index, self.passages)
+        return self._starts[count] if not within and time <= times[0] else round(np.interp(time, times, places))
+
+
+class Practised(Finished):
+    """A loop as a finished mix of its own: once at each tempo, and then again and again at the last."""
+
+    def loop_of(self, start: float, end: float) -> tuple[int, int]:
+        return self._starts[-1], self.samples
 
 
 class Toned(Programme):

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from workstation import units
 from workstation.music import PITCH_CLASSES, pitch_name
-from workstation.project.keys import added, multiplied
+from workstation.project.drums import spared_drums
+from workstation.project.keys import KeyRules, added, multiplied, rules_of
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.selector_text import without
@@ -20,6 +21,7 @@ from workstation.units import Duration
 Line = dict[str, Any]
 
 QUALIFIERS = frozenset(("select", "enabled", "legato"))
+_PLAIN = KeyRules()
 MOST_OWN_LINES = 16
 """Up to this many notes get a line each, which git merges best. More share one line that lists them."""
 
@@ -62,7 +64,8 @@ def _set(line: Line, values: Mapping[str, Any], model: type[Edit | MixSettings |
     for key in values:
         if changed[key] is None or _is_default(model, key, changed[key]):
             del changed[key]
-    return changed
+    removed = values.keys() - changed.keys()
+    return {key: value for key, value in changed.items() if rules_of(model).get(key, _PLAIN).qualifies not in removed}
 
 
 def _is_default(model: type[Edit | MixSettings | StemSettings], key: str, text: Any) -> bool:
@@ -115,7 +118,13 @@ class Lines:
         self._lines[index] = None
 
     def nudge(self, targets: Iterable[Target], amounts: Mapping[str, Any]) -> None:
-        """Add to a key, or multiply it, as another line would."""
+        """Add to a key, or multiply it, as another line would. Among pitched notes, drums are not transposed."""
+        targets, performance = list(targets), self._remix.performance
+        pitched = [one for one in targets if one.line is not None or not performance.is_drum(performance.note(one.id))]
+        if "transpose" in amounts and 0 < len(pitched) < len(targets) != len(performance.notes):
+            self.nudge(pitched, {"transpose": amounts["transpose"]})
+            if not (amounts := {key: amount for key, amount in amounts.items() if key != "transpose"}):
+                return
         for index in self._own_lines(targets, together="stretch" in amounts):
             line = self._line(index)
             self.update(index, {key: _nudged(key, line.get(key), amount) for key, amount in amounts.items()})
@@ -176,9 +185,13 @@ class Lines:
             return index
         if {"at", "from"} & line.keys():
             raise ValueError("these copies are placed as one passage. Select all of them")
+        spared = spared_drums(Edit.model_validate(line), self._selections[index], self._remix.performance)
         self._lines[index] = {**line, "select": without(line["select"], self._listed(ids))}
         self._selections[index] -= ids
         own = self.append({**line, "select": self._listed(ids)}, ids)
+        if spared & ids:  # the new line names them, which must not transpose them
+            kept = {"transpose": None} if ids <= spared else {"transpose_drums": False}
+            self._lines[own] = _set(self._line(own), kept, Edit)
         self.moved |= {Target(name, index): Target(name, own) for name in ids}
         return own
 

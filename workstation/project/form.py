@@ -133,7 +133,7 @@ def check_new_name(name: str) -> None:
 def write_ranges(order: Sequence[int], grid: Grid, sections: Sequence[NamedBars] = ()) -> list[str]:
     """The items of a `mix.bars` that plays these bars, with a section's name wherever it is played whole."""
     items: list[str] = []
-    for run in _runs(order):
+    for run in runs_of(order):
         done = run.start
         for section in sections:
             if done <= section.bars.start and section.bars.stop <= run.stop:
@@ -150,7 +150,7 @@ def write_bars(order: Sequence[int], grid: Grid, sections: Sequence[NamedBars] =
     return ", ".join(write_ranges(order, grid, sections))
 
 
-def _runs(order: Iterable[int]) -> list[range]:
+def runs_of(order: Iterable[int]) -> list[range]:
     """`order` cut wherever a bar is not the one that was recorded next."""
     runs: list[range] = []
     for index in order:

@@ -46,6 +46,8 @@ class KeyRules:
     passive: bool = False
     """It says only how other changes are made."""
     needs: str = ""
+    qualifies: str = ""
+    """It is allowed without that key, but idle, and so is removed with it."""
     excludes: str = ""
 
 

@@ -19,7 +19,7 @@ from workstation.project.fields import Locator, validate
 from workstation.project.notes_file import read_performance
 from workstation.project.performance import Performance
 from workstation.project.settings import Settings
-from workstation.project.versions import VERSION, Data, Upgrade, notes_steps, upgraded, version_of
+from workstation.project.versions import VERSION, Data, Upgrade, notes_steps, tidied, upgraded, version_of
 
 REMIX_FILE, NOTES_FILE = "remix.yaml", "notes.yaml"
 UNSAVED_FOLDER = ".unsaved"
@@ -187,9 +187,10 @@ class Loader:
         for stem, name in notes_file.performance.pitch_files.items():
             source = self._named(find_file(notes.path.parent, name), notes, ["stems", stem, "f0"])
             tracks[stem] = Track(source, self.curve_in(source))
-        return Remix(
-            path, data, settings, document.error, notes_file, tracks, version_of(document.data, document.error)
-        )
+        written_version = version_of(document.data, document.error)
+        if (tidy := tidied(data, written_version, notes_file.performance)) != data:
+            data, settings = tidy, validate(Settings, tidy, document.error)
+        return Remix(path, data, settings, document.error, notes_file, tracks, written_version)
 
     def _finish_save(self, path: Path, pending: Path, problems: list[RemixError] | None) -> Remix:
         if pending.is_symlink() or not inside(path.parent, path):

@@ -1,5 +1,6 @@
 """The model of remix.yaml: what the user decided. Each key is declared here, and only here (see `keys`)."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from workstation import units
-from workstation.limits import MAX_COUNT_IN, MAX_SECONDS
+from workstation.limits import MAX_COUNT_IN, MAX_SECONDS, MAX_TEMPOS
 from workstation.project import key_words as say
 from workstation.project.curves import Points, Strokes, read_points, read_strokes, write_points, write_strokes
 from workstation.project.fields import (
@@ -69,6 +70,24 @@ def _tempo(text: object) -> Tempo:
     return tempo
 
 
+def _tempos(written: object) -> tuple[Tempo, ...]:
+    """One, a list, or a line such as '60%, 80%'. A comma between two digits is a decimal point."""
+    items = (
+        written
+        if isinstance(written, list)
+        else re.split(r"(?<![0-9]),(?![0-9])|(?<=[%a-z]),|, ", units.plain(written))
+    )
+    if not 0 < len(items) <= MAX_TEMPOS:
+        raise ValueError(f"expected 1 to {MAX_TEMPOS} tempos, such as [60%, 80%, 100%]")
+    return tuple(map(_tempo, items))
+
+
+def _fade(text: object) -> Duration:
+    if min(length := _move(text)) < 0:
+        raise ValueError(f"'{text}' is not the length of a fade. Write, for example, 2 or 2 bars")
+    return length
+
+
 def _count_in(text: object) -> Duration:
     length = units.duration(text) if units.plain(text)[-1:].isalpha() and units.plain(text)[0].isdigit() else Duration()
     if length.seconds or min(length) < 0 or not length.musical:
@@ -93,9 +112,10 @@ def added_bends(bends: Sequence[Points]) -> Points:
 
 
 read_gain = Limits(units.decibels, -120, 40, " dB")
+Gain = float | tuple[tuple[Place, float], ...]
 
 
-def _stem_gain(written: object) -> float | tuple[tuple[Place, float], ...]:
+def _gain_line(written: object) -> Gain:
     read = _points(read_gain, "{bar 9: 0, bar 11: -12}") if isinstance(written, dict | list) else read_gain
     return read(written)
 
@@ -103,6 +123,11 @@ def _stem_gain(written: object) -> float | tuple[tuple[Place, float], ...]:
 def _of_points(*types: str) -> WithJsonSchema:
     kinds = list(types) if len(types) > 1 else types[0]
     return WithJsonSchema({"type": kinds, "additionalProperties": {"type": ["number", "string"]}})
+
+
+def _fader_gain() -> Any:
+    description = "Decibels, or decibels over time: {bar 9: 0, bar 11: -12}"
+    return key(0.0, description, _gain_line, words="{} dB", schema=_of_points("number", "string", "object"))
 
 
 _SEMITONES, _PAN = Limits(units.semitones, -48, 48, " semitones"), Limits(units.pan, -1, 1)
@@ -132,6 +157,8 @@ class Edit(_Declared):
     select: Selector = key(..., "An id, a list, all, or a mapping whose keys must all hold")
     transpose: float = key(0.0, "Semitones; fractions, cents and octaves are allowed",
         _SEMITONES, added, say.transposed, field="semitones")
+    transpose_drums: Switch | None = key(None, "By default drums are transposed only if the selector names them",
+        qualifies="transpose")
     steps: int = key(0, "Transpose along the scale: +2 is a third up", Limits(units.whole, -28, 28, " steps"), added)
     scale: ScaleChange | None = key(None,
         "'E minor to E major' changes the scale; one scale, or 'key', is what steps and tune use",
@@ -176,6 +203,8 @@ class Edit(_Declared):
     mosaic: FileName | None = key(None, "Replay the notes with the sounds of this recording",
         combine=last, words=say.either("replayed with {}", "in its own sound again"))
     copy_: StemName | None = key(None, "Leave the notes alone, and put changed copies in this stem", alias="copy")
+    follow: Switch = key(True, "With copy: start from the notes' pitch and time as edited, not as recorded",
+        qualifies="copy")
     from_: FileName | None = key(None, "With copy: select from this other project", alias="from", needs="copy")
     at: Where | None = key(None, "With copy: where the copies begin, such as bar 9 or 12.5", needs="copy")
     fit: str = key("both", "With from: fit the copies to this project's bars, key, both or none", FITS, needs="from")
@@ -197,8 +226,7 @@ class StemSettings(_Declared):
     """A stem's fader."""
 
     # fmt: off
-    gain: float | tuple[tuple[Place, float], ...] = key(0.0, "Decibels, or decibels over time: {bar 9: 0, bar 11: -12}",
-        _stem_gain, words="{} dB", schema=_of_points("number", "string", "object"))
+    gain: Gain = _fader_gain()
     pan: float = key(0.0, "-1 left to +1 right", _PAN)
     mute: Switch = key(False, "Silence the stem", words="muted")
     solo: Switch = key(False, "Silence every stem without solo", words="soloed")
@@ -216,14 +244,19 @@ class MixSettings(_Declared):
     open_ends: Switch = key(False, "With bars: begin with the upbeat, and let the last notes ring out", passive=True)
     time: Range | None = key(None, "Render only this time, such as 0:30-1:00",
         lambda text: units.between(text, units.seconds), schema=TEXT)
-    tempo: Tempo = key(Tempo(), "70%, 0.7 or 90 bpm", _tempo)
+    tempo: tuple[Tempo, ...] = key((Tempo(),), "70% or 90 bpm; or once through at each of several: 60%, 80%, 100%",
+        _tempos, schema=ONE_OR_MORE)
     steady: Share = key(0.0, "Flatten rubato to a steady beat: true, or a percentage", excludes="time_map")
     time_map: tuple[tuple[Place, float], ...] = key((),
         "Places in the recording and the times they move to: {bar 5: 12.0, 30.0: 28.5}",
         _points(Limits(units.seconds, 0, MAX_SECONDS, " s"), "{bar 5: 0:12}"), schema=_of_points("object"))
-    transpose: float = key(0.0, "Semitones", _SEMITONES)
+    transpose: float = key(0.0, "Semitones. Drums and clicks keep their pitch", _SEMITONES)
+    transpose_drums: Switch = key(False, "Transpose the drums too", passive=True, qualifies="transpose")
     keep_formants: Switch = key(False, "Keep the timbre when transposing", passive=True)
     stretcher: str = key("auto", "The method that stretches and transposes", STRETCHERS, passive=True)
+    gain: Gain = _fader_gain()
+    fade_in: Duration = key(Duration(), "Fade the mix in over this time: 2, 500ms, 1 bar", _fade, words="{} s")
+    fade_out: Duration = key(Duration(), "Fade the mix out over this time: 8, 2 bars", _fade, words="{} s")
     click: float | None = key(None, "A click on the players' beats, at this many dB: -12", _LEVEL)
     count_in: Duration | None = key(None, "Clicks before the music, at the tempo that follows: 1 bar, 3 beats",
         _count_in, schema=TEXT)

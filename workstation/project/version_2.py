@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from workstation import units
+from workstation.project.performance import Performance
 
 Data = dict[str, Any]
 
@@ -43,6 +44,45 @@ def _in_order(points: Any) -> Any:
     return points
 
 
+def _copy_as_recorded(line: Data) -> Data:
+    """Version 1 made copies of the notes as they were recorded."""
+    return line | {"follow": line.get("follow", "false")} if "copy" in line and "from" not in line else line
+
+
+def _drums_transposed(section: Data) -> Data:
+    """Version 1 transposed the drums with everything else. A line that names all its notes still does."""
+    if "transpose" not in section or ("select" in section and _names_its_notes(section["select"])):
+        return section
+    return section | {"transpose_drums": section.get("transpose_drums", "true")}
+
+
+def _names_its_notes(selector: Any) -> bool:
+    if isinstance(selector, list):
+        return all(map(_names_its_notes, selector))
+    return (
+        bool({"id", "stem"} & selector.keys()) if isinstance(selector, dict) else str(selector).lower().strip() != "all"
+    )
+
+
+def _mix_with_drums(data: Data) -> Data:
+    return data | {"mix": _drums_transposed(data["mix"])} if isinstance(data.get("mix"), dict) else data
+
+
+def tidy(data: Data, performance: Performance) -> Data:
+    """A recording without drums needs no word on them. Another project's notes may be drums."""
+
+    def without(section: Data) -> Data:
+        return {key: value for key, value in section.items() if key != "transpose_drums"}
+
+    if any(one.drums for one in performance.instruments.values()):
+        return data
+    data = each_edit(lambda line: line if "from" in line else without(line))(data)
+    return data | {"mix": without(data["mix"])} if isinstance(data.get("mix"), dict) else data
+
+
 STEPS: list[Callable[[Data], Data]] = [
     each_edit(_points_in_order),
+    each_edit(_copy_as_recorded),
+    each_edit(_drums_transposed),
+    _mix_with_drums,
 ]

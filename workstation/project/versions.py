@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from workstation import units
 from workstation.project import version_2
 from workstation.project.fields import Locator
+from workstation.project.performance import Performance
 
 Data = dict[str, Any]
 
@@ -18,9 +19,11 @@ class Upgrade(NamedTuple):
 
     settings: Callable[[Data], Data] = dict
     notes: Callable[[Data], Data] = dict
+    tidy: Callable[[Data, Performance], Data] = lambda settings, performance: settings
+    """Takes out the keys that `settings` added, where these notes make them idle."""
 
 
-UPGRADES: dict[int, Upgrade] = {1: Upgrade(version_2.upgrade)}
+UPGRADES: dict[int, Upgrade] = {1: Upgrade(version_2.upgrade, tidy=version_2.tidy)}
 """Keyed by the version that a step starts from."""
 VERSION = 2
 
@@ -45,6 +48,13 @@ def upgraded(settings: Data, locate: Locator) -> Data:
     """A remix's data in the current version."""
     for version in range(version_of(settings, locate), VERSION):
         settings = UPGRADES[version].settings(settings) | {"version": str(version + 1)}
+    return settings
+
+
+def tidied(settings: Data, written_version: int, performance: Performance) -> Data:
+    """Upgraded data, once the notes are known."""
+    for version in range(written_version, VERSION):
+        settings = UPGRADES[version].tidy(settings, performance)
     return settings
 
 

@@ -10,7 +10,7 @@ from workstation.dsp.audio import Audio
 from workstation.errors import suggest
 from workstation.project.document import KeyPath
 from workstation.project.performance import Performance
-from workstation.project.settings import SPLIT_PARTS, StemSettings
+from workstation.project.settings import SPLIT_PARTS, Gain, StemSettings
 from workstation.render.points import Points, along
 
 
@@ -69,7 +69,9 @@ def make_faders(
             report(["stems", name], f"no stem '{name}'. {advice}")
         elif name not in stems and (own.split or own.mosaic):
             report(["stems", name], f"a part takes no split or mosaic. Give that to '{layers[name][0]}'")
-    envelopes = {name: _envelope(own, performance, ["stems", name, "gain"], report) for name, own in settings.items()}
+    envelopes = {
+        name: _envelope(own.gain, performance, ["stems", name, "gain"], report) for name, own in settings.items()
+    }
     soloing, faders = any(own.solo for own in settings.values()), {}
     for name, (stem, which) in layers.items():
         chain = {link: settings[link] for link in (stem, name) if link in settings}
@@ -84,14 +86,18 @@ def make_faders(
     return faders
 
 
-def _envelope(
-    own: StemSettings, performance: Performance, key: KeyPath, report: Callable[[KeyPath, str], None]
-) -> Points:
-    if not isinstance(own.gain, tuple):
+def make_master_fader(gain: Gain, performance: Performance, report: Callable[[KeyPath, str], None]) -> Fader:
+    """That of `mix.gain`, which comes after all the others."""
+    points = _envelope(gain, performance, ["mix", "gain"], report)
+    return Fader("", gain=0.0 if isinstance(gain, tuple) else gain, envelopes=(points,) if points else ())
+
+
+def _envelope(line: Gain, performance: Performance, key: KeyPath, report: Callable[[KeyPath, str], None]) -> Points:
+    if not isinstance(line, tuple):
         return ()
     try:
         # Whether a bar comes before a time depends on the bar lines, which can be corrected.
-        points = tuple(sorted((performance.time_of(place), gain) for place, gain in own.gain))
+        points = tuple(sorted((performance.time_of(place), gain) for place, gain in line))
     except ValueError as error:
         report(key, str(error))
         return ()

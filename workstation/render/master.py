@@ -1,41 +1,27 @@
-"""The changes to the whole mix, in order: form, tempo and key, click, one gain for loudness and peak, limiter."""
+"""The finished mix: its passes end to end, one gain for loudness and peak, and the limiter."""
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from workstation.dsp.audio import Audio, Clip, silence
-from workstation.dsp.blas import serial_algebra
+from workstation.dsp.audio import Audio, Clip
 from workstation.limits import MAX_SECONDS
 from workstation.music import Progress, no_progress
-from workstation.render.click import COUNT_IN_DB, Click
 from workstation.render.effects import Reader
+from workstation.render.joined_timeline import JoinedTimeline
 from workstation.render.mixer import Mixer
+from workstation.render.passes import Pass, Signal, Spliced, in_chunks
 from workstation.render.plan import Plan
-from workstation.render.splicing import Faders, Splicer
-from workstation.render.spool import Spool
-from workstation.render.timeline import Timeline
 from workstation.units import write_clock
 
 if TYPE_CHECKING:
     from workstation.transform.level import LoudnessMeter
 
-_CHUNK = 2**19
 _LOUDNESS_TOLERANCE, _LOUDNESS_ROUNDS = 0.1, 4  # loudness units, as meters show them; passes through the limiter
 _LEAST_LOUDNESS_SLOPE = 0.25  # loudness units to a decibel; past this, more gain only flattens the music
-
-
-class Signal(NamedTuple):
-    """Something to finish as the mix is finished."""
-
-    faders: Faders = None
-    click: bool = True
-    alone: bool = False
-    """Whether it is heard by itself, and so limited by its own peaks. Otherwise it gets the mix's gain reduction."""
-
 
 MIX = Signal()
 
@@ -55,32 +41,45 @@ class Master:
     """Every signal passes through the same linear process, so stems still add up to the mix."""
 
     def __init__(self, mixer: Mixer, progress: Progress = no_progress) -> None:
-        self.mixer, self._progress, self.timeline = mixer, progress, Timeline(mixer.plan)
+        self.mixer, self._progress, self._spliced = mixer, progress, Spliced(mixer, progress)
         self._settings, self._warp = mixer.plan.remix.settings.mix, mixer.plan.warp
         self.rate, self.channels = mixer.rate, mixer.channels
         self._messages: list[str] = []
         self._least_gain = 1.0
-        self._splicer = splicer = Splicer(mixer, self.timeline)
-        locate = mixer.plan.remix.locate
+        splicer, locate = self._spliced.splicer, mixer.plan.remix.locate
         if (latest := splicer.starts.max()) and (latest >= mixer.samples or splicer.starts[-1] >= splicer.stops[-1]):
             length = write_clock(mixer.samples / self.rate)
             raise locate(["mix", "bars" if self._settings.bars else "time"], f"this starts after the end, at {length}")
-        last = self._warp.passages[-1]
-        if self._warp(splicer.stops[-1] / self.rate, last) > 2 * MAX_SECONDS:
+        end, last = splicer.stops[-1] / self.rate, self._warp.passages[-1]
+        if sum(warp(end, last) for warp in self._warp.passes) > 2 * MAX_SECONDS:
             raise locate(["mix"], f"the result would last more than {2 * MAX_SECONDS // 3600} hours")
-        self._head = round(splicer.places[0] / self._warp.speed)
-        self._lead = max(round(self.timeline.lead * self.rate) - self._head, 0)
 
     @cached_property
+    def _passes(self) -> list[Pass]:
+        passes: list[Pass] = []
+        for warp in self._warp.passes:
+            passes.append(Pass(self._spliced, warp, passes[-1].start + passes[-1].samples if passes else 0))
+        return passes
+
+    @cached_property
+    def timeline(self) -> JoinedTimeline:
+        return JoinedTimeline([one.timeline for one in self._passes])
+
+    @property
+    def starts(self) -> list[int]:
+        """The first sample of each pass."""
+        return [one.start for one in self._passes]
+
+    @property
     def samples(self) -> int:
-        return self._lead + self._music_samples
+        return self._passes[-1].start + self._passes[-1].samples
 
     @property
     def origin(self) -> int | None:
         """The recording's sample at which the output begins; None if the two do not keep time."""
         if self._warp.stretches or len(self._warp.passages) > 1:
             return None
-        return int(self._splicer.starts[0]) - self._head - self._lead
+        return self._passes[0].origin
 
     @property
     def messages(self) -> list[str]:
@@ -92,18 +91,17 @@ class Master:
 
     def prepare(self, *, layers: bool = False) -> None:
         """Do the mixer's slow work ahead, on every core: for the mix, or for all its `layers` too."""
-        for start, stop in sorted(set(zip(self._splicer.starts.tolist(), self._splicer.stops.tolist(), strict=True))):
-            self.mixer.prepare(start, stop, layers=layers, progress=self._progress)
+        self._spliced.prepare(layers=layers)
 
     def reader(self, signal: Signal = MIX, stage: str = "Mixing") -> Reader:
         """Any stretch of a finished signal. What takes a pass over all of it is done before this returns."""
-        gain, read = self.gain, self._with_click(signal, stage)
+        gain, read = self.gain, self._unlevelled(signal, stage)
         if self._settings.limit is None:
             return _scaled(read, gain)
-        return self._limited(read, gain, guide=read if signal.alone or signal == MIX else self._with_click(MIX, stage))
+        return self._limited(read, gain, guide=read if signal.alone or signal == MIX else self._unlevelled(MIX, stage))
 
     def chunks(self, signal: Signal = MIX, stage: str = "Mixing") -> Iterator[Audio]:
-        return self._in_chunks(self.reader(signal, stage), self.samples, stage)
+        return in_chunks(self.reader(signal, stage), self.samples, stage, self._progress)
 
     def audio(self, signal: Signal = MIX) -> Audio:
         return np.concatenate([np.zeros((0, self.channels), np.float32), *self.chunks(signal)])
@@ -114,7 +112,7 @@ class Master:
         if loudness is None and ceiling is None:
             return 1.0
         self.prepare()
-        read = self._with_click(MIX, "Mixing")
+        read = self._unlevelled(MIX, "Mixing")
         meter, decibels = self._meter(read), 0.0
         if loudness is not None and meter.lufs is None:
             self._messages.append("The mix is silent or too short to have a loudness, so that was left alone.")
@@ -146,7 +144,7 @@ class Master:
         from workstation.transform.level import LoudnessMeter
 
         meter = LoudnessMeter(self.rate, self.channels, self.mixer.recording.info.layout)
-        for chunk in self._in_chunks(read, self.samples, "Measuring loudness"):
+        for chunk in in_chunks(read, self.samples, "Measuring loudness", self._progress):
             meter.add(chunk)
         return meter
 
@@ -162,92 +160,19 @@ class Master:
 
         return limited
 
-    def _in_chunks(self, read: Reader, samples: int, stage: str) -> Iterator[Audio]:
-        for start in range(0, samples, _CHUNK):
-            stop = min(start + _CHUNK, samples)
-            audio = read(start, stop)
-            self._progress(stage, stop / samples)
-            yield audio
-
-    def _with_click(self, signal: Signal, stage: str) -> Reader:
-        """The click comes after the stretcher, so that it stays sharp and keeps its pitch."""
-        music = self._music(signal.faders, stage)
+    def _unlevelled(self, signal: Signal, stage: str) -> Reader:
+        readers = [(one, one.reader(signal, stage)) for one in self._passes]
+        if len(readers) == 1:
+            return readers[0][1]
 
         def read(start: int, stop: int) -> Audio:
-            audio = music(start - self._lead, stop - self._lead)
-            if signal.click and self._settings.has_click and (last := min(stop, self.samples)) > start:
-                audio[: last - start] += self._click.read(start, last)
-            return audio
-
-        return read
-
-    @cached_property
-    def _click(self) -> Click:
-        decibels = COUNT_IN_DB if self._settings.click is None else self._settings.click
-        return Click(self.timeline.clicks(), decibels, rate=self.rate, channels=self.channels)
-
-    @cached_property
-    def _music_samples(self) -> int:
-        splicer = self._splicer
-        if not (self._warp.stretches and splicer.samples):
-            return splicer.samples
-        end = (splicer.samples - splicer.places[-1] + splicer.starts[-1]) / self.rate
-        return max(self._head + round(self._warp(end, self._warp.passages[-1]) * self.rate), 1)
-
-    def _music(self, faders: Faders, stage: str) -> Reader:
-        spliced = partial(self._splicer.read, faders)
-        if not (self._music_samples and (self._warp.stretches or self._settings.transpose)) or faders == {}:
-            return spliced
-        whole = self._stretched_mix if faders is None else self._stretched(self._spooled(spliced, stage))
-
-        def read(start: int, stop: int) -> Audio:
-            window = silence(start, stop, self.channels)
-            Clip(0, whole).add_to(window)
+            window = Clip(start, np.zeros((stop - start, self.channels), self.mixer.recording.info.dtype))
+            for one, read_pass in readers:
+                if (first := max(start, one.start)) < (last := min(stop, one.start + one.samples)):
+                    Clip(first, read_pass(first - one.start, last - one.start)).add_to(window)
             return window.audio
 
         return read
-
-    def _spool(self, samples: int) -> Audio:
-        return Spool(samples, self.channels, self.mixer.analysis.cache.writable_folder()).as_audio()
-
-    def _spooled(self, read: Reader, stage: str) -> Audio:
-        whole = self._spool(self._splicer.samples)
-        for index, chunk in enumerate(self._in_chunks(read, len(whole), stage)):
-            whole[index * _CHUNK : index * _CHUNK + len(chunk)] = chunk
-        return whole
-
-    @cached_property
-    def _guide(self) -> Audio:
-        self.prepare()
-        return self._spooled(partial(self._splicer.read, None), "Mixing")
-
-    @cached_property
-    def _stretched_mix(self) -> Audio:
-        return self._stretched(self._guide)
-
-    def _stretched(self, audio: Audio) -> Audio:
-        from workstation.transform.pitch import transpose
-        from workstation.transform.timemap import TimeMap
-
-        splicer, points = self._splicer, [(0.0, 0.0)]
-        for passage, start, place in zip(self._warp.passages, splicer.starts, splicer.places, strict=True):
-            bends = (time for time, _ in passage.points if passage.start < time < passage.end)
-            points += (
-                (time * self.rate - start + place, self._head + self._warp(time, passage) * self.rate)
-                for time in (passage.start, *bends)
-            )
-        with serial_algebra():
-            return transpose(
-                audio,
-                self._settings.transpose,
-                rate=self.rate,
-                keep_formants=self._settings.keep_formants,
-                time_map=TimeMap.through(*zip(*points, (len(audio), self._music_samples), strict=True)),
-                method=self._settings.stretcher,
-                guide=None if audio is self._guide else self._guide,
-                output=self._spool(self._music_samples),
-                progress=self._progress,
-            )
 
 
 def _scaled(read: Reader, gain: float) -> Reader:

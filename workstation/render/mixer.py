@@ -29,9 +29,13 @@ class Mixer:
         self.channels = (
             2 if plan.remix.settings.mix.stereo and self.recording.channels == 1 else self.recording.channels
         )
-        self.renderer = NoteRenderer(origins, self.channels)
+        self._origins, self.renderer = origins, NoteRenderer(origins, self.channels)
         self._multitrack = bool(plan.remix.performance.stem_files)
         self._effect = cache(self._make_effect)
+
+    def of(self, plan: Plan) -> "Mixer":
+        """For another plan of the same notes."""
+        return Mixer(plan, self._origins)
 
     @cached_property
     def samples(self) -> int:

@@ -134,8 +134,12 @@ def combine(
     phrases: Sequence[float | None],
     source: Performance,
     target: Performance,
+    lead_key: Scale | None = None,
 ) -> Placement:
-    """`times` replace the note's own before anything else; `phrases` are the times that each edit stretches from."""
+    """`times` replace the note's own before anything else; `phrases` are the times that each edit stretches from.
+
+    `lead_key` is the key into which edits have put the note that a copy follows.
+    """
     start, end = times or (note.start, note.end)
     stretch = multiplied([*(edit.stretch for edit in edits), (end - start) / (note.end - note.start)])
     if times:  # the grid decided this, not the user, so there is nothing to refuse
@@ -153,7 +157,7 @@ def combine(
     fixed = note.mistake and any(edit.fix for edit in edits)
     totals = _totals(edits, pitched=pitched) | {"fix": bool(fixed)}
     meant = replace(note, pitch=note.written) if note.written is not None and (fixed or source.is_sung(note)) else note
-    shift, key = _scale_shift(meant, start, edits, source, target) if pitched else (0, None)
+    shift, key = _scale_shift(meant, start, edits, source, target, lead_key) if pitched else (0, None)
     totals |= {"transpose": added([totals.get("transpose", 0), shift]), "stretch": stretch}
     totals["pan"] = LIMITS["pan"].clip(totals.get("pan", 0.0))
     if len(edits) > 1 or edits[0].steps:
@@ -188,17 +192,17 @@ def _check_totals(note: Note, totals: dict[str, Any]) -> None:
 
 
 def _scale_shift(
-    note: Note, start: float, edits: Sequence[Edit], source: Performance, target: Performance
+    note: Note, start: float, edits: Sequence[Edit], source: Performance, target: Performance, lead_key: Scale | None
 ) -> tuple[float, Scale | None]:
     """Semitones from fitting to the key, then from changes of scale, then from steps; and the key that results."""
-    pitch, key, retuning = round(note.pitch), source.key_at(note), 0.0
+    pitch, key, retuning = round(note.pitch), lead_key or source.key_at(note), 0.0
     if edits[0].from_ and edits[0].fit in ("both", "key"):
         goal = target.key_at(start + JOINED_SECONDS)  # a first beat may be played just before its bar line
         if key is None or goal is None or len(key.intervals) != len(goal.intervals):
             raise ValueError("fitting to the key needs a key of the same kind in both notes files. Or write fit: bars")
         pitch, key, retuning = key.change(pitch, goal), goal, (target.tuning - source.tuning) / 100
     for before, after in dict.fromkeys(edit.scale for edit in edits if edit.scale):
-        if before and after and before != after:
+        if before and after and after not in (before, lead_key):
             pitch, key = before.change(pitch, after), after
     steps: dict[Scale, int] = {}
     for edit in edits:

@@ -11,14 +11,16 @@ from workstation.limits import MAX_COPIES, MAX_NOTES_AT_ONCE, MAX_STEMS
 from workstation.music import RESIDUAL, Note
 from workstation.project.changes import Target
 from workstation.project.document import KeyPath
+from workstation.project.drums import spared_drums
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.selectors import Measurements, select
 from workstation.project.settings import Edit
 from workstation.render import fixing, harmony, legato, timing
-from workstation.render.faders import Fader, make_faders
+from workstation.render.faders import Fader, make_faders, make_master_fader
 from workstation.render.placement import Placement, combine
 from workstation.render.warp import Warp, WarpError, make_warp
+from workstation.units import Duration, Range, Tempo
 
 Sources = Callable[[str | None], tuple[Performance, Measurements]]
 """The notes of the project that an edit's `from` names; of this one for None."""
@@ -36,7 +38,8 @@ class Plan:
     faders: Mapping[str, Fader]
     warp: Warp
     own: Mapping[Target, Placement]
-    """The selected notes and the copies by their own edits alone, whatever their neighbours do."""
+    """The selected notes and the copies by their own edits alone, whatever their neighbours and leads do."""
+    master_fader: Fader
 
     def placement(self, target: Target) -> Placement:
         if target in self.placements:
@@ -56,6 +59,25 @@ class Plan:
         settings = settings.model_copy(update={"mix": settings.mix.model_copy(update=values)})
         return replace(self, remix=replace(self.remix, settings=settings))
 
+    def excerpt(self, start: float, end: float) -> "Plan":
+        """That time of the recording alone, without fades, at the speeds of the whole."""
+        whole = {"bars": None, "open_ends": False, "fade_in": Duration(), "fade_out": Duration()}
+        plan = self.with_mix(time=Range(start, end), tempo=(Tempo(),), **whole)
+        try:
+            warp = make_warp(plan.remix.settings.mix, self.remix.performance)
+        except WarpError as error:
+            raise RemixError(f"cannot loop this: {error}") from None
+        return replace(plan, warp=replace(warp, speeds=self.warp.speeds))
+
+    @cached_property
+    def drum_stems(self) -> frozenset[str]:
+        """The recorded ones, and those that hold nothing but copies of their notes."""
+        instruments = self.remix.performance.instruments
+        drums = {stem for stem, instrument in instruments.items() if instrument.drums}
+        copies = [one for one in self.edited if one.stem not in instruments] if drums else []
+        others = {one.stem for one in copies if one.origin or one.note.stem not in drums}
+        return frozenset(drums | {one.stem for one in copies} - others - {RESIDUAL})
+
     def everything(self) -> list[Placement]:
         """Every recorded note, edited or not, and every copy. A missed note counts only once it is filled in."""
         copies = [placement for placement in self.placements.values() if placement.copy]
@@ -74,6 +96,7 @@ class _Planner:
         self.edits = remix.settings.edits
         self.problems: dict[str, RemixError] = {}
         self.fixed: set[str] = set()
+        self.own_copies: dict[Target, Placement] = {}
         same = earlier and earlier.remix.notes_file is remix.notes_file and earlier.remix.tracks is remix.tracks
         self.earlier = earlier if same and earlier and earlier.remix.settings.tuning == remix.settings.tuning else None
 
@@ -83,30 +106,34 @@ class _Planner:
 
     def plan(self) -> Plan:
         stems, selections = self._stems(), self._selections()
-        placements = self._recorded(selections)
-        self.fixed = {target.id for target, one in placements.items() if one.fix}
-        for index, edit in enumerate(self.edits):
-            if edit.copy_ and selections[index]:
-                placements |= self._copies(index, selections[index])
+        own = self._recorded(selections)
+        self.fixed = {target.id for target, one in own.items() if one.fix}
+        placements = own | self._copies(own, selections)
         if len(copies := [one for one in placements.values() if one.copy]) > MAX_NOTES_AT_ONCE:
             most = sounding_at_starts([one.start for one in copies], [one.end for one in copies]).max()
             if most > MAX_NOTES_AT_ONCE:
                 self.report(["edits"], f"{most:,} copies sound at once, and the limit is {MAX_NOTES_AT_ONCE}")
         faders = make_faders(stems, self.remix.settings.stems, self.performance, self.report)
+        master_fader = make_master_fader(self.remix.settings.mix.gain, self.performance, self.report)
         try:
             warp = make_warp(self.remix.settings.mix, self.performance)
         except WarpError as error:
             self.report(["mix", *error.keys], str(error))
         if self.problems:
             raise Problems(sorted(self.problems.values(), key=lambda problem: problem.line or 0))
-        joined = harmony.in_tune_with_originals(placements, self.edits, self.performance)
-        joined = fixing.with_fixes(
-            joined,
-            lambda origin: self.sources(origin)[0],
-            lambda one: sum(self.edits[at].transpose for at in one.lines if len(selections[at]) == 1 and not one.copy),
-        )
-        joined = legato.with_glides(legato.with_carried_edges(joined, self.edits, self.performance), self.performance)
-        return Plan(self.remix, joined, selections, stems, faders, warp, own=placements)
+        joined = self._joined(harmony.in_tune_with_originals(placements, self.edits, self.performance), selections)
+        joined = legato.with_glides(joined, self.performance)
+        return Plan(self.remix, joined, selections, stems, faders, warp, own | self.own_copies, master_fader)
+
+    def _joined(self, placements: legato.Placements, selections: Sequence[frozenset[str]]) -> legato.Placements:
+        def retuned_alone(one: Placement) -> float:
+            if one.copy:
+                lead = placements.get(Target(one.note.id))
+                return retuned_alone(lead) if lead and harmony.follows(self.edits[one.lines[0]]) else 0.0
+            return sum(self.edits[at].transpose for at in one.lines if len(selections[at]) == 1)
+
+        fixed = fixing.with_fixes(placements, lambda origin: self.sources(origin)[0], retuned_alone)
+        return legato.with_carried_edges(fixed, self.edits, self.performance)
 
     def _stems(self) -> tuple[str, ...]:
         copied = {edit.copy_ for edit in self.edits if edit.copy_}
@@ -147,15 +174,31 @@ class _Planner:
                 lines[name].append(index)
         return self._place(lines, selections, self.performance)
 
-    def _copies(self, index: int, ids: frozenset[str]) -> dict[Target, Placement]:
-        source = self.sources(self.edits[index].from_)[0]
-        return self._place({name: [index] for name in ids}, {index: ids}, source)
+    def _copies(self, recorded: legato.Placements, selections: Sequence[frozenset[str]]) -> dict[Target, Placement]:
+        copies, leads = {}, None
+        for index, (edit, ids) in enumerate(zip(self.edits, selections, strict=True)):
+            if not (edit.copy_ and ids):
+                continue
+            lines, source = {name: [index] for name in ids}, self.sources(edit.from_)[0]
+            if not harmony.follows(edit):
+                copies |= (own := self._place(lines, {index: ids}, source))
+                self.own_copies |= own
+                continue
+            leads = leads or harmony.Leads(recorded, self._joined(recorded, selections), self.edits, selections, source)
+            for target, one in self._place(lines, {index: ids}, leads.performance, leads).items():
+                self.own_copies[target] = one = one._replace(note=source.note(target.id))
+                try:
+                    copies[target] = leads.followed(one)
+                except ValueError as error:
+                    self.report(["edits", index], str(error))
+        return copies
 
     def _place(
         self,
         lines: Mapping[str, list[int]],
         selections: Sequence[frozenset[str]] | Mapping[int, frozenset[str]],
         source: Performance,
+        leads: harmony.Leads | None = None,
     ) -> dict[Target, Placement]:
         used = {index for indices in lines.values() for index in indices}
         times = self._times(lines, used, source)
@@ -165,18 +208,22 @@ class _Planner:
             if self.edits[index].stretch != 1 and self.edits[index].legato
         }
         timed = phrases.keys() | {index for index in used if any(self.edits[index].move)}
+        spared = {at: ids for at in used if (ids := spared_drums(self.edits[at], selections[at], source))}
         placements = {}
         alike: dict[tuple[object, ...], Placement] = {}
         for name, indices in lines.items():
             note, target = source.note(name), Target(name, indices[0] if self.edits[indices[0]].copy_ else None)
             # Where time plays no part, the same lines do the same to every note of a pitch.
             timeless = name not in times and timed.isdisjoint(indices) and not note.mistake
-            kind = (note.pitch, note.stem, note.voice, source.key_at(note), *indices) if timeless else ()
-            edits = [self.edits[index] for index in indices]
+            key, idle = leads.key_of(name) if leads else None, [at for at in spared if name in spared[at]]
+            kind = (note.pitch, note.stem, note.voice, source.key_at(note), key, *idle, *indices) if timeless else ()
+            edits = [
+                self.edits[at].model_copy(update={"transpose": 0.0}) if at in idle else self.edits[at] for at in indices
+            ]
             if name in self.fixed and not edits[0].from_:  # a copy is made of the note as it was meant
                 edits[0] = edits[0].model_copy(update={"fix": True})
             try:
-                placement = name not in times and not note.mistake and self._known(target, indices)
+                placement = name not in times and not (note.mistake or leads) and self._known(target, indices)
                 if not placement and kind in alike:
                     placement = alike[kind]._replace(note=note)
                 placements[target] = placement or combine(
@@ -187,6 +234,7 @@ class _Planner:
                     phrases=[phrases[index][name] if index in phrases else None for index in indices],
                     source=source,
                     target=self.performance,
+                    lead_key=key,
                 )
             except ValueError as error:
                 self.report(["edits", indices[-1]], str(error))

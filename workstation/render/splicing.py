@@ -82,7 +82,8 @@ class Splicer:
         for index in np.flatnonzero((self.places - early < stop) & (self.stops + shifts + late > start)).tolist():
             shift = int(shifts[index])
             for clip in self._parts(faders, index, max(start, 0) - shift, min(stop, self.samples) - shift):
-                Clip(clip.start + shift, clip.audio).add_to(output)
+                audio = self._mixer.plan.master_fader.apply(clip.audio, clip.start, self._rate)
+                Clip(clip.start + shift, audio).add_to(output)
         return self._with_cuts(output)
 
     @cached_property

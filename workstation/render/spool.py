@@ -19,14 +19,15 @@ _MEMORY_BYTES = 32 * 2**20  # a minute and a half of CD audio never touches the 
 class Spool:
     """Silence of a fixed shape, read and written by slices of samples as an array is. The file goes with the object.
 
-    It is not mapped into memory, where every page that was touched would count as the process's own.
+    It is not mapped into memory, where every page that was touched would count as the process's own. It shares
+    its allowance of memory `among` so many spools.
     """
 
     ndim = 2
 
-    def __init__(self, samples: int, channels: int, folder: Path | None) -> None:
+    def __init__(self, samples: int, channels: int, folder: Path | None, among: int = 1) -> None:
         self.shape, self._width, self._folder = (samples, channels), 4 * channels, str(folder or tempfile.gettempdir())
-        self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES, dir=self._folder)  # noqa: SIM115 - closed with the object
+        self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES // among, dir=self._folder)  # noqa: SIM115 - closed with the object
         self._guard = threading.Lock()
         weakref.finalize(self, _close, self._file)
 

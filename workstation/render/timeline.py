@@ -1,4 +1,4 @@
-"""The finished mix without its audio: its beats, bars, sections, keys and notes, in seconds from its first sample."""
+"""A pass through the finished mix, without its audio: its beats, bars, sections, keys, notes and fades."""
 
 import math
 from bisect import bisect_right
@@ -8,12 +8,14 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from workstation.music import Bar, Grid, Instrument, KeySignature, Note, SectionMark, marks_between, without_restated
 from workstation.render.phrasing import Contents, Phrasing, pickup_quarters
 from workstation.render.placement import Placement
 from workstation.render.plan import Plan
-from workstation.render.warp import Passage
+from workstation.render.warp import Passage, Warp
+from workstation.units import Duration
 
 ATTACK_SECONDS = 0.1
 """How far ahead of a note's start its sound is kept at a cut: enough for a consonant or a bow's noise."""
@@ -27,9 +29,16 @@ class Beat(NamedTuple):
     accent: Accent
 
 
+def fade_gain(inward: NDArray, length: float) -> NDArray:
+    """At so many seconds from the silent end of a fade. The curve is that of a note's fade."""
+    return np.sin(np.pi / 2 * np.clip(inward / length, 0, 1)) ** 2 if length else np.ones(len(inward))
+
+
 class Timeline:
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self._warp, self._passages = plan, plan.warp, plan.warp.passages
+    """Times are seconds from the mix's first sample. A later pass has its own `warp`, and begins at `start`."""
+
+    def __init__(self, plan: Plan, warp: Warp | None = None, start: float = 0.0) -> None:
+        self.plan, self._warp, self._passages, self._start = plan, warp or plan.warp, plan.warp.passages, start
         self._performance, self._mix = plan.remix.performance, plan.remix.settings.mix
 
     @cached_property
@@ -61,15 +70,40 @@ class Timeline:
 
     @cached_property
     def lead(self) -> float:
-        """When the first passage starts: after its upbeat, and after the count-in."""
+        """How far into the pass the first passage starts: after its upbeat, and after the count-in."""
         return max([self.upbeat_seconds / self._warp.speed, *(-beat.time for beat in self._count_in[:1])])
 
     def time_of(self, time: float, passage: Passage) -> float:
         """When a moment of the recording sounds."""
-        return self.lead + self._warp(time, passage)
+        return self._start + self.lead + self._warp(time, passage)
+
+    def clocks(self, end: float) -> list[tuple[list[float], list[float]]]:
+        """For each passage, times in a recording that lasts to `end`, and when they sound: points to interpolate."""
+        clocks = []
+        for passage in self._passages:
+            first, last = passage.start, min(passage.end, end)
+            times = [first, *(time for time, _ in passage.points if first < time < last), last]
+            clocks.append((times, [self.time_of(time, passage) for time in times]))
+        return clocks
+
+    def fades(self, start: float, end: float) -> tuple[float, float]:
+        """The seconds of the fade in and the fade out of music that sounds between these times.
+
+        Bars count from the first bar line and up to the last, and what sounds outside those is in the fade too.
+        """
+        rise, fall = self._mix.fade_in, self._mix.fade_out
+        risen, falling = start, end
+        if (rise.musical or fall.musical) and (grid := self.grid):
+            first = max(grid.quarter_at(start), grid.bars[0].quarter)
+            last = min(grid.quarter_at(end), grid.bars[-1].quarter + grid.bars[-1].quarters)
+            if rise.musical:
+                risen = grid.time_at(first + _quarters_in(rise, grid.bar_at(first + pickup_quarters(grid))))
+            if fall.musical:
+                falling = grid.time_at(last - _quarters_in(fall, grid.bar_at(last - 0.1)))
+        return min(risen - start + rise.seconds, end - start), min(end - falling + fall.seconds, end - start)
 
     def clicks(self) -> list[Beat]:
-        """The count-in, and with `click` every beat."""
+        """The count-in, and with `click` every beat, in seconds from the start of the pass."""
         beats = [*self._count_in, *(beat for beat, _, _ in self._beats if self._mix.click is not None)]
         return [Beat(self.lead + time, accent) for time, accent in beats]
 
@@ -98,7 +132,7 @@ class Timeline:
         times = [beat.time for beat, _, _ in self._beats[: bar.meter[0] + 1]]
         alone = (grid.time_at(bar.quarter + bar.beat) - grid.time_at(bar.quarter)) / self._warp.speed
         pace = float(np.diff(times).mean()) if len(times) > 1 else alone
-        beats = max(round(length.bars * bar.meter[0] + length.beats + length.quarters / bar.beat), 1)
+        beats = max(round(_quarters_in(length, bar) / bar.beat), 1)
         return [Beat(first.time - ahead * pace, _accent(bar, count - ahead)) for ahead in range(beats, 0, -1)]
 
     @cached_property
@@ -184,6 +218,10 @@ class Timeline:
         closed = passage is self._passages[-1] and not self._mix.open_ends
         yield from ((one, one.start, min(released, passage.end if closed else math.inf)) for one, released in kept)
         yield from ((one, passage.start, passage.end) for one in held)
+
+
+def _quarters_in(length: Duration, bar: Bar) -> float:
+    return length.quarters + (length.beats + length.bars * bar.meter[0]) * bar.beat
 
 
 def _accent(bar: Bar, count: int) -> Accent:

@@ -13,6 +13,7 @@ from workstation.project.form import Form, find_bars
 from workstation.project.performance import Performance
 from workstation.project.settings import SPEEDS, MixSettings
 from workstation.render.points import Points
+from workstation.units import Tempo
 
 
 class WarpError(ValueError):
@@ -52,9 +53,19 @@ class Passage:
 @dataclass(frozen=True)
 class Warp:
     passages: tuple[Passage, ...] = (Passage(),)
-    speed: float = 1.0
+    speeds: tuple[float, ...] = (1.0,)
+    """One for each pass through the passages."""
     by_note: bool = False
     """Whether passages are cut out note by note, and not with a plain fade."""
+
+    @property
+    def speed(self) -> float:
+        """Of the first pass."""
+        return self.speeds[0]
+
+    @property
+    def passes(self) -> list["Warp"]:
+        return [replace(self, speeds=(speed,)) for speed in self.speeds]
 
     @property
     def start(self) -> float:
@@ -68,7 +79,7 @@ class Warp:
     @cached_property
     def stretches(self) -> bool:
         points = (point for passage in self.passages for point in passage.points)
-        return self.speed != 1 or any(abs(source - target) > 1e-9 for source, target in points)
+        return self.speeds != (1,) or any(abs(source - target) > 1e-9 for source, target in points)
 
     def __call__(self, time: float, passage: Passage) -> float:
         """When a moment of a passage sounds, in seconds from the start of the first."""
@@ -79,6 +90,9 @@ def make_warp(mix: MixSettings, performance: Performance) -> Warp:
     for key in ("click", "count_in"):
         if getattr(mix, key) is not None and performance.grid is None:
             raise WarpError([key], "this project has no bars, so no beats to click on. Add 'bars' to its notes file")
+    for key in ("fade_in", "fade_out"):
+        if getattr(mix, key).musical and performance.grid is None:
+            raise WarpError([key], "this project has no bars. Write the fade in seconds")
     by_note = bool(mix.bars and (mix.bars.listed or mix.open_ends))
     with _blaming("bars" if mix.bars else "time"):
         passages = _form(mix.bars, mix.open_ends, performance) if mix.bars else [_excerpt(mix, performance)]
@@ -88,7 +102,7 @@ def make_warp(mix: MixSettings, performance: Performance) -> Warp:
     for passage, own in zip(passages, points, strict=True):
         placed.append(replace(passage, points=own, offset=placed[-1].place(placed[-1].end) if placed else 0.0))
     with _blaming("tempo"):
-        return Warp(tuple(placed), _speed(placed, mix, performance), by_note)
+        return Warp(tuple(placed), tuple(_speed(placed, tempo, performance) for tempo in mix.tempo), by_note)
 
 
 @contextmanager
@@ -167,9 +181,9 @@ def _time_map(passages: Sequence[Passage], mix: MixSettings, performance: Perfor
     return [tuple(points)] * len(passages)
 
 
-def _speed(passages: Sequence[Passage], mix: MixSettings, performance: Performance) -> float:
-    if mix.tempo.bpm is None:
-        return mix.tempo.speed
+def _speed(passages: Sequence[Passage], tempo: Tempo, performance: Performance) -> float:
+    if tempo.bpm is None:
+        return tempo.speed
     beats = seconds = 0.0
     for passage, own in zip(passages, _beats(passages, performance), strict=True):
         if own:
@@ -177,7 +191,7 @@ def _speed(passages: Sequence[Passage], mix: MixSettings, performance: Performan
             beats += (last_quarter - first_quarter) / performance.needed_grid().bar_at(first_quarter).beat
             seconds += passage.place(last) - passage.place(first)
     played = 60 * beats / seconds
-    if not SPEEDS[0] <= mix.tempo.bpm / played <= SPEEDS[1]:
+    if not SPEEDS[0] <= tempo.bpm / played <= SPEEDS[1]:
         allowed = f"{played * SPEEDS[0]:.0f} to {played * SPEEDS[1]:.0f} bpm"
         raise ValueError(f"the recording runs at {played:.0f} bpm. Allowed: {allowed}")
-    return mix.tempo.bpm / played
+    return tempo.bpm / played

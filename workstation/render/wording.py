@@ -59,6 +59,7 @@ def _section(label: str, old: tuple[Any, Any], new: tuple[Any, Any]) -> Iterator
     model: type[Section] = type(old[0] or new[0])
     fields, words = model.model_fields, {key: str(rules.words) for key, rules in rules_of(model).items()}
     same = {k for k, field in fields.items() if getattr(old[0], k, field.default) == getattr(new[0], k, field.default)}
+    same |= {key for key, rules in rules_of(model).items() if rules.qualifies in fields.keys() - same}
     was, now = ({key: v for key, v in (data or {}).items() if key not in same} for _, data in (old, new))
     return _keys(label, was, now, words)
 

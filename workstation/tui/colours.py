@@ -12,7 +12,7 @@ from textual.theme import Theme
 from workstation.music import RESIDUAL
 
 BLACK_LANE, WHITE_LANE, PANEL, BAR, RAISED = 0x121213, 0x1B1B1D, 0x161617, 0x262629, 0x3A3A3E
-BEAT_LINE, BAR_LINE = 0x2A2A2D, 0x4A4A4F
+BEAT_LINE, BAR_LINE, DRUM_LANE = 0x2A2A2D, 0x4A4A4F, 0x222225
 TEXT, QUIET, FAINT, WHITE = 0xDEDEE2, 0x9A9AA0, 0x626268, 0xFFFFFF
 ACCENT, EDITED, CORRECTING, GOOD, BAD = 0x5FAFFF, 0xFFC145, 0xFF87AF, 0x6FD58A, 0xFF6B6B
 WHITE_KEY, BLACK_KEY = 0xC9C9CD, 0x242426
@@ -26,9 +26,11 @@ _STEMS = (
 
 
 def stem_colours(stems: Sequence[str], rest: str) -> dict[str, int]:
-    return {
-        stem: QUIET if stem in (rest, RESIDUAL) else _STEMS[index % len(_STEMS)] for index, stem in enumerate(stems)
-    }
+    return {stem: QUIET if stem in (rest, RESIDUAL) else nth_colour(index) for index, stem in enumerate(stems)}
+
+
+def nth_colour(index: int) -> int:
+    return _STEMS[index % len(_STEMS)]
 
 
 def blend(one: ArrayLike, other: ArrayLike, share: float) -> NDArray[np.int64]:

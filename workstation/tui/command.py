@@ -18,7 +18,7 @@ from workstation.editing.note_table import Targets
 from workstation.tui.state import State
 
 Action = Callable[..., Awaitable[None] | None]
-Place = Literal["anywhere", "roll", "pen", "mixer", "edits"]
+Place = Literal["anywhere", "roll", "pen", "form", "level", "mixer", "edits"]
 
 _EITHER = re.compile(r"\{(.*?)\|(.*?)\}")
 

@@ -31,7 +31,9 @@ from workstation.tui.transport import Transport
 from workstation.tui.view import View
 from workstation.tui.widgets.bars import Footer, Header, Status
 from workstation.tui.widgets.base import EditorWidget
+from workstation.tui.widgets.form_view import FormView
 from workstation.tui.widgets.legend import Legend
+from workstation.tui.widgets.level_lane import LevelLane
 from workstation.tui.widgets.mixer import Mixer
 from workstation.tui.widgets.panels import Edits, Inspector
 from workstation.tui.widgets.roll import Roll
@@ -42,6 +44,7 @@ Answer = TypeVar("Answer")
 _TICK_SECONDS, _POLL_SECONDS = 1 / 25, 0.4
 _WIDE = 116
 """From this many columns on, the side panels start open."""
+_SIDE_PANELS = ("mixer", "edits")
 
 
 class Editor(Screen[bool], inherit_bindings=False):
@@ -71,6 +74,14 @@ class Editor(Screen[bool], inherit_bindings=False):
         self.mixer, self.inspector, self.edits = Mixer(state, runner), Inspector(state, runner), Edits(state, runner)
         self._header, self._status = Header(state, runner, transport), Status(state, runner, jobs)
         self._overview, self._ruler = Overview(state, runner, transport), Ruler(state, runner, transport)
+        self._level, self._form = LevelLane(state, runner, transport), FormView(state, runner, transport)
+        self._panels: dict[Panel, EditorWidget] = {
+            "roll": self.roll,
+            "form": self._form,
+            "level": self._level,
+            "mixer": self.mixer,
+            "edits": self.edits,
+        }
         self._footer = Footer(state, runner, keymap, self)
         self._legend = Legend(state, runner)
         self._problem = Static(id="problem", markup=False)
@@ -85,7 +96,7 @@ class Editor(Screen[bool], inherit_bindings=False):
         yield self._header
         yield self._problem
         yield self._overview
-        yield Horizontal(Vertical(self._ruler, self.roll), self._side)
+        yield Horizontal(Vertical(self._ruler, self.roll, self._level, self._form), self._side)
         yield self._legend
         yield self._status
         yield self._footer
@@ -107,7 +118,7 @@ class Editor(Screen[bool], inherit_bindings=False):
 
     @property
     def place(self) -> Panel:
-        return "mixer" if self.focused is self.mixer else "edits" if self.focused is self.edits else "roll"
+        return next((name for name, panel in self._panels.items() if panel is self.focused), "roll")
 
     def on_key(self, event: events.Key) -> None:
         """Over a slow link keys come in bursts, and what one means can depend on those before it."""
@@ -154,6 +165,8 @@ class Editor(Screen[bool], inherit_bindings=False):
         self.tell(self.session.take_notices())
         if len(self.state.table.plan.faders) != len(before.plan.faders):
             self.mixer.refresh(layout=True)
+        if self._form.display and not self.state.form:
+            self.focus_panel("roll")
         if mix:
             self.transport.follow(mix)
             self.overlays.follow(before)
@@ -192,7 +205,7 @@ class Editor(Screen[bool], inherit_bindings=False):
 
     def _run_in_its_panel(self, name: str | None) -> None:
         if name:
-            if (panel := COMMANDS[name].place) == "mixer" or panel == "edits":
+            for panel in self._panels.keys() & {COMMANDS[name].place} - {"roll"}:
                 self.focus_panel(panel)
             self.runner.run(name)
 
@@ -202,12 +215,16 @@ class Editor(Screen[bool], inherit_bindings=False):
         if not self.is_attached:
             return
         self._measured = self.state.pitches.count
-        parts: list[EditorWidget] = [self.roll, self._ruler, self._overview, self._header, self._status, self._footer]
+        parts = [*self._pictures(), self._header, self._status, self._footer]
         for part in parts + [self.mixer, self.inspector, self.edits] * self._side.display:
             part.redraw()
-        self._legend.show(not self._side.display)
+        self._legend.show(not (self._side.display or self.state.form))
         self.transport.warm_up(self.session)
         self.overlays.measure_pitches()
+
+    def _pictures(self) -> list[EditorWidget]:
+        """Those in sight that show the playhead."""
+        return [one for one in (self.roll, self._ruler, self._overview, self._level, self._form) if one.display]
 
     def _tick(self) -> None:
         state, player = self.state, self.transport.player
@@ -215,7 +232,7 @@ class Editor(Screen[bool], inherit_bindings=False):
         self.mixer.show_levels(player.take_levels())
         if (shown := (state.view.column_of(state.playhead), player.playing)) != self._shown:
             self._shown = shown
-            for part in (self.roll, self._ruler, self._overview):
+            for part in self._pictures():
                 part.redraw()
             self.overlays.measure_pitches()
         if state.pitches.count != self._measured and not self.runner.busy:
@@ -227,12 +244,22 @@ class Editor(Screen[bool], inherit_bindings=False):
             self._status.redraw()
 
     def focus_panel(self, panel: Panel) -> None:
-        self._side.display = self._side_open or panel != "roll"
-        self.set_focus({"roll": self.roll, "mixer": self.mixer, "edits": self.edits}[panel])
+        """The form takes the place of the roll and its level lane."""
+        state = self.state
+        if panel == "form":
+            state.show_form(self.transport.passage)
+            panel = "form" if state.form else "roll"
+        elif panel not in _SIDE_PANELS:
+            state.form, state.level.shown = None, state.level.shown or panel == "level"
+        self._form.display = state.form is not None
+        self.roll.display = self._ruler.display = not state.form
+        self._level.display = state.level.shown and not state.form
+        self._side.display = self._side_open or panel in _SIDE_PANELS
+        self.set_focus(self._panels[panel])
 
     def toggle_side(self) -> None:
         self._side_wanted = not self._side.display
-        self.focus_panel("roll")
+        self.focus_panel("form" if self.state.form else "roll")
 
     @property
     def _side_open(self) -> bool:
@@ -240,7 +267,7 @@ class Editor(Screen[bool], inherit_bindings=False):
         return self.app.size.width >= _WIDE if self._side_wanted is None else self._side_wanted
 
     def on_resize(self) -> None:
-        self._side.display = self._side_open or self.place != "roll"
+        self._side.display = self._side_open or self.place in _SIDE_PANELS
 
     def on_descendant_focus(self) -> None:
         self.on_resize()

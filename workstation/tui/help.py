@@ -29,6 +29,8 @@ _MOUSE = (
     ("drag elsewhere", "Select in a box; with ctrl, add to the selection"),
     ("double click", "A note's tools; in correction mode, add a note"),
     ("ruler", "Click to move the playhead, drag to loop"),
+    ("level lane", "Click to add a point, drag to move it, double click to remove it; drag ◢ and ◣ to fade the mix"),
+    ("form", "Drag to select bars; drag the selection, or a section's name, to move it"),
     ("wheel", "Scroll; with shift sideways, with ctrl zoom"),
 )
 

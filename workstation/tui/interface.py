@@ -7,7 +7,7 @@ from workstation.errors import RemixError
 from workstation.tui.dialogs.base import Dialog
 
 Answer = TypeVar("Answer")
-Panel = Literal["roll", "mixer", "edits"]
+Panel = Literal["roll", "form", "level", "mixer", "edits"]
 
 
 class UI(Protocol):

@@ -1,5 +1,7 @@
 """Painting the piano roll and its keyboard."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,14 +28,14 @@ def paint_roll(state: State) -> Canvas:
     view = state.view
     canvas = Canvas(view.rows, view.columns, colours.WHITE_LANE)
     _lanes(canvas, state)
-    _grid(canvas, state)
+    paint_grid(canvas, state)
     if state.backdrop:
         levels = state.backdrop.levels(view)
         half_rows, columns = np.nonzero(levels)
         canvas.fill(half_rows, columns, np.array(colours.HEAT)[levels[half_rows, columns] - 1])
     if state.box:
         _box(canvas, view, state.box, state.plain)
-    _playhead(canvas, state)
+    paint_playhead(canvas, state)
     _origins(canvas, state)
     sight = Sight(state)
     _notes(canvas, state, sight)
@@ -50,10 +52,11 @@ def paint_keyboard(state: State, *, playing: bool) -> Canvas:
     black = _BLACK_KEYS[pitches % 12]
     canvas.pixels[black, :3] = colours.BLACK_KEY
     sounding = [row for row in table.within(state.playhead, state.playhead) if not table.muted[row] | table.silent[row]]
-    for row in sounding if playing else [] if state.lead is None else [state.lead]:
+    lit = sounding if playing else [] if state.lead is None else [state.lead]
+    for row in lit:
         lane = round(table.pitch[row])
         canvas.pixels[pitches == lane, : 3 if _BLACK_KEYS[lane % 12] else None] = state.colour[row]
-    for pitch in np.unique(pitches).tolist():
+    for pitch in np.unique(pitches[pitches > table.drums.ceiling]).tolist():
         row, last_row = int(view.rows_of(pitch) // 1), int(view.rows_of(pitch - 0.5) - 1e-6)
         if view.scale > 1 and pitch % 12 in (0, 5) and last_row < view.rows:
             canvas.write(last_row, 0, "▁" * KEYBOARD_WIDTH, colours.QUIET)
@@ -71,7 +74,20 @@ def paint_keyboard(state: State, *, playing: bool) -> Canvas:
                 )
                 dark = (canvas.pixels[2 * line, cells] >> 8 & 255) < 0x60
                 canvas.put(line, cells, np.array([*map(ord, text)]), np.where(dark, colours.TEXT, colours.BLACK_KEY))
+    _name_drums(canvas, state, lit)
     return canvas
+
+
+def _name_drums(canvas: Canvas, state: State, lit: Sequence[int]) -> None:
+    view, table = state.view, state.table
+    canvas.pixels[view.lane_of_half_rows() < table.drums.ceiling] = colours.BAR
+    for lane in table.drums.lanes.values():
+        if 0 <= (row := int(view.rows_of(lane) // 1)) < view.rows:
+            struck = [int(state.colour[note]) for note in lit if table.pitch[note] == lane]
+            canvas.pixels[2 * row : 2 * row + 2] = struck[0] if struck else colours.BAR
+            canvas.write(
+                row, 0, table.name(lane, 0).rjust(KEYBOARD_WIDTH), colours.BLACK_KEY if struck else colours.TEXT
+            )
 
 
 def _lanes(canvas: Canvas, state: State) -> None:
@@ -80,17 +96,21 @@ def _lanes(canvas: Canvas, state: State) -> None:
         canvas.pixels[_BLACK_KEYS[pitches % 12]] = colours.BLACK_LANE
     else:
         canvas.pixels[np.repeat(pitches[::2], 2) // 12 % 2 == 0] = colours.BLACK_LANE
+    if (drums := state.table.drums).lanes:
+        under = pitches < drums.ceiling
+        odd = (drums.ceiling - pitches[under]) // drums.height % 2
+        canvas.pixels[under] = np.where(odd, colours.PANEL, colours.DRUM_LANE)[:, None]
     if view.close:
         # A cell with a glyph has one colour, so a row that two lanes share takes their mean.
         canvas.pixels[::2] = canvas.pixels[1::2] = blend(canvas.pixels[::2], canvas.pixels[1::2], 0.5)
-        rows = view.rows_of(np.unique(pitches)) // 1
+        rows = view.rows_of(np.unique(pitches[pitches > drums.ceiling])) // 1
         canvas.put(rows[(rows >= 0) & (rows < view.rows)].astype(int), slice(None), "╌", colours.IN_TUNE_LINE)
     if state.loop:
         looped = slice(*np.clip(view.columns_of(np.array(state.loop)), 0, view.columns))
         canvas.pixels[:, looped] = blend(canvas.pixels[:, looped], colours.WHITE, 0.05)
 
 
-def _grid(canvas: Canvas, state: State) -> None:
+def paint_grid(canvas: Canvas, state: State) -> None:
     view, lines = state.view, state.table.lines
     bars, beats = (view.columns_of(times) for times in (lines.bars, lines.beats))
     bars, beats = (columns[(columns >= 0) & (columns < view.columns)] for columns in (bars, beats))
@@ -108,7 +128,7 @@ def _box(canvas: Canvas, view: View, box: Box, plain: bool) -> None:
         canvas.put(inside[::2], slice(left, right), "·", colours.TEXT)
 
 
-def _playhead(canvas: Canvas, state: State) -> None:
+def paint_playhead(canvas: Canvas, state: State) -> None:
     if 0 <= (column := state.view.column_of(state.playhead)) < canvas.columns:
         canvas.put(slice(None), column, "┃" if state.plain else "▎", colours.TEXT)
 

@@ -19,7 +19,7 @@ def placed(state: State) -> tuple[NDArray, NDArray, NDArray]:
     start, end, pitch = table.start.copy(), table.end.copy(), table.pitch.copy()
     end[chosen] += shift.end + (end - start)[chosen] * (shift.stretch - 1)
     start[chosen] += shift.start
-    pitch[chosen] += shift.semitones
+    pitch[chosen] += shift.semitones * (state.correcting | ~table.drum[chosen])
     return start, end, pitch
 
 

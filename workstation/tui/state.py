@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.editing.correcting import Mismatches
+from workstation.editing.form_chart import FormChart
+from workstation.editing.levels import SAME_SECONDS, WHOLE_MIX, LevelPoint
 from workstation.editing.note_table import Mask, NoteTable, Placements, Rows, Targets
 from workstation.editing.pitches import Pitches
 from workstation.music import PitchCurve
@@ -48,6 +50,43 @@ class Pen(NamedTuple):
     pitch: float
     path: tuple[tuple[float, float], ...] = ()
     """The times and pitches that it has passed since it was put down."""
+
+
+@dataclass
+class LevelCursor:
+    """What the level lane shows."""
+
+    shown: bool = False
+    fader: str = WHOLE_MIX
+    time: float | None = None
+    """Of the chosen point."""
+    draft: list[LevelPoint] | None = None
+    """The points while one is dragged."""
+
+    def show(self, fader: str) -> None:
+        if fader != self.fader:
+            self.fader, self.time, self.draft = fader, None, None
+
+    def chosen_among(self, points: Iterable[LevelPoint]) -> LevelPoint | None:
+        return next((one for one in points if self.time is not None and abs(one.time - self.time) < SAME_SECONDS), None)
+
+
+@dataclass
+class FormCursor:
+    """What the view of the form has selected: the positions from `anchor` to `position`."""
+
+    chart: FormChart
+    position: int = 0
+    anchor: int = 0
+    row_bars: int = 8
+
+    @property
+    def positions(self) -> range:
+        return range(min(self.anchor, self.position), max(self.anchor, self.position) + 1)
+
+    def choose(self, position: int, anchor: int | None = None) -> None:
+        ends = position, position if anchor is None else anchor
+        self.position, self.anchor = (min(max(end, 0), len(self.chart.bars) - 1) for end in ends)
 
 
 @dataclass(eq=False)
@@ -91,6 +130,9 @@ class State:
     dragging: bool = False
     cursors: dict[str, int] = field(default_factory=lambda: {"mixer": 0, "edits": 0})
     """The item that each side panel is at."""
+    level: LevelCursor = field(default_factory=LevelCursor)
+    form: FormCursor | None = None
+    """While the form is shown in place of the roll."""
 
     def __post_init__(self) -> None:
         self._colour_notes()
@@ -169,6 +211,20 @@ class State:
         self.view.seconds = max(self.recording_seconds, float(table.end.max(initial=0)), 0.1)
         if self.step_name not in self.steps:
             self.step_name = next(iter(CLOCK_STEPS))
+        if self.level.fader not in table.plan.faders:
+            self.level.show(WHOLE_MIX)
+        if self.form:
+            self.show_form(None)
+
+    def show_form(self, passage: int | None) -> None:
+        """With the positions that it had selected, or else the playhead's. A project without bars has no form."""
+        old, chart = self.form, FormChart(self.table.plan) if self.table.performance.grid else None
+        self.form = FormCursor(chart) if chart and chart.bars else None
+        if self.form and old:
+            self.form.choose(old.position, old.anchor)
+        elif self.form:
+            self.form.choose(self.form.chart.position_at(self.playhead, passage, 0) or 0)
+            self.bars = None
 
     def reveal(self) -> None:
         """Scroll to the leading note, unless some of the selection is in sight."""

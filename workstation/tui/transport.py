@@ -23,6 +23,8 @@ _RETRY_SECONDS = 3.0
 _WARM_UP_SECONDS = 0.12
 """The frame and the sound that a key asked for come first."""
 
+Loop = tuple[float, float]
+
 
 class Transport:
     def __init__(self, state: State, ui: UI, jobs: Jobs, mix: PlayableMix, opener: Opener) -> None:
@@ -34,7 +36,9 @@ class Transport:
         self.previews = True
         self.last_nudge: Nudge = {"transpose": 1}
         self._warmed: object = None
-        self._finished: tuple[PlayableMix, Finished] | None = None
+        self._finished: tuple[tuple[PlayableMix, Loop | None], Finished] | None = None
+        self._passage: int | None = None
+        """Where to go once the finished mix is rendered."""
         self._rendered_at, self._play_when_finished = 0.0, False
         self._retry_at: float | None = None
         """When to look again for a device that was lost."""
@@ -82,12 +86,28 @@ class Transport:
             if self.source == "remix" and self.mix.finishing_matters:
                 self._ui.say(f"This is the mix before its settings. {self._ui.key('finished')} applies them.")
 
-    def seek(self, time: float) -> None:
+    def seek(self, time: float, passage: int | None = None) -> None:
+        """`passage` chooses among the places where the finished mix plays that time."""
         self._state.playhead = min(max(float(time), 0), self._state.view.seconds)
-        self.player.seek(self._state.playhead)
+        self._passage = passage if self._jobs.is_running("finish") else None
+        self.player.seek(self._state.playhead, passage)
 
-    def set_loop(self, span: tuple[float, float] | None) -> None:
-        self.player.loop = self._state.loop = span
+    @property
+    def passage(self) -> int | None:
+        """The passage of the finished mix that the playhead is in, counted through every pass."""
+        return self.player.passage if self._passage is None else self._passage
+
+    @property
+    def pass_number(self) -> int | None:
+        """From 0, while the finished mix is heard."""
+        passage = self.player.passage
+        return None if passage is None or self._finished is None else passage // self._finished[1].passages
+
+    def set_loop(self, span: Loop | None) -> None:
+        before, self._state.loop = self._state.loop, span
+        self.player.loop = span
+        if span != before and self.source == "finished" and self.mix.practises:
+            self._cue()
         if span and not span[0] <= self._state.playhead < span[1]:
             self.seek(span[0])
 
@@ -176,18 +196,29 @@ class Transport:
     def _cue(self) -> None:
         mix, jobs = self.mix, self._jobs
         if self.source == "finished":
-            if self._finished and self._finished[0] is mix:
-                self.player.cue(self._finished[1])
+            loop = self._state.loop if mix.practises else None
+            if self._finished and self._finished[0] == (mix, loop):
+                jobs.stop("finish")
+                self._take(*self._finished)
             else:
-                jobs.start("finish", mix.finished, partial(self._take, mix), stage="Mixing", delay=_DEBOUNCE_SECONDS)
+                work, done = partial(mix.finished, loop=loop), partial(self._take, (mix, loop))
+                jobs.start("finish", work, done, stage="Mixing", delay=_DEBOUNCE_SECONDS)
             return
         jobs.stop("finish")
-        self._play_when_finished, tone = False, self._state.curve if self.tone else None
-        self.player.cue(mix.live(original=self.source == "original", tone=tone), mix.faders)
+        self._play_when_finished, self._passage, original = False, None, self.source == "original"
+        live = mix.live(original=original, tone=self._state.curve if self.tone else None)
+        self.player.cue(live, None if original else mix.faders)
 
-    def _take(self, mix: PlayableMix, finished: Finished) -> None:
-        self._finished = mix, finished
+    def _take(self, made_of: tuple[PlayableMix, Loop | None], finished: Finished) -> None:
+        """A new loop starts with its first count-in."""
+        loop, last_loop = made_of[1], self._finished and self._finished[0][1]
+        self._finished = made_of, finished
         self.player.cue(finished)
+        if loop and loop != last_loop:
+            self.seek(loop[0])
+        elif self._passage is not None:
+            self.player.seek(self._state.playhead, self._passage)
+        self._passage = None
         if self._play_when_finished:
             self._play_when_finished = False
             self.player.play()

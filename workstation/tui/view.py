@@ -12,7 +12,8 @@ CLOSE_SCALE = 4
 """From here on, a note is drawn as its loudness and its pitch curve, and no longer as a block."""
 _FINEST_STEP = 0.002
 _FEW_LANES = 6
-_PITCHES = (-24, 151)
+_PITCHES = (-48, 151)
+"""With room under the lowest note for the drums' lanes."""
 
 
 @dataclass

@@ -4,8 +4,11 @@ from collections.abc import Callable
 from functools import partial
 
 from workstation.editing import arranging
+from workstation.editing.arranging import BarSelection
+from workstation.editing.form_chart import FormChart
 from workstation.editing.forms import Field, Values
 from workstation.editing.session import Session
+from workstation.project.form import runs_of
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint
 from workstation.tui.dialogs.form import Form
@@ -16,40 +19,45 @@ from workstation.tui.transport import Transport
 _END = "end"
 
 
-def _selected_bars(state: State) -> range:
-    """Those selected as bars; else those of the selected notes, of the loop, or of the playhead."""
+def _selected_bars(state: State) -> BarSelection:
+    """Those selected as bars or in the form; else those of the selected notes, of the loop, or of the playhead."""
     performance = state.table.performance
     if performance.grid is None:
         raise Hint("This project has no bars.")
-    if state.bars:
-        return state.bars
-    if len(state.chosen):
-        return arranging.bars_of_notes(state.table, state.chosen)
-    return arranging.bars_during(*(state.loop or (state.playhead, state.playhead)), performance)
+    if state.form and not state.bars:
+        return BarSelection([state.form.chart.bars[at] for at in state.form.positions], state.form.positions)
+    if state.bars or len(state.chosen):
+        bars = state.bars or arranging.bars_of_notes(state.table, state.chosen)
+    else:
+        bars = arranging.bars_during(*(state.loop or (state.playhead, state.playhead)), performance)
+    return arranging.last_played(bars, state.table.plan)
 
 
-async def _rearrange(
-    state: State, changes: Changes, transport: Transport, ui: UI, change: Callable[[Session, range], int]
+async def rearrange(
+    state: State, changes: Changes, transport: Transport, ui: UI, change: Callable[[Session, BarSelection], range]
 ) -> None:
     """The playhead goes to the bar before the change, ready for the join to be heard."""
-    bars, before = _selected_bars(state), list[int]()
-    await changes.apply(lambda session: before.append(change(session, bars)))
-    table, state.bars = state.table, bars
+    chosen, results = _selected_bars(state), list[range]()
+    await changes.apply(lambda session: results.append(change(session, chosen)))
+    chart, (positions,) = FormChart(state.table.plan), results
+    state.bars = None if state.form else range(chosen.bars[0], chosen.bars[-1] + 1)
+    if state.form:
+        state.form.choose(max(positions.stop - 1, positions.start), positions.start)
+    before = max(positions.start - 1, 0)
     transport.set_loop(None)
     transport.listen_to("remix")  # the old arrangement may have no place for the playhead
-    transport.seek(table.lines.bars[before[0]])
     transport.listen_to("finished" if transport.mix.finishing_matters else "remix")
-    form = arranging.written(arranging.played(table.plan), table.performance)
-    ui.say(f"Playing {form}. {ui.key('play')} hears it.")
+    transport.seek(chart.recorded(before)[0], chart.passages[before])
+    ui.say(f"Playing {arranging.written(chart.bars, chart.performance)}. {ui.key('play')} hears it.")
 
 
 async def _move(state: State, changes: Changes, transport: Transport, ui: UI) -> None:
-    performance, bars = state.table.performance, _selected_bars(state)
+    performance, bars = state.table.performance, _selected_bars(state).bars
 
     async def accept(values: Values) -> None:
         text = str(values["before"]) or _END
         before = None if text.lower() == _END else arranging.bars_called(text, performance).start
-        await _rearrange(state, changes, transport, ui, partial(arranging.move, before=before))
+        await rearrange(state, changes, transport, ui, partial(arranging.move, before=before))
 
     field = Field("before", "", f"A bar, a section, or {_END}", [*(one.name for one in performance.named_bars), _END])
     await ui.ask(Form(f"Move {arranging.written(bars, performance)}", [field], accept))
@@ -61,7 +69,9 @@ async def _restore(changes: Changes, ui: UI) -> None:
 
 
 async def _name(state: State, changes: Changes, ui: UI) -> None:
-    performance, bars = state.table.performance, _selected_bars(state)
+    performance, (bars, *others) = state.table.performance, runs_of(_selected_bars(state).bars)
+    if others:
+        raise Hint("A section cannot hold a join.")
     name = next((one.name for one in performance.named_bars if one.bars == bars), "")
 
     async def accept(values: Values) -> None:
@@ -75,12 +85,12 @@ async def _name(state: State, changes: Changes, ui: UI) -> None:
 
 
 COMMANDS = [
-    Command("bars_cut", "ctrl+x", "Cut the selected bars", partial(_rearrange, change=arranging.cut), mode="edit"),
+    Command("bars_cut", "ctrl+x", "Cut the selected bars", partial(rearrange, change=arranging.cut), mode="edit"),
     Command(
         "bars_repeat",
         "ctrl+t",
         "Repeat the selected bars, or bring cut ones back",
-        partial(_rearrange, change=arranging.repeat),
+        partial(rearrange, change=arranging.repeat),
         mode="edit",
     ),
     Command("bars_move", "ctrl+g", "Move the selected bars", _move, mode="edit"),

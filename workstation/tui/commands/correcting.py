@@ -1,5 +1,6 @@
 """Correction mode: fixing what was misheard. The changed stretch is separated again in the background."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -43,6 +44,10 @@ async def toggle(state: State, changes: Changes, overlays: Overlays, jobs: Jobs)
 
 async def shift_notes(state: State, changes: Changes, shift: Shift) -> None:
     ids, amounts = _ids(state), {"semitones": shift.semitones, "start": shift.start, "end": shift.end}
+    drums, lanes = state.table.drums, np.unique(state.table.pitch[state.chosen])
+    if shift.semitones and len(lanes) == 1 and lanes[0] < drums.ceiling:  # to another drum's lane
+        goal = lanes[0] + math.copysign(max(abs(shift.semitones), drums.height), shift.semitones)
+        amounts["semitones"] = drums.key_near(goal) - drums.key_near(lanes[0]) or shift.semitones
     await changes.apply(lambda session: correcting.change_notes(session, ids, **amounts), shift=shift)
     state.reveal()
 
@@ -58,20 +63,24 @@ def likely_stem(state: State, pitch: float, time: float) -> str:
     table = state.table
     if not len(table):
         return MELODY
-    row = state.lead
-    nearest = np.argmin(np.abs(table.pitch - pitch) + 4 * np.abs(table.start - time)) if row is None else row
+    row = state.lead if state.lead is not None and table.drum[state.lead] == (pitch < table.drums.ceiling) else None
+    other_kind = table.drum != (pitch < table.drums.ceiling)
+    distances = np.abs(table.pitch - pitch) + 4 * np.abs(table.start - time)
+    nearest = np.lexsort((distances, other_kind))[0] if row is None else row
     return table.plan.stems[table.stem[nearest]]
 
 
 async def add_note_at(state: State, changes: Changes, pitch: float, start: float) -> None:
     table, stem = state.table, likely_stem(state, pitch, start)
+    pitch = table.drums.key_near(pitch) if pitch < table.drums.ceiling else pitch
     end = start + (float(np.median(table.end - table.start)) if len(table) else _NEW_NOTE_SECONDS)
     await changes.apply(lambda s: recorded(correcting.add_note(s, stem=stem, pitch=pitch, start=start, end=end)))
     state.reveal()
 
 
 async def _add_note(state: State, changes: Changes) -> None:
-    pitch = state.view.pitch_at(state.view.rows // 2) if state.lead is None else state.table.pitch[state.lead] + 1
+    table, row = state.table, state.lead
+    pitch = state.view.pitch_at(state.view.rows // 2) if row is None else table.pitch[row] + (not table.drum[row])
     await add_note_at(state, changes, round(pitch), state.playhead)
 
 

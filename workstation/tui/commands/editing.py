@@ -106,8 +106,12 @@ async def _delete(state: State, changes: Changes, ui: UI) -> None:
 
 
 def _copy(state: State, ui: UI) -> None:
-    selection(state)
-    state.clipboard = [*map(state.table.own, state.chosen)]
+    """A copy is taken with what it has from its lead."""
+    table, targets = state.table, selection(state)
+    state.clipboard = [
+        table.own(row) if one.line is None else table.placement(row)
+        for one, row in zip(targets, state.chosen, strict=True)
+    ]
     ui.say(f"Copied {counted(len(state.clipboard))}. Move the playhead, then {ui.key('paste')} pastes.")
 
 

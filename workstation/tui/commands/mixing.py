@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from workstation.editing import levels
 from workstation.editing.forms import Values, changed_keys, fields_of, keys_of
 from workstation.editing.session import Session
 from workstation.tui.changes import Changes
@@ -22,22 +23,21 @@ async def _set(changes: Changes, ui: UI, transport: Transport, stem: str, **valu
         ui.say(f"The recording is mono. To hear pan, turn on 'stereo' with {ui.key('mix')}.")
 
 
-async def slide(
-    state: State, changes: Changes, ui: UI, transport: Transport, stem: str, key: str, value: float
-) -> None:
-    if key == "gain" and isinstance(state.table.stem_settings(stem).gain, tuple):
-        raise Hint(f"This stem's gain changes over time. {ui.key('stem_settings')} shows how.")
-    await _set(changes, ui, transport, stem, **{key: value})
+async def slide(changes: Changes, ui: UI, transport: Transport, stem: str, key: str, value: float) -> None:
+    if key == "gain":
+        await changes.apply(lambda session: levels.set_level(session, stem, value))
+    else:
+        await _set(changes, ui, transport, stem, **{key: value})
 
 
 async def _fader(state: State, changes: Changes, ui: UI, transport: Transport, sign: int) -> None:
-    gain = state.table.stem_settings(stem := state.fader).gain
-    await slide(state, changes, ui, transport, stem, "gain", 0 if isinstance(gain, tuple) else round(gain + sign, 6))
+    gain = levels.gain_range(state.table.plan, stem := state.fader)[1]
+    await slide(changes, ui, transport, stem, "gain", round(gain + sign, 6))
 
 
 async def _pan(state: State, changes: Changes, ui: UI, transport: Transport, sign: int) -> None:
     pan = state.table.stem_settings(stem := state.fader).pan
-    await slide(state, changes, ui, transport, stem, "pan", min(max(round(pan + 0.1 * sign, 6), -1), 1))
+    await slide(changes, ui, transport, stem, "pan", min(max(round(pan + 0.1 * sign, 6), -1), 1))
 
 
 async def _toggle(state: State, changes: Changes, ui: UI, transport: Transport, key: str) -> None:
@@ -74,7 +74,7 @@ def _select_stem(state: State) -> None:
     state.reveal()
 
 
-async def _mix(
+async def mix_form(
     state: State, changes: Changes, ui: UI, transport: Transport, title: str = "The whole mix", keys: Sequence[str] = ()
 ) -> None:
     current = state.table.plan.remix.data.get("mix") or {}
@@ -150,12 +150,12 @@ MIXER_COMMANDS = [
         "stem_whole", "t", "Mixer: the same for the whole of a split stem", partial(_stem_settings, whole=True), "mixer"
     ),
     Command("stem_select", "i", "Mixer: select the stem's notes", _select_stem, "mixer"),
-    Command("mix", "M", "The whole mix: bars, tempo, key, loudness", _mix),
+    Command("mix", "M", "The whole mix: bars, tempo, key, fades, loudness", mix_form),
     Command(
         "practice",
         "",
-        "Practice track: some bars at another tempo",
-        partial(_mix, title="Practice track", keys=("bars", "tempo", "steady", "transpose")),
+        "Practice: the loop or some bars, slower or faster each time, with a count-in",
+        partial(mix_form, title="Practice", keys=("tempo", "count_in", "click", "bars", "steady", "transpose")),
     ),
 ]
 LINE_COMMANDS = [

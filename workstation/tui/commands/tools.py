@@ -46,13 +46,14 @@ async def _tools(
     targets, current = selection(state), _shared(state)
     keys = keys or [key for key in keys_of("edit") if key not in _LINE_KEYS]
     ids = [target.id for target in targets if target.line is None]
+    if "copy" in offered and ids:  # a new copy follows what its lead has already
+        current = {}
 
     async def accept(values: Values) -> None:
         changed = changed_keys(values, current, "edit")
         if changed.get("copy") and ids:
             select = state.table.selector(ids)
-            line = changed_keys({key: value for key, value in values.items() if value != MIXED}, {}, "edit")
-            await changes.apply(lambda session: session.add_line(select=select, **line))
+            await changes.apply(lambda session: session.add_line(select=select, **changed))
         elif changed:
             await changes.apply(lambda session: session.assign(targets, **changed))
 
@@ -121,14 +122,14 @@ COMMANDS = [
         "harmony",
         "y",
         "Harmony: a copy some scale steps away",
-        "copy steps scale gain pan at",
+        "copy steps scale gain pan at follow",
         copy="harmony",
         steps="+2",
     ),
     Command("scale", "Y", "Change the scale, such as minor to major", _change_scale, "roll", "edit"),
     _tool("bend", "", "Bend the pitch", "bend"),
     _tool("formant", "", "Formants", "formant keep_formants"),
-    _tool("fades", "", "Fade in and out", "fade_in fade_out"),
+    _tool("fades", "", "Fade each note in and out", "fade_in fade_out"),
     _tool("stretch", "", "Stretch: length and method", "stretch legato stretcher"),
     _tool("level", "", "Gain and pan of notes", "gain pan"),
     _tool("mosaic", "", "Mosaic: replay notes with another recording's sounds", "mosaic"),

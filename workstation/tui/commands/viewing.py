@@ -80,8 +80,9 @@ def _next_backdrop(state: State, ui: UI, overlays: Overlays) -> None:
     ui.say(_BACKDROPS[kind])
 
 
-def _panel(panels: Panels, sign: int) -> None:
-    order: list[Panel] = ["roll", "mixer", "edits"]
+def _panel(state: State, panels: Panels, sign: int) -> None:
+    order: list[Panel] = ["form"] if state.form else ["roll", "level"] if state.level.shown else ["roll"]
+    order += ["mixer", "edits"]
     panels.focus_panel(order[(order.index(panels.place) + sign) % len(order)])
 
 

@@ -74,12 +74,36 @@ _HINTS = {
         ("trace/draw", "mouse_tool"),
         ("save", "save"),
     ),
+    "level": (
+        ("add", "point_add"),
+        ("point", "point_previous", "point_next"),
+        ("gain", "point_up", "point_down"),
+        ("remove", "point_remove"),
+        ("fade", "fade_in", "fade_out"),
+        ("stem", "level_previous", "level_next"),
+        ("move", "point_earlier", "point_later"),
+        ("hide", "level_lane"),
+        ("play", "play"),
+        ("playhead", "bar_back", "bar_forward"),
+    ),
+    "form": (
+        ("section", "form_section"),
+        ("move", "form_earlier", "form_later"),
+        ("cut", "form_cut"),
+        ("repeat", "bars_repeat"),
+        ("hear", "form_hear"),
+        ("notes", "back"),
+        ("name", "section"),
+        ("move far", "form_far_earlier", "form_far_later"),
+        ("undo", "undo"),
+    ),
     "mixer": (
         ("gain", "fader_down", "fader_up"),
         ("pan", "pan_left", "pan_right"),
         ("mute", "stem_mute"),
         ("solo", "stem_solo"),
         ("more", "stem_settings"),
+        ("level", "level_lane"),
         ("edits", "next_panel"),
         ("notes", "back"),
         ("stem", "stem_previous", "stem_next"),
@@ -122,7 +146,9 @@ class Header(Lines):
         ]
         symbol = "…" if transport.player.waiting else "▶" if transport.player.playing else "■"
         bar = f"  {place_of(state.table.performance, state.playhead)}" if state.table.performance.grid else ""
-        source = _SOURCES[transport.source] + " + tone" * transport.tone
+        source, warp = _SOURCES[transport.source] + " + tone" * transport.tone, state.table.plan.warp
+        if len(warp.speeds) > 1 and (count := transport.pass_number) is not None and count < len(warp.speeds):
+            source = f"{warp.speeds[count]:.0%}, pass {count + 1}/{len(warp.speeds)}"
         right = [
             Span(" unsaved" * state.dirty, colours.EDITED, command="save"),
             Span(

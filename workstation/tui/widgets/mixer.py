@@ -7,6 +7,7 @@ from functools import partial
 from textual import events
 from textual.geometry import Size
 
+from workstation.editing.levels import gain_range
 from workstation.playback.feed import MASTER
 from workstation.tui import colours
 from workstation.tui.commands import mixing
@@ -76,14 +77,11 @@ class Mixer(Listing):
             *_slider("pan", own.pan, colours.FAINT, colours.TEXT if own.pan else colours.QUIET),
             Span(" "),
         ]
-        level = [
-            Span("   "),
-            *_slider(
-                "gain", fader.gain if fader.envelopes or isinstance(own.gain, tuple) else own.gain, colour, colours.TEXT
-            ),
-        ]
-        reading = "varies" if isinstance(own.gain, tuple) else f"{own.gain:+g} dB" if own.gain else "0 dB"
-        value = Span(fitted(f"{reading:>8}", 8), colours.EDITED if own.gain else colours.QUIET, command="stem_settings")
+        low, high = gain_range(table.plan, name)
+        level = [Span("   "), *_slider("gain", high, colour, colours.TEXT)]
+        reading = f"{low:+.0f}…{high:+.0f}" if low != high else f"{high:+g} dB" if high else "0 dB"
+        command = "level_lane" if isinstance(own.gain, tuple) else "stem_settings"
+        value = Span(fitted(f"{reading:>8}", 8), colours.EDITED if own.gain else colours.QUIET, command=command)
         meter = [value, Span(" "), *self._meter(name, self.state.colours[fader.stem]), Span(" ")]
         return [spread(title, switches, self.size.width, paper), spread(level, meter, self.size.width, paper)]
 

@@ -1,8 +1,0 @@
-import pytest
-
-from workstation.editing.session import Session
-
-
-@pytest.fixture
-def session(duet):
-    return Session(duet, jobs=1)
