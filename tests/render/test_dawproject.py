@@ -58,12 +58,12 @@ def test_the_project_plays_as_the_mix_with_its_bars_sections_and_notes(duet, tmp
     assert played[[0, 1, -1]] == pytest.approx(np.array([[4, 77], [5, 81], [13, 81]]), abs=1e-3)
 
 
-@pytest.mark.parametrize(("beats", "clips", "count"), [("3.2", False, 1), ("3", False, 2)])
+@pytest.mark.parametrize(("beats", "clips", "count"), [("3.2", False, 1), ("3.2", True, 5), ("3", False, 2)])
 def test_importers_find_the_musics_meter_and_tempo_and_audio_that_keeps_its_time(duet, tmp_path, beats, clips, count):
     notes = duet.with_name("notes.yaml")
     notes.write_text(notes.read_text().replace("[2, 2.5, 3, 3.5]", f"[2, 2.5, {beats}, 3.5]"))
     project = workstation.open(write_variant(duet, "stems: {cello: {mute: true}}\nmix: {bars: 2-, count_in: 1 beat}"))
-    with ZipFile(*project.export(dawproject=tmp_path / "a.dawproject")) as archive:
+    with ZipFile(*project.export(dawproject=tmp_path / "a.dawproject", clips=clips)) as archive:
         root = ElementTree.fromstring(archive.read("project.xml"))
     assert numbers(root.iterfind(".//*[@numerator]"), "numerator", "denominator").tolist() == [[4, 4]] * 2
     assert float(root.find("Transport/Tempo").get("value")) == pytest.approx(120, rel=0.021)
@@ -79,7 +79,7 @@ def test_importers_find_the_musics_meter_and_tempo_and_audio_that_keeps_its_time
     assert heard[-1] == pytest.approx(6.5)
 
 
-@pytest.mark.parametrize(("kind", "name"), [("dawproject", "duet.zip")])
+@pytest.mark.parametrize(("kind", "name"), [("dawproject", "duet.zip"), ("midi", "duet.musicxml")])
 def test_another_ending_is_refused(duet, kind, name):
     with pytest.raises(RemixError, match="End the name in"):
         workstation.open(duet).export(**{kind: duet.with_name(name)})

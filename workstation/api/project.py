@@ -166,6 +166,7 @@ class Project:
         format: str = "wav",
         others: float | str | None = None,
         side: bool = False,
+        clips: bool = False,
     ) -> list[Path]:
         """Write what `remix export` does, and return the files. The arguments are its options."""
         from workstation.output import exporting, handover
@@ -179,6 +180,8 @@ class Project:
         if dawproject and Path(dawproject).suffix.lower() != ".dawproject":
             raise RemixError("a DAW would not open this. End the name in .dawproject", dawproject)
         rendering.refuse_overwriting(files, workspace, plan)
+        if midi:
+            exporting.check_midi_name(Path(midi))
         if f0:
             exporting.export_f0(workspace, plan, Path(f0), stem, progress)
         if midi:
@@ -193,10 +196,16 @@ class Project:
         if practice:
             self.messages += export_practice(workspace, plan, parts, others=gain, side=side, progress=progress)
         if dawproject:
-            self.messages += handover.export_dawproject(workspace, plan, Path(dawproject), progress)
+            self.messages += handover.export_dawproject(workspace, plan, Path(dawproject), progress, clips=clips)
         self.messages = list(dict.fromkeys(self.messages))
         workspace.cache.trim()
         return files
+
+    def report(self, *takes: Path | str, csv: bool = False, html: Path | str | None = None) -> str:
+        """The text or `csv` of `remix report`, of the saved project and any other `takes`. `html` is written too."""
+        from workstation.api.reporting import report
+
+        return report([self.path, *takes], csv=csv, html=html, jobs=self._workspace.jobs, progress=self._progress)
 
     def _load(self, path: Path, read: Callable[[Path], bytes] = read_file) -> tuple[Plan, Store]:
         loader = self._workspace.loader(read)

@@ -25,6 +25,7 @@ for command in (
     creating.edit,
     rendering.render,
     inspecting.notes,
+    inspecting.report,
     inspecting.check,
     creating.align,
     bars.bars,

@@ -1,4 +1,4 @@
-"""Commands that only look: notes, check, find and schema."""
+"""Commands that only look: notes, report, check, find and schema."""
 
 import csv
 import sys
@@ -84,6 +84,26 @@ def _cell(note: "NoteInfo", key: str, shapes: dict[str, str]) -> str:
     if key in shapes:
         return shapes[key].format(value)
     return write(value, digits=_DIGITS[key]) if key in _DIGITS else str(value)
+
+
+def report(
+    projects: Annotated[
+        list[Path] | None, Argument(metavar="PROJECT...", help="A take, or several of a piece.")
+    ] = None,
+    as_csv: Annotated[bool, Option("--csv", help="Print a row for each part and bar.")] = False,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Write a page with the roll and plots too.")] = None,
+    jobs: Jobs = None,
+) -> None:
+    """Show a take's mistakes, intonation, timing and tempo; or compare takes, and propose the bars to use."""
+    from workstation.api.reporting import report as write_report
+
+    with progress_bar() as progress:
+        text = write_report(expanded(projects), csv=as_csv, html=html, jobs=jobs, progress=progress)
+    if as_csv:
+        data_in_utf8()
+    print(text, end="")
+    if html:
+        say(f"Wrote {html}")
 
 
 def check(

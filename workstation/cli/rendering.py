@@ -150,6 +150,7 @@ def export(
     format: Annotated[str, Option(metavar="wav|flac|ogg|mp3|m4a", help="For --practice.")] = "wav",
     others: Annotated[str | None, Option(metavar="DB", help="For --practice: the other parts' gain, or -12.")] = None,
     side: Annotated[bool, Option("--side", help="For --practice: the part on the left, the others right.")] = False,
+    clips: Annotated[bool, Option("--clips", help="For --dawproject: a clip for each tempo, for openDAW.")] = False,
     jobs: Jobs = None,
 ) -> None:
     """Write practice tracks, a DAW project, MIDI, a pitch track, a picture, minus-one tracks or samples."""
@@ -173,6 +174,7 @@ def export(
             format=format,
             others=others,
             side=side,
+            clips=clips,
         )
     for message in opened.messages:
         say(f"warning: {message}")

@@ -1,0 +1,160 @@
+"""A take against its score: each note's mistake, intonation and timing, summed up by part and by bar."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import fmean, median
+from typing import NamedTuple
+
+import numpy as np
+
+from workstation.analysis.measures import Measures
+from workstation.music import Bar, Grid, Note, Progress
+from workstation.project.performance import Performance
+from workstation.project.remix import Remix
+from workstation.project.takes import bar_times, take_name
+
+OUT_OF_TUNE_CENTS = 25.0
+"""From where the editor shows a note in red."""
+OUT_OF_TIME_SECONDS = 0.08
+"""Ensembles play up to 50 ms apart, and the aligner may err by the rest."""
+_NEIGHBOURS = 4  # onsets on each side that give the beat
+_BREAK_SECONDS = 0.1  # between the beat before a note and the beat after it, from which on they are two beats
+
+
+class NoteVerdict(NamedTuple):
+    note: Note
+    bar: int | None
+    """Its index in the grid."""
+    cents: float | None
+    late: float | None
+    """Seconds behind the players' own beat."""
+    remarks: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Of some notes. A mean is None if none of them could be measured."""
+
+    verdicts: Sequence[NoteVerdict]
+
+    @cached_property
+    def mistakes(self) -> Counter[str]:
+        return Counter(one.note.mistake for one in self.verdicts if one.note.mistake)
+
+    @property
+    def written(self) -> int:
+        return len(self.verdicts) - self.mistakes["extra"]
+
+    def cents(self, *, signed: bool = True) -> float | None:
+        return _mean((one.cents for one in self.verdicts), signed)
+
+    def late_ms(self, *, signed: bool = True) -> float | None:
+        return _mean((None if one.late is None else 1000 * one.late for one in self.verdicts), signed)
+
+    @property
+    def remarks(self) -> list[str]:
+        return [remark for one in self.verdicts for remark in one.remarks]
+
+    @property
+    def lyrics(self) -> str:
+        syllables = (one.note.lyric for one in self.verdicts if one.note.lyric)
+        return "".join(one[:-1] if one.endswith("-") else f"{one} " for one in syllables).strip()
+
+
+def _mean(values: Iterable[float | None], signed: bool) -> float | None:
+    known = [value if signed else abs(value) for value in values if value is not None]
+    return fmean(known) if known else None
+
+
+class Assessment:
+    """Of the notes as they were recorded, whatever the edits do to them."""
+
+    def __init__(self, remix: Remix, measures: Measures, progress: Progress) -> None:
+        self.path, self.performance = remix.path, remix.performance
+        self.name, self.grid = take_name(remix.path), remix.performance.grid
+        self.tuning = measures.tuning
+        notes = self.performance.notes
+        measures.prepare([note for note in notes if note.is_played], progress=progress)
+        lateness = lateness_of(notes)
+        self.verdicts = [
+            _verdict(
+                note, self.performance, measures.cents_off(note) if note.is_played else None, lateness.get(note.id)
+            )
+            for note in notes
+        ]
+        self._groups: dict[tuple[str | None, int | None], list[NoteVerdict]] = defaultdict(list)
+        for one in self.verdicts:
+            for group in {(part, bar) for part in (None, one.note.stem) for bar in (None, one.bar)}:
+                self._groups[group].append(one)
+        self.parts = [stem for stem in self.performance.instruments if (stem, None) in self._groups]
+
+    @property
+    def bars(self) -> Sequence[Bar]:
+        return self.grid.bars if self.grid else ()
+
+    @property
+    def has_score(self) -> bool:
+        return any(note.quarter is not None for note in self.performance.notes)
+
+    def tally(self, part: str | None = None, bar: int | None = None) -> Tally:
+        return Tally(self._groups.get((part, bar), ()))
+
+    def tempo(self, index: int) -> float:
+        return bar_tempo(self.performance.needed_grid(), index)
+
+
+def bar_label(bar: Bar) -> str:
+    return str(bar.number) if bar.take == 1 else f"{bar.number} take {bar.take}"
+
+
+def bar_tempo(grid: Grid, index: int) -> float:
+    """In beats a minute. In 6/8, 9/8 and 12/8 a beat is a dotted quarter, as in `remix bars`."""
+    bar, (start, end) = grid.bars[index], bar_times(grid, index)
+    compound = bar.meter[0] > 3 and bar.meter[0] % 3 == 0 and bar.meter[1] >= 8
+    return 60 * bar.quarters / (bar.beat * (3 if compound else 1)) / (end - start)
+
+
+def lateness_of(notes: Sequence[Note]) -> dict[str, float]:
+    """Seconds by which each written note starts after the time that the onsets around it lead one to expect.
+
+    The neighbours on either side each carry the local tempo on to the note. Where the two sides disagree, as at a
+    fermata or a change of tempo, the note is measured against the nearer: that is the tempo's doing, not the note's.
+    """
+    chords: dict[float, list[Note]] = defaultdict(list)
+    for note in notes:
+        if note.quarter is not None and note.quarters and note.mistake in (None, "wrong") and not note.rolled:
+            chords[round(note.quarter, 3)].append(note)
+    quarters = np.array(sorted(chords))
+    times = np.array([median(note.start for note in chords[quarter]) for quarter in quarters.tolist()])
+    lateness = {}
+    for at in range(1, len(quarters) - 1):
+        sides = np.arange(max(at - _NEIGHBOURS, 0), at), np.arange(at + 1, min(at + 1 + _NEIGHBOURS, len(quarters)))
+        around = np.concatenate(sides)
+        usual = np.median(np.diff(times[around]) / np.diff(quarters[around]))
+        expected = []
+        for side in sides:
+            pace = np.median(np.diff(times[side]) / np.diff(quarters[side])) if len(side) == _NEIGHBOURS else usual
+            expected.append(float(np.median(times[side] + (quarters[at] - quarters[side]) * pace)))
+        early, late = sorted(expected)
+        due = (early + late) / 2 if late - early < _BREAK_SECONDS else float(np.clip(times[at], early, late))
+        lateness |= {note.id: note.start - due for note in chords[float(quarters[at])]}
+    return lateness
+
+
+def _verdict(note: Note, performance: Performance, cents: float | None, late: float | None) -> NoteVerdict:
+    name = f"drum {note.pitch:g}" if performance.is_drum(note) else performance.name_of(note)
+    remarks = []
+    if note.mistake == "wrong" and note.written is not None:
+        remarks.append(f"{name} for {performance.spell(note.written, note)}")
+    elif note.mistake:
+        remarks.append(f"{name} {note.mistake}")
+    if cents is not None and abs(cents) >= OUT_OF_TUNE_CENTS and not note.mistake:
+        remarks.append(f"{name} {abs(cents):.0f} cents {'sharp' if cents > 0 else 'flat'}")
+    if late is not None and abs(late) >= OUT_OF_TIME_SECONDS:
+        remarks.append(f"{name} {1000 * abs(late):.0f} ms {'late' if late > 0 else 'early'}")
+    if (grid := performance.grid) is None:
+        return NoteVerdict(note, None, cents, late, tuple(remarks))
+    bar, beat = performance.position(note)
+    return NoteVerdict(note, grid.index_of(bar), cents, late, tuple(f"{one} (beat {beat:.3g})" for one in remarks))
