@@ -57,7 +57,7 @@ def list_notes(
 
     Of a score, `divisi` makes a stem of each voice, and `report` is told what was left out or not followed.
     """
-    path = remix_path(source)
+    path = remix_path(source, or_score=True)
     if path.suffix.lower() in (".yaml", ".yml"):
         workspace = Workspace(path.parent, jobs)
         remix = workspace.loader().load(path, problems=[])

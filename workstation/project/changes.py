@@ -11,6 +11,7 @@ from workstation import units
 from workstation.music import PITCH_CLASSES, pitch_name
 from workstation.project.drums import spared_drums
 from workstation.project.keys import KeyRules, added, multiplied, rules_of
+from workstation.project.outer_lines import LINES, outer_line
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.selector_text import without
@@ -211,7 +212,7 @@ def selector_of(ids: Iterable[str], performance: Performance) -> str | list[str]
 
 
 def short_selector(ids: frozenset[str], performance: Performance) -> str | Line | None:
-    """`all`, or a mapping of stem, pitch and bars, that selects just these notes; None for a handful."""
+    """`all`, or a mapping of stem, pitch, bars and line, that selects just these notes; None for a handful."""
     if len(ids) < 4:
         return None
     if len(ids) == len(performance.notes):
@@ -233,6 +234,8 @@ def short_selector(ids: frozenset[str], performance: Performance) -> str | Line 
         low, high = min(numbers), max(numbers)
         bars = str(low) if low == high else f"{low}-{high}"
         terms.append(("bars", bars, lambda note: low <= performance.position(note)[0].number <= high))
+    if line := next((line for line in LINES if ids <= outer_line(line, performance)), None):
+        terms.append(("line", line, lambda note: note.id in outer_line(line, performance)))
     others = [note for note in performance.notes if note.id not in ids]
     selector = {}
     for key, text, holds in terms:

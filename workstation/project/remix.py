@@ -11,6 +11,7 @@ from typing import Any
 from workstation.errors import Problems, RemixError, unpack
 from workstation.formats.atomic import read_bytes, write_bytes
 from workstation.formats.pitch_csv import format_pitch_csv, parse_pitch_csv
+from workstation.formats.suffixes import kind_by_name, making_command
 from workstation.formats.text import TextFile, decode_text
 from workstation.limits import MAX_TEXT_BYTES
 from workstation.music import PitchCurve
@@ -116,10 +117,13 @@ def _unsaved(path: Path) -> Locator:
     return lambda keys, message: RemixError(message, path, key=key_name(keys))
 
 
-def remix_path(project: Path | str) -> Path:
+def remix_path(project: Path | str, *, or_score: bool = False) -> Path:
     """The YAML file that a file or folder stands for."""
     path = Path(project)
     if not os.path.isdir(path):  # noqa: PTH112 - pathlib's raises on a name that is too long
+        kind = kind_by_name(path) if os.path.isfile(path) else None  # noqa: PTH113
+        if kind == "recording" or (kind == "score" and not or_score):
+            raise RemixError(f"is a {kind}, not a project. Make one with:  {making_command(path, kind)}", path)
         return path
     found = find_file(path, REMIX_FILE)
     if not found.exists():

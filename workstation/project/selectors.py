@@ -11,6 +11,8 @@ from workstation.music import MISTAKES, Note, split_pitch_name
 from workstation.project.fields import ONE_OR_MORE, Section, Switch, several
 from workstation.project.form import read_bars, sections_called
 from workstation.project.keys import key
+from workstation.project.lyrics import sung_to
+from workstation.project.outer_lines import LINES, outer_line
 from workstation.project.performance import Performance
 from workstation.units import Range
 
@@ -94,6 +96,10 @@ class Filter(Section):
     mistake: tuple[tuple[str | None, ...], ...] = key(
         (), "wrong, extra or missed; true for any, false for none", several(_mistakes), schema=_WORDS_OR_SWITCH
     )
+    lyric: tuple[str, ...] = key(
+        (), "Words of the lyrics, with all their notes", several(units.plain, commas=False), schema=ONE_OR_MORE
+    )
+    line: str | None = key(None, "The highest or the lowest sounding notes of each stem", LINES)
     cents: Range | None = key(None, "How far the note is out of tune, such as under -20", _range(units.cents))
     vibrato: Switch | None = key(None, "Notes with vibrato, or with false without")
     vibrato_rate: Range | None = key(None, "In hertz: 5-7", _range(units.hertz))
@@ -164,6 +170,12 @@ def _tests(one: Filter, performance: Performance, measurements: Measurements) ->
         yield lambda note: performance.is_sung(note) == one.voice
     if one.mistake:
         yield lambda note: any(note.mistake in kinds for kinds in one.mistake)
+    if one.lyric:
+        sung = {note.id for phrase in one.lyric for notes in sung_to(phrase, performance) for note in notes}
+        yield lambda note: note.id in sung
+    if one.line:
+        outer = outer_line(one.line, performance)
+        yield lambda note: note.id in outer
     if one.except_:
         left_out = {note.id for other in one.except_ for note in _matches(other, performance, measurements)}
         yield lambda note: note.id not in left_out

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -33,6 +34,8 @@ from workstation.scales import Scale
 from workstation.units import Duration, Place, Range, Tempo
 
 SPEEDS = (0.1, 10)
+CLICK_DB = -12.0
+"""For `click: yes`, and for a count-in where `click` gives no level."""
 STRETCHERS = ("auto", "hp", "wsola", "pv", "ola", "cascade")
 NOTE_STRETCHERS = (*STRETCHERS, "hnm", "cqt")
 SPLITTERS = ("hpr", "phase")
@@ -88,6 +91,18 @@ def _fade(text: object) -> Duration:
     return length
 
 
+def _or_switch(read: Callable[[object], Any], usual: Any) -> Callable[[object], Any]:
+    """Also reads yes, for the `usual` value, and no."""
+
+    def read_either(text: object) -> Any:
+        with suppress(ValueError):
+            if units.plain(text).isalpha():
+                return usual if units.switch(text) else None
+        return read(text)
+
+    return read_either
+
+
 def _count_in(text: object) -> Duration:
     length = units.duration(text) if units.plain(text)[-1:].isalpha() and units.plain(text)[0].isdigit() else Duration()
     if length.seconds or min(length) < 0 or not length.musical:
@@ -132,9 +147,8 @@ def _fader_gain() -> Any:
 
 _SEMITONES, _PAN = Limits(units.semitones, -48, 48, " semitones"), Limits(units.pan, -1, 1)
 _DEPTH, _LEVEL = Limits(units.factor, 0, 4), Limits(units.decibels, -60, 0, " dB")
-Share = Annotated[
-    float, limited(units.share, 0, 1, "%", scale=100), WithJsonSchema({"type": ["number", "string", "boolean"]})
-]
+_QUANTITY_OR_SWITCH = WithJsonSchema({"type": ["number", "string", "boolean"]})
+Share = Annotated[float, limited(units.share, 0, 1, "%", scale=100), _QUANTITY_OR_SWITCH]
 
 
 class _Declared(Section):
@@ -257,9 +271,10 @@ class MixSettings(_Declared):
     gain: Gain = _fader_gain()
     fade_in: Duration = key(Duration(), "Fade the mix in over this time: 2, 500ms, 1 bar", _fade, words="{} s")
     fade_out: Duration = key(Duration(), "Fade the mix out over this time: 8, 2 bars", _fade, words="{} s")
-    click: float | None = key(None, "A click on the players' beats, at this many dB: -12", _LEVEL)
+    click: float | None = key(None, "A click on the players' beats: yes, or its level in dB, such as -12",
+        _or_switch(_LEVEL, CLICK_DB), schema=_QUANTITY_OR_SWITCH)
     count_in: Duration | None = key(None, "Clicks before the music, at the tempo that follows: 1 bar, 3 beats",
-        _count_in, schema=TEXT)
+        _or_switch(_count_in, Duration(bars=1)), schema=_QUANTITY_OR_SWITCH)
     loudness: float | None = key(None, "Bring the mix to this loudness in LUFS",
         Limits(units.decibels, -60, 0, " LUFS"))
     ceiling: float | None = key(None, "Turn the mix down until its true peak is at most this many dB", _LEVEL)

@@ -7,8 +7,6 @@ import numpy as np
 from workstation.dsp.audio import Audio, Clip, silence
 from workstation.render.timeline import Beat
 
-COUNT_IN_DB = -12.0
-"""The level of a count-in where `click` gives none."""
 _SOUNDS = {"bar": (1760.0, 0.0), "beat": (1320.0, -4.0), "division": (1320.0, -10.0)}
 """Hertz and decibels: the downbeat is higher and louder, as on any metronome."""
 _DECAY_SECONDS = 0.008

@@ -9,7 +9,8 @@ import numpy as np
 from workstation.dsp.audio import Audio, Clip, silence
 from workstation.dsp.blas import serial_algebra
 from workstation.music import Progress
-from workstation.render.click import COUNT_IN_DB, Click
+from workstation.project.settings import CLICK_DB
+from workstation.render.click import Click
 from workstation.render.effects import Reader
 from workstation.render.mixer import Mixer
 from workstation.render.splicing import Faders, Splicer
@@ -125,7 +126,7 @@ class Pass:
 
     @cached_property
     def _click(self) -> Click:
-        decibels = COUNT_IN_DB if self._settings.click is None else self._settings.click
+        decibels = CLICK_DB if self._settings.click is None else self._settings.click
         return Click(self.timeline.clicks(), decibels, rate=self._rate, channels=self._channels)
 
     @cached_property

@@ -3,11 +3,13 @@
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 from typing import ClassVar, TypeVar
 
 from textual import events
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
+from textual.notifications import SeverityLevel
 from textual.screen import Screen
 from textual.widgets import Static
 
@@ -88,6 +90,7 @@ class Editor(Screen[bool], inherit_bindings=False):
         self._side = Vertical(self.mixer, self.inspector, self.edits, id="side")
         self._side_wanted: bool | None = None
         self._typed: deque[events.Key] = deque()
+        self._untold: list[Callable[[], None]] = []
         self._shown: object = None
         self._told: object = None
         self._measured = 0
@@ -106,8 +109,13 @@ class Editor(Screen[bool], inherit_bindings=False):
         self.overlays.begin()
         self.set_interval(_TICK_SECONDS, self._tick)
         self.set_interval(_POLL_SECONDS, self.storage.poll)
-        self.tell([*self._news, *self.session.warnings()])
         self.runner.perform(self.storage.offer_leftovers)
+        self.runner.perform(lambda: self.tell([*self._news, *self.session.warnings()]), quietly=True)
+
+    def on_screen_resume(self) -> None:
+        waiting, self._untold = self._untold, []
+        for show in waiting:
+            show()
 
     def on_unmount(self) -> None:
         self.jobs.stop()
@@ -182,11 +190,18 @@ class Editor(Screen[bool], inherit_bindings=False):
 
     def tell(self, messages: Sequence[str]) -> None:
         for message in messages:
-            self.notify(safely(message), severity="warning", timeout=10, markup=False)
+            self._pop_up(safely(message), "warning", 10)
 
     def warn(self, error: Exception) -> None:
         self.app.clear_notifications()
-        self.notify(error_text(error), severity="error", timeout=8, markup=False)
+        self._pop_up(error_text(error), "error", 8)
+
+    def _pop_up(self, text: str, severity: SeverityLevel, seconds: float) -> None:
+        """It would cover a dialog on a small screen, so it waits until that has closed."""
+        if isinstance(self.app.screen, Dialog):
+            self._untold.append(partial(self._pop_up, text, severity, seconds))
+        else:
+            self.notify(text, severity=severity, timeout=seconds, markup=False)
 
     def show_problem(self, error: RemixError | None) -> None:
         self._problem.display = error is not None

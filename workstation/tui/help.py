@@ -15,6 +15,7 @@ from textual.widgets.option_list import Option
 from workstation.tui.command import Command
 from workstation.tui.dialogs.base import Dialog, Entry, frame
 from workstation.tui.keymap import TOPICS, Keymap, key_label
+from workstation.tui.vocabulary import OTHER_WORDS
 
 _HELP_WIDTH, _KEYS_WIDTH = 96, 18
 _INTRODUCTION = (
@@ -75,7 +76,7 @@ class Palette(Dialog[str]):
 
     def compose(self) -> ComposeResult:
         with frame("Commands", "enter runs, esc cancels"):
-            yield Entry(hint="Type part of a command's name")
+            yield Entry(hint="Type what you want to do")
             yield self._list
 
     def on_mount(self) -> None:
@@ -97,12 +98,20 @@ class Palette(Dialog[str]):
         (self._list.action_cursor_down if direction > 0 else self._list.action_cursor_up)()
 
     def _show(self, typed: str) -> None:
-        """Titles that hold every word, those that begin so first; failing that, titles that hold its letters."""
+        """Commands that have every word, by their title first; failing that, titles that hold its letters."""
         if (query := typed.strip().lower()) == self._query:
             return
         self._query = query
-        found = [one for one in self._commands if all(word in one.title.lower() for word in query.split())]
-        found.sort(key=lambda one: not one.title.lower().startswith(query))
+
+        def has_all(text: str) -> bool:
+            return all(word in text.lower() for word in query.split())
+
+        def distance(one: Command) -> tuple[bool, ...]:
+            title, said = one.title.lower(), f" {one.title.lower()} {OTHER_WORDS.get(one.name, '')}"
+            return not title.startswith(query), f" {query}" not in said, not has_all(title)
+
+        found = [one for one in self._commands if has_all(f"{one.title} {OTHER_WORDS.get(one.name, '')}")]
+        found.sort(key=distance)
         if not found:
             scores = {one: self._fuzzy.match(query, one.title)[0] for one in self._commands}
             found = sorted((one for one in scores if scores[one]), key=lambda one: -scores[one])

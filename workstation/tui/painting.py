@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.music import pitch_name
 from workstation.tui import colours
 from workstation.tui.canvas import Canvas
 from workstation.tui.colours import blend
@@ -60,7 +61,9 @@ def paint_keyboard(state: State, *, playing: bool) -> Canvas:
         row, last_row = int(view.rows_of(pitch) // 1), int(view.rows_of(pitch - 0.5) - 1e-6)
         if view.scale > 1 and pitch % 12 in (0, 5) and last_row < view.rows:
             canvas.write(last_row, 0, "▁" * KEYBOARD_WIDTH, colours.QUIET)
-        marks = {row: table.name(pitch, view.start)} if view.close or pitch % 12 == 0 else {}
+        # A white key is what it is, though a note on it may be spelled B♯ or F♭.
+        name = table.name(pitch, view.start) if _BLACK_KEYS[pitch % 12] else pitch_name(pitch)
+        marks = {row: name} if view.close or pitch % 12 == 0 else {}
         if view.scale >= _CENTS_SCALE:
             step = next(cents for cents in (10, 25) if cents * view.scale >= 200 * _CENTS_ROWS * 0.8)
             offsets = (cents for cents in range(-50 + step, 50, step) if cents)

@@ -157,6 +157,9 @@ MIXER_COMMANDS = [
         "Practice: the loop or some bars, slower or faster each time, with a count-in",
         partial(mix_form, title="Practice", keys=("tempo", "count_in", "click", "bars", "steady", "transpose")),
     ),
+    Command(
+        "click", "", "Click and count-in", partial(mix_form, title="Click and count-in", keys=("click", "count_in"))
+    ),
 ]
 LINE_COMMANDS = [
     *pair("line_{previous|next}", ("up k", "down j"), "Edits: {previous|next} edit", _step_line, place="edits"),
