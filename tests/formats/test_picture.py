@@ -49,3 +49,13 @@ def test_a_wrong_suffix_or_span_is_refused(tmp_path):
         draw_roll(tmp_path / "a.gif", NOTES)
     with pytest.raises(RemixError, match="from 3 to 3"):
         draw_roll(tmp_path / "a.png", NOTES, span=(3, 3))
+
+
+def test_drums_are_named_and_lie_under_every_pitch(tmp_path):
+    notes = [Note("bass-1", "bass", 33, 0, 1), Note("kit-1", "kit", 42, 1, 2)]
+    draw_roll(tmp_path / "a.png", notes, drums={"kit"})
+    draw_roll(tmp_path / "a.svg", notes, drums={"kit"})
+    assert "<!-- hihat -->" in (tmp_path / "a.svg").read_text(encoding="utf-8")
+    picture = imread(tmp_path / "a.png")[120:]
+    bass, hit = (centre(np.ptp(half[..., :3], axis=2) > 0.2)[0] for half in np.split(picture, 2, axis=1))
+    assert hit > bass

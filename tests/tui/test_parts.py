@@ -72,3 +72,23 @@ async def test_lyrics_stand_under_their_notes_and_names_follow_the_key(duet):
         await user.select("violin-2")
         await user.press("up")
         assert "D5 → D#5" in user.screen() and "“Ky-”" in user.screen()
+
+
+@in_loop
+async def test_drums_have_named_lanes_under_the_other_notes(duet):
+    hits = (f"  - {{id: kit-{key}, stem: kit, pitch: {key}, start: 1, end: 1.4}}\n" for key in (36, 49, 53))
+    rewrite_notes(duet, "\nstems:\n", "\nstems:\n  kit: {drums: true}\n")
+    rewrite_notes(duet, "\nnotes:\n", "\nnotes:\n" + "".join(hits))
+    async with editing(duet, size=(80, 24)) as user:
+        await user.select("kit-36")
+        labels = [line[:5].strip() for line in user.screen().splitlines()]
+        first = labels.index("bell")
+        assert labels[first : first + 3] == ["bell", "crash", "kick"] and labels.index("C3") < first
+        await user.pilot.click(offset=(user.cell(1.2, 60)[0], first + 1))
+        assert user.selected == ["kit-49"]
+        await user.select("bars: 1")
+        await user.press("up")
+        assert {target.id for target in user.state.table.plan.own} == {"violin-1", "violin-2", "violin-3", "cello-1"}
+        await user.select("kit-36")
+        await user.press("C", "up")
+        assert user.state.table.performance.note("kit-36").pitch == 49

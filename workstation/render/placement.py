@@ -155,7 +155,7 @@ def combine(
         raise ValueError(f"{note.id} would end past the limit of {2 * MAX_SECONDS // 3600} hours")
     pitched = not source.is_drum(note)
     fixed = note.mistake and any(edit.fix for edit in edits)
-    totals = _totals(edits, pitched=pitched) | {"fix": bool(fixed)}
+    totals: dict[str, Any] = _totals(edits, pitched=pitched) | {"fix": bool(fixed)}
     meant = replace(note, pitch=note.written) if note.written is not None and (fixed or source.is_sung(note)) else note
     shift, key = _scale_shift(meant, start, edits, source, target, lead_key) if pitched else (0, None)
     totals |= {"transpose": added([totals.get("transpose", 0), shift]), "stretch": stretch}

@@ -100,9 +100,9 @@ def _lanes(canvas: Canvas, state: State) -> None:
     else:
         canvas.pixels[np.repeat(pitches[::2], 2) // 12 % 2 == 0] = colours.BLACK_LANE
     if (drums := state.table.drums).lanes:
-        under = pitches < drums.ceiling
-        odd = (drums.ceiling - pitches[under]) // drums.height % 2
-        canvas.pixels[under] = np.where(odd, colours.PANEL, colours.DRUM_LANE)[:, None]
+        canvas.pixels[np.repeat(pitches[::2], 2) < drums.ceiling] = colours.BLACK_LANE
+        for row in (int(view.rows_of(lane) // 1) for lane in list(drums.lanes.values())[:: 1 + (view.scale == 1)]):
+            canvas.pixels[max(2 * row, 0) : max(2 * row + 2, 0)] = colours.DRUM_LANE
     if view.close:
         # A cell with a glyph has one colour, so a row that two lanes share takes their mean.
         canvas.pixels[::2] = canvas.pixels[1::2] = blend(canvas.pixels[::2], canvas.pixels[1::2], 0.5)

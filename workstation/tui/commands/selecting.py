@@ -38,8 +38,8 @@ def _step(state: State, transport: Transport, sign: int, *, vertical: bool = Fal
 
 def _same_pitch(state: State, *, octaves: bool) -> None:
     table, chosen = state.table, lead(state)
-    pitches = np.rint(table.pitch) % (12 if octaves else 1000)
-    state.select(np.flatnonzero(pitches == pitches[chosen]))
+    pitches = np.rint(table.pitch) % (12 if octaves and not table.drum[chosen] else 1000)
+    state.select(np.flatnonzero((pitches == pitches[chosen]) & (table.drum == table.drum[chosen])))
 
 
 def _same_stem(state: State) -> None:

@@ -19,7 +19,7 @@ from workstation.tui import colours
 from workstation.tui.dialogs.base import Dialog, Entry, error_text, frame, literal
 from workstation.tui.spans import fitted
 
-_LABEL_WIDTH = 16
+_LABEL_WIDTH = 17
 _OTHER_ROWS = 7
 """Of the frame, the note and the buttons."""
 

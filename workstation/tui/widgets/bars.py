@@ -233,6 +233,8 @@ class Footer(Lines):
 
 def _summary(state: State) -> Row:
     table = state.table
+    if state.form:
+        return [Span("Select bars with the arrow keys and shift, or the mouse. Drag to move them.", colours.QUIET)]
     if state.lead is None:
         if state.correcting:
             return [Span("Notes as recorded. Changes here fix what was misheard, and go to notes.yaml.", colours.QUIET)]

@@ -161,9 +161,10 @@ class LevelLane(Picture, can_focus=True):
         self.on_mouse_move(event)
         held, time, level = self._held, self._handle_time, self.state.level
         self._held = self._handle_time = None
+        before = levels.points_of(self.state.table.plan, level.fader)
         if isinstance(held, str) and time is not None:
             self.runner.perform(partial(commands.set_fade, key=held, time=time))
-        elif isinstance(held, LevelPoint) and level.draft != levels.points_of(self.state.table.plan, level.fader):
+        elif isinstance(held, LevelPoint) and level.draft and level.draft != before:
             self.runner.perform(partial(commands.set_points, points=level.draft, chosen=held))
         else:
             level.draft = None
