@@ -63,3 +63,8 @@ def test_pitch_energy_has_an_absolute_scale(rate):
     assert picture.pitches[late.argmax()] == 81
     assert late.max() == pytest.approx(0.1**0.6, rel=0.1)
     assert not picture.values[picture.times < 0.4].any()
+
+
+def test_a_tone_in_the_place_of_an_unplayed_note_is_one_wrong_note():
+    [found] = heard([replace(one, pitch=74) if one.pitch == 72 else one for one in NOTES])
+    assert (found.kind, found.note, found.detail) == ("wrong", 1, "D5 for C5")

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from workstation.analysis.measures import Mismatch
 from workstation.errors import RemixError, unpack
 from workstation.formats.atomic import checked_size
 from workstation.formats.audio import probe
@@ -13,6 +14,7 @@ from workstation.music import Progress, no_progress
 from workstation.output.rendering import mosaic_files, warnings
 from workstation.project.document import Document
 from workstation.project.remix import Remix, remix_path
+from workstation.project.verdicts import describe_mistake
 from workstation.render.master import Master
 from workstation.render.workspace import Workspace
 from workstation.units import write_clock
@@ -104,7 +106,11 @@ def _past_the_end(remix: Remix, seconds: float, notes: Callable[[], Document]) -
 
 def _mismatches(workspace: Workspace, remix: Remix, notes: Document, progress: Progress) -> Iterator[Finding]:
     lines, grid = _note_lines(notes), remix.performance.grid
-    for time, _, note, detail in workspace.measures(remix).mismatches(progress):
+    performance = remix.performance
+    known = [Mismatch(n.start, n.mistake, n, describe_mistake(n, performance)) for n in performance.notes if n.mistake]
+    for time, _, note, detail in sorted(
+        [*known, *workspace.measures(remix).mismatches(progress)], key=lambda one: one.time
+    ):
         place = write_clock(time)
         if grid:
             bar = grid.bar_at(grid.quarter_of(note) if note else grid.quarter_at(time + 0.05))

@@ -1,6 +1,6 @@
 """The editor's corrections of what was heard. Each is one step of undo, and refits only the blocks that it touches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +11,14 @@ from workstation.analysis.sources import curve_file
 from workstation.editing.forms import Field
 from workstation.editing.session import Session
 from workstation.errors import RemixError
-from workstation.music import Instrument, Note, PitchCurve, chord_share
+from workstation.music import MISTAKES, Instrument, Note, PitchCurve, chord_share
 from workstation.project import corrections
 from workstation.project.fields import stem_name
 from workstation.project.lineage import overlap
 from workstation.project.notes_file import write_pitch, write_time
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix, Track, track_of
+from workstation.project.verdicts import cleared, with_verdict
 from workstation.render.note_renderer import conform
 from workstation.render.plan import Plan
 from workstation.render.workspace import Workspace
@@ -60,11 +61,18 @@ def change_notes(
 
 
 def set_notes(session: Session, ids: Sequence[str], **values: Any) -> None:
-    """Set fields of `Note` outright, such as `stem` or `voice`."""
+    """Set fields of `Note` outright, such as `stem` or `voice`. A `mistake` may be "none"."""
     with session.step("correct notes"):
         values |= {"stem": stem_name(values["stem"])} if "stem" in values else {}
-        notes = map(session.plan.remix.performance.note, ids)
+        notes: Iterable[Note] = map(session.plan.remix.performance.note, ids)
+        if (mistake := values.pop("mistake", None)) is not None:
+            pitch = values.pop("pitch", None)
+            notes = (with_verdict(note, mistake, note.pitch if pitch is None else pitch) for note in list(notes))
         _apply(session, "correct notes", [replace(note, **values) for note in notes])
+
+
+def clear_mistakes(session: Session, ids: Sequence[str]) -> None:
+    _apply(session, "overrule verdicts", [cleared(session.plan.remix.performance.note(name)) for name in ids])
 
 
 def note_fields(performance: Performance, note: Note, *, alone: bool) -> list[Field]:
@@ -75,10 +83,14 @@ def note_fields(performance: Performance, note: Note, *, alone: bool) -> list[Fi
         Field("start", write_time(note.start), "In the recording: 12.5 or 1:30.5"),
         Field("end", write_time(note.end), "In the recording: 12.5 or 1:30.5"),
     ]
+    verdict = Field(
+        "mistake", note.mistake or "none", "Against the score: wrong, extra, missed or none", [*MISTAKES, "none"]
+    )
     return [
         Field("stem", note.stem, f"{', '.join(stems)}, or a new name", stems),
         *own * alone,
         Field("voice", performance.is_sung(note), "Whether it is sung, which keeps its formants"),
+        *[verdict] * (performance.alignment_file is not None),
     ]
 
 

@@ -7,6 +7,7 @@ from workstation.editing.pitches import NotePitch
 from workstation.formats.drum_lanes import drum_name
 from workstation.project.performance import Performance
 from workstation.project.splice import emit
+from workstation.project.verdicts import describe_mistake
 from workstation.render.placement import Placement
 from workstation.render.wording import change_of
 from workstation.units import write_clock
@@ -32,7 +33,12 @@ def pitch_of(table: NoteTable, one: Placement) -> str:
     """Its name, and the recorded one before it if they differ."""
     if not one.origin and table.performance.is_drum(one.note):
         return f"{drum_name(one.note.pitch)} (drum {one.note.pitch:g})"
-    return " → ".join(dict.fromkeys(table.name(pitch, one.start) for pitch in (one.note.pitch, one.pitch)))
+    recorded, sounding = (table.name(pitch, one.start) for pitch in (one.note.pitch, one.pitch))
+    return (mistake_of(table, one) or recorded) + f" → {sounding}" * (sounding != recorded)
+
+
+def mistake_of(table: NoteTable, one: Placement) -> str:
+    return "" if one.origin else describe_mistake(one.note, table.performance)
 
 
 def signed(cents: float) -> str:

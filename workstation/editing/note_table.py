@@ -48,6 +48,11 @@ def _recorded(performance: Performance) -> tuple[list[Target], NDArray]:
 
 
 @lru_cache(maxsize=2)
+def _mistakes(performance: Performance) -> Rows:
+    return np.flatnonzero([note.mistake is not None for note in performance.notes])
+
+
+@lru_cache(maxsize=2)
 def _lines(performance: Performance) -> Lines:
     if (grid := performance.grid) is None:
         return Lines(np.zeros(0), [], np.zeros(0))
@@ -89,6 +94,11 @@ class NoteTable:
                 self.recorded[own[: len(targets)], 2] = lane
         audible = {fader.stem for fader in plan.faders.values() if not fader.silent or as_recorded}
         self.silent = np.array([stem not in audible for stem in plan.stems])[self.stem]
+        self.mistakes = _mistakes(self.performance)
+        """The rows of the wrong, extra and missed notes."""
+        for row in self.mistakes.tolist():
+            one = self.placement(row)
+            self.silent[row] |= not (one.note.is_played or one.stand_in)
 
     def __len__(self) -> int:
         return len(self.targets)

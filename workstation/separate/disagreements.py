@@ -1,10 +1,11 @@
 """Where a recording departs from its notes, and why. Works on the events of any method.
 
 A note whose event is far weaker than its neighbours' was not played. A tone in the residual is not in the score,
-unless it leads into a note of its pitch, which was then early. A note that is silent at first was late.
+unless it leads into a note of its pitch, which was then early. A note that is silent at first was late. A tone in
+the place of an unplayed note is that note, played wrong.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from workstation.separate.cutting import instrument_of, magnitudes
 from workstation.separate.residual import amplitudes_at, analysis_transform
 from workstation.separate.tones import Tone, find_tones
 
-Kind = Literal["unplayed", "unscored", "early", "late"]
+Kind = Literal["wrong", "unplayed", "unscored", "early", "late"]
 
 # Set by hand, by the errors that benchmarks/separation.py plants.
 UNPLAYED_DB = 17.0
@@ -30,6 +31,7 @@ UNSCORED_DB = 20.0
 """A tone in the residual must come within this of the music around it."""
 MOVED_SECONDS = 0.6
 """An unplayed note this near an unscored tone of its pitch was only played at another time."""
+_WIDEST_SLIP = 5  # semitones
 _NEIGHBOUR_SECONDS = 4.0
 _LOOK_BACK_SECONDS = 0.5
 _HARMONICS = np.arange(1, 9)
@@ -133,6 +135,14 @@ def _judge_notes(comparison: _Comparison) -> dict[int, Disagreement]:
     return found
 
 
+def _note_meant(block: Block, found: Mapping[int, Disagreement], tone: Tone) -> int | None:
+    """The unplayed note that is nearest in pitch to a tone in its place."""
+    unplayed = (index for index, one in found.items() if one.kind == "unplayed")
+    near = [index for index in unplayed if abs(block.notes[index].start - tone.start) < MOVED_SECONDS / 2]
+    meant = min(near, key=lambda index: abs(block.notes[index].pitch - tone.pitch), default=None)
+    return meant if meant is not None and abs(block.notes[meant].pitch - tone.pitch) <= _WIDEST_SLIP else None
+
+
 def find_disagreements(block: Block, separation: Separation) -> list[Disagreement]:
     """In order of time, which counts from the block's start. An accompaniment is not reported as unscored."""
     if not len(block.audio):
@@ -150,6 +160,10 @@ def find_disagreements(block: Block, separation: Separation) -> list[Disagreemen
         if not any(
             block.notes[index].start - 0.2 < tone.start < block.notes[index].sounding_end + 0.2 for index in alike
         ):
+            if (meant := _note_meant(block, found, tone)) is not None:
+                detail = f"{pitch_name(tone.pitch)} for {pitch_name(block.notes[meant].pitch)}"
+                found[meant] = found[meant]._replace(kind="wrong", pitch=tone.pitch, detail=detail)
+                continue
             detail = f"{pitch_name(tone.pitch)} sounds for {tone.end - tone.start:.1f} s but is not in the score"
             unscored.append(
                 Disagreement(

@@ -18,6 +18,7 @@ from workstation.tui.view import View
 KEYBOARD_WIDTH = 5
 STEM_PATTERNS = "=≡~+o:%$#/&^"
 """What fills each stem's notes where there is no colour."""
+_MISTAKE_SIGNS = {"wrong": "!", "extra": "+", "missed": "?"}
 _BLACK_KEYS = np.array([step in (1, 3, 6, 8, 10) for step in range(12)])
 _CENTS_SCALE, _CENTS_ROWS = 16, 2
 """From this scale on the keyboard gives cents, this many rows apart or more."""
@@ -39,9 +40,12 @@ def paint_roll(state: State) -> Canvas:
     paint_playhead(canvas, state)
     _origins(canvas, state)
     sight = Sight(state)
+    flawed = _unfixed_mistakes(state)
+    _written_notes(canvas, state, sight, flawed)
     _notes(canvas, state, sight)
     paint_loudness(canvas, state, sight)
     paint_curves(canvas, state, sight)
+    _mistake_marks(canvas, state, sight, flawed)
     paint_labels(canvas, state, sight)
     return canvas
 
@@ -170,6 +174,34 @@ def _origins(canvas: Canvas, state: State) -> None:
         return
     canvas.fill(shapes.half_rows, shapes.columns, blend(colours.WHITE_LANE, colour, 0.12))
     canvas.put(shapes.half_rows // 2, shapes.columns, "·", blend(colours.WHITE_LANE, colour, 0.6))
+
+
+def _unfixed_mistakes(state: State) -> NDArray:
+    table, view = state.table, state.view
+    rows = table.mistakes[state.shown[table.mistakes]]
+    rows = rows[(table.end[rows] > view.start) & (table.start[rows] < view.end)]
+    return np.array([row for row in rows.tolist() if not table.placement(row).fix], np.intp)
+
+
+def _written_notes(canvas: Canvas, state: State, sight: Sight, flawed: NDArray) -> None:
+    """What the score has, behind each wrong note."""
+    notes = state.table.performance.notes
+    rows = np.array([row for row in flawed.tolist() if notes[row].written is not None], np.intp)
+    pitches = np.array([notes[row].written for row in rows], float)
+    shapes = _Shapes(state.view, sight.start[rows], sight.end[rows], pitches)
+    canvas.fill(shapes.half_rows, shapes.columns, blend(colours.WHITE_LANE, colours.GOOD, 0.25))
+    if state.view.scale > 1:
+        canvas.put(shapes.half_rows // 2, shapes.columns, "░", colours.GOOD)
+
+
+def _mistake_marks(canvas: Canvas, state: State, sight: Sight, flawed: NDArray) -> None:
+    """A sign on the first cell of each."""
+    shapes = _Shapes(state.view, sight.start[flawed], sight.end[flawed], sight.pitch[flawed])
+    notes, heads = state.table.performance.notes, shapes.head
+    canvas.fill(shapes.half_rows[heads], shapes.columns[heads], colours.BAD)
+    if state.view.scale > 1:
+        signs = np.array([ord(_MISTAKE_SIGNS[notes[row].mistake or ""]) for row in flawed[shapes.owner[heads]]], int)
+        canvas.put(shapes.half_rows[heads] // 2, shapes.columns[heads], signs, colours.WHITE)
 
 
 def _notes(canvas: Canvas, state: State, sight: Sight) -> None:

@@ -111,6 +111,8 @@ async def _details(state: State, changes: Changes, ui: UI) -> None:
         readers = {"pitch": units.pitch, "start": units.seconds, "end": units.seconds}
         read = {"stem": values["stem"]} | {key: readers[key](values[key]) for key in readers.keys() & values.keys()}
         read |= {"voice": values["voice"]} if values["voice"] != sung else {}
+        if (verdict := values.get("mistake", "").lower() or "none") != (note.mistake or "none"):
+            read["mistake"] = verdict
         await changes.apply(lambda session: correcting.set_notes(session, ids, **read))
 
     await ui.ask(Form(f"As heard: {ids[0] if len(ids) == 1 else counted(len(ids))}", fields, accept))
@@ -204,7 +206,7 @@ COMMANDS = [
     ),
     Command("split", "|", "Split the note at the playhead, or in the middle", _split, "roll"),
     Command("merge", "&", "Merge the selected notes", _merge, "roll"),
-    Command("note_details", "t", "Reassign to a stem, or type pitch and times", _details, "roll", "correct"),
+    Command("note_details", "t", "Reassign to a stem, or type pitch, times and verdict", _details, "roll", "correct"),
     Command("anchor", "@", "Set an alignment anchor at the playhead", _anchor, mode="correct"),
     Command("align", "A", "Align again, keeping anchors and corrections", _align, mode="correct"),
     Command("method", "", "Separate again with another method", _method),
