@@ -67,7 +67,7 @@ def test_importers_find_the_musics_meter_and_tempo_and_audio_that_keeps_its_time
         root = ElementTree.fromstring(archive.read("project.xml"))
     assert numbers(root.iterfind(".//*[@numerator]"), "numerator", "denominator").tolist() == [[4, 4]] * 2
     assert float(root.find("Transport/Tempo").get("value")) == pytest.approx(120, rel=0.021)
-    assert (np.diff(numbers(root.iterfind(".//TempoAutomation/RealPoint"), "time"), axis=0) > 1e-3).all()
+    assert (np.diff(numbers(root.iterfind(".//TempoAutomation/RealPoint"), "time"), axis=0) > 2e-3).all()
     assert root.find(".//Track[@name='cello notes']//Mute").get("value") == "true"
     own = [clip for clip in root.iterfind(".//Clip[@name='violin']") if clip.find("Warps/Audio") is not None]
     assert len(own) == count and bool(project.messages) == (count == 1)

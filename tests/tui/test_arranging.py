@@ -1,7 +1,7 @@
 """Arranging bars and writing practice tracks, by the keys."""
 
 import workstation
-from tests.helpers import RATE
+from tests.helpers import RATE, during, make_project, pitch_of
 from tests.playback.helpers import assert_same
 from tests.tui.helpers import editing, in_loop
 
@@ -33,6 +33,23 @@ async def test_bars_are_cut_repeated_named_and_moved(duet):
         assert workstation.open(duet).sections == [("Verse", "1-2")]
         await user.press("u", "u", "u", "u", "u", "ctrl+s")
         assert duet.read_bytes() == before
+
+
+@in_loop
+async def test_a_key_swaps_the_looped_bars_between_takes(duet, tmp_path):
+    second = workstation.open(make_project(tmp_path / "second"))
+    second.edit("violin-5", transpose=2)
+    second.save()
+    async with editing(duet) as user:
+        await user.press("B")
+        await user.fill(bars="2")
+        await user.press("%", "space", "ctrl+s")
+        assert "{bars: 2, from: ../second}" in duet.read_text()
+        await user.finish()
+        heard = await user.hear(4 * RATE)
+        assert [round(pitch_of(during(heard, at, at + 0.5))) for at in (0.7, 2.7)] == [81, 81]
+        await user.press("%")
+        assert "Bars 2 from this take" in user.screen() and user.state.loop == (2, 4)
 
 
 @in_loop

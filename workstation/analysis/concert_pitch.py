@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from workstation.music import Note, Score
+from workstation.project.remix import Remix
 
 _WRONG_SEMITONE = 75  # cents between two tunings, beyond which they are better read as a semitone apart
 
@@ -27,9 +28,13 @@ def is_transposed(played: Iterable[Note], score: Score) -> bool:
     return sum(moved) > len(moved) / 2
 
 
-def within_a_semitone(wanted: float, own: float) -> float:
-    """`wanted`, less the whole semitones that notes which are named by their sound hold already."""
-    return wanted - 100 * round((wanted - own) / 100) if abs(wanted - own) > _WRONG_SEMITONE else wanted
+def wanted_tuning(remix: Remix) -> float:
+    """What counts as in tune, in cents. Notes that are named by their sound hold the whole semitones already."""
+    own, wanted = remix.performance.tuning, remix.settings.tuning
+    if wanted is None:
+        return own
+    counts_twice = remix.performance.named_by_sound and abs(wanted - own) > _WRONG_SEMITONE
+    return wanted - 100 * round((wanted - own) / 100) if counts_twice else wanted
 
 
 def nearest_tuning(measured: float, stated: float) -> float:

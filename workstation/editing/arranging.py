@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 from workstation.editing.note_table import NoteTable, Rows
 from workstation.editing.session import Session
 from workstation.errors import RemixError
-from workstation.project.form import find_bars, read_range, write_bars, write_ranges
+from workstation.project.form import Match, find_bars, read_range, write_bars, write_items, write_ranges
 from workstation.project.performance import Performance
 from workstation.render.plan import Plan
 
@@ -19,8 +20,30 @@ class BarSelection(NamedTuple):
     """Where they stand among the bars that are played. None if they never run whole."""
 
 
+class BorrowedBar(int):
+    """A bar's index that also says which bar of which other take plays it, wherever it is moved or repeated."""
+
+    origin: str
+    match: Match
+    own: int
+
+    @classmethod
+    def of(cls, index: int, origin: str, match: Match, own: int) -> "BorrowedBar":
+        bar = cls(index)
+        bar.origin, bar.match, bar.own = origin, match, own
+        return bar
+
+
 def played(plan: Plan) -> list[int]:
-    return [index for passage in plan.warp.passages for index in passage.bars]
+    order: list[int] = []
+    for passage in plan.warp.passages:
+        if (one := passage.borrowed) is None:
+            order += passage.bars
+        else:
+            order += (
+                BorrowedBar.of(at, one.origin, one.match, own) for at, own in zip(one.home_bars, one.bars, strict=True)
+            )
+    return order
 
 
 @lru_cache(maxsize=2)
@@ -33,7 +56,9 @@ def last_played(bars: range, plan: Plan) -> BarSelection:
     order = played(plan)
     starts = (at for at in reversed(range(len(order))) if order[at] == bars.start)
     found = next((at for at in starts if order[at : at + len(bars)] == list(bars)), None)
-    return BarSelection(bars, None if found is None else range(found, found + len(bars)))
+    if found is None:
+        return BarSelection(bars, None)
+    return BarSelection(order[found : found + len(bars)], range(found, found + len(bars)))
 
 
 def bars_called(text: str, performance: Performance) -> range:
@@ -95,6 +120,11 @@ def move_to(session: Session, chosen: BarSelection, before: int) -> range:
     return _play(session, "move bars", rest, before - passed, chosen.bars)
 
 
+def replace_bars(session: Session, positions: range, bars: Sequence[int]) -> range:
+    order = played(session.plan)
+    return _play(session, "change take", [*order[: positions.start], *order[positions.stop :]], positions.start, bars)
+
+
 def restore(session: Session) -> None:
     with session.step("play as recorded"):
         session.set_mix(bars=None, open_ends=None)
@@ -108,15 +138,25 @@ def _without(order: list[int], chosen: BarSelection) -> tuple[list[int], int | N
     return [bar for bar in order if bar not in bars], next((at for at, bar in enumerate(order) if bar in bars), None)
 
 
+def _items(order: Sequence[int], session: Session) -> list[object]:
+    remix, items = session.plan.remix, list[object]()
+    for source, run in groupby(order, lambda bar: (bar.origin, bar.match) if isinstance(bar, BorrowedBar) else None):
+        if source is None:
+            items += write_ranges(list(run), remix.performance.needed_grid(), remix.performance.named_bars)
+        else:
+            grid = session.workspace.origin(remix, source[0]).performance.needed_grid()
+            items += write_items([bar.own for bar in run if isinstance(bar, BorrowedBar)], grid, *source)
+    return items
+
+
 def _play(session: Session, label: str, others: list[int], place: int, bars: Sequence[int]) -> range:
     """`others` with `bars` at `place`. A new form gets open ends, to keep what sounds before the first bar."""
     order = [*others[:place], *bars, *others[place:]]
     remix = session.plan.remix
     grid, mix = remix.performance.needed_grid(), remix.settings.mix
     with session.step(label):
-        if order == list(range(len(grid.bars))):
+        if order == list(range(len(grid.bars))) and not any(isinstance(bar, BorrowedBar) for bar in order):
             session.set_mix(bars=None, open_ends=None, time=None)
         else:
-            ranges = write_ranges(order, grid, remix.performance.named_bars)
-            session.set_mix(bars=ranges, open_ends=mix.open_ends or not mix.bars, time=None)
+            session.set_mix(bars=_items(order, session), open_ends=mix.open_ends or not mix.bars, time=None)
     return range(place, place + len(bars))

@@ -12,6 +12,8 @@ class FormChart:
         self.bars = played(plan)
         """At each position, the bar's index in the grid."""
         self.passages = [index for index, passage in enumerate(plan.warp.passages) for _ in passage.bars]
+        self.origins = [one.borrowed and one.borrowed.origin for one in plan.warp.passages for _ in one.bars]
+        """At each position, the other take that the bar is from."""
         self.joins = {at for at in range(1, len(self.bars)) if self.passages[at] != self.passages[at - 1]}
         """The positions that a join comes before."""
         sections = self.performance.named_bars
@@ -34,7 +36,8 @@ class FormChart:
 
     def sounding(self, position: int) -> float:
         """When the bar starts, from the first bar line of the mix."""
-        return self._warp(self.recorded(position)[0], self._warp.passages[self.passages[position]])
+        passage, time = self._warp.passages[self.passages[position]], self.recorded(position)[0]
+        return self._warp(passage.borrowed.in_take(time) if passage.borrowed else time, passage)
 
     def position_at(self, time: float, passage: int | None, near: int) -> int | None:
         """Of a time in the recording: in `passage`, counted through every pass, or else the one nearest to `near`."""

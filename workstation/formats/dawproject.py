@@ -39,6 +39,7 @@ _METADATA = {
 """In the schema's order."""
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _USUAL_VOLUME_RANGE, _USUAL_TEMPOS = 2.0, (20.0, 666.0)  # as in the format's own example
+_STEADY_TEMPOS = 3  # a steady piece's own, and up to two for the silence before it
 _TEMPO_LEEWAY = 1.02  # half a metronome's step
 
 
@@ -92,7 +93,7 @@ class Song:
     @property
     def has_even_clips(self) -> bool:
         """A steady piece is cut after its lead-in, which suits every reader."""
-        return self.clips or len(self.tempo.changes) <= 2
+        return self.clips or len(self.tempo.changes) <= _STEADY_TEMPOS
 
 
 class Archive:
@@ -247,15 +248,15 @@ class _Project:
         )
         points = self._points(arrangement, "TempoAutomation", name, unit="bpm")
         # Each step is drawn with both its corners, so it is a step even to a reader that joins all points by lines.
-        # They lie a tick apart, since openDAW refuses two points at one time.
-        corners = {tick - 1: old for (_, old), (tick, _) in pairwise(changes)} | dict(changes)
+        # They lie two ticks apart, since openDAW rounds times down and refuses two points at one.
+        corners = {tick - 2: old for (was, old), (tick, _) in pairwise(changes) if tick - was > 3} | dict(changes)
         for tick, bpm in sorted(corners.items()):
             _child(points, "RealPoint", time=tick / TICKS, value=bpm, interpolation="hold")
 
     def _transport_tempo(self) -> float:
         """The main tempo. A reader that knows no other ends the audio by it, so it leans to the one that fits that."""
         song, main = self._song, 60e6 / self._tempo.main_tempo
-        if len(self._tempo.changes) <= 2:
+        if len(self._tempo.changes) <= _STEADY_TEMPOS:
             return 60e6 / self._tempo.changes[-1][1]
         mean = 60 * self._tempo.quarters(song.seconds) / song.seconds if song.seconds else main
         return min(max(mean, main / _TEMPO_LEEWAY), main * _TEMPO_LEEWAY)

@@ -81,18 +81,20 @@ def _note_tracks(timeline: JoinedTimeline) -> list[NoteTrack]:
 def _channel(fader: Fader, master: Master) -> Channel:
     """Gain over time follows the form, as it belongs to places in the recording."""
 
-    def decibels(time: float) -> float:
-        return fader.gain + sum(float(along(points, time)) for points in fader.envelopes)
+    def decibels(own: Fader, time: float) -> float:
+        return own.gain + sum(float(along(points, time)) for points in own.envelopes)
 
     automation = []
     for timeline, passage in (
         product(master.timeline.passes, master.mixer.plan.warp.passages) if fader.envelopes else ()
     ):
-        end = min(passage.end, master.mixer.samples / master.rate)
-        corners = {time for points in fader.envelopes for time, _ in points if passage.start < time < end}
+        borrowed, end = passage.borrowed, master.mixer.samples / master.rate
+        own, end = (borrowed.fader(fader), borrowed.in_take(end)) if borrowed else (fader, end)
+        end = max(min(passage.end, end), passage.start)
+        corners = {time for points in own.envelopes for time, _ in points if passage.start < time < end}
         times = [passage.start]
         for first, last in pairwise(sorted({passage.start, *corners, end})):
-            steps = max(math.ceil(abs(decibels(last) - decibels(first)) / _RAMP_STEP_DB), 1)
+            steps = max(math.ceil(abs(decibels(own, last) - decibels(own, first)) / _RAMP_STEP_DB), 1)
             times += np.linspace(first, last, steps + 1)[1:].tolist()
-        automation += [(timeline.time_of(time, passage), decibels(time)) for time in times]
+        automation += [(timeline.time_of(time, passage), decibels(own, time)) for time in times]
     return Channel(fader.gain, fader.pan if master.channels > 1 else 0.0, fader.silent, automation)

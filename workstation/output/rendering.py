@@ -209,16 +209,19 @@ def _identity(path: Path) -> object:
 
 def _remixes(workspace: Workspace, plan: Plan) -> list[Remix]:
     origins = {edit.from_ for edit in plan.remix.settings.edits if edit.from_ and edit.enabled}
-    return [plan.remix, *(workspace.origin(plan.remix, name) for name in sorted(origins))]
+    takes = (remix for take in plan.takes.values() for remix in _remixes(workspace, take))
+    return [plan.remix, *(workspace.origin(plan.remix, name) for name in sorted(origins)), *takes]
 
 
 def _inputs_digest(workspace: Workspace, plan: Plan) -> str:
-    parts: list[object] = [code_version(__name__), plan.remix.data]
-    for key, path in mosaic_files(plan.remix).items():
-        try:
-            parts.append(fingerprint(path))
-        except RemixError as error:
-            raise plan.remix.locate(key, str(error)) from None
+    parts: list[object] = [code_version(__name__)]
+    for edited in (one.remix for one in (plan, *plan.takes.values())):
+        parts.append(edited.data)
+        for key, path in mosaic_files(edited).items():
+            try:
+                parts.append(fingerprint(path))
+            except RemixError as error:
+                raise edited.locate(key, str(error)) from None
     for remix in _remixes(workspace, plan):
         tracks: Mapping[str, bytes] = {stem: track.source.raw for stem, track in remix.tracks.items()}
         parts += [workspace.recording(remix).key, remix.settings.tuning, remix.notes_file.content(), *tracks.values()]

@@ -13,7 +13,7 @@ from workstation.escaping import printable, spreadsheet_safe
 from workstation.music import MISTAKES
 from workstation.output.assessment import Assessment, Tally, bar_label
 from workstation.output.take_choice import Choice, candidates, choose_bars
-from workstation.project.form import write_ranges
+from workstation.project.form import write_items, write_ranges
 from workstation.project.splice import emit
 from workstation.project.takes import origin_name
 
@@ -119,10 +119,9 @@ class Comparison:
     def proposal(self) -> str:
         items: list[object] = []
         for at, choices in groupby(self.choices, key=lambda choice: choice.take):
-            take = self.takes[at]
-            ranges = write_ranges([choice.bar for choice in choices], take.performance.needed_grid())
-            origin = origin_name(take.path, self.takes[0].path.parent)
-            items += ({"bars": bars, "from": origin} if at else bars for bars in ranges)
+            take, bars = self.takes[at], [choice.bar for choice in choices]
+            grid, origin = take.performance.needed_grid(), origin_name(take.path, self.takes[0].path.parent)
+            items += write_items(bars, grid, origin) if at else write_ranges(bars, grid)
         return f"mix: {{bars: {emit(items)}, open_ends: true}}"
 
 

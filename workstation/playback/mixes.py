@@ -29,7 +29,7 @@ class PlayableMix:
     def practises(self) -> bool:
         """Whether a loop has passes of its own: at several tempos, or each after a count-in."""
         mix = self._mixer.plan.remix.settings.mix
-        return len(mix.tempo) > 1 or mix.count_in is not None
+        return (len(mix.tempo) > 1 or mix.count_in is not None) and not self._mixer.plan.takes
 
     def live(self, *, original: bool, tone: PitchCurve | None) -> Programme:
         mixer = self._mixer

@@ -23,6 +23,22 @@ QUANTITY = WithJsonSchema({"type": ["number", "string"]})
 TEXT = WithJsonSchema({"type": "string"})
 ONE_OR_MORE = WithJsonSchema({"type": ["number", "string", "array"], "items": {"type": ["number", "string"]}})
 
+BAR_ORDER = WithJsonSchema(
+    {
+        "type": ["number", "string", "array"],
+        "items": {
+            "type": ["number", "string", "object"],
+            "properties": {
+                "bars": {"type": ["number", "string"]},
+                "from": {"type": "string", "description": "Another project of the same piece"},
+                "match": {"enum": [True, False, "level", "tuning"]},
+            },
+            "required": ["bars", "from"],
+            "additionalProperties": False,
+        },
+    }
+)
+
 
 class Section(BaseModel):
     """A mapping in a project file. Unknown keys are errors, and an empty mapping may be left blank."""
@@ -97,7 +113,7 @@ def stem_name(text: object) -> str:
     return name
 
 
-def _path(text: object) -> str:
+def read_path(text: object) -> str:
     if not units.plain(text) or "\0" in str(text):
         raise ValueError("expected the name of a file")
     return str(text).replace("\\", "/")
@@ -115,7 +131,7 @@ Whole = Annotated[int, limited(units.whole, -(10**12), 10**12), WithJsonSchema({
 Seconds = Annotated[float, limited(units.seconds, 0, MAX_SECONDS, " s"), QUANTITY]
 Tuning = Annotated[float, limited(units.tuning, -200, 200, " cents"), QUANTITY]
 StemName = Annotated[str, PlainValidator(stem_name), TEXT]
-FileName = Annotated[str, PlainValidator(_path), TEXT]
+FileName = Annotated[str, PlainValidator(read_path), TEXT]
 Where = Annotated[units.Place, PlainValidator(_place), QUANTITY]
 Key = Annotated[Scale, PlainValidator(lambda text: Scale.named(units.plain(text))), TEXT]
 

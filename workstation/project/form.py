@@ -13,6 +13,7 @@ from workstation import units
 from workstation.errors import suggest
 from workstation.limits import MAX_RANGES
 from workstation.music import Grid, SectionMark
+from workstation.project.fields import read_path
 from workstation.units import Range
 
 Take = TypeVar("Take")
@@ -22,11 +23,27 @@ _NUMBERS = re.compile(r"(?:(?:over|from|under|until|[<>]=?) ?)?[-+0-9., ]+(?:to 
 _SECTION = "section "
 
 
+class Match(NamedTuple):
+    """In what another take's bars are made like this one's."""
+
+    level: bool = True
+    tuning: bool = True
+
+    def __str__(self) -> str:
+        return next(word for word, match in _MATCHES.items() if match == self)
+
+
+_MATCHES = {"true": Match(), "false": Match(False, False), "level": Match(tuning=False), "tuning": Match(level=False)}
+_ITEM_KEYS = ("bars", "from", "match")
+
+
 class BarRange(NamedTuple):
-    """Written bar numbers or a section's name, and which time through."""
+    """Written bar numbers or a section's name, and which time through. `origin` names another project that has them."""
 
     bars: Range | str
     take: int = 1
+    origin: str | None = None
+    match: Match = Match()
 
 
 class Form(NamedTuple):
@@ -57,11 +74,32 @@ def read_range(text: object) -> BarRange:
     return BarRange(read_bars(text))
 
 
+def _read_item(item: object) -> BarRange:
+    if not isinstance(item, dict):
+        return read_range(item)
+    keys = {units.plain(key): value for key, value in item.items()}
+    if unknown := sorted(keys.keys() - _ITEM_KEYS):
+        raise ValueError(f"no key '{unknown[0]}'. {suggest(unknown[0], _ITEM_KEYS)}")
+    if "bars" not in keys or "from" not in keys:
+        raise ValueError("another take needs both keys, as in {bars: 9-16, from: ../second}")
+    return read_range(keys["bars"])._replace(
+        origin=read_path(keys["from"]), match=_read_match(keys.get("match", "true"))
+    )
+
+
+def _read_match(text: object) -> Match:
+    try:
+        return _MATCHES.get(units.plain(text)) or _MATCHES[str(units.switch(text)).lower()]
+    except ValueError:
+        raise ValueError(f"cannot match '{text}'. Write true, false, level or tuning") from None
+
+
 def read_form(written: object) -> Form:
+    written = [written] if isinstance(written, dict) else written
     items = written if isinstance(written, list) else units.plain(written).split(",")
     if not 0 < len(items) <= MAX_RANGES:
         raise ValueError(f"expected 1 to {MAX_RANGES:,} ranges, such as [1-8, 1-8, 17-24]")
-    return Form(tuple(map(read_range, items)), isinstance(written, list) or len(items) > 1)
+    return Form(tuple(map(_read_item, items)), isinstance(written, list) or len(items) > 1)
 
 
 def find_sections(grid: Grid, marks: Sequence[SectionMark], named: Iterable[tuple[str, BarRange]]) -> list[NamedBars]:
@@ -143,6 +181,12 @@ def write_ranges(order: Sequence[int], grid: Grid, sections: Sequence[NamedBars]
                 done = section.bars.stop
         items += _numbered(range(done, run.stop), grid)
     return items
+
+
+def write_items(order: Sequence[int], grid: Grid, origin: str, match: Match = Match()) -> list[dict[str, str]]:  # noqa: B008 - immutable
+    """Those that play these bars of another take."""
+    keys = {"from": origin} | ({} if match == Match() else {"match": str(match)})
+    return [{"bars": bars, **keys} for bars in write_ranges(order, grid)]
 
 
 def write_bars(order: Sequence[int], grid: Grid, sections: Sequence[NamedBars] = ()) -> str:

@@ -13,6 +13,7 @@ from workstation.limits import MAX_COUNT_IN, MAX_SECONDS, MAX_TEMPOS
 from workstation.project import key_words as say
 from workstation.project.curves import Points, Strokes, read_points, read_strokes, write_points, write_strokes
 from workstation.project.fields import (
+    BAR_ORDER,
     ONE_OR_MORE,
     TEXT,
     FileName,
@@ -254,7 +255,7 @@ class MixSettings(_Declared):
 
     # fmt: off
     bars: Form | None = key(None, "Render only these bars or sections, in this order: 9-16, or 1-8, 1-8, chorus",
-        read_form, schema=ONE_OR_MORE, excludes="time")
+        read_form, schema=BAR_ORDER, excludes="time")
     open_ends: Switch = key(False, "With bars: begin with the upbeat, and let the last notes ring out", passive=True)
     time: Range | None = key(None, "Render only this time, such as 0:30-1:00",
         lambda text: units.between(text, units.seconds), schema=TEXT)

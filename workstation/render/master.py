@@ -47,9 +47,10 @@ class Master:
         self._messages: list[str] = []
         self._least_gain = 1.0
         splicer, locate = self._spliced.splicer, mixer.plan.remix.locate
-        if (latest := splicer.starts.max()) and (latest >= mixer.samples or splicer.starts[-1] >= splicer.stops[-1]):
-            length = write_clock(mixer.samples / self.rate)
-            raise locate(["mix", "bars" if self._settings.bars else "time"], f"this starts after the end, at {length}")
+        for index, (start, own) in enumerate(zip(splicer.starts, splicer.mixers, strict=True)):
+            if start and start >= (own.samples if index + 1 < len(splicer.mixers) else splicer.stops[-1]):
+                problem = f"this starts after the end, at {write_clock(own.samples / self.rate)}"
+                raise locate(["mix", "bars" if self._settings.bars else "time"], problem)
         end, last = splicer.stops[-1] / self.rate, self._warp.passages[-1]
         if sum(warp(end, last) for warp in self._warp.passes) > 2 * MAX_SECONDS:
             raise locate(["mix"], f"the result would last more than {2 * MAX_SECONDS // 3600} hours")
@@ -77,14 +78,14 @@ class Master:
     @property
     def origin(self) -> int | None:
         """The recording's sample at which the output begins; None if the two do not keep time."""
-        if self._warp.stretches or len(self._warp.passages) > 1:
+        if self._warp.stretches or len(self._warp.passages) > 1 or self.mixer.plan.takes:
             return None
         return self._passes[0].origin
 
     @property
     def messages(self) -> list[str]:
         """What was done to the level of the signals that have been read."""
-        messages, reduction = list(self._messages), -20 * math.log10(self._least_gain)
+        messages, reduction = [*self._spliced.splicer.messages, *self._messages], -20 * math.log10(self._least_gain)
         if reduction:
             messages.append(f"The limiter turned peaks down by up to {reduction:.1f} dB.")
         return messages

@@ -1,6 +1,6 @@
 """Any stretch of a remix, on demand: mix = recording + Σ (edited event − event), over the edited notes only."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, cached_property, partial
 
@@ -23,7 +23,8 @@ class Mixer:
     A layer is what one fader controls: a stem, or one part of a split stem.
     """
 
-    def __init__(self, plan: Plan, origins: Origins) -> None:
+    def __init__(self, plan: Plan, origins: Origins, for_take: Callable[[Plan], "Mixer"]) -> None:
+        self.for_take = for_take
         self.plan, self.analysis = plan, origins(None)[0]
         self.recording, self.rate = self.analysis.recording, self.analysis.recording.rate
         self.channels = (
@@ -35,7 +36,7 @@ class Mixer:
 
     def of(self, plan: Plan) -> "Mixer":
         """For another plan of the same notes."""
-        return Mixer(plan, self._origins)
+        return Mixer(plan, self._origins, self.for_take)
 
     @cached_property
     def samples(self) -> int:
@@ -89,6 +90,9 @@ class Mixer:
         if fader.part:
             return self._effect("split", fader.stem).read(fader.part, start, stop, self.channels)
         return self._stem(fader.stem, start, stop)
+
+    def placed(self, placement: Placement) -> Clip:
+        return self.renderer.placed(placement)
 
     def alone(self, placements: Iterable[Placement]) -> Clip:
         """Just these notes, as edited but before the faders."""

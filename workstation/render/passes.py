@@ -53,8 +53,10 @@ class Spliced:
 
     def prepare(self, *, layers: bool = False) -> None:
         layers = layers or bool(self.drums)
-        for start, stop in sorted(set(zip(self.splicer.starts.tolist(), self.splicer.stops.tolist(), strict=True))):
-            self.mixer.prepare(start, stop, layers=layers, progress=self.progress)
+        splicer = self.splicer
+        spans = set(zip(splicer.starts.tolist(), splicer.stops.tolist(), splicer.mixers, strict=True))
+        for start, stop, mixer in sorted(spans, key=lambda span: span[:2]):
+            mixer.prepare(start, stop, layers=layers, progress=self.progress)
 
     def part(self, faders: Faders, *, drums: bool) -> Reader | None:
         """None if nothing of it is heard."""

@@ -5,7 +5,7 @@ The thresholds are musical rules of thumb, and were not fitted to recordings.
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import accumulate
 from typing import NamedTuple
@@ -70,7 +70,10 @@ class _Stem:
 
 
 class Phrasing:
-    def __init__(self, plan: Plan) -> None:
+    """Of one take's notes. `of` gives that of any passage's take."""
+
+    def __init__(self, plan: Plan, of: Callable[[Passage], "Phrasing"] | None = None) -> None:
+        self._of = of or (lambda passage: self)
         performance = plan.remix.performance
         self._grid, self._passages = performance.needed_grid(), plan.warp.passages
         self._performance, scored = performance, any(note.quarter is not None for note in performance.notes)
@@ -92,6 +95,10 @@ class Phrasing:
         first = self._grid.bars[passage.bars[0]]
         bar_end = self._grid.time_at(first.quarter + first.quarters) - _OVERLAP_SECONDS
         for name, stem in self._stems.items():
+            if passage.continues:  # the take before has played the upbeat, and lets its notes ring
+                kept += self._kept(name, index)
+                held += [one for one in stem.sounding_into(passage.start) if self._outlasts(one, passage.bars[0])]
+                continue
             leading = self.upbeats(passage.bars[0]).get(name, Upbeat((), False)).notes
             kept += self._kept(name, index, leading if upbeat else ())
             for one in stem.sounding_into(passage.start):
@@ -104,11 +111,25 @@ class Phrasing:
     def _kept(self, name: str, index: int, leading: Sequence[Placement] = ()) -> list[Kept]:
         """In a single line, notes make way for the next passage's first."""
         passage, following = self._passages[index], next(iter(self._passages[index + 1 : index + 2]), None)
-        entry = self._entry(name, following) + passage.end if following and self._stems[name].is_line else math.inf
+        if name not in self._stems:
+            return []
+        if following and following.continues:
+            notes = (*leading, *self._written(name, passage, following))
+            return [Kept(one, passage.end if self._outlasts(one, passage.bars.stop) else math.inf) for one in notes]
+        entry = math.inf
+        if following and self._stems[name].is_line:
+            entry = self._of(following)._entry(name, following) + passage.end
         own = (
             one for one in (*leading, *self._written(name, passage, following)) if one.start < entry - _EARLY_SECONDS
         )
         return [Kept(one, self._release(one, passage, entry)) for one in own]
+
+    def _outlasts(self, one: Placement, index: int) -> bool:
+        """Whether a note is held beyond that bar. Where only the take changes, the next one then takes it over."""
+        bar, note = self._grid.bars[min(index, len(self._grid.bars) - 1)], one.note
+        if note.quarter is None or note.quarters is None or one.move or one.origin:
+            return one.end > self._grid.time_at(bar.quarter + bar.quarters) + _OVERLAP_SECONDS
+        return note.quarter + note.quarters > bar.quarter + bar.quarters + 1e-3
 
     def _fills_hole(self, one: Placement, index: int) -> bool:
         """Whether playing that is unbroken on both sides of a join would break off without this held note.
@@ -119,7 +140,8 @@ class Phrasing:
             return False
         passage, alone = self._passages[index], one.note.quarter is None and not self.is_sung(one)
         names = [one.stem] if alone else list(self._stems)
-        ends = (min(sounding_end(note), released) for name in names for note, released in self._kept(name, index - 1))
+        before = self._of(self._passages[index - 1])
+        ends = (min(sounding_end(note), released) for name in names for note, released in before._kept(name, index - 1))
         rings = max(ends, default=-math.inf) - self._passages[index - 1].end
         resumes = min(self._entry(name, passage) for name in names)
         lasts = one.end - passage.start
@@ -139,13 +161,16 @@ class Phrasing:
         """A stem's notes in the passage's bars, less the upbeat to a bar that no longer comes next."""
         stem = self._stems[name]
         notes = [stem.notes[index] for index in stem.between(passage.start, passage.end)]
-        stranded = self.upbeats(passage.bars.stop).get(name) if passage.bars.stop > 1 else None
-        if stranded and (stranded.after_rest or (following and name in self.upbeats(following.bars[0]))):
+        breaks_off = passage.bars.stop > 1 and not (following and following.continues)
+        stranded = self.upbeats(passage.bars.stop).get(name) if breaks_off else None
+        if stranded and (stranded.after_rest or (following and name in self._of(following).upbeats(following.bars[0]))):
             return notes[: max(len(notes) - len(stranded.notes), 0)]
         return notes
 
     def _entry(self, name: str, passage: Passage) -> float:
         """When a stem's first note starts, in seconds from the start of its passage."""
+        if name not in self._stems:
+            return math.inf
         stem, upbeat = self._stems[name], self.upbeats(passage.bars[0]).get(name)
         if upbeat:
             return upbeat.notes[0].start - passage.start

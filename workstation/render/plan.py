@@ -16,7 +16,9 @@ from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.selectors import Measurements, select
 from workstation.project.settings import Edit
+from workstation.project.takes import check_same_piece
 from workstation.render import fixing, harmony, legato, timing
+from workstation.render.borrowing import Borrowed, OtherTake
 from workstation.render.faders import Fader, make_faders, make_master_fader
 from workstation.render.placement import Placement, combine
 from workstation.render.warp import Warp, WarpError, make_warp
@@ -34,12 +36,14 @@ class Plan:
     selections: tuple[frozenset[str], ...]
     """The ids that each edit selects; none for one that is switched off."""
     stems: tuple[str, ...]
-    """Recorded stems, those made by copies, and the residual unless the recording is a folder of tracks."""
+    """Recorded stems, those of copies and of other takes, and the residual unless there is a folder of tracks."""
     faders: Mapping[str, Fader]
     warp: Warp
     own: Mapping[Target, Placement]
     """The selected notes and the copies by their own edits alone, whatever their neighbours and leads do."""
     master_fader: Fader
+    takes: Mapping[str, "Plan"]
+    """Of each project that `mix.bars` borrows from, with its edits alone."""
 
     def placement(self, target: Target) -> Placement:
         if target in self.placements:
@@ -53,6 +57,25 @@ class Plan:
         changed = [placement for placement in self.placements.values() if placement.edited]
         return sorted(changed, key=lambda one: (one.start, one.note.id, one.stem, one.copy, one.pitch, one.gain))
 
+    def of(self, borrowed: Borrowed | None) -> "Plan":
+        """What a passage is mixed by: for borrowed bars, their take's edits under this plan's faders and `mix`."""
+        if borrowed is None:
+            return self
+        take, remix = self.takes[borrowed.origin], self.remix
+        stems = {
+            name: own.model_copy(update={"mosaic": own.mosaic and str(remix.file(own.mosaic).absolute())})
+            for name, own in remix.settings.stems.items()
+        }
+        settings = take.remix.settings.model_copy(update={"stems": stems, "mix": remix.settings.mix})
+        return replace(
+            take,
+            remix=replace(take.remix, settings=settings),
+            stems=self.stems,
+            faders=borrowed.faders(self.faders),
+            warp=self.warp,
+            master_fader=borrowed.fader(self.master_fader),
+        )
+
     def with_mix(self, **values: object) -> "Plan":
         """For an export: with other values, unchecked, for keys of `mix` that do not touch the clock."""
         settings = self.remix.settings
@@ -64,7 +87,7 @@ class Plan:
         whole = {"bars": None, "open_ends": False, "fade_in": Duration(), "fade_out": Duration()}
         plan = self.with_mix(time=Range(start, end), tempo=(Tempo(),), **whole)
         try:
-            warp = make_warp(plan.remix.settings.mix, self.remix.performance)
+            warp = make_warp(plan.remix, {})
         except WarpError as error:
             raise RemixError(f"cannot loop this: {error}") from None
         return replace(plan, warp=replace(warp, speeds=self.warp.speeds))
@@ -85,9 +108,9 @@ class Plan:
         return [one for one in placed if one.note.is_played or one.stand_in]
 
 
-def make_plan(remix: Remix, sources: Sources, earlier: Plan | None = None) -> Plan:
+def make_plan(remix: Remix, sources: Sources, takes: Callable[[str], Plan], earlier: Plan | None = None) -> Plan:
     """Raises `Problems` with every fault. What an `earlier` plan of the same notes worked out is reused."""
-    return _Planner(remix, sources, earlier).plan()
+    return _Planner(remix, sources, earlier).plan(takes)
 
 
 class _Planner:
@@ -104,8 +127,9 @@ class _Planner:
         """One problem for each key is enough: a faulty edit may select thousands of notes."""
         self.problems.setdefault(str(key), self.remix.locate(key, message))
 
-    def plan(self) -> Plan:
-        stems, selections = self._stems(), self._selections()
+    def plan(self, plan_take: Callable[[str], Plan]) -> Plan:
+        takes, others = self._takes(plan_take)
+        stems, selections = self._stems(takes), self._selections()
         own = self._recorded(selections)
         self.fixed = {target.id for target, one in own.items() if one.fix}
         placements = own | self._copies(own, selections)
@@ -116,14 +140,26 @@ class _Planner:
         faders = make_faders(stems, self.remix.settings.stems, self.performance, self.report)
         master_fader = make_master_fader(self.remix.settings.mix.gain, self.performance, self.report)
         try:
-            warp = make_warp(self.remix.settings.mix, self.performance)
+            warp = make_warp(self.remix, others)
         except WarpError as error:
             self.report(["mix", *error.keys], str(error))
         if self.problems:
             raise Problems(sorted(self.problems.values(), key=lambda problem: problem.line or 0))
         joined = self._joined(harmony.in_tune_with_originals(placements, self.edits, self.performance), selections)
         joined = legato.with_glides(joined, self.performance)
-        return Plan(self.remix, joined, selections, stems, faders, warp, own | self.own_copies, master_fader)
+        return Plan(self.remix, joined, selections, stems, faders, warp, own | self.own_copies, master_fader, takes)
+
+    def _takes(self, plan_take: Callable[[str], Plan]) -> tuple[dict[str, Plan], dict[str, OtherTake]]:
+        plans, others, form = dict[str, Plan](), {}, self.remix.settings.mix.bars
+        for index, written in enumerate(form.ranges if form else ()):
+            if (name := written.origin) and name not in plans:
+                try:
+                    plans[name] = plan_take(name)
+                    others[name] = OtherTake(plans[name].remix, check_same_piece(self.remix, plans[name].remix))
+                except (RemixError, ValueError) as error:
+                    problem = str(error) if isinstance(error, RemixError) else f"cannot take bars from {name}: {error}"
+                    raise self.remix.locate(["mix", "bars", index, "from"], problem) from None
+        return plans, others
 
     def _joined(self, placements: legato.Placements, selections: Sequence[frozenset[str]]) -> legato.Placements:
         def retuned_alone(one: Placement) -> float:
@@ -135,8 +171,8 @@ class _Planner:
         fixed = fixing.with_fixes(placements, lambda origin: self.sources(origin)[0], retuned_alone)
         return legato.with_carried_edges(fixed, self.edits, self.performance)
 
-    def _stems(self) -> tuple[str, ...]:
-        copied = {edit.copy_ for edit in self.edits if edit.copy_}
+    def _stems(self, takes: Mapping[str, Plan]) -> tuple[str, ...]:
+        copied = {edit.copy_ for edit in self.edits if edit.copy_} | {s for take in takes.values() for s in take.stems}
         rest = [RESIDUAL] if RESIDUAL in copied or not self.performance.stem_files else []
         stems = tuple(dict.fromkeys([*self.performance.instruments, *sorted(copied - {RESIDUAL}), *rest]))
         if (count := len(stems) - len(rest)) > MAX_STEMS:

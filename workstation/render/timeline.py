@@ -40,14 +40,20 @@ class Timeline:
     def __init__(self, plan: Plan, warp: Warp | None = None, start: float = 0.0) -> None:
         self.plan, self._warp, self._passages, self._start = plan, warp or plan.warp, plan.warp.passages, start
         self._performance, self._mix = plan.remix.performance, plan.remix.settings.mix
+        self._phrasings: dict[str | None, Phrasing] = {}
 
-    @cached_property
-    def phrasing(self) -> Phrasing:
-        return Phrasing(self.plan)
+    def phrasing(self, passage: Passage) -> Phrasing:
+        """Of the passage's take."""
+        if (origin := passage.borrowed and passage.borrowed.origin) not in self._phrasings:
+            self._phrasings[origin] = Phrasing(self.plan.of(passage.borrowed), self.phrasing)
+        return self._phrasings[origin]
+
+    def _grid_of(self, passage: Passage) -> Grid:
+        return passage.performance(self._performance).needed_grid()
 
     def contents(self, index: int) -> Contents:
         """The notes of a passage that is cut out note by note."""
-        return self.phrasing.contents(index, upbeat=index > 0 or self.opens_early)
+        return self.phrasing(self._passages[index]).contents(index, upbeat=index > 0 or self.opens_early)
 
     @property
     def opens_early(self) -> bool:
@@ -58,7 +64,8 @@ class Timeline:
         """The stems whose upbeat to the first bar has no room."""
         if not self._warp.by_note or self.opens_early:
             return []
-        return [stem for stem, one in self.phrasing.upbeats(self._passages[0].bars[0]).items() if one.after_rest]
+        first = self._passages[0]
+        return [stem for stem, one in self.phrasing(first).upbeats(first.bars[0]).items() if one.after_rest]
 
     @cached_property
     def upbeat_seconds(self) -> float:
@@ -78,12 +85,20 @@ class Timeline:
         return self._start + self.lead + self._warp(time, passage)
 
     def clocks(self, end: float) -> list[tuple[list[float], list[float]]]:
-        """For each passage, times in a recording that lasts to `end`, and when they sound: points to interpolate."""
+        """For each passage, times in a recording that lasts to `end`, and when they sound: points to interpolate.
+
+        Another take's bars have the times of the same bars in that recording.
+        """
         clocks = []
         for passage in self._passages:
-            first, last = passage.start, min(passage.end, end)
-            times = [first, *(time for time, _ in passage.points if first < time < last), last]
-            clocks.append((times, [self.time_of(time, passage) for time in times]))
+            first, last, bends = passage.start, min(passage.end, end), {time for time, _ in passage.points}
+            if borrowed := passage.borrowed:
+                last = (
+                    passage.end if math.isfinite(passage.end) else max(borrowed.in_take(end), borrowed.bar_lines[0][-1])
+                )
+                bends |= set(borrowed.bar_lines[0])
+            times = [first, *sorted(time for time in bends if first < time < last), last]
+            clocks.append(([*map(passage.at_home, times)], [self.time_of(time, passage) for time in times]))
         return clocks
 
     def fades(self, start: float, end: float) -> tuple[float, float]:
@@ -110,8 +125,9 @@ class Timeline:
     @cached_property
     def _beats(self) -> list[tuple[Beat, Bar, int]]:
         """Each beat before the `lead` is added, with its bar and its place there from 0."""
-        grid, beats = self._performance.needed_grid(), []
+        beats = []
         for passage in self._passages:
+            grid = self._grid_of(passage)
             for bar in (grid.bars[index] for index in passage.bars):
                 downbeat = bar.quarter
                 if bar is grid.bars[0] and pickup_quarters(grid):
@@ -128,7 +144,7 @@ class Timeline:
         """Beats that run up to the first one, at the pace of the bar that it begins."""
         if (length := self._mix.count_in) is None or not self._beats:
             return []
-        (first, bar, count), grid = self._beats[0], self._performance.needed_grid()
+        (first, bar, count), grid = self._beats[0], self._grid_of(self._passages[0])
         times = [beat.time for beat, _, _ in self._beats[: bar.meter[0] + 1]]
         alone = (grid.time_at(bar.quarter + bar.beat) - grid.time_at(bar.quarter)) / self._warp.speed
         pace = float(np.diff(times).mean()) if len(times) > 1 else alone
@@ -138,10 +154,11 @@ class Timeline:
     @cached_property
     def grid(self) -> Grid | None:
         """Bars keep their written numbers. Quarters are the score's up to the first join, and run on from there."""
-        if (grid := self._performance.grid) is None:
+        if self._performance.grid is None:
             return None
         bars, points = list[Bar](), dict[float, float]()
         for passage, start, stop, shift in self._spans():
+            grid = self._grid_of(passage)
             bars += (replace(grid.bars[index], quarter=grid.bars[index].quarter + shift) for index in passage.bars)
             low = -math.inf if passage is self._passages[0] else start
             high = math.inf if math.isinf(passage.end) else stop
@@ -154,8 +171,9 @@ class Timeline:
 
     def _spans(self) -> Iterator[tuple[Passage, float, float, float]]:
         """Each passage's quarters in the score, and how many quarters later it is in `grid`."""
-        bars, reached = self._performance.needed_grid().bars, None
+        reached = None
         for passage in self._passages:
+            bars = self._grid_of(passage).bars
             start, last = bars[passage.bars[0]].quarter, bars[passage.bars[-1]]
             shift = 0.0 if reached is None else reached - start
             reached = last.quarter + last.quarters + shift
@@ -166,22 +184,22 @@ class Timeline:
         keys, semitones = self._performance.keys, round(self._mix.transpose)
         if self._performance.grid:
             keys = tuple(
-                key._replace(quarter=key.quarter + shift)
-                for _, start, stop, shift in self._spans()
-                for key in marks_between(keys, start, stop)
+                key._replace(quarter=key.quarter + shift).transposed(_key_change(passage))
+                for passage, start, stop, shift in self._spans()
+                for key in marks_between(passage.performance(self._performance).keys, start, stop)
             )
         return without_restated([key.transposed(semitones) for key in keys])
 
     def sections(self) -> list[SectionMark]:
         """In the quarters of `grid`. A passage that starts within a section is marked with its name."""
-        if (grid := self._performance.grid) is None:
-            return []
-        return sorted(
-            SectionMark(grid.bars[first].quarter + shift, name)
-            for passage, _, _, shift in self._spans()
-            for name, bars in self._performance.named_bars
-            if (first := max(bars.start, passage.bars.start)) < min(bars.stop, passage.bars.stop)
-        )
+        marks = []
+        for passage, _, _, shift in self._spans() if self._performance.grid else ():
+            for name, bars in self._performance.named_bars:
+                inside = ((own, at) for own, at in zip(passage.bars, passage.home_bars, strict=True) if at in bars)
+                own, at = next(inside, (None, None))
+                if own is not None and (at == bars.start or not passage.continues):
+                    marks.append(SectionMark(self._grid_of(passage).bars[own].quarter + shift, name))
+        return sorted(marks)
 
     def notes(self) -> list[tuple[Placement, Note]]:
         """Every note that is not muted, whatever its fader does: as it is placed, and as it is heard."""
@@ -191,7 +209,7 @@ class Timeline:
                 note, drum = one.as_note(), self.instrument(one).drums
                 heard = replace(
                     note,
-                    pitch=one.note.pitch if drum else note.pitch + self._mix.transpose,
+                    pitch=one.note.pitch if drum else note.pitch + self._mix.transpose + _key_change(passage),
                     start=self.time_of(start, passage),
                     end=self.time_of(min(note.end, latest), passage),
                     release=note.release and self.time_of(min(note.release, latest), passage),
@@ -203,8 +221,13 @@ class Timeline:
 
     def instrument(self, one: Placement) -> Instrument:
         """What plays the stem that a note is in."""
-        instruments = self._performance.instruments
+        instruments = self._instruments
         return instruments.get(one.stem) or (Instrument() if one.origin else instruments[one.note.stem])
+
+    @cached_property
+    def _instruments(self) -> dict[str, Instrument]:
+        plans = (*self.plan.takes.values(), self.plan)
+        return {stem: one for plan in plans for stem, one in plan.remix.performance.instruments.items()}
 
     def _sounding(self, index: int) -> Iterator[tuple[Placement, float, float]]:
         """The notes of a passage, each with its start and the time by which it must end."""
@@ -218,6 +241,10 @@ class Timeline:
         closed = passage is self._passages[-1] and not self._mix.open_ends
         yield from ((one, one.start, min(released, passage.end if closed else math.inf)) for one, released in kept)
         yield from ((one, passage.start, passage.end) for one in held)
+
+
+def _key_change(passage: Passage) -> int:
+    return passage.borrowed.key_change if passage.borrowed else 0
 
 
 def _quarters_in(length: Duration, bar: Bar) -> float:

@@ -1,7 +1,7 @@
 """The clock of the whole mix: which passages are rendered, in what order, and where each moment of them lands."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,9 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from workstation.project.form import Form, find_bars
+from workstation.project.form import BarRange, Form, Match, find_bars
 from workstation.project.performance import Performance
+from workstation.project.remix import Remix
 from workstation.project.settings import SPEEDS, MixSettings
+from workstation.project.takes import bar_times
+from workstation.render.borrowing import Borrowed, OtherTake, bars_in
 from workstation.render.points import Points
 from workstation.units import Tempo
 
@@ -36,6 +39,21 @@ class Passage:
     """Times in the recording and their new times; outside them the pace is unchanged."""
     offset: float = 0.0
     """The length of the passages before it, once their `points` have moved."""
+    borrowed: Borrowed | None = None
+    """If it is of another take. Its times and bars are then that take's."""
+    continues: bool = False
+    """Whether the music runs on from the passage before, and only the take changes."""
+
+    @property
+    def home_bars(self) -> Sequence[int]:
+        return self.borrowed.home_bars if self.borrowed else self.bars
+
+    def performance(self, home: Performance) -> Performance:
+        return self.borrowed.performance if self.borrowed else home
+
+    def at_home(self, time: float) -> float:
+        """The same moment of the music in the project's own recording."""
+        return self.borrowed.at_home(time) if self.borrowed else time
 
     def place(self, time: float) -> float:
         """Where a moment of the recording lands, counted from the start of the first passage."""
@@ -70,11 +88,11 @@ class Warp:
     @property
     def start(self) -> float:
         """The earliest time of the recording that is rendered."""
-        return min(passage.start for passage in self.passages)
+        return min(passage.at_home(passage.start) for passage in self.passages)
 
     @property
     def end(self) -> float:
-        return max(passage.end for passage in self.passages)
+        return max(passage.at_home(passage.end) for passage in self.passages)
 
     @cached_property
     def stretches(self) -> bool:
@@ -86,7 +104,10 @@ class Warp:
         return passage.place(time) / self.speed
 
 
-def make_warp(mix: MixSettings, performance: Performance) -> Warp:
+def make_warp(remix: Remix, takes: Mapping[str, OtherTake]) -> Warp:
+    mix, performance = remix.settings.mix, remix.performance
+    if takes and mix.time_map:
+        raise WarpError(["time_map"], "its times are this recording's, so it cannot go with bars from another take")
     for key in ("click", "count_in"):
         if getattr(mix, key) is not None and performance.grid is None:
             raise WarpError([key], "this project has no bars, so no beats to click on. Add 'bars' to its notes file")
@@ -95,7 +116,7 @@ def make_warp(mix: MixSettings, performance: Performance) -> Warp:
             raise WarpError([key], "this project has no bars. Write the fade in seconds")
     by_note = bool(mix.bars and (mix.bars.listed or mix.open_ends))
     with _blaming("bars" if mix.bars else "time"):
-        passages = _form(mix.bars, mix.open_ends, performance) if mix.bars else [_excerpt(mix, performance)]
+        passages = _form(mix.bars, remix, takes) if mix.bars else [_excerpt(mix, performance)]
     with _blaming("steady" if mix.steady else "time_map"):
         points = _steady(passages, mix.steady, performance) if mix.steady else _time_map(passages, mix, performance)
     placed: list[Passage] = []
@@ -125,32 +146,47 @@ def _excerpt(mix: MixSettings, performance: Performance) -> Passage:
     return Passage(start, end, range(grid.index_of(first), grid.index_of(last) + 1))
 
 
-def _form(form: Form, open_ends: bool, performance: Performance) -> list[Passage]:
-    """Ranges that follow each other in the recording too make one passage, which needs no join."""
-    grid, runs = performance.needed_grid(), list[range]()
+def _form(form: Form, remix: Remix, takes: Mapping[str, OtherTake]) -> list[Passage]:
+    """Ranges that follow each other in one recording too make one passage, which needs no join."""
+    home, runs = remix.performance, list[tuple[range, str | None, Match]]()
     for index, written in enumerate(form.ranges):
         with _blaming("bars", *[index] * form.listed):
-            bars = find_bars(written, grid, performance.named_bars)
-        if runs and runs[-1].stop == bars.start:
-            bars = range(runs.pop().start, bars.stop)
-        runs.append(bars)
-    passages = []
-    for bars in runs:
-        first, last = grid.bars[bars[0]], grid.bars[bars[-1]]
-        passages.append(Passage(max(grid.time_at(first.quarter), 0), grid.time_at(last.quarter + last.quarters), bars))
-    if runs[-1].stop == len(grid.bars):  # the last bar keeps the sound that rings on after it
+            bars = _bars_of(written, home, takes)
+        if runs and runs[-1][1:] == (written.origin, written.match) and runs[-1][0].stop == bars.start:
+            bars = range(runs.pop()[0].start, bars.stop)
+        runs.append((bars, written.origin, written.match))
+    passages: list[Passage] = []
+    grid, next_number = home.needed_grid(), None
+    for bars, origin, match in runs:
+        borrowed = Borrowed(origin, match, bars, takes[origin], remix) if origin else None
+        grid = (borrowed.performance if borrowed else home).needed_grid()
+        start, end = max(bar_times(grid, bars[0])[0], 0), bar_times(grid, bars[-1])[1]
+        continues = bool(passages and (borrowed or passages[-1].borrowed)) and grid.bars[bars[0]].number == next_number
+        passages.append(Passage(start, end, bars, borrowed=borrowed, continues=continues))
+        next_number = grid.bars[bars.stop].number if bars.stop < len(grid.bars) else grid.bars[-1].number + 1
+    if passages[-1].bars.stop == len(grid.bars):  # the last bar keeps the sound that rings on after it
         passages[-1] = replace(passages[-1], end=math.inf)
-    if open_ends and runs[0].start == 0:
+    if remix.settings.mix.open_ends and passages[0].bars.start == 0:
         passages[0] = replace(passages[0], start=0.0)
     if any(passage.end <= passage.start for passage in passages):
         raise ValueError("this holds no time: the bars lie before the recording's start")
     return passages
 
 
+def _bars_of(written: BarRange, home: Performance, takes: Mapping[str, OtherTake]) -> range:
+    if written.origin is None:
+        return find_bars(written, home.needed_grid(), home.named_bars)
+    try:
+        return bars_in(written, home, takes[written.origin].remix.performance)
+    except ValueError as error:
+        raise ValueError(f"in {written.origin}: {error}") from None
+
+
 def _beats(passages: Sequence[Passage], performance: Performance) -> list[list[tuple[float, float]]]:
     """For each passage, the quarter and time of the grid's points in it."""
-    grid, beats = performance.needed_grid(), []
+    beats = []
     for passage in passages:
+        grid = passage.performance(performance).needed_grid()
         inside = slice(*np.searchsorted(grid.seconds, [passage.start - 1e-6, passage.end + 1e-6]))
         beats.append(list(zip(grid.quarters[inside], grid.seconds[inside], strict=True)))
     if all(len(own) < 2 for own in beats):
@@ -188,7 +224,9 @@ def _speed(passages: Sequence[Passage], tempo: Tempo, performance: Performance) 
     for passage, own in zip(passages, _beats(passages, performance), strict=True):
         if own:
             (first_quarter, first), (last_quarter, last) = own[0], own[-1]
-            beats += (last_quarter - first_quarter) / performance.needed_grid().bar_at(first_quarter).beat
+            beats += (last_quarter - first_quarter) / passage.performance(performance).needed_grid().bar_at(
+                first_quarter
+            ).beat
             seconds += passage.place(last) - passage.place(first)
     played = 60 * beats / seconds
     if not SPEEDS[0] <= tempo.bpm / played <= SPEEDS[1]:

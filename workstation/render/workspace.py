@@ -2,11 +2,12 @@
 
 import threading
 from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 
 from workstation.analysis.cache import Cache
-from workstation.analysis.concert_pitch import within_a_semitone
+from workstation.analysis.concert_pitch import wanted_tuning
 from workstation.analysis.events import Analysis
 from workstation.analysis.loading import CachingLoader
 from workstation.analysis.measures import Measures
@@ -16,6 +17,7 @@ from workstation.analysis.workers import job_count
 from workstation.errors import RemixError
 from workstation.project.performance import Performance
 from workstation.project.remix import NotesFile, Remix, read_file, remix_path
+from workstation.project.settings import MixSettings
 from workstation.render.mixer import Mixer
 from workstation.render.plan import Plan, make_plan
 
@@ -28,6 +30,7 @@ class Workspace:
         self._guard = threading.RLock()
         self._recordings: dict[tuple[object, ...], Recording] = {}
         self._others: dict[Path, Remix] = {}
+        self._takes: dict[Path, Plan] = {}
         self._analyses = lru_cache(maxsize=6)(self._analyse)
         self._measures: dict[tuple[object, ...], Measures] = {}
 
@@ -39,6 +42,7 @@ class Workspace:
         with self._guard:
             self._recordings.clear()
             self._others.clear()
+            self._takes.clear()
             self._measures.clear()
 
     def recording(self, remix: Remix) -> Recording:
@@ -65,9 +69,7 @@ class Workspace:
             return self._analyses(self.recording(remix), remix.notes_file, tuple(remix.tracks.items()))
 
     def measures(self, remix: Remix) -> Measures:
-        performance = remix.performance
-        tuning = performance.tuning if remix.settings.tuning is None else remix.settings.tuning
-        tuning = within_a_semitone(tuning, performance.tuning) if performance.named_by_sound else tuning
+        tuning = wanted_tuning(remix)
         key = (remix.settings.recording, remix.notes_file, tuple(remix.tracks.items()), tuning)
         with self._guard:
             if key not in self._measures:
@@ -91,14 +93,23 @@ class Workspace:
             origin = self.origin(remix, name)
             return origin.performance, self.measures(origin)
 
-        return make_plan(remix, lru_cache(maxsize=None)(source), earlier)
+        return make_plan(remix, lru_cache(maxsize=None)(source), partial(self.take, remix), earlier)
+
+    def take(self, remix: Remix, name: str) -> Plan:
+        """The edits of the project that a `from` in `mix.bars` names. Its own faders and `mix` play no part."""
+        other = self.origin(remix, name)
+        with self._guard:
+            if other.path not in self._takes:
+                settings = other.settings.model_copy(update={"mix": MixSettings(), "stems": {}})
+                self._takes[other.path] = self.plan(replace(other, settings=settings))
+            return self._takes[other.path]
 
     def mixer(self, plan: Plan) -> Mixer:
         def origins(name: str | None) -> tuple[Analysis, Measures]:
             origin = self.origin(plan.remix, name)
             return self.analysis(origin), self.measures(origin)
 
-        return Mixer(plan, lru_cache(maxsize=None)(origins))
+        return Mixer(plan, lru_cache(maxsize=None)(origins), self.mixer)
 
     def _analyse(self, recording: Recording, notes_file: NotesFile, tracks: tuple) -> Analysis:
         guides = {stem: track.curve for stem, track in tracks}

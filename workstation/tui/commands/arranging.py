@@ -8,6 +8,7 @@ from workstation.editing.arranging import BarSelection
 from workstation.editing.form_chart import FormChart
 from workstation.editing.forms import Field, Values
 from workstation.editing.session import Session
+from workstation.editing.takes import swap_take
 from workstation.project.form import runs_of
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint
@@ -63,6 +64,20 @@ async def _move(state: State, changes: Changes, transport: Transport, ui: UI) ->
     await ui.ask(Form(f"Move {arranging.written(bars, performance)}", [field], accept))
 
 
+async def _swap_take(state: State, changes: Changes, transport: Transport, ui: UI) -> None:
+    """The loop stays, so that one take follows the other in the same bars."""
+    chosen = _selected_bars(state)
+    await changes.apply(lambda session: (swap_take(session, chosen), None)[1])
+    chart, positions = FormChart(state.table.plan), chosen.positions or range(1)
+    if state.form:
+        state.form.choose(positions[-1], positions[0])
+    transport.listen_to("finished" if transport.mix.finishing_matters else "remix")
+    if not state.loop:
+        transport.set_loop((chart.recorded(positions[0])[0], chart.recorded(positions[-1])[1]))
+    source = chart.origins[positions[0]] or "this take"
+    ui.say(f"Bars {arranging.written(chosen.bars, chart.performance, names=False)} from {source}.")
+
+
 async def _restore(changes: Changes, ui: UI) -> None:
     await changes.apply(arranging.restore)
     ui.say("Playing every bar as recorded.")
@@ -94,6 +109,7 @@ COMMANDS = [
         mode="edit",
     ),
     Command("bars_move", "ctrl+g", "Move the selected bars", _move, mode="edit"),
+    Command("bars_take", "%", "Loop the selected bars, from the next take", _swap_take, mode="edit"),
     Command("bars_restore", "", "Play every bar as recorded", _restore, mode="edit"),
     Command("section", "ctrl+n", "Name the selected bars as a section", _name),
 ]

@@ -90,6 +90,10 @@ class FormView(Picture, can_focus=True):
                 _EIGHTHS[np.rint(6 * peaks).astype(int)],
                 colours.blend(colours.PANEL, colour, 0.6),
             )
+        if origin := chart.origins[position]:  # in place of this recording's loudness
+            name = set_cell_size(origin.rstrip("/").rpartition("/")[2], width - 1)
+            canvas.put(y + 2, slice(x, x + width), " ", colours.EDITED)
+            canvas.write_if_free(y + 2, x + 1, name, colours.EDITED)
         if position in chart.joins:
             canvas.put(slice(y + 1, y + 3), x, "┃", colours.EDITED)
         else:
