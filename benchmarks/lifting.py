@@ -1,10 +1,9 @@
 """Lifting a melody, splitting off drums, and finding vibrato, on real recordings.
 
     python benchmarks/lifting.py --data DIR [--only voice|players|stereo|rooms|speed|split|vibrato] [--methods NAME ...]
-                                 [--weights FOLD0 FOLD1] [--peer-python PATH]
+                                 [--peer-python PATH]
 
-SDR is plain: 10 log10(|true|² / |true - estimate|²). The shipped weights of `learned` were trained on every MIR-1K
-singer in the data, so give --weights, from `train_lifting.py --hold-out`, to score each by weights that were not.
+SDR is plain: 10 log10(|true|² / |true - estimate|²).
 """
 
 import argparse
@@ -20,7 +19,6 @@ import soundfile as sf
 import soxr
 from scipy.signal import fftconvolve
 
-from training.melody_mixes import singer_fold
 from workstation.dsp.audio import silence
 from workstation.formats.audio import read_mono
 from workstation.formats.pitch_csv import read_pitch_csv
@@ -28,7 +26,6 @@ from workstation.music import Note, to_hertz
 from workstation.separate import MELODY_METHODS, separator
 from workstation.separate.acoustics import DRY, estimate_acoustics
 from workstation.separate.base import Block
-from workstation.separate.lifting import passes
 from workstation.separate.split import SPLITTERS, split
 from workstation.transcribe.melody import RATE, find_melody, transcribe_curve
 from workstation.transcribe.vibrato import detect_vibrato
@@ -66,11 +63,6 @@ def lifted(method, block):
     return line.audio
 
 
-def hold_out(args, case):
-    if args.weights:
-        passes.WEIGHTS = args.weights[singer_fold(case)]
-
-
 def table(title, scores):
     print(title, *(f"{name} {np.mean(values):.1f}" for name, values in scores.items()), sep="  ", flush=True)
 
@@ -79,7 +71,6 @@ def voice(args):
     for true_pitch in (True, False):
         scores = {method: [] for method in args.methods}
         for case in sorted(args.data.glob("melody/mir1k-*")):
-            hold_out(args, case)
             block, true = song(case, true_pitch=true_pitch), read(case / "stems/melody.flac")[0]
             for method in args.methods:
                 scores[method].append(sdr(true, lifted(method, block)))
@@ -113,7 +104,6 @@ def stereo(args):
     """MIR-1K's voices placed in three ways over their accompaniments, spread wide."""
     rng, scores = np.random.default_rng(0), {}
     for case in sorted(args.data.glob("melody/mir1k-*"))[::4]:
-        hold_out(args, case)
         block, dry = song(case, true_pitch=True), read(case / "stems/melody.flac")[0]
         backing = 0.7 * (block.audio - dry + room(rng, block.audio - dry))
         placed = {
@@ -131,7 +121,6 @@ def rooms(args):
     """MIR-1K's voices and accompaniments in measured rooms, lifted without and with an estimate of the room."""
     scores, responses = {}, sorted(args.data.glob("rooms/*/1.flac"))
     for case, response in zip(sorted(args.data.glob("melody/mir1k-*")), cycle(responses)):
-        hold_out(args, case)
         block, dry = song(case, true_pitch=False), read(case / "stems/melody.flac")[0]
         impulse = soxr.resample(*read(response), block.rate)
         impulse = impulse[max(np.abs(impulse).sum(axis=1).argmax() - 40, 0) :]
@@ -205,7 +194,6 @@ def main():
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--methods", nargs="+", choices=MELODY_METHODS, default=list(MELODY_METHODS))
-    parser.add_argument("--weights", nargs=2, type=Path)
     parser.add_argument("--peer-python")
     args = parser.parse_args()
     for name in args.only:

@@ -1,9 +1,6 @@
 """Accuracy, speed and memory of finding notes without a score.
 
-    python benchmarks/melody.py --data DIR [--folds CACHE | --weights FILE] [--peer-python PATH] [PART ...]
-
-The shipped network was trained on the `melody/` clips. With `--folds`, the cache of training/train_melody.py, each
-MIR-1K clip goes to a network trained without its singer, and MIREX05 to networks trained without that set.
+python benchmarks/melody.py --data DIR [--weights FILE] [--peer-python PATH] [PART ...]
 """
 
 import argparse
@@ -19,8 +16,8 @@ import mir_eval
 import numpy as np
 
 import workstation
-from training.melody_mixes import load, singer_fold
 from workstation.dsp.network import load_layers
+from workstation.formats.audio import read_mono
 from workstation.music import to_hertz
 from workstation.transcribe.f0gram import DEFAULT_FORM, FORMS
 from workstation.transcribe.melody import RATE, find_melody
@@ -37,21 +34,23 @@ BACH10_STEMS = {"melody": "violin", "melody_2": "clarinet", "melody_3": "saxopho
 MEASURES = ("Overall Accuracy", "Raw Pitch Accuracy", "Voicing Recall", "Voicing False Alarm")
 
 
+def load(file: Path) -> np.ndarray:
+    return read_mono(file, RATE)
+
+
 def accuracy(args: argparse.Namespace) -> None:
+    weights = load_layers(args.weights) if args.weights else None
     for form in args.forms:
         scores = defaultdict(list)
-        for number, case in enumerate(sorted(args.data.glob("melody/*"))):
+        for case in sorted(args.data.glob("melody/*")):
             group = case.name.split("-")[0]
-            fold = 1 - singer_fold(case) if group == "mir1k" else number % 2
-            file = args.folds / f"singers-{fold}.npz" if args.folds else args.weights
-            weights = load_layers(file) if file else None
             curve = find_melody(load(case / "recording.flac"), form=form, weights=weights).curves["melody"]
             truth = np.loadtxt(case / "f0.csv", delimiter=",").T
             result = mir_eval.melody.evaluate(*truth, curve.times, np.nan_to_num(to_hertz(curve.pitches)))
             scores[group].append([100 * result[measure] for measure in MEASURES])
         for group, rows in scores.items():
             figures = (f"{name.lower()} {value:.1f}" for name, value in zip(MEASURES, np.mean(rows, 0), strict=True))
-            print(f"{form}, {group}, {'held out' if file else 'as trained'}:", ", ".join(figures), flush=True)
+            print(f"{form}, {group}:", ", ".join(figures), flush=True)
 
 
 def note_scores(true: np.ndarray, notes: list, tuning: float) -> np.ndarray:
@@ -118,8 +117,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)}; by default all")
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--folds", type=Path)
-    parser.add_argument("--weights", type=Path, help="a network that was trained without these recordings")
+    parser.add_argument("--weights", type=Path, help="in place of the shipped melody.npz")
     parser.add_argument("--forms", nargs="+", choices=FORMS, default=[DEFAULT_FORM])
     parser.add_argument("--peer-python", help="a Python that has Essentia")
     args = parser.parse_args()

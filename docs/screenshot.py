@@ -2,7 +2,8 @@
 
     python -m docs.screenshot
 
-editor.png is a copy of the chorale while it plays. tuning.png is "Amazing Grace", sung by the training's formant model.
+editor.png is a copy of the chorale while it plays. tuning.png is "Amazing Grace", sung by the training's formant model,
+which needs the `train` extra.
 """
 
 import asyncio
@@ -21,7 +22,8 @@ from PIL import Image, ImageDraw, ImageFont
 from textual.strip import Strip
 
 import workstation
-from training.synthesis import RATE, sing
+from training.material import RATE, Part, Stroke
+from training.material.perform import oscillate
 from workstation.playback.device import open_null
 from workstation.tui.app import RemixApp
 
@@ -90,8 +92,8 @@ async def photograph(remix: Path, size: tuple[int, int], keys: list[str], *, pla
 
 def sung_project(folder: Path) -> Path:
     times = list(accumulate((beats * BEAT_SECONDS for _, beats, _ in SONG), initial=0.3))
-    tones = [(start, end, pitch) for start, end, (pitch, _, _) in zip(times, times[1:], SONG, strict=False)]
-    voice = sing(np.random.default_rng(SINGER_SEED), tones)[0]
+    tones = [Stroke(start, end, pitch) for start, end, (pitch, _, _) in zip(times, times[1:], SONG, strict=False)]
+    voice = oscillate(np.random.default_rng(SINGER_SEED), Part("singer", tones), times[-1] + 0.3).audio
     soundfile.write(folder / "grace.wav", 0.5 * voice / np.abs(voice).max(), RATE)
     score = mido.MidiFile(ticks_per_beat=480)
     track = score.add_track("Soprano")

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from training import models
 from training.loop import TrainingRun
+from training.manifest import read_manifest
 from training.material.library import load_library
 from workstation import weights
 
@@ -41,6 +42,8 @@ def main(arguments: list[str] | None = None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     run = TrainingRun(options.name, recipe, options.work, options.output, options.seed)
     if options.from_shipped and not run.checkpoint.exists():
+        if "step" not in read_manifest(options.output).get(options.name, {}):
+            parser.error(f"{options.output} holds no weights of {options.name} that this command trained")
         run.start_from_shipped()
     with threadpool_limits(1):
         run.train(load_library(options.free, options.work), options.until)

@@ -16,6 +16,7 @@ from training.manifest import current_commit, load_shipped, read_manifest, ship
 from training.material.library import Library
 from training.models import Recipe
 from training.muon import optimisers
+from workstation.dsp.network import as_layers
 
 _WARM_UP_STEPS, _DECAY_SHARE = 100, 0.4
 """The rate rises, holds, and falls to nothing over the last share of the steps."""
@@ -23,18 +24,21 @@ _AVERAGED_STEPS = 200
 """What is validated and shipped is a moving average of the weights."""
 _CHECKPOINT_SECONDS = 120
 _EXAMPLES, _STEPS, _VALIDATION = range(3)
+_FIRST_EXAMPLES, _SNAPSHOT_STEPS = 8, 200
+Snapshots = dict[int, dict[str, torch.Tensor]]
+"""The averaged weights at earlier steps, kept for `Recipe.prepare`."""
 
 
 class ExamplePool(Sequence):
     """The newest examples at a step, each made when it is first asked for."""
 
-    def __init__(self, recipe: Recipe, library: Library, seed: int) -> None:
-        self._recipe, self._library, self._seed = recipe, library, seed
+    def __init__(self, recipe: Recipe, library: Library, seed: int, snapshots: Snapshots) -> None:
+        self._recipe, self._library, self._seed, self._snapshots = recipe, library, seed, snapshots
         self._made: dict[int, Any] = {}
         self._numbers = range(0)
 
     def move_to(self, step: int) -> None:
-        newest = 8 + int(step * self._recipe.examples_per_step)
+        newest = _FIRST_EXAMPLES + int(step * self._recipe.examples_per_step)
         self._numbers = range(max(newest - self._recipe.pool, 0), newest)
         self._made = {number: example for number, example in self._made.items() if number in self._numbers}
 
@@ -46,6 +50,11 @@ class ExamplePool(Sequence):
         if number not in self._made:
             rng = np.random.default_rng([self._seed, _EXAMPLES, number])
             self._made[number] = self._recipe.example(rng, self._library)
+            if self._recipe.prepare:  # with the weights from before it joined the pool, whenever it is made
+                joined = (number - _FIRST_EXAMPLES) / self._recipe.examples_per_step
+                state = self._snapshots.get(max((step for step in self._snapshots if step <= joined), default=-1))
+                layers = as_layers({name: values.numpy() for name, values in state.items()}) if state else None
+                self._made[number] = self._recipe.prepare(rng, self._made[number], layers)
         return self._made[number]
 
 
@@ -64,6 +73,7 @@ class TrainingRun:
             *states, self.progress = torch.load(self.checkpoint)
             for part, state in zip(self._parts(), states, strict=True):
                 part.load_state_dict(state)
+        self.snapshots: Snapshots = self.progress.pop("snapshots", {})
         self._first_step = self.progress["step"] if not self.optimisers[0].state else 0
 
     def _parts(self) -> list[Any]:
@@ -76,7 +86,7 @@ class TrainingRun:
             load_shipped(self.output, self.name, network)
         self.progress = {key: entry[key] for key in self.progress}
         self.progress["restarts"] = [*entry.get("restarts", []), entry["step"]]
-        self._first_step = entry["step"]
+        self._first_step, self.snapshots[0] = entry["step"], copy.deepcopy(self.average.state_dict())
 
     def train(self, library: Library, until: int | None = None) -> None:
         recipe, progress, (trained, held_out) = self.recipe, self.progress, library.split()
@@ -85,17 +95,20 @@ class TrainingRun:
             recipe.example(np.random.default_rng([0, _VALIDATION, number]), held_out)
             for number in range(recipe.validation_examples)
         ]
-        pool, losses, saved = ExamplePool(recipe, trained, self.seed), [], time.monotonic()
+        pool, losses, saved = ExamplePool(recipe, trained, self.seed, self.snapshots), [], time.monotonic()
         until = min(until or recipe.steps, recipe.steps)
         while progress["step"] < until:
             began = time.process_time()
             losses.append(self._step(pool))
             progress["hours"] += (time.process_time() - began) / 3600
+            if recipe.prepare and progress["step"] % _SNAPSHOT_STEPS == 0:
+                self.snapshots[progress["step"]] = copy.deepcopy(self.average.state_dict())
             if progress["step"] % recipe.validate_every == 0 or progress["step"] == recipe.steps:
                 self._validate(validation)
             if time.monotonic() - saved > _CHECKPOINT_SECONDS or progress["step"] == until:
                 partial = self.checkpoint.with_suffix(".partial")
-                torch.save([*(part.state_dict() for part in self._parts()), progress], partial)
+                states = [part.state_dict() for part in self._parts()]
+                torch.save([*states, progress | {"snapshots": self.snapshots}], partial)
                 partial.replace(self.checkpoint)
                 print(f"step {progress['step']}, {progress['hours']:.2f} h: loss {np.mean(losses):.4f}", flush=True)
                 losses, saved = [], time.monotonic()

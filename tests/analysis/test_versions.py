@@ -12,7 +12,7 @@ def test_the_render_stamp_covers_every_module_that_a_render_imports():
     assert {name.replace(".", "/") + ".py" for name in needed} <= source_files("workstation.output.rendering")
 
 
-@pytest.mark.parametrize("file", ["music.py", "separate/nmf.py", "separate/lifting/weights.npz"])
+@pytest.mark.parametrize("file", ["music.py", "separate/nmf.py", "weights/lifter.npz"])
 def test_methods_loaded_by_name_and_their_weights_count(file):
     assert f"workstation/{file}" in source_files("workstation.analysis.events")
 

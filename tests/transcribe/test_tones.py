@@ -30,6 +30,18 @@ def test_a_scoop_and_a_fall_belong_to_their_note():
     assert summary([*np.linspace(57, 60, 12), *[60] * 30, *np.linspace(60, 56, 5)]) == [(0, 60)]
 
 
+@pytest.mark.parametrize(("steps", "interval"), [(18, 3), (24, 7), (24, -4), (40, 12), (56, -7)])
+def test_a_slow_slide_is_no_note_and_changes_notes_in_its_middle(steps, interval):
+    pitches = [*[60] * 50, *np.linspace(60, 60 + interval, steps), *[60 + interval] * 50]
+    onsets = np.exp(-((np.arange(len(pitches)) - 52) ** 2) / 8)
+    assert summary(pitches, onsets) == [(0, 60), (50 + steps // 2, 60 + interval)]
+
+
+def test_a_quick_sung_scale_keeps_its_notes():
+    pitches = np.convolve(np.repeat([60, 60, 62, 64, 65, 67, 67], 13), np.ones(6) / 6, "valid")
+    assert [pitch for _, pitch in summary(pitches)] == [60, 62, 64, 65, 67]
+
+
 def test_an_onset_repeats_a_note():
     assert summary([60] * 60, np.exp(-((np.arange(60) - 25) ** 2) / 8)) == [(0, 60), (25, 60)]
 

@@ -29,6 +29,7 @@ class Take(NamedTuple):
     """A singer's, at `sing.CONTROL_RATE`; NaN where there is none."""
     amplified: bool = False
     """Whether the sound already went through an overdriven amplifier."""
+    patch: str = ""
 
 
 @compiled
@@ -187,7 +188,7 @@ def perform(rng: Generator, library: Library, part: Part, seconds: float, tuning
         heard = _play_drums(rng, audio, patch, strokes)
     else:
         heard = (_play_struck if part.group in STRUCK else _play_sustained)(rng, audio, patch, strokes, tuning)
-    return Take(part._replace(strokes=heard), audio, amplified=patch.group == "distorted")
+    return Take(part._replace(strokes=heard), audio, amplified=patch.group == "distorted", patch=patch.name)
 
 
 def oscillate(rng: Generator, part: Part, seconds: float, tuning: float = 0.0) -> Take:

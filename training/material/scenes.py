@@ -1,6 +1,8 @@
 """Recordings whose notes are known, at the rate of analysis: players in a room, bands, and a lead with its backing."""
 
+import re
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +19,12 @@ from training.material.perform import Take, oscillate, perform
 from training.material.produce import Room, at_level
 from training.material.sing import control_times, recorded_phrase, speak
 from training.material.songs import produced_track, resampled_excerpt
+from workstation.music import Instrument
 
 ANALYSIS_RATE = 16000
 UNSURE_OCTAVE = ("organ", "synthesiser")
 """Groups in which some patches sound an octave from their written pitch."""
+_PROGRAMS = {"piano": 0, "keys": 4, "guitar": 25, "bowed": 41, "section": 48, "singer": 52, "choir": 52, "wind": 65}
 _SETTINGS = {"dry": ((0.15, 0.6), (15, 35)), "close": ((0.15, 0.7), (-4, 14)), "hall": ((0.7, 2.5), (-11, 7))}
 """The ranges of the reverberation time, and of the direct sound over the reverberation in dB."""
 
@@ -97,6 +101,28 @@ def band(
     for part in parts:
         mono += produced_track(rng, part, record).sum(axis=0) if part.strokes else 0
     return mono, takes
+
+
+def drummer(rng: Generator, seconds: float) -> Part:
+    """A song's whole kit as one part."""
+    kit = [part for part in Song(rng, seconds, classical=False).excerpt().parts if part.group == "drums"]
+    strokes = [stroke._replace(level=stroke.level + part.level) for part in kit for stroke in part.strokes]
+    return Part("drums", sorted(stroke._replace(end=stroke.start + 0.1) for stroke in strokes), rng.normal(-8, 4))
+
+
+def chamber_music(rng: Generator, seconds: float, keyboard_odds: float = 0.0) -> list[Part]:
+    """What people bring with its score: choirs, quartets, sonatas, songs, and perhaps a piano or a guitar alone."""
+    odds = {partial(passages.ensemble, choir_odds=0.42): 0.76, passages.accompanied: 0.24}
+    parts = passages.compose(rng, seconds, odds | {passages.piano: keyboard_odds, passages.guitar: keyboard_odds / 3})
+    return parts + [drummer(rng, seconds)] * (not parts[-1].melodic and rng.random() < 0.15)
+
+
+def instrument_of(take: Take) -> Instrument:
+    """As a score would name it."""
+    group, number = take.part.group, re.fullmatch(r"[A-Z].*-(\d+)", take.patch)  # a sound font's patch
+    if group == "drums":
+        return Instrument(drums=True)
+    return Instrument(int(number[1]) if number else _PROGRAMS[group], voice=group in ("singer", "choir"))
 
 
 def without_notes(rng: Generator, library: Library, seconds: float) -> NDArray[np.float32]:

@@ -45,7 +45,7 @@ def _marks(pulses: NDArray, length: int) -> tuple[NDArray, NDArray]:
     return np.array(marks), np.array(voiced)
 
 
-def _singer(name: str, files: Sequence[Path]) -> Singer:
+def recorded_singer(name: str, files: Sequence[Path]) -> Singer:
     takes = [read_mono(file) for file in files]
     audio = np.concatenate([np.pad(take / take.std(), RATE // 10) for take in takes])
     sound, track = track_pitch(audio, _LOWEST_HERTZ, _HIGHEST_HERTZ)
@@ -71,9 +71,9 @@ def _singer(name: str, files: Sequence[Path]) -> Singer:
 
 def recorded_singers(free: Path) -> Iterator[Singer]:
     for file in sorted((free / "solfege").glob("*.opus")):
-        yield _singer(f"solfege-{file.stem}", [file])
+        yield recorded_singer(f"solfege-{file.stem}", [file])
     for name, files in groupby(sorted((free / "vocalset").glob("*.opus")), lambda file: file.stem.split("-")[1]):
-        yield _singer(f"vocalset-{name}", list(files))
-    yield _singer("legato-voice", sorted((free / "legato-voice").glob("*.opus"))[::6])
-    yield _singer("produced-lead", sorted((free / "produced").glob("*-vox-lead.opus")))
-    yield _singer("pjs", sorted((free / "pjs").glob("*.opus"))[::8])
+        yield recorded_singer(f"vocalset-{name}", list(files))
+    yield recorded_singer("legato-voice", sorted((free / "legato-voice").glob("*.opus"))[::6])
+    yield recorded_singer("produced-lead", sorted((free / "produced").glob("*-vox-lead.opus")))
+    yield recorded_singer("pjs", sorted((free / "pjs").glob("*.opus"))[::8])

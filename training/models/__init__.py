@@ -8,7 +8,7 @@ from numpy.random import Generator
 from torch import Tensor, nn
 
 from training.material.library import Library
-from workstation.dsp.network import Layers
+from workstation.dsp.network import Layers, as_layers
 
 
 @dataclass(frozen=True)
@@ -32,3 +32,10 @@ class Recipe:
     validation_examples: int
     learning_rate: float = 3e-3
     validate_every: int = 500
+    prepare: Callable[[Generator, Any, Layers | None], Any] | None = None
+    """For a network that learns from its own output: turns an example into what `batch` takes, given recent weights."""
+
+
+def layers_of(network: nn.Module) -> Layers:
+    """A copy of the weights, as the product runs them."""
+    return as_layers({name: values.numpy().copy() for name, values in network.state_dict().items()})

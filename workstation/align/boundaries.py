@@ -1,11 +1,10 @@
 """A small convolutional network that gives the probability of each frame being a note's start, and its end.
 
 A room delays and blurs every rise, by as much as 0.1 s, and one note cannot show by how much. So each note's hidden
-values are averaged over its chord and over the block, and given back to it. training/boundaries/ fits the weights.
+values are averaged over its chord and over the block, and given back to it.
 """
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,6 @@ from workstation.align.activations import MARGIN
 from workstation.align.note_frames import NoteFrames, tapped
 from workstation.dsp.network import Layers, conv1d, dense, log_softmax, relu
 
-WEIGHTS = Path(__file__).with_name("boundaries.npz")
 WINDOW = 2 * MARGIN + 1
 """A note's first rows, among which it starts."""
 TRUNK_DILATIONS, START_DILATIONS, END_DILATIONS = (1, 3, 8), (2, 6, 1), (4, 12, 1)

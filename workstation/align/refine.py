@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from workstation.align.activations import FRAME_RATE
 from workstation.align.bands import Bands
-from workstation.align.boundaries import WEIGHTS, boundary_logits
+from workstation.align.boundaries import boundary_logits
 from workstation.align.events import CHORD_SECONDS, instrument_of, is_struck
 from workstation.align.lines import Neighbours, find_neighbours
 from workstation.align.note_frames import NoteBlock, describe_block, note_blocks
 from workstation.align.ornaments import leaves_its_pitch
 from workstation.dsp.network import load_layers
 from workstation.music import Note, Progress, Score, no_progress
+from workstation.weights import weights_file
 
 SHORTEST_FRAMES = 3
 LEGATO_SECONDS = 0.12
@@ -100,7 +101,7 @@ def _edge_logits(
     mono: NDArray, bands: Bands, score: Score, neighbours: Mapping[int, Neighbours], jobs: int, progress: Progress
 ) -> dict[int, tuple[_Logits, _Logits]]:
     """Of each pitched note's start and end, by its index."""
-    logits, layers, blocks = {}, load_layers(WEIGHTS), note_blocks(score, neighbours)
+    logits, layers, blocks = {}, load_layers(weights_file("boundaries")), note_blocks(score, neighbours)
 
     def predict(block: NoteBlock) -> list[tuple[int, NDArray, NDArray]]:
         frames = describe_block(mono, bands, score, neighbours, block)

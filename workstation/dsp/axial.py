@@ -1,4 +1,4 @@
-"""An axial network on a map of frames by cells (docs/methods/transcription.md, "The network").
+"""An axial network on a map of frames by cells (docs/methods/networks.md, eq. 18 and 19).
 
 Each layer filters every channel along time and along the cells, then mixes the channels at each point. Channels come
 first here, unlike in `network`, because all three steps are then matrix products that need no copy.

@@ -1,21 +1,24 @@
 """Running small neural networks in numpy (docs/methods/networks.md).
 
-Values are float32 with their channels last. A weights file is a PyTorch `state_dict` saved by `numpy.savez`, as
-training/weights.py writes it. Every product runs on one BLAS thread, so no result depends on the number of cores;
-to pay for that switch once, put a whole forward pass under `serial_algebra()`.
+Values are float32 with their channels last, unless a function says otherwise. A weights file is a PyTorch `state_dict`
+saved by `numpy.savez`. Every product runs on one BLAS thread, so no result depends on the number of cores; to pay for
+that switch once, put a whole forward pass under `serial_algebra()`.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from workstation.dsp.blas import serial_algebra
 
 _BLOCK_VALUES = 1 << 17  # 512 kB of float32: a convolution's input block then stays in the L2 cache
+_TILE_FRAMES = 32
 NORM_FLOOR = 1e-5
 
 
@@ -102,6 +105,39 @@ def bidirectional_lstm(values: NDArray, layers: Layers, name: str) -> NDArray[np
                 memory = kept * memory + entering * content
                 result[step, :, side] = state = leaving * np.tanh(memory)
     return result.reshape(*values.shape[:2], -1)
+
+
+def mix_channels(values: NDArray, layer: Layer) -> NDArray[np.float32]:
+    """`dense` with the channels first."""
+    with serial_algebra():
+        result = layer.weight.T @ values.reshape(len(values), -1)
+    if layer.bias is not None:
+        result += layer.bias[:, None]
+    return result.reshape(-1, *values.shape[1:])
+
+
+def axial_layers(state: NDArray, layers: Layers, name: str) -> NDArray[np.float32]:
+    """Residual layers that filter each channel along time and along the cells, then mix the channels at each point.
+
+    `state` is shaped (channels, frames, cells). With channels first, each filter is a product with a Toeplitz matrix.
+    """
+    channels, frames, cells = state.shape
+    stacked = np.empty((3, *state.shape), np.float32)
+    stacked[0] = state
+    for layer in (key.removesuffix("expand") for key in sorted(layers) if re.fullmatch(rf"{name}\.\d\.expand", key)):
+        in_time, in_cells = (layers[layer + kernels].weight.T for kernels in ("over_time", "over_cells"))
+        reach, width = in_time.shape[1] // 2, in_time.shape[1] + _TILE_FRAMES - 1
+        banded = sliding_window_view(np.pad(in_time, ((0, 0), (_TILE_FRAMES - 1,) * 2)), width, axis=1)[:, ::-1]
+        padded = np.pad(stacked[0], ((0, 0), (reach, reach + -frames % _TILE_FRAMES), (0, 0)))
+        tiles = sliding_window_view(padded, width, axis=1)[:, ::_TILE_FRAMES].swapaxes(2, 3)
+        with serial_algebra():
+            stacked[1] = (banded.copy()[:, None] @ tiles).reshape(channels, -1, cells)[:, :frames]
+            np.matmul(
+                stacked[0], sliding_window_view(in_cells.copy(), cells, axis=1)[:, ::-1].copy().mT, out=stacked[2]
+            )
+        hidden = mix_channels(stacked.reshape(-1, frames, cells), layers[f"{layer}expand"])
+        stacked[0] += mix_channels(relu(hidden), layers[f"{layer}project"])
+    return stacked[0]
 
 
 def rms_norm(values: NDArray) -> NDArray:

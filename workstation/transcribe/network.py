@@ -1,10 +1,9 @@
 """The salience network: a small CNN over the F0gram's cells (docs/methods/networks.md, eq. 3 to 7).
 
-training/train_melody.py trains it. The constants are its architecture, so a change needs new weights.
+training/models/melody.py trains it. The constants are its architecture, so a change needs new weights.
 """
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from workstation.dsp.blas import serial_algebra
 from workstation.dsp.network import Layers, conv2d, dense, load_layers, log_softmax, relu, sigmoid
 from workstation.transcribe.cells import Cells, describe
 from workstation.transcribe.f0gram import Form, frame_count, levelling_gains, moving_mean, runs_of
+from workstation.weights import weights_file
 
 DILATIONS = ((1, 1), (2, 1), (4, 2), (8, 3), (1, 1))
 """Frames and cells between the taps of each 3 × 3 convolution."""
@@ -22,8 +22,6 @@ CONTEXT_AFTER = (1, 3)
 RELATED_CELLS = (-38, -24, 24, 38)  # a twelfth and an octave, in quarter tones
 CONTEXT_FRAMES = 151  # 3 s
 VOICING_TAPS = (-8, -3, -1, 0, 1, 3, 8)
-
-WEIGHTS_FILE = Path(__file__).with_name("network.npz")
 
 _CHUNK_FRAMES = 1500  # 30 s at a time keeps memory flat
 _MARGIN_FRAMES = 100  # covers the convolutions, the voicing taps and one context window: 16 + 8 + 75
@@ -90,5 +88,5 @@ def predict_salience(
         padded = range(max(run.start - _MARGIN_FRAMES, 0), min(run.stop + _MARGIN_FRAMES, count))
         with serial_algebra():
             cells = describe(mono, padded, gains, form)
-        whole = as_prediction(*forward(cells.features, weights or load_layers(WEIGHTS_FILE)), cells)
+        whole = as_prediction(*forward(cells.features, weights or load_layers(weights_file("melody"))), cells)
         yield run, Prediction(*(values[run.start - padded.start :][: len(run)] for values in whole))

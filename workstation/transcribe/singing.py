@@ -1,11 +1,10 @@
 """Voice or instrument (Cancela): a Gaussian-kernel SVM on the timbre and the pitch movement of each note.
 
-It is eq. 9 of docs/methods/networks.md, and training/train_singing.py trains it.
+It is eq. 9 of docs/methods/networks.md.
 """
 
 from collections.abc import Mapping, Sequence
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +13,9 @@ from workstation.dsp.chirp import FanChirp, slopes_of
 from workstation.music import to_hertz
 from workstation.transcribe.f0gram import HOP, RATE, excerpt
 from workstation.transcribe.tones import STEP_SECONDS, Line, Tone
+from workstation.weights import weights_file
 
 FEATURES = 58
-CLASSIFIER_FILE = Path(__file__).with_name("singing.npz")
 
 _CHIRP = FanChirp(768, RATE)
 _BAND_HERTZ = 700 * ((1 + 7000 / 700) ** np.linspace(0.04, 1, 28) - 1)
@@ -77,7 +76,7 @@ def describe_tones(mono: NDArray, line: Line) -> NDArray:
 
 @cache
 def load_classifier() -> Mapping[str, NDArray]:
-    with np.load(CLASSIFIER_FILE) as stored:
+    with np.load(weights_file("singing")) as stored:
         return {name: stored[name].astype(np.float64) for name in stored.files}
 
 

@@ -20,7 +20,7 @@ SHORTEST = 6
 # Set by hand, with vocadito and Bach10 in view. Lengths are in steps, and pitches in semitones.
 _SHORTEST_INSIDE = 8
 _SHORTEST_REPEAT = 13
-_LONGEST_SLIDE = 15
+_LONGEST_SLIDE, _LONGEST_PORTAMENTO = 15, 60
 _SLOWEST_GLIDE = 0.07
 """Semitones a step."""
 _SMALLEST_INTERVAL = 0.65
@@ -91,6 +91,15 @@ def _without_vibrato(pitches: NDArray) -> NDArray:
     return calm
 
 
+def _slides(pitches: NDArray) -> Iterator[tuple[int, int]]:
+    """The start and stop of each long movement in one direction that never pauses."""
+    slopes = np.convolve(np.pad(pitches, 2, "edge"), np.array([1, 1, 0, -1, -1]) / 6, "valid")
+    for direction in (1, -1):
+        for start, stop in stretches(direction * slopes > _SLOWEST_GLIDE):
+            if _LONGEST_SLIDE <= stop - start <= _LONGEST_PORTAMENTO and start > 0 and stop < len(pitches):
+                yield start, stop
+
+
 def _staircase(pitches: NDArray, costs: NDArray) -> list[int]:
     """Where the nearest piecewise constant pitch changes, if a change at each step costs `costs`.
 
@@ -148,7 +157,11 @@ def form_tones(pitches: NDArray, onsets: NDArray | None = None) -> list[Tone]:
     for start, stop in stretches(np.isfinite(pitches)):
         if stop - start >= SHORTEST:
             calm = _without_vibrato(pitches[start:stop])
-            cuts = _cuts(calm, np.zeros(len(calm)) if onsets is None else onsets[start:stop])
+            attacks = np.zeros(len(calm)) if onsets is None else onsets[start:stop].copy()
+            for first, last in list(_slides(calm)):  # as one step in its middle, since no pitch on the way is a note
+                calm[first:last] = np.where(np.arange(first, last) < (first + last) / 2, calm[first], calm[last - 1])
+                attacks[max(first - SHORTEST, 0) : last + SHORTEST] = 0
+            cuts = _cuts(calm, attacks)
             tones += [
                 Tone(start + first, start + last, float(np.median(calm[first:last]))) for first, last in pairwise(cuts)
             ]

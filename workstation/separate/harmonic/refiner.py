@@ -1,10 +1,8 @@
 """A small graph network that corrects the solved partials and their variances (eqs. 26 to 28).
 
 The model's own weak points are its priors: how loud a hidden partial is, and how far a room or a section has blurred
-it. The network has learned those from synthetic ensembles; training/refiner/train.py is its twin in PyTorch.
+it. The network has learned those from synthetic ensembles; training/models/refiner.py is its twin in PyTorch.
 """
-
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +11,8 @@ from workstation.dsp.blas import serial_algebra
 from workstation.dsp.network import Layers, dense, load_layers, relu
 from workstation.separate.harmonic.refiner_input import Graph, RefinerInput
 from workstation.separate.harmonic.state import Floats
+from workstation.weights import weights_file
 
-WEIGHTS = Path(__file__).with_name("refiner.npz")
 WIDTH, HIDDEN, MESSAGE = 80, 96, 24
 BLOCKS = ((1, 0), (2, 1), (4, 0), (8, 2), (1, 0), (3, 1))
 """For each block: how many frames away its messages come from, and over which of `Graph.groups` it takes a mean."""
@@ -59,7 +57,7 @@ def message_passing(features: Floats, graph: Graph, layers: Layers) -> Floats:
 def refine(given: RefinerInput) -> tuple[NDArray, NDArray]:
     """Eq. 28: each unit's amplitude in every channel, and the log variance of what it leaves in its bins."""
     with serial_algebra():
-        outputs = message_passing(given.features, given.graph, load_layers(WEIGHTS))
+        outputs = message_passing(given.features, given.graph, load_layers(weights_file("refiner")))
     level, shape, weights = np.split(outputs, [1, 1 + given.log_variance.shape[1]], axis=1)
     scale = MAX_LOG_SCALE * np.tanh((VARIANCE_GAIN * level + shape) / MAX_LOG_SCALE)
     amplitudes = given.candidates[:, 0] + CANDIDATE_GAIN * np.einsum("uc,uck->uk", weights, given.candidates)

@@ -1,7 +1,7 @@
 """The input features of the `learned` method for each cell of a spectrogram, and the estimates that it blends.
 
 Every feature is a ratio or a position, so none depends on the recording's level. The windows, floors and widths here
-were set by hand and only shape the networks' inputs: any change needs new weights, from training/train_lifting.py.
+were set by hand and only shape the networks' inputs: any change needs new weights.
 """
 
 from collections.abc import Iterator

@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.blas import serial_algebra
-from workstation.dsp.network import Layer, dense, load_layers, relu, sigmoid
+from workstation.dsp.network import Layer, Layers, dense, load_layers, relu, sigmoid
 from workstation.dsp.stft import Stft
 from workstation.separate.lifting.features import Comb, Features, PassState, extract_features
 from workstation.separate.lifting.harmonics import RATE, STEP, Carriers, smooth
 from workstation.separate.lifting.lines import Line
+from workstation.weights import weights_file
 
-WEIGHTS = Path(__file__).with_name("weights.npz")
 CELLS_AT_ONCE = 4096
 # Set by hand.
 MOST_GAIN = 4.0
@@ -41,10 +40,14 @@ PASSES = (Pass(1152, 3000), Pass(768, 2500), Pass(2304, 1600), Pass(960, 8000))
 """Windows alternate, since a long one resolves the accompaniment's partials and a short one follows the line."""
 
 
-def read_networks(file: Path) -> list[Sequence[Layer]]:
-    """The layers of each pass's network, which the file names `<pass>.<layer>`."""
-    layers = load_layers(file)
-    return [[layers[name] for name in sorted(layers) if name.startswith(f"{index}.")] for index in range(len(PASSES))]
+def perceptrons(layers: Layers) -> list[Sequence[Layer]]:
+    """The layers of each pass's network. The fixed layer that whitens its inputs is folded into the next."""
+    found: list[Sequence[Layer]] = []
+    for index in range(len(PASSES)):
+        whitening, first, *rest = (layers[f"{index}.{name}"] for name in ("whitening", "first", "second", "head"))
+        assert whitening.bias is not None
+        found.append([Layer(whitening.weight @ first.weight, dense(whitening.bias, first)), *rest])
+    return found
 
 
 def initial_state(mono: NDArray, line: Line) -> PassState:
@@ -86,10 +89,10 @@ def blend(features: Features, layers: Sequence[Layer]) -> NDArray[np.complex64]:
     return corrected * np.minimum(sigmoid(2 * outputs[0]), MOST_GAIN * np.abs(mix) / (np.abs(corrected) + 1e-12))
 
 
-def run_pass(state: PassState, step: Pass, layers: Sequence[Layer]) -> PassState:
+def run_pass(state: PassState, step: Pass, features: Features, layers: Sequence[Layer]) -> PassState:
     """The state with a better estimate of the line, and with its carriers retuned to that for the next pass."""
     stft = step.stft
-    lifted = blend(extract_features(state, stft, step.bins), layers) * np.float32(stft.size / 4)
+    lifted = blend(features, layers) * np.float32(stft.size / 4)
     spectra = stft.forward(state.estimate[:, None])
     spectra[0, :, : step.bins] = lifted
     estimate = stft.restore(spectra, len(state.mix))[:, 0]
@@ -100,15 +103,15 @@ def run_pass(state: PassState, step: Pass, layers: Sequence[Layer]) -> PassState
 
 
 @serial_algebra()
-def lift_mono(mono: NDArray, line: Line) -> NDArray[np.float32]:
+def lift_mono(mono: NDArray, line: Line, weights: Layers | None = None) -> NDArray[np.float32]:
     """The sound of `line` in `mono`, which is at `RATE`."""
     level = np.sqrt(np.mean(np.square(mono)))
     if level < 1e-12:
         return np.zeros(len(mono), np.float32)
     state = initial_state(mono / level, line)
     estimates = []
-    for step, layers in zip(PASSES, read_networks(WEIGHTS), strict=True):
-        state = run_pass(state, step, layers)
+    for step, layers in zip(PASSES, perceptrons(weights or load_layers(weights_file("lifter"))), strict=True):
+        state = run_pass(state, step, extract_features(state, step.stft, step.bins), layers)
         estimates.append(state.estimate)
     # With no accompaniment to compare it with, the later passes can take a plain steady tone for one.
     alone = _solo_weight(state.mix, estimates[0])

@@ -1,1 +1,0 @@
-"""Synthesis and training for the networks behind `--voices all`."""
