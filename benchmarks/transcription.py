@@ -19,6 +19,8 @@ import numpy as np
 import soundfile
 from workflow import FUGUE, remix
 
+from workstation.analysis.cache import Cache
+from workstation.analysis.recording import FileRecording
 from workstation.analysis.transcribing import notes_from_sound
 from workstation.music import no_progress, to_hertz
 
@@ -44,11 +46,13 @@ def f_measure(true: list[tuple[float, float]], found: list[tuple[float, float]])
 
 
 def notes(args: argparse.Namespace) -> None:
-    scores = defaultdict(list)
+    scores, cache = defaultdict(list), Cache(args.work)
     for case in sorted([*args.data.glob("ensemble/[btu]*"), *args.data.glob("notes/*"), args.data / FUGUE]):
         with (case / "truth.csv").open() as file:
             true = [(row["stem"], float(row["start"]), float(row["pitch"])) for row in csv.DictReader(file)]
-        performance = notes_from_sound(recording(case), jobs=1, progress=no_progress).performance
+        performance = notes_from_sound(
+            FileRecording(recording(case), cache), cache, jobs=1, progress=no_progress
+        ).performance
         found = [(note.stem, note.start, note.pitch) for note in performance.notes]
         score = f_measure(*([row[1:] for row in rows if row[0] != "drums"] for rows in (true, found)))
         scores[case.name.split("-")[0]].append(score)

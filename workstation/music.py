@@ -20,7 +20,7 @@ Curve = tuple[tuple[float, float], ...]
 Mistake = Literal["wrong", "extra", "missed"]
 MISTAKES: tuple[Mistake, ...] = ("wrong", "extra", "missed")
 
-MELODY, ACCOMPANIMENT, RESIDUAL = "melody", "accompaniment", "residual"
+MELODY, BACKING, ACCOMPANIMENT, RESIDUAL = "melody", "backing", "accompaniment", "residual"
 READING = 2
 """Counts the ways in which releases have read scores. Raise it when the same file would give other notes or ids."""
 

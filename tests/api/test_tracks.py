@@ -7,7 +7,7 @@ import soxr
 
 import workstation
 from tests.helpers import PARTS, RATE, decibels, during, pitch_of, play, tone, write_score
-from workstation.analysis.track_notes import track_for
+from workstation.analysis.track_names import track_for
 from workstation.formats.audio import probe, read_tags
 from workstation.formats.audio_out import write_audio
 from workstation.formats.tags import Tags

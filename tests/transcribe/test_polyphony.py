@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.transcribe.sounds import drum, plucked, struck, sung, tune
+from tests.transcribe.sounds import plucked, struck, tune
 from workstation.music import MELODY
 from workstation.transcribe import polyphony, stems
 from workstation.transcribe.note_features import RATE
@@ -12,8 +12,7 @@ CHORALE = [(72, 64, 55, 48), (74, 65, 57, 50), (71, 62, 53, 43), (76, 67, 60, 45
 
 
 def transcribed(mono):
-    survey = polyphony.survey(mono)
-    return polyphony.arrange(survey, polyphony.find_singer(mono, survey))
+    return polyphony.arrange(polyphony.survey(mono))
 
 
 def missed_and_extra(played, found):
@@ -73,19 +72,6 @@ def test_the_level_does_not_matter(gain):
 def test_silence_and_noise_have_no_notes(samples, level):
     noise = np.random.default_rng(0).normal(0, level, samples).astype(np.float32)
     assert transcribed(noise).notes == ()
-
-
-def test_a_band_has_a_sung_melody_a_bass_and_drum_hits():
-    beats = [0.25 + 0.5 * at for at in range(8)]
-    audio = np.r_[np.zeros(RATE // 4, np.float32), sung([64, 67, 69, 67, 64, 62, 60, 62])]
-    audio += plucked([(at, at + 0.45, 33 if at < 2 else 36) for at in beats], 4.25)
-    audio += drum("kick", beats[::2], 4.25) + drum("snare", beats[1::2], 4.25)
-    result = transcribed(audio)
-    assert {MELODY, "bass", "drums"} <= set(result.instruments)
-    assert result.instruments[MELODY].voice and set(result.curves) == {MELODY}
-    assert {note.pitch for note in result.notes if note.stem == "bass"} == {33, 36}
-    for key, played in ((36, beats[::2]), (38, beats[1::2])):
-        assert not missed_and_extra([(at, 0, key) for at in played], result.notes)[0]
 
 
 def test_a_quartet_is_four_lines_from_high_to_low():

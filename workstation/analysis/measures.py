@@ -102,7 +102,7 @@ class Measures:
         from workstation.separate.residual import pitch_energy
 
         analysis, rate = self._analysis, self._analysis.recording.rate
-        spans = list(dict.fromkeys(analysis.spans))  # a folder of tracks has them once for each track
+        spans = list(dict.fromkeys(analysis.spans))  # they come once for each source
         parts: dict[int, Heatmap] = {}
 
         def measure(index: int) -> None:

@@ -1,8 +1,6 @@
-"""A folder of tracks as one recording: their sum. Each track is a stem, and is separated into notes on its own."""
+"""A folder of tracks as one recording: their sum. Each track is a source."""
 
-import threading
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -10,21 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from workstation.analysis.cache import Cache, digest
-from workstation.analysis.events import Analysis
 from workstation.analysis.recording import FileRecording, Recording
 from workstation.analysis.versions import code_version
-from workstation.analysis.workers import run_all
-from workstation.dsp.audio import Audio, Clip, silence
+from workstation.dsp.audio import Audio
 from workstation.dsp.speakers import SPEAKERS, Layout, usual_layout
 from workstation.errors import RemixError
 from workstation.formats.audio import AudioInfo
 from workstation.formats.tags import Tags
 from workstation.limits import MAX_SECONDS
-from workstation.music import ACCOMPANIMENT, Note, PitchCurve, Progress, no_progress
-from workstation.project.performance import Performance, StemFile
+from workstation.project.performance import StemFile
 from workstation.project.remix import find_file
-from workstation.separate import METHODS
-from workstation.separate.base import Block, Separation
 
 
 class PlacedFile(NamedTuple):
@@ -121,105 +114,3 @@ def _channels_for(files: Sequence[PlacedFile]) -> tuple[int, Layout]:
     wanted = {"FL", "FR", *speakers, *(widest.layout if widest.channels > 1 else ())}
     layout = widest.layout if wanted == set(widest.layout) else tuple(name for name in SPEAKERS if name in wanted)
     return len(layout), layout
-
-
-class MultitrackAnalysis(Analysis):
-    """One `Analysis` for each track. `spans` lists the first track's blocks, then the second's, and so on.
-
-    A stem is its whole track, whatever its notes hold, so a fader needs no separation.
-    """
-
-    def __init__(
-        self, recording: TrackSum, performance: Performance, guides: Mapping[str, PitchCurve], cache: Cache, jobs: int
-    ) -> None:
-        self.recording, self.performance, self.guides, self.cache, self.jobs = (
-            recording,
-            performance,
-            guides,
-            cache,
-            jobs,
-        )
-        self._stems = list(recording.tracks)
-        self._parts = {
-            stem: Analysis(track, _performance_of(stem, performance), guides, cache, jobs=1)
-            for stem, track in recording.tracks.items()
-        }
-        self._blocks_each = len(self._parts[self._stems[0]].spans)
-        self.spans = [span for part in self._parts.values() for span in part.spans]
-        self._recent: list[str] = []
-        self._guard = threading.Lock()
-
-    def blocks_of(self, note: Note) -> list[int]:
-        return self._numbered(note.stem, self._parts[note.stem].blocks_of(note))
-
-    def notes_in(self, index: int) -> dict[str, int]:  # type: ignore[override]
-        stem, own = self._locate(index)
-        return self._parts[stem].notes_in(own)
-
-    def key(self, index: int) -> str:  # type: ignore[override]
-        stem, own = self._locate(index)
-        return self._parts[stem].key(own)
-
-    def event_key(self, note: Note) -> str:  # type: ignore[override]
-        return self._parts[note.stem].event_key(note)
-
-    def prepare(self, blocks: Iterable[int] | None = None, progress: Progress = no_progress) -> None:
-        def fit(index: int) -> None:
-            stem, own = self._locate(index)
-            self._parts[stem].prepare([own])
-
-        in_time = sorted(self.unfitted(blocks), key=lambda index: index % self._blocks_each)
-        run_all(fit, in_time, jobs=self.jobs, stage="Separating", progress=progress)
-
-    def block(self, index: int) -> Block:
-        stem, own = self._locate(index)
-        return self._parts[stem].block(own)
-
-    def opened(self, index: int) -> tuple[Block, Separation]:  # type: ignore[override]
-        stem, own = self._locate(index)
-        return self._in_use(stem).opened(own)
-
-    def event(self, note: Note) -> Clip:
-        return self._in_use(note.stem).event(note)
-
-    def curve(self, note: Note) -> PitchCurve | None:
-        return self._in_use(note.stem).curve(note)
-
-    def stem(self, stem: str, start: int, stop: int) -> Audio:
-        if stem in self._parts:
-            return self._parts[stem].recording.read(start, stop)
-        return silence(start, stop, self.recording.channels).audio
-
-    def rest(self, start: int, stop: int) -> Audio:
-        """What no note holds. It is for looking at: in the mix it belongs to the tracks."""
-        total = silence(start, stop, self.recording.channels).audio
-        for stem in self._stems:
-            total += self._in_use(stem).rest(start, stop)
-        return total
-
-    def _locate(self, index: int) -> tuple[str, int]:
-        track, own = divmod(index, self._blocks_each)
-        return self._stems[track], own
-
-    def _numbered(self, stem: str, blocks: Sequence[int]) -> list[int]:
-        return [self._stems.index(stem) * self._blocks_each + index for index in blocks]
-
-    def _in_use(self, stem: str) -> Analysis:
-        """Only the last few tracks keep their blocks open, or memory would grow with the number of tracks."""
-        with self._guard:
-            self._recent = [*(other for other in self._recent if other != stem), stem]
-            if len(self._recent) > self.jobs + 1:
-                self._parts[self._recent.pop(0)].opened.cache_clear()
-        return self._parts[stem]
-
-
-def _performance_of(stem: str, performance: Performance) -> Performance:
-    method = performance.stem_files[stem].method or performance.method
-    return replace(
-        performance,
-        notes=tuple(note for note in performance.notes if note.stem == stem),
-        instruments={stem: performance.instruments[stem]},
-        method=method,
-        backing=ACCOMPANIMENT if METHODS[method].melody_only else None,
-        stem_files={},
-    )

@@ -6,8 +6,9 @@ from pathlib import Path
 from workstation.analysis.cache import Cache
 from workstation.analysis.density import check_density
 from workstation.analysis.events import Analysis
-from workstation.analysis.multitrack import MultitrackAnalysis, TrackSum, open_tracks
+from workstation.analysis.multitrack import TrackSum, open_tracks
 from workstation.analysis.recording import FileRecording, Recording
+from workstation.analysis.song_sources import Remainder, open_sources
 from workstation.music import PitchCurve
 from workstation.project.performance import Performance
 from workstation.project.remix import NotesFile
@@ -22,7 +23,11 @@ def open_recording(path: Path, performance: Performance, cache: Cache) -> Record
 def open_analysis(
     recording: Recording, notes_file: NotesFile, guides: Mapping[str, PitchCurve], cache: Cache, jobs: int
 ) -> Analysis:
-    check_density(notes_file.performance.notes, notes_file.path)
+    performance = notes_file.performance
+    check_density(performance.notes, notes_file.path)
     if isinstance(recording, TrackSum):
-        return MultitrackAnalysis(recording, notes_file.performance, guides, cache, jobs)
-    return Analysis(recording, notes_file.performance, guides, cache, jobs)
+        return Analysis(recording, recording.tracks, performance, guides, cache, jobs)
+    sources = open_sources(recording, performance.sources, notes_file.path.parent, cache)
+    if "other" not in performance.sources.values():  # which leaves nothing
+        sources[performance.rest] = Remainder(recording, sources.values()) if sources else recording
+    return Analysis(recording, sources, performance, guides, cache, jobs)

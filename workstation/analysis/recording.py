@@ -19,6 +19,7 @@ from workstation.formats.atomic import checked_size
 from workstation.formats.audio import AudioInfo, probe, read_blocks, read_range, read_tags
 from workstation.formats.tags import Tags
 from workstation.limits import MAX_AUDIO_BYTES
+from workstation.music import Progress
 
 _PIECE = 2**19
 
@@ -50,6 +51,9 @@ class Recording(ABC):
     @abstractmethod
     def read(self, start: int, stop: int) -> Audio:
         """A fresh array, silent past the recording's ends."""
+
+    def prepare(self, start: int, stop: int, *, jobs: int, progress: Progress) -> None:  # noqa: B027
+        """Do ahead, on every core, whatever makes the first reading of a stretch slow."""
 
     def blocks(self) -> Iterator[Audio]:
         for start in range(0, self.samples, _PIECE):

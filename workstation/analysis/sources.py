@@ -30,7 +30,7 @@ _SURE = 0.8
 
 class NoteSource(NamedTuple):
     performance: Performance
-    files: Mapping[str, bytes]
+    files: Mapping[str, bytes | Path]
     """What the notes file names, by name."""
     findings: Sequence[str]
 

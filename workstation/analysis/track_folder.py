@@ -35,7 +35,7 @@ def list_tracks(
 
     Time stamps place the files unless `stamps` is false. Unless it is true, those too far apart are not believed.
     """
-    paths = _audio_files(folder)
+    paths = audio_files(folder)
     infos = {path: probe(path) for path in paths}
     seconds = {path.name: info.samples / info.rate for path, info in infos.items()}
     stamped = {} if stamps is False else {path.name: read_tags(path, info).time_stamp for path, info in infos.items()}
@@ -57,7 +57,7 @@ def _is_audio(path: Path) -> bool:
     return path.suffix.lower() in AUDIO_SUFFIXES and path.name[0] != "."
 
 
-def _audio_files(folder: Path) -> list[Path]:
+def audio_files(folder: Path) -> list[Path]:
     try:
         if not (paths := sorted(filter(_is_audio, folder.iterdir()))):
             raise RemixError(f"holds no audio files{_look_deeper(folder)}", folder)

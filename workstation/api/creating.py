@@ -3,22 +3,20 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from workstation.analysis.acoustics import describe_room
-from workstation.analysis.bars import bar_request, source_with_bars
-from workstation.analysis.bounces import find_bounces
+from workstation.analysis.bars import bar_request
 from workstation.analysis.cache import CACHE_FOLDER, Cache
-from workstation.analysis.inputs import choose_sound_track
-from workstation.analysis.multitrack import TrackSum, open_tracks
 from workstation.analysis.recording import fingerprint
-from workstation.analysis.sources import NoteSource, notes_from_melody, notes_from_score
-from workstation.analysis.track_folder import list_tracks
+from workstation.analysis.routing import Request, Router
+from workstation.analysis.sources import NoteSource
 from workstation.analysis.workers import job_count
 from workstation.api.project import Project
 from workstation.errors import RemixError
@@ -26,14 +24,13 @@ from workstation.escaping import portable_name
 from workstation.formats.atomic import replacing, write_bytes
 from workstation.formats.score import ScoreFile
 from workstation.formats.segments import write_segment
-from workstation.limits import MAX_VOICES
-from workstation.music import Instrument, Progress, no_progress
+from workstation.music import Progress, no_progress
 from workstation.output.rendering import RENDER_FOLDER
 from workstation.project.layout import write_remix
 from workstation.project.notes_file import write_notes
 from workstation.project.performance import StemFile
 from workstation.project.remix import NOTES_FILE, REMIX_FILE, UNSAVED_FOLDER, find_file, read_file
-from workstation.separate import DEFAULT_FOR_MELODY, DEFAULT_WITH_SCORE, METHODS, separator
+from workstation.separate import separator as separator_named
 
 if TYPE_CHECKING:
     from pydub import AudioSegment
@@ -68,71 +65,71 @@ def create(
     separate: bool = True,
     by_track: bool = False,
     stamps: bool | None = None,
+    stems: Path | str | None = None,
+    separator: str | None = None,
+    model: Path | str | None = None,
 ) -> Project:
     """Find the notes, write the project into `folder`, and separate them. The options are those of `remix new`.
 
     Without `separate` it returns once the notes are written, and each stretch is separated when it is first needed.
     """
     folder = Path(folder)
-    score_path, f0_file = (Path(file) if file else None for file in (score, f0))
     if divisi and not score:
         raise RemixError("'divisi' sets apart the voices of a score's staves, and there is no score")
-    score_file = ScoreFile(score_path, divisi) if score_path else None
-    _check_options(folder, score=score_path, aligned=aligned, f0=f0_file, voices=voices, form=form)
-    bars = bar_request(tempo, meter, bar_one, halve=halve, double=double)
-    if bars and score_file:
-        raise RemixError("'tempo', 'meter', 'bar_one', 'halve' and 'double' are for a recording without a score")
+    request = Request(
+        score=ScoreFile(Path(score), divisi) if score else None,
+        aligned=aligned,
+        f0=Path(f0) if f0 else None,
+        method=None if method is None else method.lower(),
+        voices=voices,
+        form=form,
+        sound_track=sound_track,
+        bars=bar_request(tempo, meter, bar_one, halve=halve, double=double),
+        by_track=by_track,
+        stamps=stamps,
+        stems=Path(stems) if stems else None,
+        separator=None if separator is None else separator.lower(),
+        model=str(model) if model else None,
+    )
     cores = job_count(jobs)
-    if method is not None:
-        separator(method := method.lower())
-    with tempfile.TemporaryDirectory() as scratch:
-        audio, muted = _on_disk(recording, Path(scratch), link=link), list[str]()
-        if os.path.isdir(audio):  # noqa: PTH112 - pathlib's raises on a name that is too long
-            if f0 or form or sound_track is not None or voices not in (1, "all"):
-                raise RemixError(
-                    "is a folder of tracks, which takes no 'f0', 'form', 'sound_track' or number of 'voices'", audio
-                )
-            files, findings = list_tracks(audio, by_track=by_track, stamps=stamps)
-            progress("Reading", 0.0)
-            summed = open_tracks(audio, files, Cache(Path(scratch)))
-            source, muted = _from_tracks(
-                summed, files, score_file, aligned=aligned, method=method, jobs=cores, progress=progress
-            )
-            source = source._replace(findings=[*findings, *source.findings])
-        else:
-            if by_track or stamps is not None:
-                raise RemixError("is one file, and 'by_track' and 'stamps' are for a folder of tracks", audio)
-            file, findings = choose_sound_track(audio, sound_track)
-            if score_file:
-                lifting = method is not None and METHODS[method].melody_only
-                source = notes_from_score(
-                    file, score_file, aligned=aligned, f0=f0_file, lifting=lifting, jobs=cores, progress=progress
-                )
-            elif voices == "all":
-                from workstation.analysis.transcribing import notes_from_sound
-
-                source = notes_from_sound(file, jobs=cores, progress=progress)
-            else:
-                source = notes_from_melody(file, f0=f0_file, voices=voices, form=form, progress=progress)
-            found = replace(source.performance, fingerprint=fingerprint(audio), sound_track=file.info.sound_track)
-            source = NoteSource(found, source.files, [*findings, *source.findings])
-        if bars:
-            source = source_with_bars(source, bars, summed if source.performance.stem_files else file, progress)
-        performance = source.performance if score else replace(source.performance, named_by_sound=True)
-        method = method or performance.method or (DEFAULT_FOR_MELODY if performance.backing else DEFAULT_WITH_SCORE)
-        performance = replace(performance, method=method, revision=METHODS[method].revision)
-        _write(folder, source._replace(performance=performance), audio, score_path, link=link, muted=muted)
+    with _claimed(folder), tempfile.TemporaryDirectory() as scratch:
+        audio = _on_disk(recording, Path(scratch), link=link)
+        source, muted = Router(request, Path(scratch), Cache(folder), cores, progress).analyse(audio)
+        _write(folder, source, audio, Path(score) if score else None, link=link, muted=muted)
     project = Project(folder / REMIX_FILE, jobs=jobs, progress=progress)
     project.messages = list(source.findings)
-    # Tracks have exact faders already, so they are separated when a note is edited.
-    if separate and not performance.stem_files:
+    performance = source.performance
+    # Tracks and sources have their faders already, so their notes are separated when one is needed.
+    if separate and not (performance.stem_files or performance.sources):
         with ThreadPoolExecutor(1) as meanwhile:
-            meanwhile.submit(getattr(separator(method), "warm_up", lambda: None))
+            meanwhile.submit(getattr(separator_named(performance.method), "warm_up", lambda: None))
             analysis = project._workspace.analysis(project._plan.remix)
-            acoustics = analysis.acoustics
+            acoustics = analysis.acoustics(performance.rest)
         analysis.prepare(progress=progress)
         project.messages += describe_room(acoustics, map(analysis.block, range(len(analysis.spans))))
     return project
+
+
+@contextmanager
+def _claimed(folder: Path) -> Iterator[None]:
+    """The folder holds the cache from the start. If no project comes of it, what was made here goes again."""
+    if os.path.lexists(folder) and not folder.is_dir():
+        raise RemixError("is a file. Name a folder for the project", folder)
+    if os.path.lexists(find_file(folder, REMIX_FILE)):
+        raise RemixError("holds a project already, and is left as it is. Choose another folder", folder)
+    cache = folder / CACHE_FOLDER
+    new = list(takewhile(lambda path: not os.path.lexists(path), (cache, *cache.parents)))
+    with suppress(OSError):  # writing the project will say why
+        folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    except BaseException:
+        if new:
+            shutil.rmtree(cache, ignore_errors=True)
+        for path in new[1:]:
+            with suppress(OSError):
+                path.rmdir()
+        raise
 
 
 def _on_disk(recording: "Path | str | AudioSegment", scratch: Path, *, link: bool) -> Path:
@@ -144,56 +141,8 @@ def _on_disk(recording: "Path | str | AudioSegment", scratch: Path, *, link: boo
     return scratch / "recording.wav"
 
 
-def _from_tracks(
-    recording: TrackSum,
-    files: dict[str, StemFile],
-    score: ScoreFile | None,
-    *,
-    aligned: bool,
-    method: str | None,
-    jobs: int,
-    progress: Progress,
-) -> tuple[NoteSource, list[str]]:
-    """The notes, and the stems to mute, which get none. Without a `method`, a singer is separated as a melody is."""
-    from workstation.analysis.track_notes import notes_from_tracks, track_for
-
-    findings = []
-    if resampled := ", ".join(recording.resampled):
-        findings.append(f"Resampled to {recording.rate} Hz, the highest rate among the tracks: {resampled}.")
-    scored = {track_for(part, files) for part in score.read().instruments} if score else set()
-    bounces = [one._replace(certain=one.certain and one.stem not in scored) for one in find_bounces(recording.tracks)]
-    muted = [bounce.stem for bounce in bounces if bounce.certain]
-    heard = TrackSum(recording.path, {stem: track for stem, track in recording.tracks.items() if stem not in muted})
-    source = notes_from_tracks(heard, score, aligned=aligned, jobs=jobs, progress=progress)
-    found = source.performance
-    files |= {stem: files[stem]._replace(method=DEFAULT_FOR_MELODY) for stem in found.pitch_files if not method}
-    instruments = {stem: found.instruments.get(stem, Instrument()) for stem in files}
-    performance = replace(found, instruments=instruments, stem_files=files, fingerprint=recording.fingerprint)
-    return NoteSource(performance, source.files, [*findings, *map(str, bounces), *source.findings]), muted
-
-
-def _check_options(
-    folder: Path, *, score: Path | None, aligned: bool, f0: Path | None, voices: int | str, form: str | None
-) -> None:
-    if aligned and not score:
-        raise RemixError("'aligned' says to trust a score's times, and there is no score")
-    if isinstance(voices, str):
-        if voices != "all":
-            raise RemixError(f"'{voices}' is not a number of voices. Allowed: 1 to {MAX_VOICES}, or all")
-        if form:
-            raise RemixError("'form' is for finding a melody or a given number of voices, not all notes")
-    elif not 1 <= voices <= MAX_VOICES:
-        raise RemixError(f"{voices} voices is out of range. Allowed: 1 to {MAX_VOICES}, or all")
-    if (voices != 1 or form) and (score or f0):
-        raise RemixError("'voices' and 'form' are for finding notes without a score or a pitch track")
-    if os.path.lexists(folder) and not folder.is_dir():
-        raise RemixError("is a file. Name a folder for the project", folder)
-    if os.path.lexists(find_file(folder, REMIX_FILE)):
-        raise RemixError("holds a project already, and is left as it is. Choose another folder", folder)
-
-
 def _write(
-    folder: Path, source: NoteSource, recording: Path, score: Path | None, *, link: bool, muted: list[str]
+    folder: Path, source: NoteSource, recording: Path, score: Path | None, *, link: bool, muted: Collection[str]
 ) -> None:
     """remix.yaml comes last, so a folder without it is no project, and making it again carries on from there."""
     performance, tracks = source.performance, dict(source.performance.stem_files)

@@ -88,13 +88,16 @@ def _aligned(remix: Remix, score: ScoreFile, workspace: Workspace, progress: Pro
     path, performance = remix.recording_path, remix.performance
     keep = {*performance.instruments, *performance.index}  # what a project holds is never taken for unplayed
     if performance.stem_files:
-        from workstation.analysis.track_notes import notes_from_parts
+        from workstation.analysis.parts import notes_from_parts
 
         tracks = open_tracks(path, performance.stem_files, workspace.cache)
         return notes_from_parts(
             tracks, score, anchors=performance.anchors, keep=keep, progress=progress
         ), tracks.fingerprint
-    file, lifting = AudioFile(path, performance.sound_track), bool(remix.tracks)
+    file, lifting = (
+        AudioFile(path, performance.sound_track),
+        any(performance.owner_of(stem) == performance.rest for stem in remix.tracks),
+    )
     source = notes_from_score(file, score, lifting=lifting, anchors=performance.anchors, keep=keep, progress=progress)
     return source, fingerprint(path)
 
@@ -154,7 +157,7 @@ def _read_differently(score: ScoreFile) -> list[str]:
 def _refreshed(stem: str, track: Track, source: NoteSource, changed: Sequence[Note] | None) -> Track:
     """The new pitch curve where notes `changed`, or with None everywhere. Elsewhere it may have been drawn by hand."""
     raw, path = source.files.get(curve_file(stem)), track.source.path
-    if raw is None or changed == []:
+    if not isinstance(raw, bytes) or changed == []:
         return track
     curve = parse_pitch_csv(raw.decode(), path)
     if changed is not None and len(track.curve.times):

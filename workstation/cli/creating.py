@@ -43,6 +43,11 @@ def new(
     stamps: Annotated[
         bool | None, Option("--stamps/--no-stamps", help="In a folder: always, or never, place files by time stamp.")
     ] = None,
+    stems: Annotated[
+        Path | None, Option(metavar="DIR", help="The stems that Demucs, UVR or another made of this recording.")
+    ] = None,
+    separator: Annotated[str | None, Option(metavar="demucs", help="Make such stems, with the demucs extra.")] = None,
+    model: Annotated[str | None, Option(metavar="NAME|DIR", help="The separator's; htdemucs by default.")] = None,
     tempo: Tempo = None,
     meter: Meter = None,
     bar_one: BarOne = None,
@@ -71,6 +76,9 @@ def new(
             sound_track=sound_track,
             by_track=by_track,
             stamps=stamps,
+            stems=stems,
+            separator=separator,
+            model=model,
             jobs=jobs,
             progress=progress,
         )

@@ -12,6 +12,7 @@ from workstation import units
 from workstation.dsp.speakers import SPEAKERS
 from workstation.errors import Problems, RemixError, suggest
 from workstation.escaping import marks_as_letters
+from workstation.instruments import SOURCES
 from workstation.limits import MAX_BARS, MAX_NOTES, MAX_SECONDS, MAX_STEMS
 from workstation.music import MISTAKES, READING, RESIDUAL, Bar, Grid, Instrument, Mistake, Note, pitch_name
 from workstation.project import keys
@@ -137,6 +138,8 @@ class StemLine(Section):
     voice: Switch = Field(False, description="The stem is sung")
     f0: FileName | None = Field(None, description="A CSV of seconds and hertz that the separation follows")
     rest: Switch = Field(False, description="The stem has no notes, and takes all the sound that notes do not")
+    source: FileName | None = Field(None, description="Its part of a song: voice, bass, drums, other, or a file")
+    within: StemName | None = Field(None, description="The stem in whose track or source its notes sound")
     file: FileName | None = Field(None, description="The stem's own track, if the recording is a folder")
     start: Seconds = Field(0.0, description="With file: where the track begins")
     method: str | None = keys.key(None, "With file: how this track's notes are separated", _method, schema=TEXT)
@@ -234,6 +237,8 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
         sections=read_sections(file.sections),
         sound_track=file.sound_track,
         stem_files={name: one.stem_file() for name, one in file.stems.items() if one.file},
+        sources={name: one.source for name, one in file.stems.items() if one.source},
+        within={name: one.within for name, one in file.stems.items() if one.within},
         user_sections=tuple((line.name, line.bars) for line in file.sections if line.bars),
     )
 
@@ -245,7 +250,18 @@ def _contradictions(file: NotesModel, locate: Locator) -> Iterator[RemixError]:
         yield locate(["stems", name, "rest"], "only one stem can take the rest of the sound")
     multitrack = any(stem.file for stem in file.stems.values())
     for name, stem in file.stems.items():
-        if multitrack and (stem.rest or not stem.file):
+        owners = [other for other, line in file.stems.items() if line.file or line.source]
+        if len(given := [key for key in ("file", "source", "within", "rest") if getattr(stem, key)]) > 1:
+            yield locate(["stems", name], f"a stem has '{given[0]}' or '{given[1]}', not both")
+        elif stem.within and stem.within not in owners:
+            yield locate(
+                ["stems", name, "within"], f"no track or source '{stem.within}'. {suggest(stem.within, owners)}"
+            )
+        elif stem.source and stem.source not in SOURCES and "." not in stem.source:
+            yield locate(["stems", name, "source"], f"no source '{stem.source}'. {suggest(stem.source, SOURCES)}")
+        elif stem.source and (first := next(one for one in owners if file.stems[one].source == stem.source)) != name:
+            yield locate(["stems", name, "source"], f"'{first}' has this source already. Write within: {first}")
+        elif multitrack and not (stem.file or stem.within):
             yield locate(
                 ["stems", name], "the recording is a folder of tracks, so each stem needs a 'file', and no 'rest'"
             )
@@ -372,6 +388,8 @@ def stem_line(performance: Performance, name: str) -> dict[str, Any]:
         "drums": instrument.drums and "true",
         "voice": instrument.voice and "true",
         "f0": performance.pitch_files.get(name),
+        "source": performance.sources.get(name),
+        "within": performance.within.get(name),
         "rest": name == performance.backing and "true",
     }
     return (_file_line(file) if file else {}) | {key: value for key, value in line.items() if isinstance(value, str)}

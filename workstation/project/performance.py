@@ -70,7 +70,11 @@ class Performance:
     named_by_sound: bool = False
     """Whether pitches are the nearest at A = 440 Hz: without a score, or when it is played in another key."""
     stem_files: Mapping[str, StemFile] = field(default_factory=dict)
-    """One for every stem if the recording is a folder of tracks, and otherwise none."""
+    """The tracks, if the recording is a folder of them."""
+    sources: Mapping[str, str] = field(default_factory=dict)
+    """For the stems that own a part of a song: one of `instruments.SOURCES`, or the name of a file."""
+    within: Mapping[str, str] = field(default_factory=dict)
+    """For stems whose notes sound in another's track or source: that stem."""
     user_sections: tuple[tuple[str, str], ...] = ()
     """Names and their bars, as written."""
 
@@ -80,8 +84,14 @@ class Performance:
 
     @property
     def rest(self) -> str:
-        """The stem that holds whatever no note does."""
+        """The stem that holds whatever no other does."""
         return self.backing or RESIDUAL
+
+    def owner_of(self, stem: str) -> str:
+        """The stem that keeps what is left of the source in which the notes of `stem` sound."""
+        if stem in self.sources or stem in self.stem_files:
+            return stem
+        return self.within.get(stem) or next((own for own, name in self.sources.items() if name == "other"), self.rest)
 
     def note(self, name: str) -> Note:
         return self.notes[self.index[name]]

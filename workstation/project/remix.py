@@ -13,6 +13,7 @@ from workstation.formats.atomic import read_bytes, write_bytes
 from workstation.formats.pitch_csv import format_pitch_csv, parse_pitch_csv
 from workstation.formats.suffixes import kind_by_name, making_command
 from workstation.formats.text import TextFile, decode_text
+from workstation.instruments import SOURCES
 from workstation.limits import MAX_TEXT_BYTES
 from workstation.music import PitchCurve
 from workstation.project.document import Document, KeyPath, key_name
@@ -94,9 +95,11 @@ class Remix:
 
     @property
     def recording_files(self) -> list[Path]:
-        """The recording, or each of its tracks."""
+        """The recording with any stems that a separator made of it, or each of its tracks."""
         path, tracks = self.recording_path, self.performance.stem_files.values()
-        return [find_file(path, one.name) for track in tracks for one in track.files] or [path]
+        folder, named = self.notes_file.path.parent, self.performance.sources.values()
+        given = [find_file(folder, name) for name in named if name not in SOURCES]
+        return [find_file(path, one.name) for track in tracks for one in track.files] or [path, *given]
 
     def file(self, name: str) -> Path:
         return find_file(self.path.parent, name)

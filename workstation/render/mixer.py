@@ -49,16 +49,11 @@ class Mixer:
         """Do the slow work for a stretch ahead, on every core: for the mix, or for all its `layers` too."""
         analysis, jobs = self.analysis, self.analysis.jobs
         waiting = [one for one in self._near(start, stop) if not self.renderer.ready(one)]
-        whole = set(self.plan.stems if layers else self._worked_stems)
-        recorded = analysis.performance.instruments.keys()
-        stems = [] if self._multitrack else sorted(recorded if analysis.performance.rest in whole else recorded & whole)
-        blocks = analysis.blocks_between(start, stop) if stems else []
-        parts = [(stem, at) for at in blocks for stem in stems if not analysis.cache.has(analysis.stem_key(stem, at))]
         own = [index for one in waiting if one.origin is None for index in analysis.blocks_of(one.as_played().note)]
-        analysis.prepare([*own, *(index for _, index in parts)], progress)
+        analysis.prepare(own, progress)
         waiting.sort(key=lambda one: (one.origin or "", one.note.start))
         run_all(self.renderer.shaped, waiting, jobs=jobs, stage="Editing notes", progress=progress)
-        run_all(lambda part: analysis.stem_part(*part), parts, jobs=jobs, stage="Cutting stems", progress=progress)
+        analysis.prepare_stems(self.plan.stems if layers else self._worked_stems, start, stop, progress)
 
     def original(self, start: int, stop: int) -> Audio:
         return self._widened(self.recording.read(start, stop))
@@ -108,9 +103,7 @@ class Mixer:
         return audio if audio.shape[1] == self.channels else np.repeat(audio, self.channels, axis=1)
 
     def _recorded(self, stem: str, start: int, stop: int) -> Audio:
-        analysis = self.analysis
-        is_rest = stem == analysis.performance.rest and not self._multitrack
-        return self._widened(analysis.rest(start, stop) if is_rest else analysis.stem(stem, start, stop))
+        return self._widened(self.analysis.stem(stem, start, stop))
 
     def _edited(self, stem: str, start: int, stop: int) -> Audio:
         window = Clip(start, self._recorded(stem, start, stop))

@@ -20,7 +20,7 @@ METHODS = {
     "harmonic": Method("harmonic", 2, "follows each note's pitch and phase, and solves the partials that notes share"),
     "gaussian": Method("gaussian", 1, "combs under Gaussian spectral envelopes, fitted by MAP-EM (Cancela)"),
     "nmf": Method("nmf", 1, "score-informed NMF with onset templates (Driedger et al.)"),
-    "song": Method("song", 1, "drums, bass and singer are lifted in turn, and harmonic shares out the rest"),
+    "song": Method("song", 2, "voice, bass and drums first, by a network, and then the notes in each"),
     "learned": Method(
         "lifting.learned", 2, "fitted partials against the accompaniment, weighed by a network", melody_only=True
     ),

@@ -36,6 +36,8 @@ class Block:
     """Whether other music sounds that the notes do not describe."""
     acoustics: Acoustics = DRY
     """Of the whole recording."""
+    isolated: bool = False
+    """Whether the audio is one track or source of the recording. `instruments` then has all that play in it."""
 
 
 class Separation(Protocol):

@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.tuning import estimate_tuning
-from workstation.music import MELODY, Instrument, Note, PitchCurve, Progress, no_progress
+from workstation.music import BACKING, MELODY, Instrument, Note, PitchCurve, Progress, no_progress
 from workstation.transcribe import stems
 from workstation.transcribe.melody import Transcription, find_melody
 from workstation.transcribe.note_features import RATE
 from workstation.transcribe.note_network import predict_notes
-from workstation.transcribe.note_tracking import BASS, STRUCK, SUNG, SURE, Found, track_hits, track_notes
+from workstation.transcribe.note_tracking import BASS, SUNG, SURE, Found, track_hits, track_notes
 from workstation.transcribe.stems import Stem
 
 # Chosen on the recordings of docs/methods/transcription.md.
@@ -28,6 +29,9 @@ _SOME_SINGING = 0.12
 _SUNG_SHARE = 0.35  # of the tracker's line, the rest of which may be introductions and solos
 _STEADY_SHARE = 0.4
 """The tracker follows speech too. In singing, the note network finds notes for this share of the line's length."""
+_OVERTONES, _SHORTEST_BACKING_SECONDS = (12, 19, 24), 0.15
+_PHRASE_NOTES, _PHRASE_SECONDS = 3, 2.0
+"""Further voices sing phrases: so many notes lie within so long of each of theirs."""
 
 
 class Survey(NamedTuple):
@@ -44,12 +48,18 @@ class Survey(NamedTuple):
         return [note for note in self.candidates if note.confidence >= SURE]
 
 
-def survey(mono: NDArray, *, tuning: float | None = None, progress: Progress = no_progress) -> Survey:
+def survey(
+    mono: NDArray, *, tuning: float | None = None, alone: str | None = None, progress: Progress = no_progress
+) -> Survey:
+    """`alone` is the one of a song's sources that `mono` is known to be."""
     tuning, seconds = estimate_tuning(mono, RATE) if tuning is None else tuning, len(mono) / RATE
     activations = predict_notes(mono, tuning=tuning, progress=progress)
     hits = track_hits(activations)
     drummer = _is_drumming(np.array([hit.start for hit in hits if hit.confidence >= SURE]), seconds)
-    return Survey(track_notes(activations, in_band=drummer), hits if drummer else [], tuning, seconds)
+    drummer = alone == "drums" if alone else drummer
+    return Survey(
+        track_notes(activations, in_band=drummer or alone == "bass"), hits if drummer else [], tuning, seconds
+    )
 
 
 def _is_drumming(starts: NDArray, seconds: float) -> bool:
@@ -59,64 +69,79 @@ def _is_drumming(starts: NDArray, seconds: float) -> bool:
 
 def find_singer(mono: NDArray, found: Survey, progress: Progress = no_progress) -> Transcription | None:
     """The line of a solo singer, by the melody tracker, which follows scoops and vibrato. None for a choir."""
-    notes = found.notes
-    sounds_sung = stems.mean_timbre(notes)[SUNG] >= _SOME_SINGING
-    if not notes or not (found.hits or sounds_sung):
-        return None
-    struck, sustained = stems.split_struck(notes)
-    if not found.hits and len(sustained) > 2 * len(struck) and stems.line_count(sustained) > 1:
+    if not may_have_a_singer(found):
         return None
     melody = find_melody(mono, progress=progress)
-    if not found.hits and _seconds(notes) < _STEADY_SHARE * _seconds(melody.notes):
-        return None
-    if _seconds([note for note in melody.notes if note.voice]) > _SUNG_SHARE * _seconds(melody.notes):
-        return _only_sung(melody)
-    return melody if found.hits and sounds_sung and melody.notes else None
+    sung = [note for note in melody.notes if note.voice]
+    steady = _seconds(found.notes) >= _STEADY_SHARE * _seconds(melody.notes)
+    return as_sung(melody, sung) if steady and _seconds(sung) > _SUNG_SHARE * _seconds(melody.notes) else None
+
+
+def may_have_a_singer(found: Survey) -> bool:
+    if stems.mean_timbre(found.notes)[SUNG] < _SOME_SINGING:
+        return False
+    struck, sustained = stems.split_struck(found.notes)
+    return bool(found.hits) or len(sustained) <= 2 * len(struck) or stems.line_count(sustained) == 1
+
+
+def has_a_bass(found: Survey) -> bool:
+    return bool(_split_bass(found.notes, in_band=bool(found.hits))[0])
+
+
+def bass_line(found: Survey) -> Stem:
+    """In a source that holds the bass alone."""
+    low = [note for note in found.notes if note.key <= _HIGHEST_BASS_KEY + 12]
+    return Stem("bass", Instrument(33), next(iter(stems.as_lines(low, 1, keep_sure=False)), []) if low else [])
+
+
+def further_voices(found: Survey, lead: Sequence[Note]) -> Stem:
+    """In a source that holds only voices, the notes that are not the `lead`'s or its overtones."""
+    others = [note for note in found.notes if note.end - note.start >= _SHORTEST_BACKING_SECONDS]
+    for interval in (0, *_OVERTONES):
+        others = _apart_from(others, [replace(note, pitch=note.pitch + interval) for note in lead])
+    starts = np.array([note.start for note in others])
+    near = np.searchsorted(starts, starts + _PHRASE_SECONDS) - np.searchsorted(starts, starts - _PHRASE_SECONDS)
+    return Stem(BACKING, Instrument(53, voice=True), list(compress(others, near >= _PHRASE_NOTES)))
 
 
 def _seconds(notes: Sequence[Note] | Sequence[Found]) -> float:
     return sum(note.end - note.start for note in notes)
 
 
-def _only_sung(melody: Transcription) -> Transcription:
-    """Without the instruments that the tracker followed while the singer rested."""
-    curve = melody.curves[MELODY]
+def as_sung(melody: Transcription, sung: Sequence[Note]) -> Transcription:
+    """Only these of its notes: the tracker follows instruments too, while the singer rests."""
+    curve, kept = melody.curves[MELODY], {note.id for note in sung}
     pitches = curve.pitches.copy()
     for note in melody.notes:
-        if not note.voice:
+        if note.id not in kept:
             pitches[slice(*np.searchsorted(curve.times, [note.start, note.end]))] = np.nan
-    sung = (note for note in melody.notes if note.voice)
     notes = tuple(replace(note, id=f"{MELODY}-{number}", voice=None) for number, note in enumerate(sung, 1))
     return Transcription(
         notes, {MELODY: PitchCurve(curve.times, pitches)}, {MELODY: Instrument(voice=True)}, melody.tuning
     )
 
 
-def arrange(found: Survey, singer: Transcription | None = None) -> Transcription:
-    """The sure notes in their stems, with the `singer`'s as the melody."""
-    notes = found.notes if singer is None else _apart_from(found.notes, singer.notes)
-    bass, notes = _split_bass(notes, in_band=bool(found.hits))
+def arrange(found: Survey, *, with_singer: bool = False, with_bass: bool = False) -> Transcription:
+    """The sure notes in their stems. A singer or a bass that they sound with is in another source."""
+    bass, notes = ([], found.notes) if with_bass else _split_bass(found.notes, in_band=bool(found.hits))
     struck, sustained = stems.split_struck(notes)
-    if singer is None:
+    if with_singer:
+        parts = [Stem("other", Instrument(48), sustained)]
+    else:
         doubtful = [] if struck or found.hits else [note for note in found.candidates if note.confidence < SURE]
         parts = stems.line_stems(sustained, doubtful)
-    else:
-        sustained = [note for note in sustained if note.timbres.argmax() != SUNG or found.hits]
-        parts = [Stem("other", Instrument(48), sustained)]
-    if struck and stems.sounds_like_a_bass(struck):
+    if struck and not with_bass and stems.sounds_like_a_bass(struck):
         bass, struck = [*bass, *struck], []
     parts += [stems.struck_stem(struck)] if struck else []
     parts += [Stem("bass", Instrument(33), bass), Stem("drums", Instrument(drums=True), found.hits)]
-    named, instruments = [], {}
-    if singer:  # its pitches were named in the tracker's own tuning
-        shift = round((singer.tuning - found.tuning) / 100)
-        named, instruments = [replace(n, pitch=n.pitch + shift) for n in singer.notes], dict(singer.instruments)
-    for stem in parts:
-        if own := named_notes(stem, found.seconds):
-            named += own
-            instruments[stem.name] = stem.instrument
-    named.sort(key=lambda note: (note.start, note.id))
-    return Transcription(tuple(named), singer.curves if singer else {}, instruments, found.tuning if named else 0.0)
+    return transcription_of(parts, found)
+
+
+def transcription_of(parts: Sequence[Stem], found: Survey) -> Transcription:
+    named = {stem.name: named_notes(stem, found.seconds) for stem in parts}
+    notes = sorted((note for own in named.values() for note in own), key=lambda note: (note.start, note.id))
+    instruments = {stem.name: stem.instrument for stem in parts if named[stem.name]}
+    return Transcription(tuple(notes), {}, instruments, found.tuning if notes else 0.0)
 
 
 def named_notes(stem: Stem, seconds: float) -> list[Note]:
@@ -132,14 +157,14 @@ def named_notes(stem: Stem, seconds: float) -> list[Note]:
 
 
 def _apart_from(notes: Sequence[Found], melody: Sequence[Note]) -> list[Found]:
-    """The notes that are not the `melody` over again. A clearly struck one may double it."""
+    """The notes that are not the `melody` over again."""
     starts, ends, pitches = np.reshape([(note.start, note.end, note.pitch) for note in melody], (-1, 3)).T
 
     def doubles(note: Found) -> bool:
         near = slice(np.searchsorted(ends, note.start), np.searchsorted(starts, note.end))
         shared = np.minimum(ends[near], note.end) - np.maximum(starts[near], note.start)
         covered = shared[np.abs(pitches[near] - note.key) <= 1].sum() / (note.end - note.start)
-        return bool(covered > 0.5 and note.timbres[STRUCK].sum() < 0.9)
+        return bool(covered > 0.5)
 
     return [note for note in notes if not doubles(note)]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, NamedTuple
 
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
@@ -30,8 +30,10 @@ _HINTS = {
     "project": "A project's folder or YAML file",
     "recording": "An audio or video file, or a folder of tracks",
     "score": "MIDI or MusicXML; without one, the notes are found",
+    "stems": "A folder of this song's stems from Demucs, UVR or the like",
     "folder": "For the project; by default named after the recording",
 }
+_WAYS = {"all": "All notes", "melody": "Melody only", "demucs": "With Demucs"}
 _EMBLEM = """\
 [$primary]            ▄▄▄▄ ▀▀▀▀▀▀▀▀      [$accent]▄▄▄▄▄▄▄▄[/]
 ▄▄▄▄▄▄ ▀▀▀▀               ▀▀▀▀ [dim]········[/] ▀▀▀▀ ▄▄▄▄▄▄▄▄▄▄▄▄[/]
@@ -88,12 +90,21 @@ def opening(path: Path) -> ProgressScreen:
 
 
 def making(
-    recording: Path, score: Path | None, folder: Path, *, melody_only: bool = False, divisi: bool = False
+    recording: Path, score: Path | None, stems: Path | None, folder: Path, way: str, *, divisi: bool = False
 ) -> ProgressScreen:
+    """`way` is one of `_WAYS`."""
+
     def work(progress: Progress) -> Opened:
-        voices: int | Literal["all"] = 1 if score or melody_only else "all"
         project = workstation.create(
-            recording, folder, score=score, voices=voices, divisi=divisi, separate=False, progress=progress
+            recording,
+            folder,
+            score=score,
+            voices=1 if score or way == "melody" else "all",
+            divisi=divisi,
+            stems=stems,
+            separator="demucs" if way == "demucs" else None,
+            separate=False,
+            progress=progress,
         )
         return Opened(Session(project.path), [one for one in project.messages if not one.startswith(SHARED_STAVES)])
 
@@ -131,10 +142,9 @@ class Start(Screen[Opened]):
                     yield OptionList(*(literal(printable(str(path))) for path in self._found), compact=True)
                 yield self._fields("project")
             with frame("Make a new one"):
-                yield self._fields("recording", "score", "folder")
+                yield self._fields("recording", "score", "stems", "folder")
                 yield Horizontal(
-                    Button("All notes", name="all", compact=True),
-                    Button("Melody only", name="melody", compact=True),
+                    *(Button(label, name=name, compact=True) for name, label in _WAYS.items()),
                     classes="buttons",
                 )
             yield self.note
@@ -170,7 +180,7 @@ class Start(Screen[Opened]):
     def _fields(self, *names: str) -> Grid:
         cells: list[Label | Input | Button] = []
         for name in names:
-            browse = Button("Browse", name=name, compact=True) if name in SUFFIXES else Label()
+            browse = Button("Browse", name=name, compact=True) if name != "folder" else Label()
             cells += [Label(name), self.inputs[name], browse]
         return Grid(*cells)
 
@@ -192,8 +202,8 @@ class Start(Screen[Opened]):
             self._make()
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
-        if event.button.name in ("all", "melody"):
-            self._make(melody_only=event.button.name == "melody")
+        if event.button.name in _WAYS:
+            self._make(event.button.name)
         else:
             self._browse(event.button.name or "")
 
@@ -213,27 +223,32 @@ class Start(Screen[Opened]):
 
         near = self._path(name) or self._path("recording")
         self.app.push_screen(
-            Picker(f"Choose the {name}", near.parent if near else Path(), SUFFIXES[name], folders=name == "recording"),
+            Picker(
+                f"Choose the {name}",
+                near.parent if near else Path(),
+                SUFFIXES.get(name, ()),
+                folders=name in ("recording", "stems"),
+            ),
             picked,
         )
 
-    def _make(self, *, melody_only: bool = False) -> None:
+    def _make(self, way: str = "all") -> None:
         if recording := self._path("recording"):
             folder = self._path("folder") or _folder_for(recording)
-            if score := self._path("score"):
-                self._jobs.start(
-                    "score", lambda _: shared_stems(score), partial(self._offer_divisi, recording, score, folder)
-                )
+            score = self._path("score")
+            make = partial(making, recording, score, self._path("stems"), folder, way)
+            if score:
+                self._jobs.start("score", lambda _: shared_stems(score), partial(self._offer_divisi, make))
             else:
-                self._run(making(recording, None, folder, melody_only=melody_only))
+                self._run(make())
         else:
             self._complain("Choose a recording first.")
             self.inputs["recording"].focus()
 
-    def _offer_divisi(self, recording: Path, score: Path, folder: Path, shared: Sequence[str]) -> None:
+    def _offer_divisi(self, make: Callable[..., ProgressScreen], shared: Sequence[str]) -> None:
         def chosen(answer: str | None) -> None:
             if answer:
-                self._run(making(recording, score, folder, divisi=answer == "Divide"))
+                self._run(make(divisi=answer == "Divide"))
 
         if shared:
             text = f"Several voices share {', '.join(shared)}. Divide them, so that each can be muted or heard alone?"

@@ -4,7 +4,7 @@ The model holds each event as 16-bit samples with a scale of its own. That is ab
 spectrogram, and loading a note costs next to nothing with any method.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -108,12 +108,28 @@ def _events(block: Block, lift: Lift, audio: Audio, line: Line) -> list[Clip]:
     return events
 
 
+def measure_line(line: Line, span: tuple[float, float], sound: Clip, rate: int) -> tuple[int, np.ndarray]:
+    """The first step of one of the line's spans, and its pitches from there, at the fundamental of its `sound`."""
+    steps = steps_of(*span, len(line.pitches))
+    own = sound.audio[slice(*(max(round(at * rate) - sound.start, 0) for at in span))]
+    return steps.start, line.pitches[steps] - stretch_error(own, line.pitches[steps], rate)
+
+
+def pack_curves(measured: Mapping[int, tuple[int, np.ndarray]], count: int) -> Model:
+    """What `StoredEvents.pitch_curve` reads."""
+    rows = [measured.get(index, (0, np.zeros(0))) for index in range(count)]
+    return {
+        "pitches": np.concatenate([np.zeros(0), *(curve for _, curve in rows)]).astype(np.float32),
+        "pitch_bounds": np.cumsum([0, *(len(curve) for _, curve in rows)]),
+        "first_steps": np.array([first for first, _ in rows], np.int64),
+    }
+
+
 def fit_lines(block: Block, lift: Lift) -> Model:
     """Lift each of the block's lines from what the lines before it have left."""
     remainder = Clip(0, block.audio.astype(np.float32))
     events = [Clip(0, remainder.audio[:0])] * len(block.notes)
-    curves = [np.zeros(0)] * len(block.notes)
-    first_steps = np.zeros(len(block.notes), np.int64)
+    curves = {}
     for line in plan_lines(block):
         for index, span, event in zip(
             line.owners, line.spans, _events(block, lift, remainder.audio, line), strict=True
@@ -121,10 +137,7 @@ def fit_lines(block: Block, lift: Lift) -> Model:
             if index is not None:
                 events[index] = event
                 events[index].add_to(remainder, -1)
-                steps = steps_of(*span, len(line.pitches))
-                own = events[index].audio[slice(*(max(round(at * block.rate) - events[index].start, 0) for at in span))]
-                curves[index] = line.pitches[steps] - stretch_error(own, line.pitches[steps], block.rate)
-                first_steps[index] = steps.start
+                curves[index] = measure_line(line, span, events[index], block.rate)
     scales = [max(float(np.abs(event.audio).max(initial=0)) / FULL_SCALE, 1e-30) for event in events]
     samples = [np.rint(event.audio / scale).astype(np.int16) for event, scale in zip(events, scales, strict=True)]
     return {
@@ -132,9 +145,7 @@ def fit_lines(block: Block, lift: Lift) -> Model:
         "sample_bounds": np.cumsum([0, *map(len, samples)]),
         "starts": np.array([event.start for event in events], np.int64),
         "scales": np.array(scales, np.float32),
-        "pitches": np.concatenate([np.zeros(0), *curves]).astype(np.float32),
-        "pitch_bounds": np.cumsum([0, *map(len, curves)]),
-        "first_steps": first_steps,
+        **pack_curves(curves, len(block.notes)),
     }
 
 

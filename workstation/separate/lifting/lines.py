@@ -66,6 +66,11 @@ def plan_lines(block: Block) -> list[Line]:
     return lines
 
 
+def first_line(notes: tuple[Note, ...], indices: list[int]) -> list[int]:
+    """Those of `indices` that follow one another, with the top note of any chord."""
+    return next(iter(_assign_voices(notes, indices)), [])
+
+
 def _is_in_range(note: Note, block: Block) -> bool:
     inside = min(note.end, len(block.audio) / block.rate) > max(note.start, 0)
     return inside and LOWEST_PITCH <= note.pitch <= HIGHEST_PITCH and bool(to_hertz(note.pitch) < block.rate / 2)

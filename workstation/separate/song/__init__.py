@@ -1,119 +1,126 @@
-"""A song, taken apart in stages: the singer, the drums and the bass, then every other note from what they leave.
+"""A song: sources first, then the notes in each (docs/methods/songs.md).
 
-A stem's stage follows from what it is: drums; a bass guitar; sung, or with a pitch curve; anything else.
+A block that is a mix is split by the network. In a source, drum hits share the kit by `hits`, a sung line or a bass
+line is cut by `solo`, and `harmonic` takes every other note.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
-
-import numpy as np
 
 from workstation.dsp.audio import Audio, Clip, join
-from workstation.music import Note, PitchCurve
+from workstation.formats.packed import pack_audio, unpack_audio
+from workstation.instruments import source_of
+from workstation.music import PitchCurve
 from workstation.separate import harmonic
-from workstation.separate.acoustics import DRY
 from workstation.separate.base import Block, Model, Separation
 from workstation.separate.cutting import Silence, instrument_of
-from workstation.separate.lifting.events import FULL_SCALE, StoredEvents, fit_lines
-from workstation.separate.song import hits
-
-BASS_PROGRAMS = range(32, 40)
-_DRUMS, _BASS, _LEAD, _OTHER = _STAGES = ("drums", "bass", "lead", "other")
+from workstation.separate.lifting.lines import first_line
+from workstation.separate.song import hits, solo
 
 warm_up = harmonic.warm_up
 
 
-def _stage_of(block: Block, note: Note) -> str:
-    instrument = instrument_of(block, note)
-    if instrument.drums:
-        return _DRUMS
-    if instrument.program in BASS_PROGRAMS:
-        return _BASS
-    return _LEAD if note.stem in block.guides or instrument.voice else _OTHER
+def _prefixed(prefix: str, model: Model) -> Model:
+    return {f"{prefix}.{name}": values for name, values in model.items()}
 
 
-class _Stages:
-    """The stages that `model` holds so far. Each is opened when first needed."""
+def _under(prefix: str, model: Model) -> Model:
+    return {name.partition(".")[2]: values for name, values in model.items() if name.startswith(f"{prefix}.")}
 
-    def __init__(self, block: Block, model: Model) -> None:
-        self.block, self.model, self._opened = block, model, dict[str, Separation]()
-        self.stage_of = [_stage_of(block, note) for note in block.notes]
-        self.members = {stage: [at for at, own in enumerate(self.stage_of) if own == stage] for stage in _STAGES}
 
-    def part(self, stage: str, audio: Audio) -> Block:
-        """The block of one stage's notes. A band always holds sound that its notes do not describe."""
-        notes = tuple(self.block.notes[at] for at in self.members[stage])
-        banded = len(notes) < len(self.block.notes)
-        part = replace(self.block, audio=audio, notes=notes, accompanied=self.block.accompanied or banded)
-        # A band never rests, so its room reads as seconds long, and a lifted line would take the band for its tail.
-        return replace(part, acoustics=DRY) if self.members[_DRUMS] and stage != _OTHER else part
+def _line_of(block: Block, source: str) -> list[int]:
+    """The notes that take all of the source that others leave: the bass's, or the singer's with a pitch curve."""
+    stems = list(block.guides) if source == "voice" else sorted({note.stem for note in block.notes})
+    own = [index for index, note in enumerate(block.notes) if note.stem in stems[:1]]
+    return first_line(block.notes, own) if source in ("voice", "bass") else []
 
-    @property
-    def kit(self) -> Audio:
-        return self.model["kit"] * self.model["kit_scale"]
 
-    def without(self, *stages: str) -> Audio:
-        rest = Clip(0, self.block.audio.copy())
-        for stage in stages:
-            self.extract(self.members[stage]).add_to(rest, -1)
-        return rest.audio
+class _PitchedSource:
+    """`fitted` makes the model, from which the other methods cut."""
 
-    @cached_property
-    def others(self) -> Block:
-        return self.part(_OTHER, self.without(_DRUMS, _BASS, _LEAD))
-
-    def _open(self, stage: str) -> Separation:
-        if stage not in self._opened:
-            own = {name.partition(".")[2]: self.model[name] for name in self.model if name.startswith(f"{stage}.")}
-            if stage == _DRUMS:
-                self._opened[stage] = hits.load(self.part(stage, self.kit), own)
-            else:
-                self._opened[stage] = harmonic.load(self.others, own) if stage == _OTHER else StoredEvents(own)
-        return self._opened[stage]
-
-    def _clips(self, indices: Sequence[int]) -> Iterator[Clip]:
-        for stage, members in self.members.items():
-            if own := [members.index(index) for index in indices if self.stage_of[index] == stage]:
-                yield self._open(stage).extract(own)
+    def __init__(self, block: Block, source: str, model: Model | None = None) -> None:
+        self._line = _line_of(block, source)
+        beside = [index for index in range(len(block.notes)) if index not in self._line]
+        chords = _under("harmonic", model) if model is not None else harmonic.fit(block) if beside else {}
+        self._harmonic, rest = harmonic.load(block, chords), Clip(0, block.audio.copy())
+        if beside and self._line:
+            self._harmonic.extract(beside).add_to(rest, -1)
+        alone = replace(block, audio=rest.audio, notes=tuple(block.notes[index] for index in self._line))
+        cuts = solo.fit(alone) if model is None else _under("solo", model)
+        self._solo, self.model = solo.Cuts(alone, cuts), {**_prefixed("harmonic", chords), **_prefixed("solo", cuts)}
+        self._channels = block.audio.shape[1]
 
     def extract(self, indices: Sequence[int]) -> Clip:
-        return join(self._clips(indices), self.block.audio.shape[1])
+        line = self._solo.extract([self._line.index(index) for index in indices if index in self._line])
+        beside = [index for index in indices if index not in self._line]
+        return join([line, self._harmonic.extract(beside)], self._channels) if beside else line
 
     def pitch_curve(self, index: int) -> PitchCurve | None:
-        stage = self.stage_of[index]
-        return self._open(stage).pitch_curve(self.members[stage].index(index))
+        return (
+            self._solo.pitch_curve(self._line.index(index))
+            if index in self._line
+            else self._harmonic.pitch_curve(index)
+        )
+
+
+class _Song:
+    """Each source is opened when first needed."""
+
+    def __init__(self, block: Block, model: Model) -> None:
+        self._block, self._model, self._opened = block, model, dict[str, Separation]()
+        self._source_of = [source_of(instrument_of(block, note)) for note in block.notes]
+        self.members = {
+            source: [index for index, own in enumerate(self._source_of) if own == source]
+            for source in sorted(set(self._source_of))
+        }
+
+    def part(self, source: str) -> Block:
+        """The block of one source. It always holds sound that its notes do not describe."""
+        notes = tuple(self._block.notes[index] for index in self.members[source])
+        guides = {stem: curve for stem, curve in self._block.guides.items() if any(n.stem == stem for n in notes)}
+        return replace(self._block, audio=self._audio(source), notes=notes, guides=guides, accompanied=True)
+
+    def _audio(self, source: str) -> Audio:
+        lifted = _under("audio", self._model)
+        if source in lifted:
+            return unpack_audio(lifted[source])
+        return self._block.audio - sum(map(unpack_audio, lifted.values()))
+
+    def _open(self, source: str) -> Separation:
+        if source not in self._opened:
+            part, own = self.part(source), _under(source, self._model)
+            self._opened[source] = hits.load(part, own) if source == "drums" else _PitchedSource(part, source, own)
+        return self._opened[source]
+
+    def _clips(self, indices: Sequence[int]) -> Iterator[Clip]:
+        for source, members in self.members.items():
+            if own := [members.index(index) for index in indices if self._source_of[index] == source]:
+                yield self._open(source).extract(own)
+
+    def extract(self, indices: Sequence[int]) -> Clip:
+        return join(self._clips(indices), self._block.audio.shape[1])
+
+    def pitch_curve(self, index: int) -> PitchCurve | None:
+        source = self._source_of[index]
+        return self._open(source).pitch_curve(self.members[source].index(index))
 
 
 def fit(block: Block) -> Model:
-    from workstation.separate.lifting import learned
-    from workstation.separate.song.rhythm import apply_mask, from_one_place, predict_masks
-
-    model: dict[str, np.ndarray] = {}
-    stages = _Stages(block, model)
     if not len(block.audio):
-        return model
+        return {}
+    model: dict = {}
+    song, played = _Song(block, model), set(map(source_of, block.instruments.values()))
+    if not (block.isolated and len(played) == 1):
+        from workstation.separate.song.network import split_song  # imports numba, which a render must not wait for
 
-    def keep(stage: str, fitted: Model) -> None:
-        model.update({f"{stage}.{name}": values for name, values in fitted.items()})
-
-    if stages.members[_LEAD]:  # first, since the holes that masks leave would mislead the lifter
-        keep(_LEAD, learned.fit(stages.part(_LEAD, block.audio)))
-    if stages.members[_DRUMS] or stages.members[_BASS]:
-        band = stages.without(_LEAD)
-        drums, bass, *_ = predict_masks(band, block.rate)
-    if stages.members[_DRUMS]:
-        kit = apply_mask(band, block.rate, drums)
-        scale = np.float32(max(np.abs(kit).max() / FULL_SCALE, 1e-30))
-        model.update(kit=np.rint(kit / scale).astype(np.int16), kit_scale=np.array(scale))
-        keep(_DRUMS, hits.fit(stages.part(_DRUMS, stages.kit)))
-    if stages.members[_BASS]:
-        alone = stages.part(_BASS, from_one_place(apply_mask(band, block.rate, bass), block.rate))
-        keep(_BASS, fit_lines(alone, lambda audio, rate, line: audio))
-    if stages.members[_OTHER]:
-        keep(_OTHER, harmonic.fit(stages.others))
+        peak = float(abs(block.audio).max())
+        lifted = {name: pack_audio(audio, peak) for name, audio in split_song(block.audio, block.rate).items()}
+        model.update(_prefixed("audio", {name: audio for name, audio in lifted.items() if name in played}))
+    for source in song.members:
+        part = song.part(source)
+        model.update(_prefixed(source, hits.fit(part) if source == "drums" else _PitchedSource(part, source).model))
     return model
 
 
 def load(block: Block, model: Model) -> Separation:
-    return _Stages(block, model) if len(block.audio) else Silence(block)
+    return _Song(block, model) if len(block.audio) else Silence(block)
