@@ -42,7 +42,7 @@ class Part(NamedTuple):
 
 
 def pick(rng: Generator, options: Sequence[_Option]) -> _Option:
-    return options[rng.integers(len(options))]
+    return options[int(rng.integers(len(options)))]
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:

@@ -48,8 +48,9 @@ class Library(NamedTuple):
 
     def split(self) -> tuple["Library", "Library"]:
         """What is trained on, and what validates. A group with no patch kept out lends its own to validation."""
-        trained = Library(*([one for one in kind if not _is_held_out(one.name)] for kind in self))
-        held = Library(*([one for one in kind if _is_held_out(one.name)] for kind in self))
+        trained, held = (
+            Library._make([one for one in kind if _is_held_out(one.name) == out] for kind in self) for out in (0, 1)
+        )
         groups = {patch.group for patch in held.patches}
         held.patches.extend(patch for patch in trained.patches if patch.group not in groups or patch.name == "drum-kit")
         return trained, held

@@ -68,7 +68,7 @@ def _uneven(rng: Generator, part: Part, seconds: float) -> list[Stroke]:
     """With loose timing and dynamics, and no key sounding twice at once."""
     struck = part.group in STRUCK
     loose, spread = rng.uniform(0.001, 0.01) if struck else rng.uniform(0.008, 0.035), rng.uniform(0.5, 3)
-    swell, played, next_start = rng.normal(0, 0.5) * (part.role == "other"), [], {}
+    swell, played, next_start = rng.normal(0, 0.5) * (part.role == "other"), [], dict[int, float]()
     shifts = {stroke.start: rng.normal(0, loose) for stroke in part.strokes}
     for start, end, key, level in sorted(part.strokes, reverse=True):
         start += rng.normal(0, loose) if struck else shifts[start]
@@ -156,13 +156,14 @@ def _play_sustained(rng: Generator, audio: NDArray, patch: Patch, strokes: list[
             end = max(min(end, after.start - rng.uniform(0.01, 0.07)), (start + end) / 2)
         index = np.argmin(np.abs(patch.keys - key - size - rng.normal(0, 1.5)))
         shift = key - patch.keys[index] + tuning + rng.normal(0, intonation)
-        joined = before is not None and 0 < abs(before.key - key) < 13 and abs(start - before.end) < 0.03
+        leap = before.key - key if before and abs(start - before.end) < 0.03 else 0
+        joined = 0 < abs(leap) < 13
         skipped = rng.uniform(0.1, 0.5) if rng.random() < freedom * (0.7 if joined else 0.2) else 0.0
         length = max(min(end - start, (len(patch.audio[index]) / RATE - skipped) / 2 ** (shift / 12) - 0.3), 0.05)
         attack, release = min(slowness * rng.lognormal(0, 0.5), length / 2), rng.uniform(0.01, 0.04)
         times = np.arange(0, length + 5 * release, _CONTROL_HOP / RATE)
         wave = np.sin(2 * np.pi * rate * times + rng.uniform(0, 6)) * np.minimum(times / rng.uniform(0.02, 0.4), 1)
-        scoop = np.clip(before.key - key, -2, 2) * 0.5 if joined and rng.random() < 0.3 else rng.normal(-0.1, 0.25)
+        scoop = np.clip(leap, -2, 2) * 0.5 if joined and rng.random() < 0.3 else rng.normal(-0.1, 0.25)
         slips = rng.uniform(0.01, 0.06) * wander(rng, times, 0.15) + scoop * np.exp(-times / rng.uniform(0.015, 0.06))
         bend = shift + depth * rng.uniform(0.5, 1.3) * wave + freedom * slips
         shape = rng.uniform(0.03, 0.25) * wander(rng, times, rng.uniform(0.1, 0.4)) + depth * rng.normal(0, 0.6) * wave

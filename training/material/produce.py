@@ -119,7 +119,7 @@ def echoes(rng: Generator, stereo: NDArray) -> NDArray[np.float32]:
     """The repeats of a delay line alone, from side to side or in place."""
     seconds, feedback, spread = log_uniform(rng, 0.08, 0.5), rng.uniform(0.1, 0.55), pick(rng, [0, 0.5, 1])
     dull = filtered(stereo.sum(axis=0), cut("high", 250, 1), cut("low", log_uniform(rng, 2000, 9000), 1))
-    return sum(panned(delayed(dull, seconds * (n + 1)), spread * (-1) ** n) * feedback**n for n in range(3))
+    return np.sum([panned(delayed(dull, seconds * (n + 1)), spread * (-1) ** n) * feedback**n for n in range(3)], 0)
 
 
 class Room:

@@ -149,7 +149,8 @@ def font_patches(font: Path) -> Iterator[Patch]:
             for group, program, notes in plans:
                 slots = (file.read(slot * RATE // 1000, "float32") for _ in notes)
                 audio = [_trimmed(one[:, 0] + one[:, 1]) for one in slots]
-                yield Patch(f"{font.stem}-{group}-{program}", group, *np.array(notes).T, audio, "font")
+                keys, touches = np.array(notes).T
+                yield Patch(f"{font.stem}-{group}-{program}", group, keys, touches, audio, "font")
 
 
 def modelled_patches(rng: Generator, count: int = 8) -> Iterator[Patch]:

@@ -75,7 +75,7 @@ def released(rng: Generator, mono: NDArray) -> NDArray[np.float32]:
 def play(rng: Generator, library: Library, part: Part, seconds: float, tuning: float) -> Take:
     """By all its players, each with a pitch and timing of their own, at its level. The strokes are the first's."""
     takes = [perform(rng, library, part, seconds, tuning) for _ in range(part.players)]
-    audio = sum(at_level(take.audio, rng.normal(0, 2)) for take in takes)
+    audio = np.sum([at_level(take.audio, rng.normal(0, 2)) for take in takes], axis=0)
     if part.group == "distorted" and not takes[0].amplified:
         if rng.random() < 0.5:
             audio = produce.amplified(rng, audio, rng.uniform(0, 30))
@@ -112,7 +112,7 @@ def drummer(rng: Generator, seconds: float) -> Part:
 
 def chamber_music(rng: Generator, seconds: float, keyboard_odds: float = 0.0) -> list[Part]:
     """What people bring with its score: choirs, quartets, sonatas, songs, and perhaps a piano or a guitar alone."""
-    odds = {partial(passages.ensemble, choir_odds=0.42): 0.76, passages.accompanied: 0.24}
+    odds: dict = {partial(passages.ensemble, choir_odds=0.42): 0.76, passages.accompanied: 0.24}
     parts = passages.compose(rng, seconds, odds | {passages.piano: keyboard_odds, passages.guitar: keyboard_odds / 3})
     return parts + [drummer(rng, seconds)] * (not parts[-1].melodic and rng.random() < 0.15)
 
@@ -182,7 +182,7 @@ def lead_mix(rng: Generator, library: Library, seconds: float, *, sung: bool) ->
     if in_band:
         part, *others = _song_parts(rng, seconds, sung=sung)
     else:
-        odds = {passages.solo: 1, passages.accompanied: 1, passages.ensemble: 0.1 if sung else 1.3}
+        odds: dict = {passages.solo: 1, passages.accompanied: 1, passages.ensemble: 0.1 if sung else 1.3}
         part, *others = passages.compose(rng, seconds, odds)
         while (part.group in ("singer", "choir")) != sung:
             part, *others = passages.compose(rng, seconds, odds)

@@ -128,7 +128,7 @@ def recorded_phrase(rng: Generator, singers: Sequence[Singer], seconds: float) -
     singer, speed, count = choose_singer(rng, singers), 2 ** (rng.uniform(-3, 6) / 12), round(seconds * RATE)
     needed = round(count * speed) + 64
     for _ in range(10):  # a leap of over a fifth between two pulses is an error of the tracker
-        first = max(int(pick(rng, singer.syllables)[0] - rng.uniform(0, 0.7) * needed), 0)
+        first = max(int(singer.syllables[rng.integers(len(singer.syllables)), 0] - rng.uniform(0, 0.7) * needed), 0)
         marks = np.searchsorted(singer.marks, first + control_times(seconds) * RATE * speed) - 1
         marks = marks.clip(0, len(singer.marks) - 2)
         pitch = median_filter(to_pitch(RATE * speed / (singer.marks[marks + 1] - singer.marks[marks])), 5)

@@ -34,7 +34,7 @@ class Singer(NamedTuple):
 
 
 def _marks(pulses: NDArray, length: int) -> tuple[NDArray, NDArray]:
-    marks, voiced = [], []
+    marks, voiced = list[int](), list[bool]()
     for pulse, following in pairwise([0, *pulses, length]):
         periodic = pulse > 0 and following - pulse < RATE / _LOWEST_HERTZ
         own = (

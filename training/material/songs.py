@@ -70,7 +70,7 @@ def _drum(rng: Generator, take: Take) -> NDArray[np.float32]:
     audio = at_level(produce.compressed(rng, audio) if rng.random() < 0.5 else audio) * before
     if keys <= {*KICKS, *SNARES}:
         return panned(audio, rng.normal(0, 0.03))
-    return produce.widened(rng, audio, rng.uniform(0, 1)) * panned(np.float32(2**0.5), rng.normal(0, 0.35))
+    return produce.widened(rng, audio, rng.uniform(0, 1)) * panned(np.array(2**0.5, np.float32), rng.normal(0, 0.35))
 
 
 def _instrument(rng: Generator, take: Take, side: float | None = None) -> NDArray[np.float32]:
@@ -117,7 +117,7 @@ def _recorded_tracks(rng: Generator, library: Library, seconds: float) -> dict[s
                 resampled_excerpt(rng, pick(rng, loops), seconds, rng.uniform(-4, 4)).T
                 for _ in range(1 + 2 * (role == "drums"))
             ]
-            tracks[role] = produce.equalised(rng, sum(layers), 3)
+            tracks[role] = produce.equalised(rng, sum(layers[1:], layers[0]), 3)
     if rng.random() < 0.08:
         tracks["lead"] = _voice(rng, speak(rng, library.singers, seconds), "lead")
     if "lead" not in tracks and rng.random() < 0.42:

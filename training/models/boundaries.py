@@ -13,16 +13,10 @@ from training.material import pick, scenes
 from training.material.library import Library
 from training.material.perform import STRUCK
 from training.models import Recipe
+from workstation.align import boundaries as runtime
 from workstation.align.activations import FRAME_RATE, HOP, MARGIN, WINDOW_SIZE
 from workstation.align.bands import RATE, Bands
-from workstation.align.boundaries import (
-    END_DILATIONS,
-    START_DILATIONS,
-    SUMMARY_STEP,
-    TRUNK_DILATIONS,
-    WINDOW,
-    boundary_logits,
-)
+from workstation.align.boundaries import SUMMARY_STEP, WINDOW
 from workstation.align.features import analyse
 from workstation.align.follow import follow
 from workstation.align.lines import find_neighbours
@@ -65,12 +59,12 @@ class BoundaryNetwork(nn.Module):
         self.taps = nn.Linear(len(OWN_TAPS) + len(OTHER_TAPS), PARTIAL_WIDTH)
         self.attention = nn.Linear(_CONSTANTS, PARTIAL_WIDTH)
         self.entry = nn.Linear(PARTIAL_WIDTH + _CURVES, WIDTH)
-        self.trunk = _convolutions(WIDTH, TRUNK_DILATIONS)
+        self.trunk = _convolutions(WIDTH, runtime.TRUNK_DILATIONS)
         self.to_pools, self.from_pools = nn.Linear(WIDTH, POOLED_WIDTH), nn.Linear(2 * POOLED_WIDTH, WIDTH)
         self.summary = nn.Linear(len(range(0, WINDOW, SUMMARY_STEP)) * POOLED_WIDTH, WIDTH + END_WIDTH)
-        self.start_head, self.start = _convolutions(WIDTH, START_DILATIONS), nn.Linear(WIDTH, 1)
+        self.start_head, self.start = _convolutions(WIDTH, runtime.START_DILATIONS), nn.Linear(WIDTH, 1)
         self.to_ends = nn.Linear(WIDTH, END_WIDTH)
-        self.end_head, self.end = _convolutions(END_WIDTH, END_DILATIONS), nn.Linear(END_WIDTH, 1)
+        self.end_head, self.end = _convolutions(END_WIDTH, runtime.END_DILATIONS), nn.Linear(END_WIDTH, 1)
 
     def forward(self, frames: NoteFrames) -> tuple[Tensor, Tensor]:
         """The logits of starts, shaped (notes, 2 * MARGIN + 1), and of ends, shaped (rows,)."""
@@ -164,7 +158,7 @@ def _figures(network: nn.Module, blocks: Sequence[EdgeBlock]) -> dict[str, float
 
 def _both_runtimes(network: nn.Module, layers: Layers, block: EdgeBlock) -> tuple[Sequence, Sequence]:
     frames = block.frames._replace(levels=block.frames.levels.astype(np.float32))
-    return [part.numpy() for part in network(frames)], boundary_logits(frames, layers)
+    return [part.numpy() for part in network(frames)], runtime.boundary_logits(frames, layers)
 
 
 RECIPE = Recipe(

@@ -171,8 +171,10 @@ def _excerpts(block: Block, sources: NDArray, source_of: Sequence[int], tilt: fl
         return
     events = Events(block, {**model, "variances": np.zeros(given.log_variance.shape, np.uint8)})
     source = np.array([*source_of, len(sources)])[model["owner"]]  # the last source is the residual
-    mixture, *true = (events.stft.forward(audio)[..., :TOP_BINS] / model["scale"] for audio in (block.audio, *sources))
-    true, frames = np.array(true), range(mixture.shape[1])
+    spectra = (
+        np.array([events.stft.forward(audio)[..., :TOP_BINS] for audio in (block.audio, *sources)]) / model["scale"]
+    )
+    mixture, true, frames = spectra[0], spectra[1:], range(spectra.shape[2])
     backing = model["backing_gains"] @ model["backing_templates"]
     floor = backing + events.broadband(np.arange(len(source)), frames)
     background = np.array(

@@ -145,7 +145,7 @@ class Song:
             if bar % 2 == 0 or rng.random() >= held:
                 changes.append(bar * self.meter - 0.5 * (rng.random() < pushed * (0.4 + bar % 2) / 1.4))
             if held < 0.5 and rng.random() < split:
-                inner = [[2], [2], [2], [3], [1, 2, 3], [2, 3]] if classical else [[2], [2], [2], [1.5], [3]]
+                inner: list = [[2], [2], [2], [3], [1, 2, 3], [2, 3]] if classical else [[2], [2], [2], [1.5], [3]]
                 changes += [bar * self.meter + beat for beat in pick(self.rng, inner) if beat < self.meter]
         return np.array(changes), np.cumsum(rng.choice([1, 2, 3, 3, 3, 4, 4, 5, 6], len(changes))) % 7
 
@@ -202,7 +202,7 @@ class Song:
             onsets = self.rhythm(pick(self.rng, patterns), at_changes=follows)
             notes = self._notes(onsets, [[pick(self.rng, keys)]] * len(onsets))
             lines += [Line("drums", "drums", level + rng.normal(decibels, 3), notes)] * (rng.random() < 0.92)
-        fills = []
+        fills: list = []
         for line in np.arange(4, self.bars, 4) * self.meter:
             onsets = np.arange(
                 line - pick(self.rng, [0, 0, 0, 1, 1, 2]), line, 0.5 if self.swung else pick(self.rng, [0.25, 0.5])
@@ -227,7 +227,7 @@ class Song:
 
     def _chords(self, group: str, pattern: str, decibels: float) -> Line:
         rng, chop, distorted = self.rng, pattern[0] == ".", group == "distorted"
-        onsets, low = self.rhythm(pattern, at_changes=not chop and rng.random() < 0.6), rng.integers(45, 62)
+        onsets, low = self.rhythm(pattern, at_changes=not chop and rng.random() < 0.6), int(rng.integers(45, 62))
         shape = (
             pick(rng, [[0, 4], [0, 4, 7]])
             if distorted
@@ -297,7 +297,7 @@ class Song:
                 )
                 for step in rng.permutation([0, 0, 2, 2, -2, -3, 4, 7, -7])[: rng.integers(1, 4)]
             ]
-        onsets, low = self.rhythm(WHOLE, at_changes=True), rng.integers(50, 62)
+        onsets, low = self.rhythm(WHOLE, at_changes=True), int(rng.integers(50, 62))
         voices = [self._notes(onsets, [[self.pitch(at, step, low)] for at in onsets]) for step in (0, 2, 4)]
         return [Line("singer", "backing", lead.decibels + rng.normal(-10, 3), notes) for notes in voices]
 

@@ -75,7 +75,7 @@ class Harmony:
     def chords_struck(self, low: int, high: int, most: int, *, strum: float = 0.0) -> list[Stroke]:
         rng, strokes = self.rng, []
         step = max(self.beat * rng.choice([1 / 3, 0.5, 0.5, 1, 1, 2]), 0.14)
-        hold, again, voicing = rng.choice([0.4, 0.8, 0.97, 0.97]), rng.choice([0, 0.8, 1]), []
+        hold, again, voicing = rng.choice([0.4, 0.8, 0.97, 0.97]), rng.choice([0, 0.8, 1]), list[int]()
         times = [time for time in self.times(step) if rng.random() < 0.85]
         for time, following in zip(times, [*times[1:], self.seconds], strict=False):
             keys = self.keys(time, low, high)
@@ -90,7 +90,9 @@ class Harmony:
     def chords_broken(self, low: int, high: int) -> list[Stroke]:
         rng = self.rng
         step, ring = max(self.beat * rng.choice([0.25, 1 / 3, 0.5, 0.5]), 0.09), rng.choice([0.7, 1.05, 1.3, 2, 4])
-        figure = [[0, 2, 1, 2], [0, 1, 2, 3, 2, 1], [0, 3], [0, 2, 3, 4, 5, 4], rng.integers(0, 6, 8)][rng.integers(5)]
+        figure = pick(
+            rng, [[0, 2, 1, 2], [0, 1, 2, 3, 2, 1], [0, 3], [0, 2, 3, 4, 5, 4], rng.integers(0, 6, 8).tolist()]
+        )
         strokes = []
         for count, time in enumerate(self.times(step)):
             keys = self.keys(time, low, high)
@@ -168,7 +170,7 @@ def piano(rng: Generator, harmony: Harmony) -> list[Part]:
 def guitar(rng: Generator, harmony: Harmony) -> list[Part]:
     low, style = int(rng.integers(40, 54)), rng.random()
     if style < 0.55:
-        strokes = harmony.chords_struck(low, low + 24, rng.integers(3, 7), strum=rng.choice([0.002, 0.008, 0.018]))
+        strokes = harmony.chords_struck(low, low + 24, int(rng.integers(3, 7)), strum=rng.choice([0.002, 0.008, 0.018]))
     elif style < 0.75:
         strokes = harmony.chords_broken(low, low + 26)
     else:
@@ -190,7 +192,8 @@ def ensemble(rng: Generator, harmony: Harmony, choir_odds: float = 0.12) -> list
     players = pick(rng, {"singer": [1, 1, 2, 3, 4], "bowed": [1, 1, 1, 1, 3]}.get(groups[0], [1]))
     centres = rng.uniform(65, 72 if choir else 80) - rng.uniform(4, 7 if choir else 9) * np.arange(count)
     centres[-1] -= rng.uniform(0, 6)
-    free, together, balance, parts = rng.random() < 0.4 - 0.3 * choir, rng.random() < 0.6, rng.uniform(1, 4), []
+    free, together, balance = rng.random() < 0.4 - 0.3 * choir, rng.random() < 0.6, rng.uniform(1, 4)
+    parts: list[Part] = []
     for centre in np.maximum(centres, 43 if choir else 34):
         lowest = len(parts) == count - 1
         strokes = harmony.line(centre, 26, 100) if free else harmony.voice(centre, together=together, lowest=lowest)
