@@ -163,7 +163,7 @@ class Router:
         kinds = {stem: _KINDS.get(stem) for stem in paths}
         files = {stem: f"{given_stems.STEMS_FOLDER}/{path.name}" for stem, path in paths.items()}
         known = self._scored(recording, request.score) if request.score else self._unscored(recording)
-        scored, sources, within = known.performance, dict(files), {}
+        scored, sources, within = known.performance, dict(files), dict[str, str]()
         stems = [part for part in scored.instruments if part != scored.backing]
         for part in stems:
             # A score of one line is the tune, whatever instrument it names.

@@ -77,6 +77,7 @@ def _transcribe(part: AudioPart, context: Context) -> Transcription:
     if kind == "bass":
         return polyphony.transcription_of([polyphony.bass_line(survey)], survey)
     survey = survey if kind == "band" else survey._replace(hits=[])
+    singer: Transcription | None
     if kind == "voice":
         lead = part.found or find_melody(mono)
         singer = polyphony.as_sung(lead, [note for note in lead.notes if _audible(note, energy, context.mix_energy)])

@@ -70,7 +70,7 @@ def _song_parts(
     The network finds a bass in a piano's left hand, and a voice in a saxophone. With no drummer, the notes must agree.
     """
     voice, bass, drums = (EstimatedSource(estimate, name) for name in ("voice", "bass", "drums"))
-    parts, sung = {}, read_mono(voice, RATE)
+    parts, sung = dict[str, AudioPart](), read_mono(voice, RATE)
     if _is_present(sung, energy):
         singer = None if survey.hits else polyphony.find_singer(sung, survey, progress)
         parts |= {MELODY: AudioPart(voice, "voice", singer)} if singer or survey.hits else {}

@@ -85,8 +85,8 @@ def new(
     for message in project.messages:
         say(message)
     counts = Counter(note.stem for note in project.notes())
-    stems = f" ({', '.join(f'{stem} {count}' for stem, count in counts.items())})" * (len(counts) > 1)
-    say(f"Made {project.path} with {counts.total():,} notes{stems}. Next: remix edit {shlex.quote(str(output))}")
+    counted = f" ({', '.join(f'{stem} {count}' for stem, count in counts.items())})" * (len(counts) > 1)
+    say(f"Made {project.path} with {counts.total():,} notes{counted}. Next: remix edit {shlex.quote(str(output))}")
 
 
 def _voices(text: str) -> int | Literal["all"]:

@@ -28,7 +28,7 @@ def song_stft(rate: int) -> Stft:
 def mid_side(spectra: Spectra) -> Spectra:
     """From one or two channels, and back from two: the transform is its own inverse."""
     left, right = spectra[..., 0, :, :], spectra[..., -1, :, :]
-    return np.stack([left + right, left - right], axis=-3) * np.float32(0.5**0.5)
+    return np.multiply(np.stack([left + right, left - right], axis=-3), np.float32(0.5**0.5), dtype=np.complex64)
 
 
 @compiled
