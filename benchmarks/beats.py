@@ -1,6 +1,6 @@
 """Beats and bars without a score: accuracy, the steadiness of the tempo, and speed.
 
-    python benchmarks/beats.py --data DIR [--each]
+    python benchmarks/beats.py --data DIR [--each] [--notes]
 
 F is mir_eval's, within 70 ms and without the first 5 s. `beats/*` holds `recording.flac` and `beats.csv`: seconds, and
 the beat's number in its bar. The pieces with a score take their bars from it and their times from `truth.csv`.
@@ -20,6 +20,7 @@ from workstation.formats.audio import read_mono
 from workstation.formats.score import read_score
 from workstation.transcribe.beats import find_beats
 from workstation.transcribe.f0gram import RATE
+from workstation.transcribe.polyphony import arrange, survey
 
 Case = tuple[str, Path, np.ndarray, np.ndarray]
 """Its group, its folder, and the true beats and downbeats."""
@@ -45,14 +46,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--each", action="store_true", help="print every recording's figures")
+    parser.add_argument("--notes", action="store_true", help="find all notes first, as `--voices all` does")
     args = parser.parse_args()
     figures, spent, length = defaultdict(list), 0.0, 0.0
     for group, case, beats, downbeats in cases(args.data):
-        mono, started = read_mono(next(case.glob("recording.*")), RATE), time.process_time()
-        found = find_beats(mono)
+        mono = read_mono(next(case.glob("recording.*")), RATE)
+        notes, started = arrange(survey(mono)).notes if args.notes else (), time.process_time()
+        found = find_beats(mono, notes=notes)
         spent, length = spent + time.process_time() - started, length + len(mono) / RATE
         meter = (round(len(beats) / len(downbeats)), 4)
-        told = find_beats(mono, tempo=round(60 / np.median(np.diff(beats))), meter=meter)
+        told = find_beats(mono, notes=notes, tempo=round(60 / np.median(np.diff(beats))), meter=meter)
         for name, own in ((group, found), (f"{group}, given tempo and meter", told)):
             tempi = 1 + np.count_nonzero(np.abs(np.diff(own.times, 2)) > 1e-6)
             row = f_measure(beats, own.times), f_measure(downbeats, own.times[own.places == 0]), 100 * (tempi == 1)

@@ -114,3 +114,22 @@ def test_a_steady_song_is_exported_at_a_steady_tempo(song):
     tempi = [mido.tempo2bpm(one.tempo) for one in mido.MidiFile(song / "out.mid") if one.type == "set_tempo"]
     assert len(tempi) <= 2
     assert tempi == pytest.approx([120] * len(tempi), rel=0.02)
+
+
+def test_lines_by_hand_keep_sections_and_edits_on_their_music(song, tmp_path, capsys):
+    project = workstation.open(song)
+    project.set_section("end", "2")
+    project.save()
+    for wrong, message in [
+        ({"remove": 1.05}, "no line at 1.05 s"),
+        ({"beats": [99]}, "lasts"),
+        ({"from_bar": 2}, "meter"),
+    ]:
+        with pytest.raises(RemixError, match=message):
+            workstation.set_bars(song, **wrong)
+    before = shutil.copytree(song, tmp_path / "before")
+    assert run(["bars", str(song), "--meter", "2/4", "--from-bar", "1", "--beat", "7.3"]) == 0
+    assert saved(song) == (2, 4, 0.8, 1.8) and workstation.open(song).sections == [("end", "3-4")]
+    assert {"bar 0: in 2/4 from here", "bar 2: a new bar line at 0:01.80"} <= {*workstation.diff(before, song)}
+    workstation.set_bars(song, meter="4/4", from_bar=1, bar_lines=[1.32], fill=True)
+    assert 3.3 in np.round([beat.time for beat in bars.lines_of(Session(song).plan.remix.performance).beats], 1)

@@ -2,7 +2,9 @@
 
 import pytest
 
+from tests.helpers import RATE
 from tests.tui.helpers import editing, in_loop
+from workstation.editing.session import Session
 
 
 @in_loop
@@ -25,3 +27,33 @@ async def test_a_scores_bars_are_left_to_its_anchors(duet):
         await user.command("halve the beat")
         assert "These bars are the score's" in user.screen()
         assert not user.state.dirty
+
+
+@in_loop
+async def test_lines_are_dragged_tapped_and_filled_in(duet):
+    duet.write_text("".join(line for line in duet.read_text().splitlines(True) if not line.startswith("score:")))
+
+    def lines():
+        return user.state.table.lines.bars.round(1).tolist()
+
+    async with editing(duet, size=(80, 24)) as user:
+        await user.press("F", "ctrl+l")
+        await user.drag(user.cell(2, 60), user.cell(2.45, 60))
+        assert lines() == [0, 2.5, 4, 6], "it snaps to the note"
+        await user.press(",", "w", "x")
+        assert lines() == [0, 2, 6] and "@2" in user.screen()
+        await user.press("u", "u", "u", "home", "space")
+        for count in range(7):
+            await user.hear(RATE // 2)
+            await user.press("123"[count % 3])
+        assert "7 taps" in user.screen() and not user.state.dirty
+        await user.press("space")
+        await user.until(lambda: "Took 7 taps" in user.screen())
+        await user.press("enter")
+        assert lines() == [0.5, 2, 3.5, 5] and "1 3/4" in user.screen()
+        await user.press("m")
+        await user.fill(meter="2/4", from_bar="4")
+        await user.press("escape", "right", "ctrl+s")
+        assert user.selected, "the keys are the notes' again"
+    assert "{bar: 1, beat: 2, time: " in duet.with_name("notes.yaml").read_text()
+    assert [bar.meter[0] for bar in Session(duet).plan.remix.performance.grid.bars][:4] == [3, 3, 3, 2]

@@ -62,6 +62,12 @@ def test_without_colour(snap_compare, duet, monkeypatch):
     assert snap_compare(RemixApp(duet, opener=HandCranked), run_before=user_who_presses(EDITS))
 
 
+def test_bar_lines(snap_compare, duet):
+    duet.write_text(duet.read_text().replace("score: duet.mid\n", ""))
+    keys = ["F", "ctrl+l", "w", "right", "1"]
+    assert snap_compare(RemixApp(duet, opener=HandCranked), run_before=user_who_presses(keys))
+
+
 def test_start_screen(snap_compare, duet, monkeypatch):
     monkeypatch.chdir(duet.parent.parent)
     assert snap_compare(RemixApp(None), terminal_size=(100, 32))

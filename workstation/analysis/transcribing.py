@@ -49,7 +49,7 @@ def notes_from_sound(recording: Recording, cache: Cache, *, jobs: int, progress:
         notes=_timed_in_a_hall(mono, found, jobs),
         instruments=found.instruments or {MELODY: Instrument()},
         method=DEFAULT_WITH_SCORE,
-        grid=find_grid(mono, RATE) if found.notes else None,
+        grid=find_grid(mono, RATE, notes=found.notes) if found.notes else None,
         tuning=round(found.tuning, 1),
         key=guess_key(note for note in found.notes if not found.instruments[note.stem].drums),
     )

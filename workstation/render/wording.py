@@ -13,6 +13,7 @@ from workstation.project.keys import rules_of
 from workstation.project.performance import Performance, StemFile
 from workstation.project.settings import EDIT_KEYS
 from workstation.project.splice import emit
+from workstation.render.bar_wording import anchor_differences, grid_differences
 from workstation.render.placement import PLACED_KEYS, Placement
 from workstation.render.plan import Plan
 
@@ -156,16 +157,11 @@ def note_differences(old: Performance, new: Performance) -> list[str]:
     if old.fingerprint != new.fingerprint:
         lines.append("notes: of another recording")
     lines += _track_differences(old, new)
-    for word, anchors in (
-        ("set", set(new.anchors) - set(old.anchors)),
-        ("removed", set(old.anchors) - set(new.anchors)),
-    ):
-        lines += (f"bar {anchor.bar}: anchor at {units.write_clock(anchor.time)} {word}" for anchor in sorted(anchors))
+    lines += anchor_differences(old.anchors, new.anchors, scored=bool(new.alignment_file))
     lines += _keys("section ", _sections(old), _sections(new))
     if old.key_changes != new.key_changes:
         lines.append("notes: the key changes differ")
-    if old.grid != new.grid:
-        lines.append("notes: the bars lie differently")
+    lines += grid_differences(old.grid, new.grid)
     changes = [(note, "added to the notes") for note in new.notes if note.id not in old.index]
     retimed = []
     for was, now in ((old.note(note.id), note) for note in new.notes if note.id in old.index):

@@ -18,7 +18,7 @@ from workstation.editing.note_table import Targets
 from workstation.tui.state import State
 
 Action = Callable[..., Awaitable[None] | None]
-Place = Literal["anywhere", "roll", "pen", "form", "level", "mixer", "edits"]
+Place = Literal["anywhere", "roll", "pen", "bars", "form", "level", "mixer", "edits"]
 
 _EITHER = re.compile(r"\{(.*?)\|(.*?)\}")
 
@@ -34,7 +34,7 @@ class Command(NamedTuple):
     title: str
     action: Action
     place: Place = "anywhere"
-    """The panel that must have the focus for the keys to work. `pen` is the roll while it has a pen."""
+    """The panel that must have the focus for the keys to work. `pen` and `bars` are the roll with that tool."""
     mode: Literal["edit", "correct", "both"] = "both"
     instant: bool = False
     """Changes nothing in the project, so it need not wait for a slow command as the others do."""

@@ -5,14 +5,15 @@ from functools import partial
 import numpy as np
 from textual.geometry import Offset
 
+from workstation.editing import bars
 from workstation.editing.describing import signed
 from workstation.editing.shaping import pull_shape
 from workstation.music import PitchCurve
-from workstation.tui.commands import correcting, editing, melody, tuning
+from workstation.tui.commands import bar_lines, correcting, editing, melody, tuning
 from workstation.tui.runner import Runner
-from workstation.tui.state import Box, Pen, Shift, State
+from workstation.tui.state import BAR_TOOL, Box, Pen, Shift, State
 from workstation.tui.strokes import curve_of
-from workstation.units import Duration
+from workstation.units import Duration, write_clock
 
 _SHORTEST_SECONDS = 0.03
 _FINE_SCALE = 8
@@ -64,6 +65,8 @@ class Drag:
 
 def begin_drag(state: State, runner: Runner, place: Offset, *, adding: bool) -> Drag:
     view = state.view
+    if state.tool == BAR_TOOL:
+        return LineDrag(state, runner, place)
     if state.tool in ("draw", "redraw", "erase"):
         return _Stroke(state, runner, place)
     if state.tool == "bend":
@@ -235,3 +238,37 @@ class _Pull(Drag):
             self.runner.perform(partial(tuning.pull, time=self.time, semitones=self.semitones))
         else:
             self.state.stroke = None
+
+
+class LineDrag(Drag):
+    """Moves a beat or a bar line, onto the nearest notes unless it is `free`. A click moves the playhead."""
+
+    def __init__(self, state: State, runner: Runner, origin: Offset) -> None:
+        super().__init__(state, runner, origin)
+        lines, self.free = bars.lines_of(state.table.performance), False
+        near = [
+            (abs(self.view.column_of(one.time) - origin.x), not one.starts_bar, at)
+            for at, one in enumerate(lines.beats)
+        ]
+        away, _, index = min(near, default=(np.inf, True, 0))
+        self.line = lines.beats[index] if away <= 1 else None
+        self.reach = lines.reach(index) if self.line else (0.0, 0.0)
+
+    def follow(self, place: Offset, time: float, free: bool) -> None:
+        if self.line and place.x != self.origin.x:
+            self.state.dragged_line, self.free = float(np.clip(self.line.time + time - self.time, *self.reach)), free
+            self.state.message = write_clock(self.state.dragged_line)
+        else:
+            self.state.dragged_line = None
+
+    def drop(self) -> None:
+        if self.line is None or (to := self.state.dragged_line) is None:
+            self.runner.perform(lambda transport: transport.seek(self.line.time if self.line else self.time))
+        else:
+            within = 0 if self.free else max(self.view.step, bars.SNAP_SECONDS)
+            move = partial(bars.move_line, line=self.line.time, to=to, within=within)
+            self.runner.perform(partial(bar_lines.change_line, change=move))
+
+    def double_click(self) -> None:
+        """Add a beat; make a beat a bar line; or remove a bar line."""
+        self.runner.run("lines_beat" if not self.line else "lines_remove" if self.line.starts_bar else "lines_bar")

@@ -20,6 +20,7 @@ from workstation.playback.device import Opener
 from workstation.playback.mixes import PlayableMix
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command
+from workstation.tui.commands.bar_lines import apply_taps
 from workstation.tui.dialogs.base import Dialog, error_text, safely
 from workstation.tui.help import Help, Palette
 from workstation.tui.interface import Panel
@@ -144,7 +145,7 @@ class Editor(Screen[bool], inherit_bindings=False):
     def _command_for(self, event: events.Key) -> Command | None:
         typed = event.is_printable and event.key != "space" and "alt+" not in event.key
         key = event.character if typed and event.character else event.key
-        return self.keymap.find(key, "pen" if self.state.pen and self.place == "roll" else self.place, self.state.mode)
+        return self.keymap.find(key, self.state.tool_place if self.place == "roll" else self.place, self.state.mode)
 
     def _next_key(self) -> Awaitable[None] | None:
         if self._typed and self.app.screen is self and (command := self._command_for(self._typed.popleft())):
@@ -244,6 +245,9 @@ class Editor(Screen[bool], inherit_bindings=False):
     def _tick(self) -> None:
         state, player = self.state, self.transport.player
         self.transport.tick(held=self.app.mouse_captured is not None)
+        if state.taps and not player.playing:
+            taps, state.taps = state.taps, []
+            self.runner.perform(partial(apply_taps, taps=taps))
         self.mixer.show_levels(player.take_levels())
         if (shown := (state.view.column_of(state.playhead), player.playing)) != self._shown:
             self._shown = shown

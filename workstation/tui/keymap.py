@@ -7,6 +7,7 @@ from workstation.editing.preferences import read_own_keys
 from workstation.tui.command import Command
 from workstation.tui.commands import (
     arranging,
+    bar_lines,
     bars,
     correcting,
     editing,
@@ -36,7 +37,7 @@ TOPICS = {
     "Levels and fades": levels.COMMANDS,
     "List of edits": mixing.LINE_COMMANDS,
     "Correct": correcting.COMMANDS,
-    "Bars": bars.COMMANDS,
+    "Bars": [*bars.COMMANDS, *bar_lines.COMMANDS],
     "Pitch curve": melody.COMMANDS,
     "View": [*viewing.COMMANDS, *parts.COMMANDS],
     "Files and help": files.COMMANDS,
@@ -62,7 +63,7 @@ class Keymap:
 
     def find(self, key: str, place: str, mode: str) -> Command | None:
         """The panel's own command first. One of the other mode comes last, so that the user can be told."""
-        places = [place, *["roll"] * (place == "pen"), "anywhere"]
+        places = [place, *["roll"] * (place in ("pen", "bars")), "anywhere"]
         found = (one for one in COMMANDS.values() if key in self.keys[one.name] and one.place in places)
         return min(found, key=lambda one: (one.mode not in (mode, "both"), places.index(one.place)), default=None)
 

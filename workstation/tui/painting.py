@@ -1,10 +1,13 @@
 """Painting the piano roll and its keyboard."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.editing.bars import lines_of
 from workstation.music import pitch_name
 from workstation.tui import colours
 from workstation.tui.canvas import Canvas
@@ -12,7 +15,7 @@ from workstation.tui.colours import blend
 from workstation.tui.labels import paint_labels
 from workstation.tui.pitch_painting import paint_curves, paint_loudness
 from workstation.tui.sight import Sight, placed
-from workstation.tui.state import Box, State
+from workstation.tui.state import BAR_TOOL, Box, State
 from workstation.tui.view import View
 
 KEYBOARD_WIDTH = 5
@@ -38,6 +41,8 @@ def paint_roll(state: State) -> Canvas:
     if state.box:
         _box(canvas, view, state.box, state.plain)
     paint_playhead(canvas, state)
+    if state.tool == BAR_TOOL:
+        _lines_by_hand(canvas, state)
     _origins(canvas, state)
     sight = Sight(state)
     flawed = _unfixed_mistakes(state)
@@ -125,6 +130,24 @@ def paint_grid(canvas: Canvas, state: State) -> None:
         canvas.put(slice(None), beats, "▏", colours.BEAT_LINE)
     if len(bars) * _BAR_COLUMNS <= view.columns:
         canvas.put(slice(None), bars, "▏", colours.BAR_LINE)
+
+
+def _lines_by_hand(canvas: Canvas, state: State) -> None:
+    """Every line, bright enough to be taken hold of. Those that were set by hand, and taps, have a colour."""
+    view, lines = state.view, lines_of(state.table.performance)
+    seen = lines.beats[
+        slice(*(bisect_left(lines.beats, at, key=attrgetter("time")) for at in (view.time_at(-1), view.end)))
+    ]
+    crowded = 2 * len(seen) > view.columns
+    marks = [(one.time, one.starts_bar, colours.CORRECTING if one.fixed else colours.QUIET) for one in seen]
+    marks = [mark for mark in marks if mark[1] or not crowded] + [(*tap, colours.EDITED) for tap in state.taps]
+    marks += [(state.dragged_line, True, colours.WHITE)] if state.dragged_line is not None else []
+    for time, starts_bar, ink in marks:
+        if 0 <= (column := view.column_of(time)) < view.columns:
+            rows = slice(None, None, 1 if starts_bar else 2)
+            canvas.put(
+                rows, column, "▎" if starts_bar else "▏", ink if starts_bar else blend(ink, colours.WHITE_LANE, 0.4)
+            )
 
 
 def _box(canvas: Canvas, view: View, box: Box, plain: bool) -> None:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.editing.bars import Tap
 from workstation.editing.correcting import Mismatches
 from workstation.editing.form_chart import FormChart
 from workstation.editing.levels import SAME_SECONDS, WHOLE_MIX, LevelPoint
@@ -18,6 +19,7 @@ from workstation.tui.colours import stem_colours
 from workstation.tui.view import View
 from workstation.units import Duration
 
+BAR_TOOL = "bar lines"
 BEAT_STEPS = {
     "1 bar": Duration(bars=1),
     "1 beat": Duration(beats=1),
@@ -123,6 +125,10 @@ class State:
     pitches: Pitches = field(default_factory=Pitches)
     pen: Pen | None = None
     """Where the keys draw or bend the pitch."""
+    taps: list[Tap] = field(default_factory=list)
+    """They take effect when the music stops."""
+    dragged_line: float | None = None
+    """Where a beat or a bar line would be dropped."""
     part: str | None = None
     """The only stem whose notes can be selected."""
     others_hidden: bool = False
@@ -151,8 +157,14 @@ class State:
         names = list(self.table.plan.faders)
         return names[min(self.cursors["mixer"], len(names) - 1)]
 
+    @property
+    def tool_place(self) -> Literal["roll", "pen", "bars"]:
+        """Whose keys come first while the roll has the focus."""
+        return "bars" if self.tool == BAR_TOOL else "pen" if self.pen else "roll"
+
     def end_drag(self) -> None:
         self.dragging, self.shift, self.box, self.stroke = False, None, None, None
+        self.dragged_line = None
 
     def take_tool(self, tool: str) -> None:
         self.tool, self.pen, self.stroke = tool, None, None

@@ -92,3 +92,11 @@ def rhythm_features(mono: NDArray, frames: range) -> NDArray[np.float32]:
     inside = range(margin, margin + len(frames))
     bands, semitones = (_filtered(piece, inside, *one) for one in zip((_SHORT, _LONG), _banks(), strict=True))
     return np.hstack([*_accents(bands), *_notes_and_harmony(semitones)], dtype=np.float32)
+
+
+def onset_cues(features: NDArray) -> NDArray[np.float32]:
+    """Shaped (4, frames): the spectral flux, the new notes, those of them that last, and the low ones of those."""
+    bands = _FILTERS // _FILTERS_IN_BAND
+    new, lasting = np.split(features[:, 2 * bands : 2 * bands + 2 * _REGISTERS] + 0.5, 2, axis=1)
+    flux = features[:, bands : 2 * bands]
+    return np.array([flux.mean(axis=1), new.mean(axis=1), lasting.sum(axis=1), lasting[:, :2].sum(axis=1)])

@@ -16,8 +16,8 @@ from workstation.transcribe.f0gram import FRAME_SECONDS
 
 SLOWEST, FASTEST = 55, 215  # beats a minute: the usual range of such trackers
 
-_TEMPO_STIFFNESS = 100.0  # chosen on the songs of benchmarks/beats.py, where 60 to 160 score alike
-_BEAT_BONUS = 1.0  # chosen on those songs, where 0.5 to 1.5 score alike
+TEMPO_STIFFNESS = 100.0  # chosen on the songs of benchmarks/beats.py, where 60 to 160 score alike
+BEAT_BONUS = 1.0  # chosen on those songs, where 0.5 to 1.5 score alike
 _FREE_FRAMES = 0.7  # whole frames cannot hold a steady tempo, so a change of one is nearly free
 _EARLY_SECONDS = 0.007  # measured on clicks: the sampled notes that the network was trained on sound late
 # Set by hand.
@@ -28,31 +28,57 @@ _TRIPLE_COST = 0.1
 
 
 def track_beats(logits: NDArray, slowest: float = SLOWEST, fastest: float = FASTEST) -> NDArray[np.intp]:
-    """The frames of the beats, by Viterbi decoding of a semi-Markov model whose state is the period (eq. 15)."""
-    periods = np.arange(int(60 / fastest / FRAME_SECONDS), int(60 / slowest / FRAME_SECONDS) + 2)
-    count, states, longest = len(logits), np.arange(len(periods)), periods[-1]
+    """The frames of the beats, at a tempo that is nearly steady (eq. 15)."""
+    periods = periods_between(slowest, fastest)
+    return decode_beats(logits[:, None] + BEAT_BONUS, periods, TEMPO_STIFFNESS * tempo_changes(periods))[0]
+
+
+def periods_between(slowest: float, fastest: float) -> NDArray[np.intp]:
+    """In frames, for tempi in beats a minute."""
+    return np.arange(max(int(60 / fastest / FRAME_SECONDS), 1), int(60 / slowest / FRAME_SECONDS) + 2)
+
+
+def tempo_changes(periods: NDArray) -> NDArray[np.float32]:
+    """From each period to each other, as a share of both."""
     change = np.maximum(np.abs(periods[:, None] - periods) - _FREE_FRAMES, 0) / np.sqrt(periods[:, None] * periods)
-    costs = (_TEMPO_STIFFNESS * change).astype(np.float32)
-    gains = logits + _BEAT_BONUS
-    # `leaving[t, p]`: the best total up to a beat at t, less the cost of going on with period p. Old rows are reused.
-    leaving = np.zeros((2 * longest, len(periods)))
-    came_from = np.zeros((count, len(periods)), np.uint8)
-    best: tuple[float, int, int] = (-np.inf, 0, 0)
+    return change.astype(np.float32)
+
+
+def decode_beats(
+    gains: NDArray, periods: NDArray, costs: NDArray, span_gains: NDArray | None = None
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The beats' frames and places, by Viterbi decoding of a semi-Markov model whose state is the period and the place.
+
+    `gains[t, k]` is that of a beat at frame t in place k of its bar, `costs[q, p]` that of period q after period p, and
+    `span_gains[t, p]` that of a beat at t which comes p after the last.
+    """
+    (count, places), states, longest = gains.shape, np.arange(len(periods)), periods[-1]
+    # `leaving[t, p, k]`: the best total up to a beat at t, less the cost of going on with period p to place k.
+    # Old rows are reused.
+    leaving = np.zeros((2 * longest, len(periods), places))
+    came_from = np.zeros((count, places, len(periods)), np.min_scalar_type(len(periods)))
+    best: tuple[float, int, int, int] = (-np.inf, 0, 0, 0)
     # No frame depends on one less than the shortest period before it, so that many are done at once.
     for start in range(0, count, periods[0]):
         frames = np.arange(start, min(start + periods[0], count))
-        totals = leaving[(frames[:, None] - periods) % len(leaving), states] + gains[frames, None]
-        options = totals[:, None] - costs
-        came_from[frames], leaving[frames % len(leaving)] = options.argmax(axis=2), options.max(axis=2)
+        totals = leaving[(frames[:, None] - periods) % len(leaving), states].swapaxes(1, 2) + gains[frames, :, None]
+        if span_gains is not None:
+            totals += span_gains[frames, None]
+        top = totals.max(axis=2, keepdims=True)
+        options = (totals - top).astype(np.float32)[:, :, None] - costs
+        came_from[frames] = chosen = options.argmax(axis=3)
+        onward = top + np.take_along_axis(options, chosen[..., None], axis=3)[..., 0]
+        leaving[frames % len(leaving)] = np.roll(onward, 1, axis=1).swapaxes(1, 2)
         if start + periods[0] + longest >= count:
-            final = np.where(frames[:, None] + periods >= count, totals, -np.inf)
-            row, column = np.unravel_index(final.argmax(), final.shape)
-            best = max(best, (final.max(), int(frames[row]), int(column)))
-    beats, state = [best[1]], best[2]
-    while (frame := beats[-1] - int(periods[state])) >= 0:
-        beats.append(frame)
-        state = came_from[frame, state]
-    return np.array(beats[::-1])
+            final = np.where(frames[:, None, None] + periods >= count, totals, -np.inf)
+            row, place, state = map(int, np.unravel_index(final.argmax(), final.shape))
+            best = max(best, (final.max(), int(frames[row]), place, state))
+    beats, state = [best[1:3]], best[3]
+    while (frame := beats[-1][0] - int(periods[state])) >= 0:
+        beats.append((frame, (beats[-1][1] - 1) % places))
+        state = came_from[(*beats[-1], state)]
+    frames, found_places = np.array(beats[::-1]).T
+    return frames, found_places
 
 
 def peak_times(probabilities: NDArray, frames: NDArray) -> NDArray[np.float64]:

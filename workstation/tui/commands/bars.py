@@ -12,7 +12,7 @@ from workstation.tui.interface import UI
 from workstation.tui.state import State
 
 
-def _refuse_with_score(state: State, ui: UI) -> None:
+def refuse_with_score(state: State, ui: UI) -> None:
     if state.table.plan.remix.settings.score:
         raise Hint(
             f"These bars are the score's. To move one, set an anchor with {ui.key('anchor')} in correction mode."
@@ -20,7 +20,7 @@ def _refuse_with_score(state: State, ui: UI) -> None:
 
 
 async def _change(state: State, changes: Changes, ui: UI, **asked: Any) -> None:
-    _refuse_with_score(state, ui)
+    refuse_with_score(state, ui)
     await changes.apply(lambda session: bars.set_bars(session, bars.bar_request(**asked)))
     ui.say(bars.describe_bars(state.table.performance.grid))
 
@@ -30,7 +30,7 @@ async def _bar_one(state: State, changes: Changes, ui: UI) -> None:
 
 
 async def _form(state: State, changes: Changes, ui: UI) -> None:
-    _refuse_with_score(state, ui)
+    refuse_with_score(state, ui)
     grid = state.table.performance.grid
 
     async def accept(values: Values) -> None:

@@ -96,7 +96,7 @@ async def _trace_typed(
 
 def _next_tool(state: State, ui: UI) -> None:
     names = list(tools := _TOOLS[state.mode])
-    state.take_tool(names[(names.index(state.tool) + 1) % len(names)])
+    state.take_tool(names[(names.index(state.tool if state.tool in names else names[0]) + 1) % len(names)])
     if state.tool in ("draw", "bend"):
         take_pen(state)
     ui.say(tools[state.tool])

@@ -7,7 +7,7 @@ from workstation.tui.jobs import Jobs
 from workstation.tui.keymap import Keymap
 from workstation.tui.runner import Runner
 from workstation.tui.spans import Row, Span, spread, width_of
-from workstation.tui.state import State
+from workstation.tui.state import BAR_TOOL, State
 from workstation.tui.transport import Transport
 from workstation.tui.widgets.base import Lines
 from workstation.units import write_clock
@@ -58,6 +58,18 @@ _HINTS = {
         ("undo", "undo"),
         ("play", "play"),
         ("zoom", "rows_taller", "rows_thinner"),
+    ),
+    "bars": (
+        ("bar", "lines_bar"),
+        ("beat", "lines_beat"),
+        ("move", "lines_earlier", "lines_later"),
+        ("remove", "lines_remove"),
+        ("meter", "lines_meter"),
+        ("fill", "lines_fill"),
+        ("done", "lines_done"),
+        ("play", "play"),
+        ("line", "lines_previous", "lines_next"),
+        ("undo", "undo"),
     ),
     "correct": (
         ("done", "correct"),
@@ -135,7 +147,10 @@ class Header(Lines):
         left = [
             Span(f" {mode[0]} ", colours.BLACK_LANE, mode[1], bold=True, command="correct"),
             Span(
-                f" {state.tool} " * (state.tool != "select"), colours.BLACK_LANE, colours.EDITED, command="mouse_tool"
+                f" {state.tool} " * (state.tool != "select"),
+                colours.BLACK_LANE,
+                colours.EDITED,
+                command="bar_lines" if state.tool == BAR_TOOL else "mouse_tool",
             ),
             Span(
                 f" only {state.part}" if state.part else "",
@@ -200,17 +215,9 @@ class Footer(Lines):
 
     def inputs(self) -> str:
         state, place = self.state, self._panels.place
-        return (
-            place
-            if place != "roll"
-            else "correct"
-            if state.correcting
-            else "pen"
-            if state.pen
-            else "tune"
-            if state.view.close
-            else "edit"
-        )
+        if place != "roll" or state.tool == BAR_TOOL:
+            return state.tool_place if place == "roll" else place
+        return "correct" if state.correcting else "pen" if state.pen else "tune" if state.view.close else "edit"
 
     def rows(self) -> list[Row]:
         width = self.size.width
@@ -232,6 +239,10 @@ class Footer(Lines):
 
 
 def _summary(state: State) -> Row:
+    if state.taps:
+        return [Span(f"{counted(len(state.taps), 'tap')}. They take effect when the music stops.")]
+    if state.tool == BAR_TOOL:
+        return [Span("Drag a line. Or play and tap: 1 on each bar, or 1 2 3 4 on the beats.", colours.QUIET)]
     table = state.table
     if state.form:
         return [Span("Select bars with the arrow keys and shift, or the mouse. Drag to move them.", colours.QUIET)]

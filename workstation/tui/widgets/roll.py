@@ -9,8 +9,9 @@ from textual.geometry import Offset
 
 from workstation.tui.canvas import Cells, side_by_side
 from workstation.tui.commands import correcting
-from workstation.tui.dragging import Drag, begin_drag, note_at, notes_at
+from workstation.tui.dragging import Drag, LineDrag, begin_drag, note_at, notes_at
 from workstation.tui.painting import KEYBOARD_WIDTH, paint_keyboard, paint_roll
+from workstation.tui.state import BAR_TOOL
 from workstation.tui.view import CLOSE_SCALE, View
 from workstation.tui.widgets.base import Picture
 
@@ -91,6 +92,8 @@ class Roll(Picture, can_focus=True):
 
     def on_click(self, event: events.Click) -> None:
         place, state = _cell(event), self.state
+        if state.tool == BAR_TOOL and event.chain == 2 and place.x >= 0:
+            LineDrag(state, self.runner, place).double_click()
         if place.x < 0 or state.tool != "select" or event.ctrl or event.shift or self._moved:
             return
         if event.chain == 1:

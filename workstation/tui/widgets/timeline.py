@@ -2,11 +2,15 @@
 
 import numpy as np
 from textual import events
+from textual.geometry import Offset
 
 from workstation.editing.arranging import times_played
+from workstation.music import Grid
 from workstation.tui import colours
 from workstation.tui.canvas import Canvas, Cells, side_by_side
+from workstation.tui.dragging import LineDrag
 from workstation.tui.painting import KEYBOARD_WIDTH
+from workstation.tui.state import BAR_TOOL
 from workstation.tui.widgets.base import Picture
 
 _EIGHTHS = np.array([*map(ord, " ▁▂▃▄▅▆▇█")])
@@ -61,9 +65,10 @@ class Overview(Picture):
 
 
 class Ruler(Picture):
-    """A click moves the playhead, and a drag sets the loop."""
+    """A click moves the playhead, and a drag sets the loop, or with the tool for bar lines moves one."""
 
     _pressed = 0
+    _drag: LineDrag | None = None
 
     def paint(self) -> Cells:
         state, view = self.state, self.state.view
@@ -77,7 +82,10 @@ class Ruler(Picture):
         self._times(canvas)
         self._bars(canvas)
         marks = [(one.time, "!", colours.BAD) for one in state.mismatches]
-        marks += [(anchor.time, "@", colours.CORRECTING) for anchor in state.table.performance.anchors]
+        anchors = state.table.performance.anchors
+        if state.table.plan.remix.settings.score is None:  # tapped beats would hide the numbers
+            anchors = tuple(anchor for anchor in anchors if anchor.beat == 1)
+        marks += [(anchor.time, "@", colours.CORRECTING) for anchor in anchors]
         for time, glyph, ink in marks:
             canvas.write(1, view.column_of(time), glyph, ink)
         canvas.write(0, view.column_of(state.playhead), "▼", colours.WHITE)
@@ -108,6 +116,8 @@ class Ruler(Picture):
                 canvas.put(1, slice(edges[index], edges[index + 1]), "╱", colours.FAINT)
             repeats = times[index] > 1 and (index in names or times[index] != times[index - 1])
             words[index] = names.get(index, "") + f" ×{times[index]}" * repeats
+            if state.tool == BAR_TOOL and (grid := state.table.performance.grid):
+                words[index] = _meter_of(grid, index) + words[index]
         for index in filter(words.get, words):  # before the plain numbers, which may give way
             canvas.write_if_free(1, columns[index], f"▏{lines.numbers[index]}{words[index]}", colours.ACCENT)
         for name, bars in reversed(sections):
@@ -121,16 +131,35 @@ class Ruler(Picture):
         self.capture_mouse()
         self._pressed = event.x
         self.transport.seek(self._time_at(event.x))
+        if self.state.tool == BAR_TOOL and event.y:
+            drag = LineDrag(self.state, self.runner, Offset(event.x - KEYBOARD_WIDTH, 0))
+            self._drag, self.state.dragging = drag if drag.line else None, bool(drag.line)
         self.redraw_all()
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
-        if self.app.mouse_captured is self and abs(event.x - self._pressed) > 1:
+        if self._drag:
+            if self.state.dragging:
+                self._drag.move(Offset(event.x - KEYBOARD_WIDTH, 0), free=event.ctrl or event.meta)
+                self.redraw_all()
+        elif self.app.mouse_captured is self and abs(event.x - self._pressed) > 1:
             start, end = sorted(map(self._time_at, (self._pressed, event.x)))
             self.transport.set_loop((start, end))
             self.redraw_all()
 
     def on_mouse_up(self) -> None:
         self.release_mouse()
+        drag, self._drag = self._drag, None
+        if drag and self.state.dragging:
+            self.state.dragging = False
+            drag.drop()
 
     def _time_at(self, x: int) -> float:
         return min(max(self.state.view.time_at(x - KEYBOARD_WIDTH), 0), self.state.view.seconds)
+
+
+def _meter_of(grid: Grid, index: int) -> str:
+    """Where it changes; and in brackets the length of a bar that is not full."""
+    bar = grid.bars[index]
+    if abs((beats := bar.quarters / bar.beat) - bar.meter[0]) > 1e-3 and bar.number > 0:
+        return f" ({beats:g}/{bar.meter[1]})"
+    return " {}/{}".format(*bar.meter) * (bar.number == 1 or bar.meter != grid.bars[max(index - 1, 0)].meter)
