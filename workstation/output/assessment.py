@@ -8,6 +8,7 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from workstation.analysis.measures import Measures
 from workstation.music import Bar, Grid, Note, Progress
@@ -19,6 +20,7 @@ OUT_OF_TUNE_CENTS = 25.0
 """From where the editor shows a note in red."""
 OUT_OF_TIME_SECONDS = 0.08
 """Ensembles play up to 50 ms apart, and the aligner may err by the rest."""
+_UNUSUAL = 4.5  # times the median distance from the beat: three standard deviations, so that rubato is no fault
 _NEIGHBOURS = 4  # onsets on each side that give the beat
 _BREAK_SECONDS = 0.1  # between the beat before a note and the beat after it, from which on they are two beats
 
@@ -30,7 +32,12 @@ class NoteVerdict(NamedTuple):
     cents: float | None
     late: float | None
     """Seconds behind the players' own beat."""
-    remarks: tuple[str, ...]
+    beat: float | None
+    name: str
+    mistake: str | None
+    """Such as 'D5 for C5'."""
+    flaws: tuple[str, ...]
+    """Such as '30 cents flat'."""
 
 
 @dataclass(frozen=True)
@@ -55,12 +62,25 @@ class Tally:
 
     @property
     def remarks(self) -> list[str]:
-        return [remark for one in self.verdicts for remark in one.remarks]
+        """The mistakes, and then the other flaws. A chord that is late or early as a whole is told once."""
+        remarks = [f"{one.mistake}{_on(one.beat)}" for one in self.verdicts if one.mistake]
+        chords: dict[tuple[object, ...], list[tuple[NoteVerdict, str]]] = defaultdict(list)
+        for one in self.verdicts:
+            for flaw in one.flaws:
+                chords[one.note.id if "cents" in flaw else one.note.quarter, flaw.split()[-1]].append((one, flaw))
+        for chord in chords.values():
+            one, flaw = chord[0]
+            remarks.append(f"{' '.join(other.name for other, _ in chord)} {flaw}{_on(one.beat)}")
+        return remarks
 
     @property
     def lyrics(self) -> str:
         syllables = (one.note.lyric for one in self.verdicts if one.note.lyric)
         return "".join(one[:-1] if one.endswith("-") else f"{one} " for one in syllables).strip()
+
+
+def _on(beat: float | None) -> str:
+    return "" if beat is None else f" (beat {beat:.3g})"
 
 
 def _mean(values: Iterable[float | None], signed: bool) -> float | None:
@@ -78,11 +98,10 @@ class Assessment:
         notes = self.performance.notes
         measures.prepare([note for note in notes if note.is_played], progress=progress)
         lateness = lateness_of(notes)
+        slack = max(OUT_OF_TIME_SECONDS, _UNUSUAL * median([abs(late) for late in lateness.values() if late] or [0]))
+        cents = {note.id: measures.cents_off(note) for note in notes if note.is_played}
         self.verdicts = [
-            _verdict(
-                note, self.performance, measures.cents_off(note) if note.is_played else None, lateness.get(note.id)
-            )
-            for note in notes
+            _verdict(one, self.performance, cents.get(one.id), lateness.get(one.id), slack) for one in notes
         ]
         self._groups: dict[tuple[str | None, int | None], list[NoteVerdict]] = defaultdict(list)
         for one in self.verdicts:
@@ -129,13 +148,17 @@ def lateness_of(notes: Sequence[Note]) -> dict[str, float]:
     quarters = np.array(sorted(chords))
     times = np.array([median(note.start for note in chords[quarter]) for quarter in quarters.tolist()])
     lateness = {}
+
+    def pace_of(onsets: NDArray) -> float:
+        """Theil and Sen's slope, which neither one late note nor a habit of playing unevenly pulls far."""
+        early, late = (onsets[side] for side in np.triu_indices(len(onsets), 1))
+        return float(np.median((times[late] - times[early]) / (quarters[late] - quarters[early])))
+
     for at in range(1, len(quarters) - 1):
         sides = np.arange(max(at - _NEIGHBOURS, 0), at), np.arange(at + 1, min(at + 1 + _NEIGHBOURS, len(quarters)))
-        around = np.concatenate(sides)
-        usual = np.median(np.diff(times[around]) / np.diff(quarters[around]))
-        expected = []
+        usual, expected = pace_of(np.concatenate(sides)), []
         for side in sides:
-            pace = np.median(np.diff(times[side]) / np.diff(quarters[side])) if len(side) == _NEIGHBOURS else usual
+            pace = pace_of(side) if len(side) == _NEIGHBOURS else usual
             expected.append(float(np.median(times[side] + (quarters[at] - quarters[side]) * pace)))
         early, late = sorted(expected)
         due = (early + late) / 2 if late - early < _BREAK_SECONDS else float(np.clip(times[at], early, late))
@@ -143,18 +166,19 @@ def lateness_of(notes: Sequence[Note]) -> dict[str, float]:
     return lateness
 
 
-def _verdict(note: Note, performance: Performance, cents: float | None, late: float | None) -> NoteVerdict:
+def _verdict(
+    note: Note, performance: Performance, cents: float | None, late: float | None, slack: float
+) -> NoteVerdict:
     name = f"drum {note.pitch:g}" if performance.is_drum(note) else performance.name_of(note)
-    remarks = []
+    mistake, flaws = note.mistake and f"{name} {note.mistake}", []
     if note.mistake == "wrong" and note.written is not None:
-        remarks.append(f"{name} for {performance.spell(note.written, note)}")
-    elif note.mistake:
-        remarks.append(f"{name} {note.mistake}")
+        mistake = f"{name} for {performance.spell(note.written, note)}"
     if cents is not None and abs(cents) >= OUT_OF_TUNE_CENTS and not note.mistake:
-        remarks.append(f"{name} {abs(cents):.0f} cents {'sharp' if cents > 0 else 'flat'}")
-    if late is not None and abs(late) >= OUT_OF_TIME_SECONDS:
-        remarks.append(f"{name} {1000 * abs(late):.0f} ms {'late' if late > 0 else 'early'}")
-    if (grid := performance.grid) is None:
-        return NoteVerdict(note, None, cents, late, tuple(remarks))
-    bar, beat = performance.position(note)
-    return NoteVerdict(note, grid.index_of(bar), cents, late, tuple(f"{one} (beat {beat:.3g})" for one in remarks))
+        flaws.append(f"{abs(cents):.0f} cents {'sharp' if cents > 0 else 'flat'}")
+    if late is not None and abs(late) >= slack:
+        flaws.append(f"{1000 * abs(late):.0f} ms {'late' if late > 0 else 'early'}")
+    index, beat = None, None
+    if performance.grid:
+        bar, beat = performance.position(note)
+        index = performance.grid.index_of(bar)
+    return NoteVerdict(note, index, cents, late, beat, name, mistake, tuple(flaws))

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import groupby, pairwise
+from os.path import commonprefix
 from statistics import median
 from typing import NamedTuple
 
@@ -35,18 +36,18 @@ class Table(NamedTuple):
     """The columns that hold no numbers."""
 
 
-def counted(count: int, noun: str) -> str:
+def _how_many(count: int, noun: str) -> str:
     return f"{count or 'no'} {noun}{'s' * (count != 1)}"
 
 
 def summary(take: Assessment) -> str:
     whole = take.tally()
-    said = [f"{counted(whole.written, 'note')} in {counted(len(take.bars), 'bar')}"]
+    said = [f"{_how_many(whole.written, 'note')} in {_how_many(len(take.bars), 'bar')}"]
     if not take.has_score:
         said.append("Without a score there are no mistakes or timing to tell")
     elif mistakes := whole.mistakes:
         kinds = ", ".join(f"{mistakes[kind]} {kind}" for kind in MISTAKES if mistakes[kind])
-        said.append(f"{counted(mistakes.total(), 'mistake')}: {kinds}")
+        said.append(f"{_how_many(mistakes.total(), 'mistake')}: {kinds}")
     else:
         said.append("No mistakes")
     if tempos := [take.tempo(index) for index in range(len(take.bars))]:
@@ -70,11 +71,14 @@ def part_table(take: Assessment) -> Table:
 
 
 def bar_table(take: Assessment) -> Table:
-    rows = []
+    """Remarks leave out the words that all parts begin with, such as the title in `sonata_left`."""
+    rows, shared = [], "".join(commonprefix(take.parts).rpartition("_")[:2])  # noqa: RUF071 - these are no paths
     for index, bar in enumerate(take.bars):
         tallies = {part: take.tally(part, index) for part in take.parts}
         remarks = [
-            f"{part}: " * (len(tallies) > 1) + ", ".join(own.remarks) for part, own in tallies.items() if own.remarks
+            f"{part.removeprefix(shared)}: " * (len(tallies) > 1) + ", ".join(own.remarks)
+            for part, own in tallies.items()
+            if own.remarks
         ]
         words = next(filter(None, (own.lyrics for own in tallies.values())), "")
         rows.append(
@@ -113,7 +117,9 @@ class Comparison:
     def advice(self) -> str:
         joins = sum(after != (before.take, before.bar + 1) for before, after in pairwise(self.choices))
         mistakes = sum(map(self.mistakes, self.choices))
-        return f"For {counted(mistakes, 'mistake')} with {counted(joins, 'join')}, put this in {self.takes[0].name}:"
+        return (
+            f"For {_how_many(mistakes, 'mistake')} with {_how_many(joins, 'join')}, put this in {self.takes[0].name}:"
+        )
 
     @property
     def proposal(self) -> str:

@@ -141,7 +141,7 @@ def _roll(take: Assessment, start: float, end: float, colours: Mapping[str, str]
     def box(one: NoteVerdict, pitch: float, look: str) -> str:
         note, left = one.note, x(one.note.start)
         size = f'width="{max(x(note.end) - left - 0.5, 2):.1f}" height="{_ROW}"'
-        title = _text(f"{note.id}: {', '.join(one.remarks) or take.performance.name_of(note)}")
+        title = _text(f"{note.id}: {', '.join([one.mistake or one.name, *one.flaws])}")
         return f'<rect x="{left:.1f}" y="{y(pitch + 0.5):.1f}" {size} rx="1.5" {look}><title>{title}</title></rect>'
 
     shapes, labels = [], []
@@ -159,7 +159,7 @@ def _roll(take: Assessment, start: float, end: float, colours: Mapping[str, str]
             shapes.append(box(one, note.written, 'class="written"'))
         if note.mistake and note.start >= start:
             above = y(max(note.pitch, note.written or note.pitch) + 1)
-            labels.append(_label(min(x(note.start), _WIDTH - 70), above, one.remarks[0].split(" (")[0], note.mistake))
+            labels.append(_label(min(x(note.start), _WIDTH - 70), above, one.mistake or "", note.mistake))
         if note.lyric and note.start >= start:
             labels.append(_label(x(note.start), y(note.pitch) + 13, note.lyric))
     return _drawing(y(bottom) + 8, "The notes as played", shapes + labels)
