@@ -105,7 +105,7 @@ def measure_tuning(features: Features, score: Score) -> tuple[float, Drift] | No
     points = np.unique([middles.min(), *times[1:-1], middles.max()])
     curve = _smooth(times, found, np.sqrt(weights), points)
     if np.ptp(curve) >= LEAST_DRIFT_CENTS:
-        return float(curve[0]), _simplified(points, curve - curve[0])
+        return float(curve[0]), simplified(points, curve - curve[0])
     if bands.drift:
         return float(np.median(curve)), ()
     return bands.tuning + float(offsets[salience.sum(axis=0).argmax()]), ()
@@ -128,7 +128,7 @@ def _smooth(times: NDArray, cents: NDArray, weights: NDArray, points: NDArray) -
     return fitted(points, trust)
 
 
-def _simplified(times: NDArray, cents: NDArray) -> Drift:
+def simplified(times: NDArray, cents: NDArray) -> Drift:
     """The fewest points, chosen greedily, whose polyline stays within `POINT_CENTS` of the curve."""
     kept = [0, len(times) - 1]
     while (misses := np.abs(cents - np.interp(times, times[kept], cents[kept]))).max() > POINT_CENTS:

@@ -101,8 +101,8 @@ def describe_edges(mono: NDArray, features: Features, start: float, end: float) 
         yield f"The music ends at {_clock(end)}, and {filling} follows."
 
 
-def describe_pauses(timing: Timing, grid: Grid) -> Iterator[str]:
-    """Fermatas, and longer gaps. `grid` is that of the score which `timing` follows."""
+def describe_pauses(timing: Timing, grid: Grid, restarts: Sequence[float] = ()) -> Iterator[str]:
+    """Fermatas, and longer gaps, but not before `restarts`. `grid` is that of the score which `timing` follows."""
     lengths, written = np.diff(timing.audio_times)[:-1], np.diff(timing.score_times)[:-1]
     if not len(lengths):
         return
@@ -110,6 +110,8 @@ def describe_pauses(timing: Timing, grid: Grid) -> Iterator[str]:
     expected = written * np.median(around, axis=1)
     held: dict[int, None] = {}
     for event in np.flatnonzero((lengths > HELD_RATIO * expected) & (lengths > expected + HELD_SECONDS)):
+        if any(timing.score_times[event] < grid.time_at(at) < timing.score_times[event + 1] + 0.03 for at in restarts):
+            continue
         bar = grid.bar_at(grid.quarter_at(timing.score_times[event])).number
         if lengths[event] > expected[event] + NOTABLE_GAP_SECONDS:
             start, end = timing.audio_times[event] + expected[event], timing.audio_times[event + 1]

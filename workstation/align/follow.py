@@ -94,7 +94,7 @@ def follow(
             last_from=last_from,
         )
         audio_times = np.maximum(frames / FRAME_RATE - LATENCY, 0)
-        return Timing(events, kept, _spread(audio_times, {event - kept.start: time for event, time in fixed.items()}))
+        return Timing(events, kept, spread(audio_times, {event - kept.start: time for event, time in fixed.items()}))
 
     def guide(delay: float) -> NDArray:
         return np.interp(events.times + delay / stretch, played.score_times, played.audio_times)
@@ -127,7 +127,7 @@ def _breaks(played: Unfolded, stretch: float) -> list[tuple[float, float]]:
     ]
 
 
-def _spread(audio_times: NDArray, fixed: Mapping[int, float]) -> NDArray[np.float64]:
+def spread(audio_times: NDArray, fixed: Mapping[int, float]) -> NDArray[np.float64]:
     """Make times rise strictly, leaving those in `fixed` exactly where they are asked to be."""
     steps = GAP * np.arange(len(audio_times))
     audio_times = np.maximum.accumulate(audio_times - steps) + steps

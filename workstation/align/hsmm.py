@@ -87,7 +87,7 @@ def viterbi_segments(
             origin = earliest[event - 1]
             held = np.concatenate([[0], np.cumsum(observations.sustain(event - 1, slice(origin, high - 1)))])
             lengths = np.arange(low - latest[event - 1], high - origin) / frame_rate
-            costs = duration_weight * _length_costs(lengths, durations.lengths[event - 1], durations.spreads[event - 1])
+            costs = duration_weight * length_costs(lengths, durations.lengths[event - 1], durations.spreads[event - 1])
             # Row i, column j is the step from candidate j of the event before to candidate i of this one.
             steps = costs[::-1].astype(np.float32)
             table = np.ndarray((high - low, len(best)), np.float32, steps, 4 * (high - low - 1), (-4, 4))
@@ -111,7 +111,7 @@ def viterbi_segments(
     return range(event + 1, finish[1] + 1), np.array(frames[::-1])
 
 
-def _length_costs(lengths: NDArray, expected: float, spread: float) -> NDArray:
+def length_costs(lengths: NDArray, expected: float, spread: float) -> NDArray:
     """A Cauchy distribution of the log length: heavy-tailed, so a fermata costs little more than a hesitation."""
     miss = np.log((np.maximum(lengths, 0) + SHORT_SECONDS) / (expected + SHORT_SECONDS)) / spread
     return np.where(lengths < 0, np.inf, np.log1p(miss**2))

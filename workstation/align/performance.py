@@ -19,6 +19,7 @@ from workstation.align.hypothesis import MATCHING, Hypothesis
 from workstation.align.ornaments import spread_rolls
 from workstation.align.placing import confine, keep_good_times, place_grid
 from workstation.align.refine import refine
+from workstation.align.restarts import with_restarts
 from workstation.align.searching import Reading, search
 from workstation.align.structure import bars_of_notes
 from workstation.dsp.blas import serial_algebra
@@ -50,6 +51,8 @@ class Alignment:
     """Empty if the tuning holds. Otherwise `tuning` is that of the start."""
     unplayed: tuple[str, ...] = ()
     """The stems that were left out whole."""
+    abandoned: tuple[int, ...] = ()
+    """The indices of the bars that the player broke off, and played again."""
 
 
 def align(
@@ -70,6 +73,8 @@ def align(
     mono, written = np.asarray(mono, np.float32), score
     with serial_algebra():
         reading = search(mono, spread_rolls(score), anchors, keep, progress)
+        if reading.found.confidence >= MATCHING:
+            reading = replace(reading, found=with_restarts(reading.found, reading.features, reading.score, anchors))
         score, features, found, (tuning, drift) = reading.score, reading.features, reading.found, reading.tuning
         placed, matches = found.placed, found.confidence >= MATCHING
         notes, delay = _own_times(mono, reading, jobs, progress) if matches else (placed.notes, 0.0)
@@ -83,17 +88,28 @@ def align(
             *findings.describe_pitch(tuning, found.semitones, found.octaves),
             *findings.describe_drift(drift),
             *findings.describe_unplayed(reading.count_in, reading.unplayed, score.grid),
-            *findings.describe_form(score.grid, found.played.sources[bars], partial=_is_partial(found, score, notes)),
+            *findings.describe_form(score.grid, found.played.meant(bars), partial=_is_partial(found, score, notes)),
             *findings.describe_edges(mono, features, notes[0].start, max(note.sounding_end for note in notes)),
-            *findings.describe_pauses(found.timing, grid),
+            *findings.describe_pauses(found.timing, grid, found.played.restarts),
         ]
     progress("Placing notes", 1.0)
     grid = place_grid(replace(grid, bars=grid.bars[bars]), found.timing, found.marks, delay)
     keys = tuple(key.transposed(found.semitones) for key in placed.keys)
     unplayed = tuple(sorted({note.stem for note in written.notes} - {note.stem for note in score.notes}))
     messages = tuple(dict.fromkeys(said))
+    abandoned = tuple(index - bars.start for index in found.played.abandoned if index >= bars.start)
     return Alignment(
-        tuple(notes), grid, tuning, messages, found.confidence, matches, keys, placed.sections, drift, unplayed
+        tuple(notes),
+        grid,
+        tuning,
+        messages,
+        found.confidence,
+        matches,
+        keys,
+        placed.sections,
+        drift,
+        unplayed,
+        abandoned,
     )
 
 

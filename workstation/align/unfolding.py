@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,27 @@ class Unfolded:
     """For each of its bars, the index in the original score."""
     score_times: NDArray[np.float64]
     audio_times: NDArray[np.float64]
+    spans: tuple[tuple[float, float], ...] = ()
+    """The first and last quarter, in the original score, of each passage."""
+    abandoned: tuple[int, ...] = ()
+    """The indices of the bars that the player broke off, and played again."""
+
+    @property
+    def restarts(self) -> list[float]:
+        """The quarters at which the player starts again."""
+        return [self.score.grid.bars[index + 1].quarter for index in self.abandoned if index + 1 not in self.abandoned]
+
+    def meant(self, bars: slice = slice(None)) -> list[int]:
+        """The `sources` of these bars, as if there had been no restart."""
+        indices = range(len(self.sources))[bars]
+        dropped = {*self.abandoned}
+        kept = [index for index in indices if index not in dropped]
+        halves = {
+            after
+            for before, after in pairwise(kept)
+            if after > before + 1 and self.sources[before] == self.sources[after]
+        }
+        return [self.sources[index] for index in kept if index not in halves]
 
 
 def unfold(score: Score, structure: Structure) -> Unfolded:
@@ -65,6 +87,7 @@ def unfold(score: Score, structure: Structure) -> Unfolded:
         sources,
         np.maximum.accumulate(np.concatenate(score_times)),
         np.concatenate([passage.audio_times for passage in structure.passages]),
+        tuple((float(quarters[one.bars.start]), float(quarters[one.bars.stop])) for one in structure.passages),
     )
 
 

@@ -94,6 +94,12 @@ def melody_line(mono: NDArray, *, weights: Layers | None = None) -> Line:
     return _line(mono, PitchCurve(_frames(mono), track.pitches), track)
 
 
+def trace_melody(mono: NDArray, *, progress: Progress = no_progress) -> tuple[PitchCurve, NDArray]:
+    """The main melody's pitch in each frame, before it is cut into notes, and the probability that one starts there."""
+    track = _track(mono, lambda run, prediction: main_melody(prediction), DEFAULT_FORM, 1, None, progress)
+    return PitchCurve(_frames(mono), track.pitches), track.onsets
+
+
 def follow_notes(
     mono: NDArray, notes: Sequence[Note], *, tuning: float = 0.0, progress: Progress = no_progress
 ) -> PitchCurve:
