@@ -19,6 +19,7 @@ def notes_from_parts(
     score_file: ScoreFile,
     *,
     aligned: bool = False,
+    as_written: bool = False,
     anchors: Sequence[Anchor] = (),
     keep: Collection[str] = (),
     progress: Progress,
@@ -33,7 +34,13 @@ def notes_from_parts(
     if len(homes) == len(parts):  # tracks that the score does not have would only distract the aligner
         recording = TrackSum(recording.path, {track: recording.tracks[track] for track in homes.values()})
     source = notes_from_score(
-        recording, score_file, aligned=aligned, anchors=anchors, keep={*keep, *homes}, progress=progress
+        recording,
+        score_file,
+        aligned=aligned,
+        as_written=as_written,
+        anchors=anchors,
+        keep={*keep, *homes},
+        progress=progress,
     )
     whole, findings = source.performance, list(source.findings)
     notes = tuple(replace(note, stem=homes[note.stem]) for note in whole.notes if note.stem in homes)

@@ -35,6 +35,7 @@ class Request:
 
     score: ScoreFile | None = None
     aligned: bool = False
+    as_written: bool = False
     f0: Path | None = None
     method: str | None = None
     voices: int | Literal["all"] = 1
@@ -59,6 +60,7 @@ class Request:
             raise RemixError(f"no separator '{self.separator}'. {suggest(self.separator, SEPARATORS)}")
         for fault, message in (
             (self.aligned and not self.score, "'aligned' says to trust a score's times, and there is no score"),
+            (self.as_written and not self.score, "'as_written' says to trust a score's pitches, and there is no score"),
             (
                 self.voices == "all" and self.form,
                 "'form' is for finding a melody or a given number of voices, not all notes",
@@ -142,6 +144,7 @@ class Router:
             recording,
             score,
             aligned=request.aligned,
+            as_written=request.as_written,
             f0=request.f0,
             lifting=lifting,
             jobs=self.jobs,
@@ -226,7 +229,9 @@ class Router:
         muted = tuple(bounce.stem for bounce in bounces if bounce.certain)
         heard = TrackSum(audio, {stem: track for stem, track in recording.tracks.items() if stem not in muted})
         known = (
-            notes_from_parts(heard, score, aligned=request.aligned, progress=self.progress)
+            notes_from_parts(
+                heard, score, aligned=request.aligned, as_written=request.as_written, progress=self.progress
+            )
             if score
             else self._unscored(heard)
         )

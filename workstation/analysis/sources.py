@@ -5,11 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from numpy.typing import NDArray
-
 from workstation.analysis.concert_pitch import at_concert_pitch, is_transposed, nearest_tuning
 from workstation.analysis.density import check_density
-from workstation.dsp.tone import Tone
 from workstation.dsp.tuning import drift_at
 from workstation.errors import RemixError
 from workstation.escaping import portable_name
@@ -17,7 +14,7 @@ from workstation.formats.audio import AudioSource, read_mono
 from workstation.formats.pitch_csv import format_pitch_csv, read_pitch_csv
 from workstation.formats.score import ScoreFile
 from workstation.limits import MAX_STEMS
-from workstation.music import ACCOMPANIMENT, MELODY, Instrument, Note, PitchCurve, Progress, Score, chord_share
+from workstation.music import ACCOMPANIMENT, MELODY, Instrument, Note, PitchCurve, Progress
 from workstation.project.baseline import BASELINE_FILE, write_baseline
 from workstation.project.performance import Anchor, Performance
 from workstation.scales import Scale, guess_key
@@ -25,7 +22,6 @@ from workstation.scales import Scale, guess_key
 MISMATCH = "This score does not seem to be the piece that is played. The notes are probably wrong."
 MUCH_MORE = "Only the melody got notes, and this recording has many more. To find them all, add --voices all"
 SHARED_STAVES = "Several voices share a stem in"
-_SURE = 0.8
 
 
 class NoteSource(NamedTuple):
@@ -40,6 +36,7 @@ def notes_from_score(
     score_file: ScoreFile,
     *,
     aligned: bool = False,
+    as_written: bool = False,
     f0: Path | None = None,
     lifting: bool = False,
     anchors: Sequence[Anchor] = (),
@@ -51,31 +48,28 @@ def notes_from_score(
 
     The stems and note ids in `keep` are never left out as unplayed.
     """
-    from workstation.align import performance as aligner
+    from workstation.analysis.as_played import follow_take, is_line
 
     score, stated_tuning = (score_file.read(), 0.0) if score_file.reading == 1 else at_concert_pitch(score_file.read())
     check_density(score.notes, score_file.path)
     if len(score.instruments) > MAX_STEMS:
         raise RemixError(f"has {len(score.instruments):,} parts, and the limit is {MAX_STEMS}", score_file.path)
     given = read_pitch_csv(f0) if f0 else None
-    lines = [stem for stem in score.instruments if _is_line(score, stem)]
+    lines = [stem for stem in score.instruments if is_line(score, stem)]
     melody_alone = len(score.instruments) == len(lines) == 1
     if given and not melody_alone:
         raise RemixError("a pitch track goes with a score of one line, and this one has more", score_file.path)
-    progress("Reading", 0.0)
-    mono = read_mono(recording, aligner.RATE)
-    progress("Reading", 1.0)
-    held = [aligner.Anchor(*anchor) for anchor in anchors]
-    result = (
-        aligner.trust(mono, score)
-        if aligned
-        else aligner.align(mono, score, anchors=held, keep=keep, jobs=jobs, progress=progress)
+    result, curve = follow_take(
+        recording,
+        score,
+        aligned=aligned,
+        as_written=as_written,
+        line=given,
+        anchors=anchors,
+        keep=keep,
+        jobs=jobs,
+        progress=progress,
     )
-    if melody_alone and not aligned and result.confidence < _SURE:
-        _single_out(mono, aligner.RATE, given or _strongest_line(recording, progress))
-        retried = aligner.align(mono, score, anchors=held, keep=keep, jobs=jobs, progress=progress)
-        result = max(result, retried, key=lambda alignment: alignment.confidence)
-    del mono
     check_density(result.notes, score_file.path)
     instruments = {stem: one for stem, one in score.instruments.items() if stem not in result.unplayed}
     lines = [stem for stem in lines if stem in instruments]
@@ -102,7 +96,7 @@ def notes_from_score(
         findings.append(f"{SHARED_STAVES} {', '.join(score.divisible)}. For a stem to each voice, add --divisi")
     curves = {}
     if melody_alone or lifting:
-        curves = {lines[0]: given} if given else _follow(recording, performance, lines, progress)
+        curves = {lines[0]: known} if (known := given or curve) else _follow(recording, performance, lines, progress)
         performance = _accompanied(performance, curves)
     return NoteSource(performance, {BASELINE_FILE: write_baseline(result.notes), **curve_files(curves)}, findings)
 
@@ -136,26 +130,6 @@ def notes_from_melody(
     return NoteSource(_accompanied(performance, found.curves), curve_files(found.curves), findings)
 
 
-def _is_line(score: Score, stem: str) -> bool:
-    own = [note for note in score.notes if note.stem == stem]
-    return not score.instruments[stem].drums and chord_share(own) <= 0.01
-
-
-def _strongest_line(recording: AudioSource, progress: Progress) -> PitchCurve:
-    from workstation.transcribe.melody import RATE, find_melody
-
-    return find_melody(read_mono(recording, RATE), progress=progress).curves[MELODY]
-
-
-def _single_out(mono: NDArray, rate: int, line: PitchCurve) -> None:
-    """Replace nearly all of the sound by a tone along `line`: a loud band hides a melody from the aligner."""
-    tone, level = Tone(line, rate, (1, 1 / 2, 1 / 3, 1 / 4)), 1.3 * mono.std()
-    mono *= 0.05
-    for start in range(0, len(mono), 60 * rate):
-        stop = min(start + 60 * rate, len(mono))
-        mono[start:stop] += level * tone.read(start, stop)
-
-
 def _follow(
     recording: AudioSource, performance: Performance, stems: Sequence[str], progress: Progress
 ) -> dict[str, PitchCurve]:
@@ -165,6 +139,7 @@ def _follow(
     notes = [
         replace(note, pitch=note.pitch + float(drift_at(performance.drift, note.start)) / 100)
         for note in performance.notes
+        if note.is_played
     ]
     lines: dict[str, list[Note]] = {stem: [note for note in notes if note.stem == stem] for stem in stems}
     tuning = performance.tuning

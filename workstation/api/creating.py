@@ -68,6 +68,7 @@ def create(
     stems: Path | str | None = None,
     separator: str | None = None,
     model: Path | str | None = None,
+    as_written: bool = False,
 ) -> Project:
     """Find the notes, write the project into `folder`, and separate them. The options are those of `remix new`.
 
@@ -79,6 +80,7 @@ def create(
     request = Request(
         score=ScoreFile(Path(score), divisi) if score else None,
         aligned=aligned,
+        as_written=as_written,
         f0=Path(f0) if f0 else None,
         method=None if method is None else method.lower(),
         voices=voices,

@@ -32,7 +32,9 @@ from workstation.render.workspace import Workspace
 _MOVED_SECONDS = 0.03
 
 
-def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Progress = no_progress) -> list[str]:
+def realign(
+    project: Path | str = ".", *, jobs: int | None = None, progress: Progress = no_progress, as_written: bool = False
+) -> list[str]:
     """Fit the score to the recording again, and rewrite the notes file. Returns what the user should know."""
     path = remix_path(project)
     workspace = Workspace(path.parent, jobs)
@@ -45,7 +47,7 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     baseline_path, baseline = _baseline(old)
     try:
         score = ScoreFile(old.file(old.settings.score), before.divisi, before.reading)
-        source, content = _aligned(old, score, workspace, progress)
+        source, content = _aligned(old, score, workspace, progress, as_written)
     except RemixError as error:
         notes_file = loader.sources[old.notes_file.path].document
         raise notes_file.error(["anchors"], error.message) if error.key == "anchors" else error from None
@@ -83,7 +85,9 @@ def realign(project: Path | str = ".", *, jobs: int | None = None, progress: Pro
     ]
 
 
-def _aligned(remix: Remix, score: ScoreFile, workspace: Workspace, progress: Progress) -> tuple[NoteSource, str]:
+def _aligned(
+    remix: Remix, score: ScoreFile, workspace: Workspace, progress: Progress, as_written: bool
+) -> tuple[NoteSource, str]:
     """The score's notes, and the fingerprint of the recording as it is now."""
     path, performance = remix.recording_path, remix.performance
     keep = {*performance.instruments, *performance.index}  # what a project holds is never taken for unplayed
@@ -92,13 +96,15 @@ def _aligned(remix: Remix, score: ScoreFile, workspace: Workspace, progress: Pro
 
         tracks = open_tracks(path, performance.stem_files, workspace.cache)
         return notes_from_parts(
-            tracks, score, anchors=performance.anchors, keep=keep, progress=progress
+            tracks, score, as_written=as_written, anchors=performance.anchors, keep=keep, progress=progress
         ), tracks.fingerprint
     file, lifting = (
         AudioFile(path, performance.sound_track),
         any(performance.owner_of(stem) == performance.rest for stem in remix.tracks),
     )
-    source = notes_from_score(file, score, lifting=lifting, anchors=performance.anchors, keep=keep, progress=progress)
+    source = notes_from_score(
+        file, score, as_written=as_written, lifting=lifting, anchors=performance.anchors, keep=keep, progress=progress
+    )
     return source, fingerprint(path)
 
 

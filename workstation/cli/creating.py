@@ -19,6 +19,8 @@ METHOD_HELP = (
 )
 FORM_HELP = "Without a score, the F0gram's form: linear (the default), cqt, quadratic."
 
+AsWritten = Annotated[bool, Option("--as-written", help="Trust the score's pitches, and look for no mistakes.")]
+
 
 def new(
     recording: Annotated[Path, Argument(help="An audio or video file, or a folder of tracks.")],
@@ -27,6 +29,7 @@ def new(
         Path | None, Option(metavar="FILE", help="MIDI or MusicXML. Without it, the melody is found.")
     ] = None,
     aligned: Annotated[bool, Option("--aligned", help="Trust the score's times.")] = False,
+    as_written: AsWritten = False,
     divisi: Divisi = False,
     f0: Annotated[Path | None, Option("--f0", metavar="CSV", help="The melody's pitch: seconds and hertz.")] = None,
     method: Annotated[str | None, Option(metavar="NAME", help=METHOD_HELP)] = None,
@@ -62,6 +65,7 @@ def new(
             output,
             score=score,
             aligned=aligned,
+            as_written=as_written,
             divisi=divisi,
             f0=f0,
             method=method,
@@ -96,10 +100,10 @@ def _voices(text: str) -> int | Literal["all"]:
         raise BadParameter(f"'{text}' is neither all nor a number.", param_hint="'--voices'") from None
 
 
-def align(project: ProjectArgument = Path(), jobs: Jobs = None) -> None:
+def align(project: ProjectArgument = Path(), as_written: AsWritten = False, jobs: Jobs = None) -> None:
     """Align the score again, keeping ids, anchors and corrections."""
     with progress_bar() as progress:
-        messages = workstation.realign(project, jobs=jobs, progress=progress)
+        messages = workstation.realign(project, as_written=as_written, jobs=jobs, progress=progress)
     for message in messages:
         say(message)
 

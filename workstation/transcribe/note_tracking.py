@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.network import sigmoid
-from workstation.transcribe.note_features import FRAME_SECONDS, KEYS, LOWEST_KEY
+from workstation.transcribe.note_features import FRAME_SECONDS, LOWEST_KEY
 from workstation.transcribe.note_network import DRUM_KEYS, TIMBRE_FRAMES, TIMBRES, Activations
 
 PIANO, PLUCKED, BASS, BOWED, BLOWN, SUNG = range(len(TIMBRES))
@@ -92,7 +92,8 @@ def _candidates(activations: Activations, column: int, in_band: bool) -> Iterato
 
 def track_notes(activations: Activations, *, in_band: bool = False) -> list[Found]:
     """Every candidate, however doubtful, in order of start."""
-    found = (one for column in range(KEYS) for one in _candidates(activations, column, in_band))
+    columns = np.flatnonzero((activations.onsets.astype(np.float32) >= _FAINTEST_ONSET).any(axis=0)).tolist()
+    found = (one for column in columns for one in _candidates(activations, column, in_band))
     return sorted(found, key=lambda one: (one.start, one.key))
 
 

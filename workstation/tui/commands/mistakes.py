@@ -62,7 +62,7 @@ async def _fix(state: State, changes: Changes, transport: Transport, ui: UI) -> 
 
 async def _fix_all(state: State, changes: Changes, ui: UI) -> None:
     count = len(_mistakes(state))
-    await changes.apply(lambda session: session.add_line(select={"mistake": True}, fix=True))
+    await changes.apply(lambda session: session.add_line(select="all", fix=True))
     ui.say(f"Fixed {counted(count, 'mistake')}.")
 
 
