@@ -22,6 +22,7 @@ if __name__ == "__main__":
 
 with atheris.instrument_imports(include=["workstation"]) if __name__ == "__main__" else nullcontext():
     from workstation import units
+    from workstation.analysis.bar_lines import BarLines
     from workstation.errors import RemixError
     from workstation.formats import audio, mp3, ogg
     from workstation.formats.audio_out import write_audio
@@ -32,7 +33,12 @@ with atheris.instrument_imports(include=["workstation"]) if __name__ == "__main_
     from workstation.project.merging import Conflict, merge_texts
     from workstation.project.performance import Performance
     from workstation.project.queries import selected
+    from workstation.project.remix import Loader, Source
     from workstation.project.splice import emit_file, splice
+    from workstation.project.store import Store
+    from workstation.render.plan import make_plan
+    from workstation.render.timeline import Timeline
+    from workstation.render.wording import differences
 
 FOLDER = Path(tempfile.mkdtemp())
 atexit.register(shutil.rmtree, FOLDER, ignore_errors=True)
@@ -112,6 +118,42 @@ def splicing(data):
         assert not (isinstance(error, Conflict) and error.text) or "<<<<<<<" in error.text
 
 
+def keys(data):
+    """A remix, and after the separator its notes file, are planned, timed, put into words and saved."""
+    text, _, own_notes = data.partition(SEPARATOR)
+    file, files = FOLDER / "remix.yaml", {"remix.yaml": text, "notes.yaml": own_notes or NOTES}
+
+    def read(path):
+        if path.name not in files:
+            raise RemixError("no such file", path)
+        return files[path.name]
+
+    def planned(remix):
+        return make_plan(remix, lambda name: (remix.performance, MEASURES), lambda name: planned(bare))
+
+    loader = (Loader if own_notes else _KnownNotes)(read)
+    with suppress(RemixError):
+        remix = loader.load(file)
+        bare = remix.with_settings({"version": "2", "recording": "a"})
+        plan = planned(remix)
+        assert all(math.isfinite(one.start + one.end + one.pitch + one.gain) for one in plan.everything())
+        Timeline(plan).lost_upbeats()
+        differences(planned(bare), plan)
+        BarLines.of(remix.performance.grid, remix.performance.anchors).anchors()
+        [saved] = Store(bare, {**loader.sources, file: Source(file, EMPTY)}).unsaved(remix).values() or [EMPTY]
+        assert means_the_same(Source(file, saved).document.data, remix.data)
+
+
+class _KnownNotes(Loader):
+    def performance_in(self, source, steps):
+        return _usual_performance()
+
+
+@cache
+def _usual_performance():
+    return Loader().performance_in(Source(Path("notes.yaml"), NOTES), [])
+
+
 @cache
 def encoded(suffix, channels):
     sound = 0.1 * np.sin(np.arange(2400 * channels) / 9).reshape(2400, channels)[: 60 if suffix == ".wav" else None]
@@ -138,6 +180,31 @@ edits:
   tune: 9%
   curve: [{50%: 0, 60%: 1}]
 """
+EMPTY = b"version: 2\nrecording: a\n"
+NOTES = b"""method: nmf
+key: C major
+stems: {a: {voice: true}, d: {drums: true}}
+anchors: [{bar: 2, time: 2}, {bar: 3, beat: 2, time: 4.1}]
+sections: [{name: verse, bars: 1-2}]
+bars:
+  - {bar: 1, beats: [0, 0.5, 1, 1.5]}
+  - {bar: 2, meter: 3/4, beats: [2]}
+  - {bar: 3, beats: [3.5], end: 5}
+notes:
+  - {id: a-1, stem: a, pitch: C4, start: 0, end: 1, quarter: 0, length: 2, lyric: glo-}
+  - {id: a-2, stem: a, pitch: D4, start: 1, end: 2, quarter: 2, length: 2, lyric: ry, mistake: wrong, written: E4}
+  - {id: a-3, stem: a, pitch: G4, start: 2, end: 3, quarter: 4, length: 2, mistake: missed}
+  - {id: a-4, stem: a, pitch: A4, start: 3.5, end: 4, mistake: extra}
+  - {id: d-1, stem: d, pitch: 36, start: 2, end: 2.2}
+"""
+KEYS = (
+    b"mix: {fade_in: 2, fade_out: 2 bars, gain: {bar 1: 0, 0:03: -6}, click: yes, count_in: 3 beats}",
+    b"mix: {tempo: [60%, 90 bpm], bars: [verse, 3], open_ends: true, transpose: 1, transpose_drums: true}",
+    b"mix: {bars: [1, {bars: 2-3, from: ../b, match: level}], fade_out: 1 beat, steady: 50%}",
+    b"edits:\n- {select: {mistake: [wrong, true]}, fix: true}\n- {select: all, copy: h, steps: +2, follow: true}",
+    b"edits:\n- {select: {lyric: glory, line: top}, move: 1/2 beat}\n- {select: a-3, fix: true, stretch: 2}",
+    b"edits: [{select: all, fix: true}]\nstems: {a: {gain: {1: -3, bar 2: 0}}}" + SEPARATOR + NOTES,
+)
 QUANTITIES = b"-1:02:30.5|+30 cents|1 bar + 1/2 beat|bar 9 beat 2.5|90 bpm|F#4-A5|under 300ms|442 Hz|1/8t|70%|1e3 dB"
 TARGETS = {
     "mp3": (mp3_frames, lambda: [encoded(".mp3", 1), encoded(".mp3", 2) + encoded(".mp3", 2)]),
@@ -152,6 +219,7 @@ TARGETS = {
             b"cents: over 10, vibrato: true, take: 2, voice: no",
         ],
     ),
+    "keys": (keys, lambda: [*(EMPTY + one for one in KEYS), EMPTY.replace(b"2", b"1") + KEYS[3]]),
     "splicing": (
         splicing,
         lambda: [

@@ -68,6 +68,11 @@ def test_beats_survive_their_grid_and_doubling_is_undone_by_halving(meter, first
         assert again.places[:24].tolist() == beats.places.tolist()
 
 
+def test_halving_keeps_the_strong_beats_after_a_short_bar():
+    beats = Beats(TIMES[:13], np.array([0, 1, 2, 3, 0, 0, 1, 2, 3, 0, 1, 2, 3]), (4, 4), 0)
+    assert beats.halved().times.tolist() == TIMES[[0, 2, 4, 5, 7, 9, 11]].tolist()
+
+
 @pytest.mark.parametrize(("said", "bar_one"), [(0.85, 0.8), (4.3, 4.3), (1.05, 1.05), (0, 0), (20.3, 20.3)])
 def test_bar_one_snaps_to_a_near_beat_and_otherwise_moves_the_beats(said, bar_one):
     grid = Beats.regular(TIMES, (4, 4), 0).from_bar_one(said).grid()

@@ -11,7 +11,7 @@ from workstation.analysis.bars_by_hand import SNAP_SECONDS, beat_evidence, with_
 from workstation.editing.forms import Field, Values
 from workstation.editing.session import Session
 from workstation.errors import RemixError
-from workstation.music import Grid, no_progress
+from workstation.music import Grid, Progress, no_progress
 from workstation.project.performance import Performance
 from workstation.transcribe.rhythm.rubato import BeatEvidence
 
@@ -70,9 +70,14 @@ def apply_taps(session: Session, taps: Sequence[Tap]) -> None:
     _change(session, "taps", lambda lines, evidence: with_taps(lines, taps, evidence))
 
 
-def _evidence(session: Session) -> BeatEvidence:
+def prepare(session: Session, progress: Progress) -> None:
+    """Listen to the recording ahead of the first change. Any thread may call it."""
+    _evidence(session, progress)
+
+
+def _evidence(session: Session, progress: Progress = no_progress) -> BeatEvidence:
     remix, workspace = session.plan.remix, session.workspace
-    return beat_evidence(remix.performance, workspace.recording(remix), workspace.cache, no_progress)
+    return beat_evidence(remix.performance, workspace.recording(remix), workspace.cache, progress)
 
 
 def _snapped(session: Session, time: float, within: float) -> float:

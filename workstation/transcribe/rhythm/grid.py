@@ -74,7 +74,10 @@ class Beats:
         return np.interp(beats, np.arange(last + 1), self.times) + outside
 
     def halved(self) -> "Beats":
-        """Every other beat, so half the tempo. Bar 1 stays."""
+        """Every other beat, so half the tempo. Bar 1 stays, and so do the strong beats after a short bar."""
+        strong = np.flatnonzero(self.places % 2 == 0)
+        if beats_in(self.meter) % 2 == 0 and self.first in strong and len(strong) > 1:
+            return Beats.regular(self.times[strong], self.meter, int(np.searchsorted(strong, self.first)))
         kept = np.arange(self.first % 2, max(len(self.times), 4), 2)
         return Beats.regular(self.time_at(kept), self.meter, self.first // 2)
 

@@ -12,6 +12,7 @@ from workstation.transcribe.rhythm.accents import Chords
 from workstation.transcribe.rhythm.tracking import (
     BEAT_BONUS,
     FASTEST,
+    RULED_OUT,
     TEMPO_STIFFNESS,
     decode_beats,
     peak_times,
@@ -36,6 +37,8 @@ _BESIDE_CHORD = -0.3
 _SNAP_SECONDS = 0.04
 _FASTER, _SLOWER = 1.7, 2.2
 """Around a known tempo: short of its double, and wide enough for a fermata."""
+_STEPS_IN_A_REST = 12
+"""Away from the chords, so many places are tried for each beat. That makes slow music several times quicker."""
 _FIXED = 1e3
 """Outweighs whatever a beat could cost."""
 _COUNTING_ROUNDS, _WIDEST_BONUS = 7, 16.0
@@ -151,7 +154,11 @@ class BeatEvidence:
         gains[:, 0] += _DOWNBEAT_WEIGHT * downbeats
         for start, end in passage.closed:
             gains[_frame(start) + 1 - frames.start : _frame(end) - frames.start] -= _FIXED
-        gains[[_frame(time) - frames.start for time in passage.fixed]] += _FIXED
+        gains[fixed := [_frame(time) - frames.start for time in passage.fixed]] += _FIXED
+        if not self.steady:
+            off_chords = np.ones(len(frames), bool)
+            off_chords[:: max(_frame(passage.period) // _STEPS_IN_A_REST, 1)] = off_chords[[*fixed, -1]] = False
+            gains[off_chords & ~np.isin(frames, self.chords.frames)] = RULED_OUT
         gains[0, 0] += 4 * _FIXED * passage.from_line
         gains[-1, 0] += 4 * _FIXED * passage.to_line
         return gains

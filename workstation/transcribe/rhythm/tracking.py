@@ -16,6 +16,7 @@ from workstation.transcribe.f0gram import FRAME_SECONDS
 
 SLOWEST, FASTEST = 55, 215  # beats a minute: the usual range of such trackers
 
+RULED_OUT = -1e9
 TEMPO_STIFFNESS = 100.0  # chosen on the songs of benchmarks/beats.py, where 60 to 160 score alike
 BEAT_BONUS = 1.0  # chosen on those songs, where 0.5 to 1.5 score alike
 _FREE_FRAMES = 0.7  # whole frames cannot hold a steady tempo, so a change of one is nearly free
@@ -50,7 +51,7 @@ def decode_beats(
     """The beats' frames and places, by Viterbi decoding of a semi-Markov model whose state is the period and the place.
 
     `gains[t, k]` is that of a beat at frame t in place k of its bar, `costs[q, p]` that of period q after period p, and
-    `span_gains[t, p]` that of a beat at t which comes p after the last.
+    `span_gains[t, p]` that of a beat at t which comes p after the last. Frames that are `RULED_OUT` take no time.
     """
     (count, places), states, longest = gains.shape, np.arange(len(periods)), periods[-1]
     # `leaving[t, p, k]`: the best total up to a beat at t, less the cost of going on with period p to place k.
@@ -61,6 +62,7 @@ def decode_beats(
     # No frame depends on one less than the shortest period before it, so that many are done at once.
     for start in range(0, count, periods[0]):
         frames = np.arange(start, min(start + periods[0], count))
+        every, frames = frames, frames[gains[frames, 0] > RULED_OUT]
         totals = leaving[(frames[:, None] - periods) % len(leaving), states].swapaxes(1, 2) + gains[frames, :, None]
         if span_gains is not None:
             totals += span_gains[frames, None]
@@ -68,8 +70,9 @@ def decode_beats(
         options = (totals - top).astype(np.float32)[:, :, None] - costs
         came_from[frames] = chosen = options.argmax(axis=3)
         onward = top + np.take_along_axis(options, chosen[..., None], axis=3)[..., 0]
+        leaving[every % len(leaving)] = RULED_OUT
         leaving[frames % len(leaving)] = np.roll(onward, 1, axis=1).swapaxes(1, 2)
-        if start + periods[0] + longest >= count:
+        if start + periods[0] + longest >= count and len(frames):
             final = np.where(frames[:, None, None] + periods >= count, totals, -np.inf)
             row, place, state = map(int, np.unravel_index(final.argmax(), final.shape))
             best = max(best, (final.max(), int(frames[row]), place, state))

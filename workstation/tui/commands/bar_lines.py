@@ -13,6 +13,7 @@ from workstation.tui.command import Command, Hint, pair
 from workstation.tui.commands.bars import refuse_with_score
 from workstation.tui.dialogs.form import Form
 from workstation.tui.interface import UI, Panels
+from workstation.tui.jobs import Jobs
 from workstation.tui.runner import Runner
 from workstation.tui.state import BAR_TOOL, State
 from workstation.tui.transport import Transport
@@ -21,12 +22,13 @@ _SLIP_SECONDS = 0.01
 _METERS = ("2/2", "2/4", "3/4", "3/8", "4/4", "5/4", "6/8", "7/8", "9/8", "12/8")
 
 
-def _toggle(state: State, ui: UI, panels: Panels) -> None:
+def _toggle(state: State, session: Session, ui: UI, panels: Panels, jobs: Jobs) -> None:
     refuse_with_score(state, ui)
     state.take_tool("select" if state.tool == BAR_TOOL else BAR_TOOL)
     if state.tool == BAR_TOOL:
         panels.focus_panel("roll")
         state.select([])
+        jobs.start("beats", partial(bars.prepare, session.snapshot()))
 
 
 def _take_tool(state: State, ui: UI) -> bars.BarLines:
