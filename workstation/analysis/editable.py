@@ -6,6 +6,7 @@ from workstation.analysis.events import Analysis
 from workstation.music import Note
 from workstation.transform.contour import Contour
 from workstation.transform.event import Event
+from workstation.transform.words import with_words
 
 _CUT_SECONDS = 0.03
 """Notes of a line that lie this close share a cross-fade."""
@@ -19,6 +20,8 @@ def editable_event(note: Note, contour: Contour, analysis: Analysis) -> tuple[in
     # The clip is trimmed to where it sounds, which need not cover the note.
     before, after = max(clip.start - onset, 0), max(offset - clip.stop, 0)
     start, audio = clip.start - before, np.pad(clip.audio, ((before, after), (0, 0)))
+    if performance.whole_voices and performance.is_sung(note):
+        contour = with_words(contour, audio, rate=rate, onset=onset - start, offset=offset - start)
     kind = {"voice": performance.is_sung(note), "drum": performance.is_drum(note), "joined": _joins(note, analysis)}
     return start, Event.of(audio, contour, rate=rate, onset=onset - start, offset=offset - start, **kind)
 

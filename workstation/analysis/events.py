@@ -178,7 +178,7 @@ class Analysis:
             guides={stem: self.guides[stem] for stem in stems if stem in self.guides},
             accompanied=METHODS[self._method(index)].melody_only if isolated else performance.backing is not None,
         )
-        return replace(block, acoustics=self.acoustics(owner), isolated=isolated)
+        return replace(block, acoustics=self.acoustics(owner), isolated=isolated, whole_voices=performance.whole_voices)
 
     def _notes_in(self, index: int) -> dict[str, int]:
         """The ids of the notes that reach into the block, with their indices in it."""
@@ -196,6 +196,7 @@ class Analysis:
             block.tuning,
             block.accompanied,
             block.isolated,
+            block.whole_voices,
             block.instruments,
             list(block.guides),
         )

@@ -113,6 +113,7 @@ class Router:
         method = request.method or found.method or (DEFAULT_FOR_MELODY if found.backing else DEFAULT_WITH_SCORE)
         found = replace(found, method=method, revision=METHODS[method].revision, fingerprint=recording.fingerprint)
         found = found if request.score else replace(found, named_by_sound=True)
+        found = replace(found, whole_voices=any(map(found.is_sung, found.notes)))
         return NewProject(source._replace(performance=found), muted)
 
     def _file(self, audio: Path) -> tuple[Recording, NewProject]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-_DRUMS = re.compile(r"drums?|kit|kick|snare|toms?|(hi)?hats?|cymbals?|overheads?|perc(ussion)?")
+_DRUMS = re.compile(r"drums?|kit|kick|snare|toms?|(hi)?hats?|cymbals?|overheads?|perc(ussion)?|click(track)?|metronome")
 _SINGER = re.compile(r"vocals?|vox|voice|singer")
 _FURTHER = {"backing", "back", "bg", "choir", "harmony", "harmonies"}
 _WITHOUT = {"no", "minus", "without", "instrumental"}

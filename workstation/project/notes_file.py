@@ -191,6 +191,7 @@ class NotesModel(Section):
     )
     divisi: Switch = Field(False, description="Each voice of the score's staves is a stem")
     named_by_sound: Switch = Field(False, description="Pitches are the nearest at A = 440 Hz, and not a score's")
+    whole_voices: Switch = Field(False, description="Sung notes take the consonants and short words around them along")
     doubtful: Switch = Field(False, description="The score did not seem to fit; delete this line if it does")
     stems: dict[StemName, StemLine] = Field(description="Every stem that notes belong to")
     anchors: Annotated[tuple[AnchorLine, ...], _Blank] = Field((), description="Bars that fall at known times")
@@ -232,6 +233,7 @@ def read_performance(data: dict[str, Any], locate: Locator) -> Performance:
         reading=file.reading,
         divisi=file.divisi,
         named_by_sound=file.named_by_sound,
+        whole_voices=file.whole_voices,
         drift=read_drift(file.drift),
         key_changes=read_keys(file.key_changes),
         sections=read_sections(file.sections),
@@ -408,6 +410,7 @@ def heading_lines(performance: Performance) -> dict[str, str | None]:
         "reading": None if performance.reading == 1 else str(performance.reading),
         "divisi": "true" if performance.divisi else None,
         "named_by_sound": "true" if performance.named_by_sound else None,
+        "whole_voices": "true" if performance.whole_voices else None,
         "doubtful": "true" if performance.doubtful else None,
     }
 

@@ -69,6 +69,8 @@ class Performance:
     sound_track: int = 1
     named_by_sound: bool = False
     """Whether pitches are the nearest at A = 440 Hz: without a score, or when it is played in another key."""
+    whole_voices: bool = False
+    """Whether edits of sung notes carry the sound around them. Older projects do without, and so keep their sound."""
     stem_files: Mapping[str, StemFile] = field(default_factory=dict)
     """The tracks, if the recording is a folder of them."""
     sources: Mapping[str, str] = field(default_factory=dict)

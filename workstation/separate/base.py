@@ -38,6 +38,8 @@ class Block:
     """Of the whole recording."""
     isolated: bool = False
     """Whether the audio is one track or source of the recording. `instruments` then has all that play in it."""
+    whole_voices: bool = False
+    """Whether a sung note's event should hold the consonants and short words around it."""
 
 
 class Separation(Protocol):

@@ -17,6 +17,8 @@ from workstation.dsp.spectrogram import Spectrogram
 from workstation.music import PitchCurve, to_hertz
 from workstation.separate.acoustics import DRY, WINDOW_SECONDS
 from workstation.separate.base import Block, Model
+from workstation.separate.cutting import instrument_of
+from workstation.separate.lifting.consonants import around_notes
 from workstation.separate.lifting.follow import STEP_SECONDS
 from workstation.separate.lifting.lines import Line, plan_lines, steps_of
 from workstation.separate.lifting.room import reverberation, without_noise
@@ -30,6 +32,8 @@ CONSONANT_SECONDS = 0.12
 """In a short rest, this much goes to the next note, since a sung consonant comes before its vowel."""
 JOIN_SECONDS, EDGE_SECONDS = 0.02, 0.06
 """The length of the fade between two notes, and between a note and silence."""
+_USUAL_CUT_SECONDS, _DOUBT_SECONDS, _QUIET_STEP_SECONDS = 0.1, 0.15, 0.01
+"""Where no place in a rest is clearly quietest, it is cut the first of these before the next note."""
 FULL_SCALE = 32767
 HIGHEST_RATE = 48_000
 """Ultrasound is not worth its time and memory, and stays in the accompaniment."""
@@ -58,8 +62,22 @@ def _step(position: np.ndarray) -> np.ndarray:
     return ramp * ramp * (3 - 2 * ramp)
 
 
-def gates(line: Line) -> list[Gate]:
-    """One gate for each of the line's spans."""
+def quietest(audio: Audio, rate: int, end: float, start: float, reach: tuple[float, float]) -> float:
+    """Where to cut the rest from one note's `end` to the next one's `start`. Notes `reach` so far before and after."""
+    first, step = max(end, start - reach[0], 0), max(round(_QUIET_STEP_SECONDS * rate), 1)
+    rest = audio[round(first * rate) : max(round(min(start, end + reach[1]) * rate), 0)]
+    if len(rest) < 3 * step:
+        return (end + start) / 2
+    # The difference weighs a soft hiss against a loud, dull tail.
+    powers = np.square(np.diff(rest, axis=0, prepend=rest[:1])[: len(rest) // step * step])
+    powers = np.convolve(powers.reshape(len(rest) // step, -1).mean(axis=1), np.ones(2), "valid")
+    times = first + (np.arange(len(powers)) + 1) * step / rate
+    distance = np.abs(times - (start - _USUAL_CUT_SECONDS)) / _DOUBT_SECONDS
+    return float(times[np.argmin(np.log(powers + 1e-4 * powers.max() + 1e-30) + distance)])
+
+
+def gates(line: Line, voice: tuple[Audio, int] | None = None) -> list[Gate]:
+    """One gate for each of the line's spans. Given a `voice` and its rate, short rests are cut where it is quietest."""
     opening = [(line.spans[0][0] - LEAD_SECONDS, EDGE_SECONDS)]
     closing = []
     for (_, end), (start, _) in pairwise(line.spans):
@@ -69,7 +87,8 @@ def gates(line: Line) -> list[Gate]:
             opening.append((start - LEAD_SECONDS, EDGE_SECONDS))
         else:
             lead = max(min(0.8 * rest, CONSONANT_SECONDS), rest * LEAD_SECONDS / (LEAD_SECONDS + TAIL_SECONDS))
-            closing.append((start - lead, JOIN_SECONDS))
+            cut = quietest(*voice, end, start, (LEAD_SECONDS, TAIL_SECONDS)) if voice else start - lead
+            closing.append((cut, JOIN_SECONDS))
             opening.append(closing[-1])
     closing.append((line.spans[-1][1] + TAIL_SECONDS, EDGE_SECONDS))
     return [Gate(*rise, *fall) for rise, fall in zip(opening, closing, strict=True)]
@@ -95,12 +114,19 @@ def _apply(lift: Lift, audio: Audio, rate: int, line: Line) -> Audio:
 def _events(block: Block, lift: Lift, audio: Audio, line: Line) -> list[Clip]:
     """An event for each of the line's spans."""
     lifted, rate, acoustics = _apply(lift, audio, block.rate, line), block.rate, block.acoustics
+    sung = (block.notes[index] for index in line.owners if index is not None)
+    voice = None
+    if block.whole_voices and any(
+        instrument_of(block, note).voice if note.voice is None else note.voice for note in sung
+    ):
+        lifted = lifted + around_notes(audio - lifted, lifted, rate, line, (LEAD_SECONDS, TAIL_SECONDS))
+        voice = lifted, rate
     if acoustics == DRY:
-        return [gate.cut(lifted, rate) for gate in gates(line)]
+        return [gate.cut(lifted, rate) for gate in gates(line, voice)]
     mix = Spectrogram.of(audio, rate, seconds=WINDOW_SECONDS)
     lifted = without_noise(lifted, float(to_hertz(np.nanmin(line.pitches))), mix, rate, acoustics)
     rest = Clip(0, audio.copy())
-    events = [gate.cut(lifted, rate) for gate in gates(line)]
+    events = [gate.cut(lifted, rate) for gate in gates(line, voice)]
     for event in events:
         event.add_to(rest, -1)
     for index, tail in enumerate(reverberation(events, line.spans, mix, rest.audio, rate, acoustics)):

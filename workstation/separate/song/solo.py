@@ -15,28 +15,12 @@ from workstation.separate.lifting.events import (
     StoredEvents,
     measure_line,
     pack_curves,
+    quietest,
 )
 from workstation.separate.lifting.lines import Line, plan_lines
 
 LEAD_SECONDS, TAIL_SECONDS = 0.5, 1.3
 """How far a note reaches into a rest: within `REACH_BEFORE`, and within the context that a block has."""
-_CONSONANT_SECONDS = 0.1
-"""Where no place in a rest is clearly quietest, this much goes to the next note."""
-_STEP_SECONDS, _DOUBT_SECONDS = 0.01, 0.15
-
-
-def _quietest(audio: Audio, rate: int, end: float, start: float) -> float:
-    """Where to cut the rest from one note's `end` to the next one's `start`."""
-    first, step = max(end, start - LEAD_SECONDS, 0), max(round(_STEP_SECONDS * rate), 1)
-    rest = audio[round(first * rate) : max(round(min(start, end + TAIL_SECONDS) * rate), 0)]
-    if len(rest) < 3 * step:
-        return (end + start) / 2
-    # The difference weighs a soft hiss against a loud, dull tail.
-    powers = np.square(np.diff(rest, axis=0, prepend=rest[:1])[: len(rest) // step * step])
-    powers = np.convolve(powers.reshape(len(rest) // step, -1).mean(axis=1), np.ones(2), "valid")
-    times = first + (np.arange(len(powers)) + 1) * step / rate
-    distance = np.abs(times - (start - _CONSONANT_SECONDS)) / _DOUBT_SECONDS
-    return float(times[np.argmin(np.log(powers + 1e-4 * powers.max() + 1e-30) + distance)])
 
 
 def _gates(audio: Audio, rate: int, line: Line) -> list[Gate]:
@@ -44,7 +28,9 @@ def _gates(audio: Audio, rate: int, line: Line) -> list[Gate]:
     for (_, end), (start, _) in pairwise(line.spans):
         apart = start - end > LEAD_SECONDS + TAIL_SECONDS - EDGE_SECONDS
         closing.append(
-            (end + TAIL_SECONDS, JOIN_SECONDS) if apart else (_quietest(audio, rate, end, start), JOIN_SECONDS)
+            (end + TAIL_SECONDS, JOIN_SECONDS)
+            if apart
+            else (quietest(audio, rate, end, start, (LEAD_SECONDS, TAIL_SECONDS)), JOIN_SECONDS)
         )
         opening.append((max(start - LEAD_SECONDS, closing[-1][0]), JOIN_SECONDS) if apart else closing[-1])
     closing.append((line.spans[-1][1] + TAIL_SECONDS, EDGE_SECONDS))
