@@ -3,7 +3,7 @@
 
 python3 run.py render projects/chorale    any `remix` command
 python3 run.py test                       the tests; further words go to pytest
-python3 run.py training                   the tests of training/, which need PyTorch
+python3 run.py training                   the tests of training/ and of Demucs, which need PyTorch
 python3 run.py lint                       ruff, mypy and the import rules
 python3 run.py oldest                     a smoke test with the lowest versions that pyproject.toml allows
 """
@@ -60,9 +60,10 @@ def main(words: list[str]) -> int:
             sys.exit("The lowest versions have wheels for Python 3.11 and 3.12 only. Run this with one of those.")
         return try_oldest()
     task = words[0] if words and words[0] in ("test", "lint", "training") else ""
-    install("test,train" if task == "training" else task)
+    install("test,train,demucs" if task == "training" else task)
     if task == "training":
-        return subprocess.call([str(BIN / "python"), "-m", "pytest", "tests/training", *words[1:]], cwd=ROOT)
+        with_torch = ["tests/training", "tests/analysis/test_demucs.py"]
+        return subprocess.call([str(BIN / "python"), "-m", "pytest", *with_torch, *words[1:]], cwd=ROOT)
     if task == "test":
         return subprocess.call([str(BIN / "python"), "-m", "pytest", "-n", "auto", *words[1:]], cwd=ROOT)
     if task == "lint":

@@ -1,7 +1,6 @@
 """Measure `--voices all`: python benchmarks/transcription.py --data DIR [--peer-python PATH] [PART ...]
 
 notes    note F (right pitch, start within 50 ms) on every case with a truth.csv, and each drum's F where it has drums
-songs    SDR of the stems melody, bass and drums
 speed    a whole `remix new --voices all`, against Basic Pitch's transcription alone (needs --peer-python)
 memory   peak memory on a recording, and on the same three times over
 """
@@ -69,20 +68,6 @@ def kind(key: float) -> str:
     return "kick" if key in KICKS else "snare" if key in SNARES else "cymbal"
 
 
-def songs(args: argparse.Namespace) -> None:
-    scores = defaultdict(list)
-    for case in sorted(args.data.glob("songs/*")):
-        project = args.work / case.name
-        remix("new", recording(case), "--voices", "all", "-o", project)
-        remix("render", project, "-o", project / "mix.wav", "--stems", project / "stems")
-        for stem, name in (("melody", "vocals"), ("bass", "bass"), ("drums", "drums")):
-            true, file = soundfile.read(case / "stems" / f"{name}.flac")[0], project / "stems" / f"{stem}.wav"
-            error = true - (soundfile.read(file)[0] if file.exists() else 0)
-            scores[stem].append(10 * np.log10(np.sum(true**2) / np.sum(error**2)))
-    for stem, values in scores.items():
-        print(f"{stem}: {np.mean(values):.1f} dB", np.round(values, 1))
-
-
 def speed(args: argparse.Namespace) -> None:
     for case in (FUGUE, SONG):
         file, began = recording(args.data / case), time.perf_counter()
@@ -102,7 +87,7 @@ def memory(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (notes, songs, speed, memory)}
+    parts = {part.__name__: part for part in (notes, speed, memory)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--peer-python", help="a Python that has basic-pitch and onnxruntime")

@@ -6,19 +6,25 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import soxr
 
 from workstation.analysis.cache import Cache, Entry, digest, in_memory
 from workstation.analysis.recording import FileRecording, Recording
 from workstation.analysis.versions import code_version
 from workstation.analysis.workers import run_all
 from workstation.dsp.audio import Audio, Clip, silence
+from workstation.dsp.blas import serial_algebra
 from workstation.errors import RemixError
 from workstation.formats.packed import pack_audio, unpack_audio
 from workstation.formats.tags import Tags
 from workstation.instruments import SOURCES
-from workstation.music import Progress
+from workstation.music import MELODY, Instrument, Progress
 from workstation.project.remix import find_file
+from workstation.separate.base import Block
 from workstation.separate.blocks import plan_spans
+
+_FAINTEST_VOICE = 0.003
+"""Of a block's power. Under it, nobody sings there."""
 
 
 class SongEstimate:
@@ -47,14 +53,27 @@ class SongEstimate:
 
     def _packed(self, index: int) -> Entry:
         def split() -> Entry:
-            from workstation.separate.song.network import split_song
-
             span = self._spans[index]
             mix = self.recording.read(span.start, span.stop)
-            sources, peak = split_song(mix, self.recording.rate), float(np.abs(mix).max())
+            with serial_algebra():
+                sources, peak = _split(mix.astype(np.float32), self.recording.rate), float(np.abs(mix).max())
             return {name: pack_audio(span.place(Clip(0, audio)).audio, peak) for name, audio in sources.items()}
 
         return self._cache.fetch(digest(self.key, index), split, slow=True)
+
+
+def _split(mix: Audio, rate: int) -> dict[str, Audio]:
+    """The singer is tracked in a first estimate. These are not the project's notes, so no correction moves a source."""
+    from workstation.separate.song.lead import split_around_lead
+    from workstation.separate.song.network import split_song
+    from workstation.transcribe.melody import RATE, find_melody
+
+    first = split_song(mix, rate)
+    if np.vdot(first["voice"], first["voice"]) <= _FAINTEST_VOICE * np.vdot(mix, mix):
+        return first
+    sung = find_melody(soxr.resample(first["voice"].mean(axis=1), rate, RATE))
+    lead = Block(mix, rate, sung.notes, {MELODY: Instrument(voice=True)}, sung.tuning, sung.curves)
+    return split_around_lead(lead, first["voice"]) if sung.notes else first
 
 
 def _unpacked(packed: np.ndarray) -> Entry:

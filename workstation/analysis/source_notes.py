@@ -21,7 +21,6 @@ from workstation.transcribe import polyphony
 from workstation.transcribe.melody import Transcription, find_melody
 from workstation.transcribe.note_features import RATE
 from workstation.transcribe.note_tracking import Found
-from workstation.transcribe.stems import Stem
 
 _SPILL_DB = -24.0
 """Where an estimated source is this far under the mix, it holds only what the separator left of the others."""
@@ -36,7 +35,7 @@ class AudioPart(NamedTuple):
     kind: str | None = None
     """One of `instruments.SOURCES`; 'band' for all but the voice; None for one player of any kind."""
     found: Transcription | None = None
-    """Its melody, if that has been tracked already."""
+    """Its melody or its hits, if they have been found already."""
 
 
 class Context(NamedTuple):
@@ -67,15 +66,18 @@ def _audible(note: Note | Found, own: NDArray, mix: NDArray | None) -> bool:
 
 def _transcribe(part: AudioPart, context: Context) -> Transcription:
     """With the stems that a whole song would have."""
+    if part.found and part.kind == "drums":
+        return part.found
     mono, kind = read_mono(part.audio, RATE), part.kind
     energy = energy_until(mono)
     survey = polyphony.survey(mono, tuning=context.tuning, alone=None if kind == "band" else kind)
     survey = survey._replace(candidates=[one for one in survey.candidates if _audible(one, energy, context.mix_energy)])
     if kind == "drums" or (kind is None and len(survey.hits) > 2 * len(survey.notes)):
-        hits = [hit for hit in survey.hits if _audible(hit, energy, context.mix_energy)]
-        return polyphony.transcription_of([Stem("drums", Instrument(drums=True), hits)], survey)
+        return polyphony.drum_hits(
+            survey._replace(hits=[h for h in survey.hits if _audible(h, energy, context.mix_energy)])
+        )
     if kind == "bass":
-        return polyphony.transcription_of([polyphony.bass_line(survey)], survey)
+        return polyphony.bass_line(survey)
     survey = survey if kind == "band" else survey._replace(hits=[])
     singer: Transcription | None
     if kind == "voice":
@@ -86,7 +88,7 @@ def _transcribe(part: AudioPart, context: Context) -> Transcription:
     if singer:
         shift = round((singer.tuning - context.tuning) / 100)  # its pitches were named in the tracker's own tuning
         notes = [replace(note, pitch=note.pitch + shift) for note in singer.notes]
-        backing = polyphony.transcription_of([polyphony.further_voices(survey, notes)], survey)
+        backing = polyphony.further_voices(survey, notes)
         return Transcription((*notes, *backing.notes), singer.curves, {MELODY: _SINGER, **backing.instruments}, 0.0)
     survey = verified(mono, survey, add_tones=False, jobs=1, progress=no_progress)
     beside = kind in ("other", "band")

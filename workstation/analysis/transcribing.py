@@ -79,7 +79,7 @@ def _song_parts(
     if (survey.hits or polyphony.has_a_bass(survey)) and _is_present(read_mono(bass, RATE), energy):
         parts["bass"] = AudioPart(bass, "bass")
     if survey.hits:
-        parts["drums"] = AudioPart(drums, "drums")
+        parts["drums"] = AudioPart(drums, "drums", polyphony.drum_hits(survey))
     other = Remainder(estimate.recording, [part.audio for part in parts.values()])
     return parts | ({"other": AudioPart(other, "other")} if _is_present(read_mono(other, RATE), energy) else {})
 

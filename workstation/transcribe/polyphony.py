@@ -88,20 +88,26 @@ def has_a_bass(found: Survey) -> bool:
     return bool(_split_bass(found.notes, in_band=bool(found.hits))[0])
 
 
-def bass_line(found: Survey) -> Stem:
+def drum_hits(found: Survey) -> Transcription:
+    return _transcription_of([Stem("drums", Instrument(drums=True), found.hits)], found)
+
+
+def bass_line(found: Survey) -> Transcription:
     """In a source that holds the bass alone."""
     low = [note for note in found.notes if note.key <= _HIGHEST_BASS_KEY + 12]
-    return Stem("bass", Instrument(33), next(iter(stems.as_lines(low, 1, keep_sure=False)), []) if low else [])
+    lines = stems.as_lines(low, 1, keep_sure=False) if low else []
+    return _transcription_of([Stem("bass", Instrument(33), line) for line in lines], found)
 
 
-def further_voices(found: Survey, lead: Sequence[Note]) -> Stem:
+def further_voices(found: Survey, lead: Sequence[Note]) -> Transcription:
     """In a source that holds only voices, the notes that are not the `lead`'s or its overtones."""
     others = [note for note in found.notes if note.end - note.start >= _SHORTEST_BACKING_SECONDS]
     for interval in (0, *_OVERTONES):
         others = _apart_from(others, [replace(note, pitch=note.pitch + interval) for note in lead])
     starts = np.array([note.start for note in others])
     near = np.searchsorted(starts, starts + _PHRASE_SECONDS) - np.searchsorted(starts, starts - _PHRASE_SECONDS)
-    return Stem(BACKING, Instrument(53, voice=True), list(compress(others, near >= _PHRASE_NOTES)))
+    backing = list(compress(others, near >= _PHRASE_NOTES))
+    return _transcription_of([Stem(BACKING, Instrument(53, voice=True), backing)], found)
 
 
 def _seconds(notes: Sequence[Note] | Sequence[Found]) -> float:
@@ -134,10 +140,10 @@ def arrange(found: Survey, *, with_singer: bool = False, with_bass: bool = False
         bass, struck = [*bass, *struck], []
     parts += [stems.struck_stem(struck)] if struck else []
     parts += [Stem("bass", Instrument(33), bass), Stem("drums", Instrument(drums=True), found.hits)]
-    return transcription_of(parts, found)
+    return _transcription_of(parts, found)
 
 
-def transcription_of(parts: Sequence[Stem], found: Survey) -> Transcription:
+def _transcription_of(parts: Sequence[Stem], found: Survey) -> Transcription:
     named = {stem.name: named_notes(stem, found.seconds) for stem in parts}
     notes = sorted((note for own in named.values() for note in own), key=lambda note: (note.start, note.id))
     instruments = {stem.name: stem.instrument for stem in parts if named[stem.name]}

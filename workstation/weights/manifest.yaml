@@ -19,11 +19,11 @@ sources:
   command: python -m training sources
   data: the free recordings and sound fonts of docs/methods/training.md
   licence: MIT
-  sha256: 72a5b1af1720d970fef7c581d87a1a3dfe843ba9f508fa63e1dd74b7af75e66a
+  sha256: e92086f530cea518cdd8ef0dc2a339de54464c9ab12838b68665bcc56f04ff06
   seed: 0
   steps: 14000
-  validation: {sdr: 3.991, voice: 4.261, bass: 4.792, drums: 4.25, other: 2.66}
-  step: 500
-  hours: 0.26
+  validation: {sdr: 4.877, voice: 4.816, bass: 6.006, drums: 4.972, other: 3.713}
+  step: 1500
+  hours: 0.82
   commits: ['3054603']
-  curve: {500: 3.991}
+  curve: {500: 3.991, 1000: 4.47, 1500: 4.877}

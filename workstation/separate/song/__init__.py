@@ -111,10 +111,12 @@ def fit(block: Block) -> Model:
     model: dict = {}
     song, played = _Song(block, model), set(map(source_of, block.instruments.values()))
     if not (block.isolated and len(played) == 1):
-        from workstation.separate.song.network import split_song  # imports numba, which a render must not wait for
+        from workstation.separate.song.lead import split_around_lead  # imports numba, which a render must not wait for
 
+        sung = tuple(note for note in block.notes if instrument_of(block, note).voice)
+        sources = split_around_lead(replace(block, notes=tuple(n for n in sung if n.stem in block.guides) or sung))
         peak = float(abs(block.audio).max())
-        lifted = {name: pack_audio(audio, peak) for name, audio in split_song(block.audio, block.rate).items()}
+        lifted = {name: pack_audio(audio, peak) for name, audio in sources.items()}
         model.update(_prefixed("audio", {name: audio for name, audio in lifted.items() if name in played}))
     for source in song.members:
         part = song.part(source)
