@@ -57,6 +57,14 @@ def test_a_singer_is_found_under_a_chord_and_labelled():
     assert found.instruments["melody"].voice
 
 
+@pytest.mark.parametrize(("dip_db", "count"), [(4, 1), (10, 6), (16, 6)])
+def test_tongued_repeats_are_notes_and_a_tremolo_is_none(dip_db, count):
+    tone = tune([(0.1, 1.6, 67)], 1.7, partials=3)
+    away = (np.arange(len(tone)) / RATE - 0.1 + 0.125) % 0.25 - 0.125
+    found = find_melody(np.float32(tone * 10 ** (-dip_db / 20 * np.exp(-((away / 0.04) ** 2)))))
+    assert [note.start for note in found.notes] == pytest.approx(0.1 + 0.25 * np.arange(count), abs=0.05)
+
+
 def test_level_and_offset_do_not_matter():
     assert (
         pitches(find_melody(tune(NOTES, 1.8) * 0.003)) == pitches(find_melody(tune(NOTES, 1.8) + 0.5)) == [60, 64, 67]

@@ -13,6 +13,7 @@ from workstation.errors import RemixError
 from workstation.limits import MAX_VOICES
 from workstation.music import MELODY, Instrument, Note, PitchCurve, Progress, no_progress, pitch_name
 from workstation.transcribe import singing
+from workstation.transcribe.articulation import dips
 from workstation.transcribe.cells import CELL_PITCHES
 from workstation.transcribe.f0gram import DEFAULT_FORM, FRAME_SECONDS, RATE, form_named, frame_count
 from workstation.transcribe.network import Prediction, predict_salience
@@ -86,12 +87,6 @@ def transcribe_curve(mono: NDArray, curve: PitchCurve, *, progress: Progress = n
     track = _track(mono, lambda run, prediction: given[run], DEFAULT_FORM, 1 + _SPARE_PEAKS, None, progress)
     line = _line(mono, curve, track)
     return _transcription(mono, [line], [_sung(mono, line)], _tuning(mono, track, [line]))
-
-
-def melody_line(mono: NDArray, *, weights: Layers | None = None) -> Line:
-    """The main melody before its tones are named and classified."""
-    track = _track(mono, lambda run, prediction: main_melody(prediction), DEFAULT_FORM, 1, weights, no_progress)
-    return _line(mono, PitchCurve(_frames(mono), track.pitches), track)
 
 
 def trace_melody(mono: NDArray, *, progress: Progress = no_progress) -> tuple[PitchCurve, NDArray]:
@@ -170,7 +165,7 @@ def _frames(mono: NDArray) -> NDArray[np.float64]:
 def _line(mono: NDArray, curve: PitchCurve, track: _Track) -> Line:
     steps, frames = _steps(mono), _frames(mono)
     pitches, covered = resample(curve, steps), np.full(len(steps), np.nan)
-    tones = form_tones(pitches, np.interp(steps, frames, track.onsets))
+    tones = form_tones(pitches, np.maximum(np.interp(steps, frames, track.onsets), dips(mono, pitches)))
     for start, stop, _ in tones:
         covered[start:stop] = pitches[start:stop]
     return Line(covered, np.interp(steps, frames, track.salience), tones)

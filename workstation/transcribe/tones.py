@@ -20,7 +20,7 @@ SHORTEST = 6
 # Set by hand, with vocadito and Bach10 in view. Lengths are in steps, and pitches in semitones.
 _SHORTEST_INSIDE = 8
 _SHORTEST_REPEAT = 13
-_LONGEST_SLIDE, _LONGEST_PORTAMENTO = 15, 60
+_LONGEST_SLIDE, _PORTAMENTO_STEPS = 15, (18, 60)
 _SLOWEST_GLIDE = 0.07
 """Semitones a step."""
 _SMALLEST_INTERVAL = 0.65
@@ -96,7 +96,7 @@ def _slides(pitches: NDArray) -> Iterator[tuple[int, int]]:
     slopes = np.convolve(np.pad(pitches, 2, "edge"), np.array([1, 1, 0, -1, -1]) / 6, "valid")
     for direction in (1, -1):
         for start, stop in stretches(direction * slopes > _SLOWEST_GLIDE):
-            if _LONGEST_SLIDE <= stop - start <= _LONGEST_PORTAMENTO and start > 0 and stop < len(pitches):
+            if _PORTAMENTO_STEPS[0] <= stop - start <= _PORTAMENTO_STEPS[1] and start > 0 and stop < len(pitches):
                 yield start, stop
 
 
