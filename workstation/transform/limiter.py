@@ -20,6 +20,7 @@ _INTERPOLATORS = (  # taps, oversampling, and the share of the band that passes
     (24, _OVERSAMPLING, 1),  # like ffmpeg's resampler, which its meter uses
     (128, _OVERSAMPLING, 0.955),  # like the SoX resampler, which is 3 dB down at 95 %
 )
+_DISAGREEMENT_DB = 3.0  # more than the interpolators differ by, even on white noise
 _MARGIN_DB = 0.1  # for what is still read low, and for dither
 _BLOCK_SECONDS = 0.0005
 _LOOK_AHEAD_SECONDS = 0.005
@@ -39,7 +40,7 @@ def limiter_gain(read: Callable[[int, int], Audio], start: int, stop: int, *, ra
         max(round(seconds * rate / size), 1) for seconds in (_LOOK_AHEAD_SECONDS, _HOLD_SECONDS, _RELEASE_SECONDS)
     )
     first, last = start // size - _RELEASES_OF_CONTEXT * release - hold, (stop + _TAPS) // size + hold
-    peaks = _true_peaks(read(first * size, last * size), size)
+    peaks = _true_peaks(read(first * size, last * size), size, 10 ** ((ceiling - _DISAGREEMENT_DB) / 20))
     needed = np.maximum(20 * np.log10(peaks + 1e-30) - ceiling + _MARGIN_DB, 0)
     if not needed.any():
         return np.ones(stop - start, np.float32)
@@ -54,29 +55,37 @@ def limiter_gain(read: Callable[[int, int], Audio], start: int, stop: int, *, ra
     return np.interp(np.arange(start, stop), centres, 10 ** (-reduction / 20)).astype(np.float32)
 
 
-def _true_peaks(audio: Audio, size: int) -> NDArray[np.float64]:
-    """The highest magnitude in each block of `size` samples, between the samples too."""
+def _true_peaks(audio: Audio, size: int, high: float) -> NDArray[np.float64]:
+    """The highest magnitude in each block of `size` samples, between the samples too.
+
+    Where the first interpolator stays under `high`, the others are not asked.
+    """
     reach, hop = _TAPS // 2, _FFT_SIZE - _TAPS
     padded = np.pad(audio.T.astype(np.float32), ((0, 0), (reach, reach + -len(audio) % hop)))
     spectra = np.fft.rfft(sliding_window_view(padded, _FFT_SIZE, axis=1)[:, ::hop])
-    peaks = np.abs(audio.T).max(axis=0)
-    for response in _interpolators():
-        between = np.abs(np.fft.irfft(spectra * response)[:, :, reach:-reach]).max(axis=0)
-        peaks = np.maximum(peaks, between.ravel()[: len(audio)])
-    return peaks.reshape(-1, size).max(axis=1).astype(float)
+    peaks = np.abs(padded[:, reach:-reach]).max(axis=0).reshape(-1, hop)
+    frames = np.arange(len(peaks))
+    for responses in _interpolators():
+        chosen = spectra[:, frames]
+        for response in responses:
+            between = np.abs(np.fft.irfft(chosen * response)[:, :, reach:-reach]).max(axis=0)
+            peaks[frames] = np.maximum(peaks[frames], between)
+        frames = frames[peaks[frames].max(axis=1) > high]
+    return peaks.ravel()[: len(audio)].reshape(-1, size).max(axis=1).astype(float)
 
 
 @cache
-def _interpolators() -> list[NDArray[np.complex64]]:
+def _interpolators() -> list[list[NDArray[np.complex64]]]:
     """Windowed sincs that read between two samples, as frequency responses for overlap-save.
 
     Near half the rate, long and short ones disagree by up to a decibel either way, so several are asked. So
     is one that cuts that band off, as a converter or a resampler does: taking it away can raise a click's peak.
     """
-    responses = []
+    responses: list[list[NDArray[np.complex64]]] = []
     for taps, factor, band in _INTERPOLATORS:
+        responses.append([])
         for phase in range(band == 1, factor):
             away = np.fft.fftfreq(_FFT_SIZE, 1 / _FFT_SIZE) + phase / factor
             kernel = band * np.sinc(band * away) * np.cos(np.pi * np.clip(away / taps, -0.5, 0.5)) ** 2
-            responses.append(np.fft.rfft(kernel).astype(np.complex64))
+            responses[-1].append(np.fft.rfft(kernel).astype(np.complex64))
     return responses
