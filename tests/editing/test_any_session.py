@@ -53,7 +53,7 @@ def heard(plan):
         sorted(repr(one._replace(lines=())) for one in plan.everything()),
         dict(plan.faders),
         [(one.start, one.end, one.points) for one in warp.passages],
-        (warp.speed, performance.grid, performance.named_bars),
+        (plan.remix.settings.mix, warp.speed, performance.grid, performance.named_bars),
     )
 
 
@@ -115,9 +115,13 @@ class Editing(RuleBasedStateMachine):
     def fader_line(self, times):
         self.attempt(self.session.set_fader, "cello", gain={time: -time for time in sorted(times)})
 
+    @rule(bars=st.sets(st.integers(1, 4), min_size=1), tempo=st.sampled_from([None, ["80%", "60%"], ["60%", "80%"]]))
+    def whole_mix(self, bars, tempo):
+        self.attempt(self.session.set_mix, gain={f"bar {bar}": -bar for bar in sorted(bars)}, tempo=tempo)
+
     @rule(change=st.sampled_from([arranging.cut, arranging.repeat]), bar=st.integers(0, 3))
     def arrange(self, change, bar):
-        self.attempt(change, self.session, range(bar, bar + 1))
+        self.attempt(change, self.session, arranging.BarSelection(range(bar, bar + 1), None))
 
     @rule(picked=picks, kind=st.sampled_from(["split", "merge", "delete", "repitch", "restem"]), share=shares)
     def correct(self, picked, kind, share):
@@ -180,6 +184,15 @@ class Editing(RuleBasedStateMachine):
             leftover.discard()
         journal.close()
         assert heard(self.session.plan) == shown
+
+
+def test_the_order_of_lines_does_not_decide_between_two_glides_from_one_note(session):
+    second = correcting.split_note(session, "violin-3", 1.55)
+    for name in ("violin-3", second):
+        session.edit(name, glide=0)
+    remix = session.plan.remix
+    reordered = remix.with_settings({**remix.data, "edits": remix.data["edits"][::-1]})
+    assert heard(session.workspace.plan(reordered)) == heard(session.plan)
 
 
 TestEditing = Editing.TestCase

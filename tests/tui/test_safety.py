@@ -1,5 +1,6 @@
 """Never losing work."""
 
+import asyncio
 import shutil
 import subprocess
 import sys
@@ -166,6 +167,19 @@ async def test_a_project_that_cannot_be_opened_ends_with_its_error(duet):
     duet.with_name("duet.wav").unlink()
     error = await RemixApp(duet).run_async(headless=True)
     assert "remix.yaml:2: recording" in str(error)
+
+
+@in_loop
+async def test_keys_for_a_dialog_wait_behind_a_slow_command(duet, monkeypatch):
+    monkeypatch.setattr("workstation.tui.runner._PATIENCE_SECONDS", -1)
+    async with editing(duet) as user:
+        slow = asyncio.Event()
+        user.editor.runner.perform(slow.wait)
+        for key in [*"g0:03", "enter"]:
+            user.app.post_message(Key(key, key if len(key) == 1 else None))
+        await user.drain()
+        slow.set()
+        await user.until(lambda: user.state.playhead == 3)
 
 
 @in_loop

@@ -52,7 +52,8 @@ def with_glides(placements: Placements, performance: Performance) -> Placements:
     """Each `glide` shared between its note and the one before, if the two are still joined."""
     result = dict(placements)
     for line in _lines(placements, performance, lambda one: one.sound.glide is not None):
-        for one in line.edited:
+        # If two notes glide from one, the first of them counts, whatever the order of their lines.
+        for one in sorted(line.edited, key=lambda one: (one.note.start, one.note.id), reverse=True):
             before = (note := line.joins.predecessor(one.note)) and line.placed(note)
             if not before or before.mute or one.mute or abs(before.end - one.start) > JOINED_SECONDS:
                 continue

@@ -27,7 +27,7 @@ from workstation.tui.interface import Panel
 from workstation.tui.jobs import Jobs
 from workstation.tui.keymap import COMMANDS, Keymap
 from workstation.tui.overlays import Overlays
-from workstation.tui.runner import Runner
+from workstation.tui.runner import Runner, needs
 from workstation.tui.state import State
 from workstation.tui.storage import Storage
 from workstation.tui.transport import Transport
@@ -136,11 +136,16 @@ class Editor(Screen[bool], inherit_bindings=False):
         if self.app.screen is not self:
             self._typed.append(event)
             self.app.screen.call_after_refresh(self._hand_over)
-        elif command and command.instant and (not self.runner.busy or self.runner.slow):
+        elif command and command.instant and (not self.runner.busy or self._may_overtake()):
             self.runner.run(command.name)
         elif command or self.runner.busy:
             self._typed.append(event)
             self.runner.perform(self._next_key, quietly=True)
+
+    def _may_overtake(self) -> bool:
+        """Not past a key that may open a dialog, since what follows that is meant for the dialog."""
+        waiting = filter(None, map(self._command_for, self._typed))
+        return self.runner.slow and not any("ui" in needs(command.action) for command in waiting)
 
     def _command_for(self, event: events.Key) -> Command | None:
         typed = event.is_printable and event.key != "space" and "alt+" not in event.key

@@ -169,7 +169,7 @@ class BeatEvidence:
             return TEMPO_STIFFNESS * change
         return _STIFFNESS * np.minimum(change, _BREAK + _BREAK_SHARE * (change - _BREAK))
 
-    def _span_gains(self, frames: range, periods: NDArray, usual: float, weight: float) -> NDArray[np.float32]:
+    def _span_gains(self, frames: range, periods: NDArray, usual: float, weight: float) -> NDArray:
         seconds = (periods * FRAME_SECONDS).astype(np.float32)
         misfits = _MISFIT_COST * (not self.steady) * self.chords.misfits(frames, periods)
         return -misfits - weight * seconds * np.log2(seconds / usual) ** 2
