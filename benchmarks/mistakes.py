@@ -116,12 +116,12 @@ def slips() -> None:
         per_second = int(re.findall(r"midiClockUnits,(\d+)", text)[0]) / (
             int(re.findall(r"midiClockRate,(\d+)", text)[0]) / 1e6
         )
-        found = Counter(note.mistake for note in notes if note.mistake)
-        print(f"{file.stem}: {text.count('-deletion')} left out; reported {dict(found)}")
+        print(f"{file.stem}: reported {dict(Counter(note.mistake for note in notes if note.mistake))}")
+        # A key with a velocity under 10 makes no sound.
         for name, before in (("inserted", "insertion"), ("grace notes", r"grace[^)]*\)"), ("all written", r"\]\)")):
             true = [
                 (int(pitch), int(tick) / per_second)
-                for pitch, tick in re.findall(before + r"-note\(\w+,(\d+),(\d+)", text)
+                for pitch, tick in re.findall(before + r"-note\(\w+,(\d+),(\d+),\d+,\d\d", text)
             ]
             near = [
                 any(n.is_played and n.pitch == pitch and abs(n.start - start) < 0.05 for n in notes)

@@ -82,6 +82,7 @@ def follow_take(
         alignment = replace(alignment, notes=_as_written(alignment.notes))
     elif alignment.matches and take.curve is None:
         alignment = with_verdicts(alignment, recording, score.instruments, progress)
+        alignment = _held_to(anchors, alignment, take.alignment.notes)
     return take._replace(alignment=_described(alignment))
 
 
@@ -126,6 +127,18 @@ def with_verdicts(
     mono, tuning = read_mono(recording, melody.RATE), alignment.tuning
     notes = notes_as_played(mono, alignment.notes, instruments, tuning=tuning, drift=alignment.drift, progress=progress)
     return replace(alignment, notes=tuple(confine(note, len(mono) / melody.RATE) for note in notes))
+
+
+def _held_to(anchors: Sequence[Anchor], alignment: Alignment, aligned: Sequence[Note]) -> Alignment:
+    """The notes at an anchor keep their times, wherever they are heard."""
+    held = {
+        note.id: note for note in aligned if any(abs(note.start - anchor.time) < _EDGE_SECONDS for anchor in anchors)
+    }
+    notes = (
+        replace(note, start=own.start, end=own.end, release=own.release) if (own := held.get(note.id)) else note
+        for note in alignment.notes
+    )
+    return replace(alignment, notes=tuple(sorted(notes, key=lambda note: note.start)))
 
 
 def _seems_alone(mono: NDArray) -> bool:
