@@ -3,6 +3,7 @@
 import csv
 import re
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ import pytest
 import workstation
 from tests.helpers import make_project
 from workstation.cli.app import run
-from workstation.music import Note
+from workstation.music import Bar, Note
 from workstation.output.assessment import lateness_of
+from workstation.output.take_choice import bar_order
 
 
 def mark(remix, **keys_by_id):
@@ -58,6 +60,21 @@ def test_a_late_note_is_told_from_a_ritardando_and_a_fermata(pace):
     lateness = lateness_of([Note(str(at), "a", 60, time, time + 0.1, at, 1) for at, time in enumerate(starts)])
     assert lateness.pop("10") == pytest.approx(0.12, abs=0.03)
     assert max(map(abs, lateness.values())) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("played", "wanted"),
+    [
+        ([(1, 4), (2, 3), (2, 4), (3, 4)], [1, 2, 3]),  # starts the bar again
+        ([(1, 4), (2, 2), (2, 1), (2, 2), (3, 4)], [1, 2, 3]),  # from its middle
+        ([(1, 4), (2, 4), (3, 1), (2, 4), (3, 4)], [1, 2, 3]),  # from the bar before
+        ([(number, 4) for number in [*range(1, 7)] * 2], [*range(1, 7)] * 2),  # a repeat
+    ],
+)
+def test_a_stumble_is_not_proposed_and_a_repeat_is(played, wanted):
+    clean = [(number, 4) for number in sorted(set(wanted))]
+    takes = [SimpleNamespace(bars=[Bar(number, 0, length) for number, length in one]) for one in (played, clean)]
+    assert bar_order(takes) == [(number, 4) for number in wanted]
 
 
 def test_the_proposal_has_the_fewest_mistakes_and_then_the_fewest_joins(tmp_path):

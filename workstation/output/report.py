@@ -13,7 +13,7 @@ from typing import NamedTuple
 from workstation.escaping import printable, spreadsheet_safe
 from workstation.music import MISTAKES
 from workstation.output.assessment import Assessment, Tally, bar_label
-from workstation.output.take_choice import Choice, candidates, choose_bars
+from workstation.output.take_choice import Choice, WrittenBar, candidates, choose_bars
 from workstation.project.form import write_items, write_ranges
 from workstation.project.splice import emit
 from workstation.project.takes import origin_name
@@ -107,7 +107,9 @@ class Comparison:
             bar = self.takes[chosen.take].bars[chosen.bar]
             cells = [""] * len(self.takes)
             # Of the times that a take plays the bar, the chosen one is shown, or else the best.
-            for one in sorted(candidates(self.takes, bar.number), key=lambda one: (one == chosen, -self.mistakes(one))):
+            for one in sorted(
+                candidates(self.takes, WrittenBar.of(bar)), key=lambda one: (one == chosen, -self.mistakes(one))
+            ):
                 cells[one.take] = f"{self.mistakes(one)} ({self.takes[one.take].tempo(one.bar):.0f})"
             rows.append([str(bar.number), *cells, self.takes[chosen.take].name])
         header = ["bar", *(take.name for take in self.takes), "proposed"]

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
+from workstation.music import Bar
 from workstation.output.assessment import Assessment
 
 _JOIN = 0.45  # of a mistake, so that leaving a take and coming back is just worth one mistake less
 _TEMPO_JUMP = 0.04  # more for a join at which the tempo changes by a quarter or more; it only decides among equals
+_LONGEST_RESTART_BARS = 4  # as for the aligner: going back further is a repeat
 _AWAY = 1e-5  # for each bar that is not the first take's
 
 
@@ -17,29 +20,41 @@ class Choice(NamedTuple):
     """Its index in that take's grid."""
 
 
-def bar_order(takes: Sequence[Assessment]) -> list[int]:
-    """The piece's bar numbers: as the first take that has them all plays them, less the attempts that it gave up."""
-    numbers = {bar.number for take in takes for bar in take.bars}
-    for take in takes:
-        kept = [bar.number for index, bar in enumerate(take.bars) if not _is_abandoned(take, index)]
-        if set(kept) == numbers:
-            return kept
-    return sorted(numbers)
+class WrittenBar(NamedTuple):
+    """With its length, since a bar in which a player stops or starts again is only a part of the written one."""
+
+    number: int
+    quarters: float
+
+    @classmethod
+    def of(cls, bar: Bar) -> "WrittenBar":
+        return cls(bar.number, round(bar.quarters, 2))
 
 
-def _is_abandoned(take: Assessment, index: int) -> bool:
-    tally, number = take.tally(bar=index), take.bars[index].number
-    comes_again = take.performance.needed_grid().takes_of(number)[-1] > index
-    return comes_again and 2 * tally.mistakes.total() > len(tally.verdicts)
+def bar_order(takes: Sequence[Assessment]) -> list[WrittenBar]:
+    """As the first take that has every bar plays them, less what it plays again after a stumble."""
+    lengths: dict[int, list[list[float]]] = {bar.number: [[] for _ in takes] for take in takes for bar in take.bars}
+    for at, take in enumerate(takes):
+        for number, quarters in map(WrittenBar.of, take.bars):
+            lengths[number][at].append(quarters)
+    whole = {number: WrittenBar(number, max(chain(*own))) for number, own in lengths.items()}
+    complete = next((take for take in takes if {bar.number for bar in take.bars} == whole.keys()), None)
+    if complete is None:
+        return sorted(whole.values())
+    order: list[WrittenBar] = []
+    for bar in complete.bars:
+        if all(own == lengths[bar.number][0] for own in lengths[bar.number]):  # what every take does is written
+            order.append(WrittenBar.of(bar))
+            continue
+        while order and 0 <= order[-1].number - bar.number < _LONGEST_RESTART_BARS:
+            order.pop()
+        order.append(whole[bar.number])
+    return order
 
 
-def candidates(takes: Sequence[Assessment], number: int) -> list[Choice]:
-    return [
-        Choice(at, index)
-        for at, take in enumerate(takes)
-        for index, bar in enumerate(take.bars)
-        if bar.number == number
-    ]
+def candidates(takes: Sequence[Assessment], wanted: WrittenBar) -> list[Choice]:
+    bars = ((Choice(at, index), bar) for at, take in enumerate(takes) for index, bar in enumerate(take.bars))
+    return [choice for choice, bar in bars if WrittenBar.of(bar) == wanted]
 
 
 def choose_bars(takes: Sequence[Assessment]) -> list[Choice]:
@@ -54,10 +69,10 @@ def choose_bars(takes: Sequence[Assessment]) -> list[Choice]:
 
     costs: dict[Choice, float] = {}
     steps: list[dict[Choice, Choice]] = []
-    for number in bar_order(takes):
+    for bar in bar_order(takes):
         before, costs = costs, {}
         steps.append({})
-        for choice in candidates(takes, number):
+        for choice in candidates(takes, bar):
             cost, steps[-1][choice] = min(
                 ((c + join(one, choice), one) for one, c in before.items()), default=(0, choice)
             )
