@@ -1,6 +1,7 @@
 """Stems that another separator estimated from a recording: naming them, lining them up with it, and keeping them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -88,7 +89,12 @@ def _fitted(
         f"Left out {stems.pop(one.stem).file.path.name}, which repeats {', '.join(one.parts)}." for one in doubles
     ]
     stems, left = _at_level(recording, stems)
-    findings += [line for stem in stems.values() for line in _changes(stem)]
+    files_with = defaultdict(list)
+    for stem in stems.values():
+        for change in _changes(stem):
+            files_with[change].append(stem.file.path.name)
+    for change, names in files_with.items():
+        findings.append(f"{'Each stem' if len(names) == len(stems) > 1 else ', '.join(names)}: {change}.")
     if left > _COMPLETE:
         findings.append(f"The stems lack {left:.0%} of the recording's power, which is in the {RESIDUAL}.")
     return stems, findings
@@ -211,9 +217,9 @@ def _changes(stem: LinedUp) -> Iterator[str]:
         *["turned over"] * (stem.gain < 0),
     ]
     if done:
-        yield f"{stem.file.path.name} was {', '.join(done)} to fit the recording."
+        yield f"{', '.join(done)} to fit the recording"
     if missing > 0.1:
-        yield f"{stem.file.path.name} ends {missing:.1f} s early. From there, its sound is in the {RESIDUAL}."
+        yield f"ends {missing:.1f} s early, and from there its sound is in the {RESIDUAL}"
 
 
 def _written(stem: Recording, path: Path) -> Path:
