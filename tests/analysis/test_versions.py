@@ -9,7 +9,8 @@ def test_the_render_stamp_covers_every_module_that_a_render_imports():
     needed = {
         name for name in graph.find_upstream_modules("workstation.output.rendering") if not graph.find_children(name)
     }
-    assert {name.replace(".", "/") + ".py" for name in needed} <= source_files("workstation.output.rendering")
+    files = source_files("workstation.output.rendering")
+    assert needed <= {file.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for file in files}
 
 
 @pytest.mark.parametrize("file", ["music.py", "separate/nmf.py", "weights/lifter.npz"])
