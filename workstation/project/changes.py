@@ -234,13 +234,14 @@ def short_selector(ids: frozenset[str], performance: Performance) -> str | Line 
         low, high = min(numbers), max(numbers)
         bars = str(low) if low == high else f"{low}-{high}"
         terms.append(("bars", bars, lambda note: low <= performance.position(note)[0].number <= high))
-    if line := next((line for line in LINES if ids <= outer_line(line, performance)), None):
-        terms.append(("line", line, lambda note: note.id in outer_line(line, performance)))
     others = [note for note in performance.notes if note.id not in ids]
     selector = {}
     for key, text, holds in terms:
         if len(left := [note for note in others if holds(note)]) < len(others):
             selector[key], others = text, left
+    for line in LINES if others else ():
+        if ids <= (outer := outer_line(line, performance)) and not any(note.id in outer for note in others):
+            return selector | {"line": line}
     return None if others else selector
 
 

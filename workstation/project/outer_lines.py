@@ -1,9 +1,12 @@
 """The highest and the lowest line of a stem that plays chords."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from workstation.music import Note
 from workstation.project.performance import Performance
@@ -20,21 +23,29 @@ _OVERLAP_SECONDS = 0.15
 @lru_cache(maxsize=4)
 def outer_line(line: str, performance: Performance) -> frozenset[str]:
     """The ids of the notes that start with none of their stem held above them, or for `bottom` below them."""
-    stems, found = defaultdict(list), set()
+    found = set[str]()
+    for ids, starts, ends, pitches in _stems(performance):
+        heights, halves, is_outer = pitches * (1 if line == "top" else -1), (ends - starts) / 2, np.ones(len(ids), bool)
+        firsts = np.searchsorted(np.maximum.accumulate(ends), starts)
+        near = np.searchsorted(starts, starts + np.minimum(halves, _SPREAD_SECONDS), "right") - 1
+        # All notes look at one neighbour each at a time, going back until they are covered or none can be held.
+        while len(own := np.flatnonzero(is_outer & (near >= firsts))):
+            other = near[own]
+            held = ends[other] - starts[own] > np.minimum(np.minimum(halves[other], halves[own]), _OVERLAP_SECONDS)
+            is_outer[own], near = ~(held & (heights[other] > heights[own])), near - 1
+        found.update(compress(ids, is_outer))
+    return frozenset(found)
+
+
+@lru_cache(maxsize=2)
+def _stems(performance: Performance) -> list[tuple[Sequence[str], NDArray, NDArray, NDArray]]:
+    """Each pitched stem's ids, starts, ends and pitches, in the order of the starts."""
+    rows = defaultdict(list)
     for note in performance.notes:
         if not performance.is_drum(note):
-            stems[note.stem].append((*_held(note, performance), note.pitch * (1 if line == "top" else -1), note.id))
-    for rows in stems.values():
-        *columns, ids = zip(*sorted(rows), strict=True)
-        starts, ends, heights = map(np.array, columns)
-        halves = (ends - starts) / 2
-        firsts = np.searchsorted(np.maximum.accumulate(ends), starts)
-        stops = np.searchsorted(starts, starts + np.minimum(halves, _SPREAD_SECONDS), "right")
-        for own, near in enumerate(map(slice, firsts.tolist(), stops.tolist())):
-            held = ends[near] - starts[own] > np.minimum(halves[near], min(halves[own], _OVERLAP_SECONDS))
-            if not (held & (heights[near] > heights[own])).any():
-                found.add(ids[own])
-    return frozenset(found)
+            rows[note.stem].append((*_held(note, performance), note.pitch, note.id))
+    columns = (zip(*sorted(own), strict=True) for own in rows.values())
+    return [(ids, np.array(starts), np.array(ends), np.array(pitches)) for starts, ends, pitches, ids in columns]
 
 
 def _held(note: Note, performance: Performance) -> tuple[float, float]:

@@ -121,7 +121,7 @@ async def _details(state: State, changes: Changes, ui: UI) -> None:
 async def _anchor(state: State, changes: Changes, ui: UI) -> None:
     grid = state.table.performance.grid
     if grid is None or state.table.plan.remix.settings.score is None:
-        raise Hint("Anchors guide the alignment of a score, and this project has none.")
+        raise Hint(f"This project has no score to align. {ui.key('bar_lines')} sets its bar lines by hand.")
     whole = [bar for bar in grid.bars if state.table.performance.downbeat(bar) == bar.quarter] or grid.bars
     bar = min(whole, key=lambda bar: abs(grid.time_at(bar.quarter) - state.playhead))
     fields = [

@@ -62,11 +62,11 @@ _HINTS = {
     "bars": (
         ("bar", "lines_bar"),
         ("beat", "lines_beat"),
-        ("move", "lines_earlier", "lines_later"),
         ("remove", "lines_remove"),
         ("meter", "lines_meter"),
         ("fill", "lines_fill"),
         ("done", "lines_done"),
+        ("move", "lines_earlier", "lines_later"),
         ("play", "play"),
         ("line", "lines_previous", "lines_next"),
         ("undo", "undo"),
