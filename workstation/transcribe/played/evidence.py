@@ -17,7 +17,8 @@ UNHEARD, DOUBTED = 0.03, 0.15
 TOGETHER_SECONDS, DISPLACED_SECONDS, RINGING_SECONDS = 0.15, 0.5, 0.1
 GHOSTS = (-19, -12, 12, 19, 24, 28)
 """Semitones from a note to those that share most of their partials with it."""
-SOFT_NOTES, SOFT_DB, SOFT_SUPPORT, SOFT_SHARE = 40, -14.0, (0.004, 0.4), 0.06
+SOFT_NOTES, SOFT_DB, SOFT_SUPPORT, SOFT_SHARE = 40, -20.0, (0.002, 0.4), 0.05
+"""A passage is soft if this share of so many notes on either side is so faint, and half heard."""
 CROWD_SECONDS, CROWD_SHARE, FEWEST_CROWDED = 6.0, 0.3, 6
 
 

@@ -10,11 +10,13 @@ from workstation.transcribe.played.evidence import DISPLACED_SECONDS, FEWEST_CRO
 from workstation.transcribe.played.suspects import rivals
 from workstation.transcribe.played.verdicts import Verdicts, between
 
-PLAIN_CONFIDENCE, GHOST_CONFIDENCE, RESTRUCK_CONFIDENCE = 0.5, 0.78, 0.9
+PLAIN_CONFIDENCE, GHOST_CONFIDENCE, RESTRUCK_CONFIDENCE = 0.6, 0.78, 0.9
 """Of the network: more is asked of a note that shares its partials, or its very pitch, with a written one."""
-FAINTEST_DB = -35.0
+FAINTEST_DB = -33.0
 SHORTEST_SECONDS = {True: 0.06, False: 0.12}
 """By whether it is struck. A shorter sound from a bow or a breath is mostly the way to the next note."""
+SHORTEST_SUNG_SECONDS = 0.25
+"""A singer scoops into a note for up to so long."""
 _UNSCORED_SHARE = 0.4
 _NEAR_NOTES, _LONGEST_SECONDS = 6, 4.0
 
@@ -57,7 +59,9 @@ def _as_extra(verdicts: Verdicts, one: Found) -> Note | None:
         possible = ringing == held and (struck or all(other.stem != stem for other in held))
         likely = possible and one.confidence >= RESTRUCK_CONFIDENCE
     else:
-        likely = one.confidence >= GHOST_CONFIDENCE or stem in written.lines or not evidence.may_be_a_ghost(one)
+        likely = one.confidence >= GHOST_CONFIDENCE or not evidence.may_be_a_ghost(one) or stem in written.lines
+    if written.is_sung(note) and one.end - one.start < SHORTEST_SUNG_SECONDS:
+        return None
     if not likely or one.end - one.start < SHORTEST_SECONDS[struck] or _is_busy(verdicts, stem, one):
         return None
     if evidence.spectrum.presence(note.pitch, note.start, note.end, rivals(written, note)) < FAINTEST_DB:

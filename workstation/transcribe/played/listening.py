@@ -19,7 +19,7 @@ _BEFORE, _AFTER = 12, 16
 """Frames that are shown to the network around a suspect."""
 _TRUSTED_BEFORE, _TRUSTED_AFTER = 6, 9
 """It is believed about a start that has so many frames on either side."""
-_FREE_SECONDS, _SHARE = 9.0, 0.25
+_FREE_SECONDS, _SHARE = 13.0, 0.12
 """The most that is looked at: so long, and this share of the recording. It bounds the processor time."""
 
 

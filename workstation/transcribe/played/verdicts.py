@@ -8,12 +8,15 @@ from workstation.transcribe.played.evidence import DISPLACED_SECONDS, DOUBTED, T
 
 ABSENT_DB, FAINT_DB = -20.0, -8.0
 """Under the usual presence: a note can be missed from the first, and wrong from the second."""
-SOME_CONFIDENCE, FAIR_CONFIDENCE, HIGH_CONFIDENCE = 0.1, 0.25, 0.7
+FAIR_CONFIDENCE, HIGH_CONFIDENCE = 0.28, 0.7
 NEIGHBOURS, WIDEST_SLIP = (-2, -1, 1, 2), 12
 """Semitones. Most slips are to a neighbour, so any other needs high confidence."""
 SHORTEST_SECONDS = 0.04
+SILENT, BRIEF_SECONDS = 0.003, 0.13
+"""A note of a chord is easily masked, so it is missed only under this probability, and from this length."""
 SQUEEZED = 0.7
-HELD_DB = 7.0
+"""Of the length that is due."""
+HELD_DB = 12.0
 """A note is held on if it falls by less than this."""
 
 
@@ -31,7 +34,10 @@ class Verdicts:
         for _, note, one in sorted(pairs, key=lambda pair: -pair[0]):
             if note.id not in paired and self._take(one):
                 paired.add(note.id)
-                self._move(note, one) if one.key == note.pitch else self._make_wrong(note, one.key, one)
+                if one.key == note.pitch:
+                    self._move(note, one)
+                else:
+                    self._make_wrong(note, one.key, one)
         unpaired = [note for note in doubted if note.id not in paired]
         for note in unpaired:
             if (pitch := self._hidden_pitch(note)) is not None:
@@ -76,6 +82,8 @@ class Verdicts:
         own = [one for one in near if one.key == note.pitch and one.confidence >= FAIR_CONFIDENCE]
         if presence > FAINT_DB and support > UNHEARD:
             return own
+        if self.written.is_sung(note) and not self._is_absent(note):  # singers are often between two semitones
+            return own
         held, soft, in_line = self._is_held_through(note), evidence.is_among_soft_notes(note), after is not None
 
         def is_likely(one: Found) -> bool:
@@ -84,10 +92,9 @@ class Verdicts:
             if (held and interval not in NEIGHBOURS) or (after and after.pitch == one.key and self._is_squeezed(note)):
                 return False
             if interval in NEIGHBOURS and on_time:
-                if ghost and support > UNHEARD / 6 and one.confidence < HIGH_CONFIDENCE:
+                if (ghost or soft) and support > SILENT and one.confidence < HIGH_CONFIDENCE:
                     return False
-                least = FAIR_CONFIDENCE if ringing or soft else SOME_CONFIDENCE
-                return one.confidence >= least and (not ringing or presence < ABSENT_DB)
+                return one.confidence >= FAIR_CONFIDENCE and (not ringing or presence < ABSENT_DB)
             near = interval in NEIGHBOURS or (0 < interval <= WIDEST_SLIP and on_time and not ghost)
             return near and one.confidence >= HIGH_CONFIDENCE and self._is_absent(note) and not ringing
 
@@ -118,7 +125,12 @@ class Verdicts:
         return self.evidence.support(note) < UNHEARD and self.evidence.presence[note.id] < ABSENT_DB
 
     def _is_missed(self, note: Note) -> bool:
-        return self._is_held_through(note) or (self._is_absent(note) and not self.evidence.is_among_soft_notes(note))
+        if self._is_held_through(note):
+            return True
+        masked = self.evidence.support(note) > SILENT or note.sounding_end - note.start < BRIEF_SECONDS
+        if masked and note.stem not in self.written.lines:
+            return False
+        return self._is_absent(note) and not self.evidence.is_among_soft_notes(note)
 
     def _is_held_through(self, note: Note) -> bool:
         """Whether the note before it in its line goes on in its time, with no other player to account for that."""
@@ -137,6 +149,7 @@ class Verdicts:
         """With no stray for it, a wrong note in a line may yet double another player's, or repeat its neighbour."""
         evidence, (before, after) = self.evidence, (self.written.beside(note, side) for side in (-1, 1))
         faint = evidence.presence[note.id] < (FAINT_DB if evidence.support(note) < UNHEARD else ABSENT_DB)
+        faint = self._is_absent(note) if self.written.is_sung(note) else faint
         if note.stem not in self.written.lines or not faint or self._is_held_through(note):
             return None
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from workstation.instruments import family_of
+from workstation.instruments import VOICE, family_of
 from workstation.music import Instrument, Note, chord_share
 
 _LINE_CHORD_SHARE = 0.05
@@ -71,6 +71,9 @@ class WrittenNotes:
             return None
         time = note.start + (after.end - note.start) * note.quarters / (note.quarters + after.quarters)
         return time if time > after.start + 0.1 else None
+
+    def is_sung(self, note: Note) -> bool:
+        return family_of(self.instruments[note.stem], note) is VOICE
 
     def is_struck(self, note: Note) -> bool:
         return family_of(self.instruments[note.stem], note).struck
