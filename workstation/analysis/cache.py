@@ -8,8 +8,10 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from io import BytesIO
 from pathlib import Path
 from weakref import WeakValueDictionary
+from zipfile import ZipFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +35,14 @@ def digest(*parts: object) -> str:
         hashed.update(b"%d:" % len(raw))
         hashed.update(raw)
     return hashed.hexdigest()[:40]
+
+
+def _array_in(npy: bytes) -> NDArray:
+    """In place, where `np.load` would copy it piece by piece. It cannot hold objects, so nothing is unpickled."""
+    stream = BytesIO(npy)
+    np.lib.format.read_magic(stream)
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    return np.frombuffer(npy, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
 
 
 def _mark_used(file: Path) -> None:
@@ -72,16 +82,17 @@ class Cache:
     def has(self, key: str) -> bool:
         return key in self._memory or any((root / f"{key}.npz").is_file() for root in self._readable)
 
-    def get(self, key: str) -> Entry | None:
-        """The entry, whose arrays are shared and so read-only."""
+    def get(self, key: str, *, keep: bool = True) -> Entry | None:
+        """The entry, whose arrays are shared and so read-only. With `keep`, one from the disk stays in memory."""
         with self._guard:
             if key in self._memory:
                 self._memory.move_to_end(key)
                 return self._memory[key][0]
         for root in self._readable:
             # A zip file carries checksums, so damage shows up here as one error or another.
-            with suppress(Exception), (root / f"{key}.npz").open("rb") as handle, np.load(handle) as file:
-                entry = self._remember(key, {name: file[name] for name in file.files})
+            with suppress(Exception), ZipFile(root / f"{key}.npz") as file:
+                entry: Entry = {name.removesuffix(".npy"): _array_in(file.read(name)) for name in file.namelist()}
+                entry = self._remember(key, entry) if keep else entry
                 if root == self._root:
                     _mark_used(root / f"{key}.npz")
                 return entry

@@ -1,6 +1,7 @@
 """Loading a project quickly: parsed notes and pitch curves are cached under the bytes of their files."""
 
 import json
+from collections import deque
 from collections.abc import Callable
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -34,13 +35,22 @@ class CachingLoader(Loader):
 
 def _pack(performance: Performance) -> Entry:
     data: dict[str, Any] = {field.name: getattr(performance, field.name) for field in fields(performance)}
-    data["notes"] = [[getattr(note, name) for name in Note.__slots__] for note in performance.notes]
+    data["notes"] = {name: [getattr(note, name) for note in performance.notes] for name in Note.__slots__}
     return {"json": np.frombuffer(json.dumps(data, default=astuple).encode(), np.uint8)}
 
 
 def _frozen(value: Any) -> Any:
     """JSON gives tuples back as lists."""
-    return tuple(map(_frozen, value)) if type(value) is list else value
+    return (tuple(map(_frozen, value)) if value else ()) if type(value) is list else value
+
+
+def _notes_of(columns: dict[str, list[Any]]) -> tuple[Note, ...]:
+    """Filled a field at a time, which is several times faster than a frozen class's own `__init__`."""
+    notes = tuple(object.__new__(Note) for _ in columns["id"])
+    for name, values in columns.items():
+        nested = list in set(map(type, values))
+        deque(map(getattr(Note, name).__set__, notes, map(_frozen, values) if nested else values), maxlen=0)
+    return notes
 
 
 def _stem_file(values: list[Any]) -> StemFile:
@@ -50,7 +60,7 @@ def _stem_file(values: list[Any]) -> StemFile:
 
 def _unpack(entry: Entry) -> Performance:
     data = json.loads(entry["json"].tobytes())
-    data["notes"] = tuple(Note(*map(_frozen, values)) for values in data["notes"])
+    data["notes"] = _notes_of(data["notes"])
     data["key_changes"] = tuple(KeySignature(*values) for values in data["key_changes"])
     data["sections"] = tuple(SectionMark(*values) for values in data["sections"])
     data["user_sections"] = _frozen(data["user_sections"])

@@ -5,7 +5,7 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,8 @@ from workstation.limits import MAX_AUDIO_BYTES
 from workstation.music import Progress
 
 _PIECE = 2**19
+_PIECES_KEPT = 4
+"""Enough for a block. Keeping them all would make a render fill fresh memory, which costs more than reading."""
 
 
 def fingerprint(path: Path) -> str:
@@ -68,6 +70,7 @@ class FileRecording(Recording):
 
     def __init__(self, path: Path, cache: Cache, *, sound_track: int = 1, rate: int | None = None) -> None:
         self.path, self._cache, content = path, cache, fingerprint(path)
+        self._piece = lru_cache(maxsize=_PIECES_KEPT)(self._load_piece)
         self.key = digest("recording", content, sound_track, rate, code_version(__name__))
         if known := cache.get(self.key):
             stored = json.loads(known["info"].tobytes())
@@ -93,13 +96,15 @@ class FileRecording(Recording):
     def read(self, start: int, stop: int) -> Audio:
         if self.info.seekable:
             return read_range(self.path, start, stop)
+        if 0 <= start < stop <= self.samples and (index := start // _PIECE) == (stop - 1) // _PIECE:
+            return self._piece(index)[start - index * _PIECE : stop - index * _PIECE].copy()
         window = Clip(start, np.zeros((max(stop - start, 0), self.channels), self.info.dtype))
         for index in range(max(start, 0) // _PIECE, -(-min(stop, self.samples) // _PIECE)):
             Clip(index * _PIECE, self._piece(index)).add_to(window)
         return window.audio
 
-    def _piece(self, index: int) -> Audio:
-        if (entry := self._cache.get(digest(self.key, index))) is None:
+    def _load_piece(self, index: int) -> Audio:
+        if (entry := self._cache.get(digest(self.key, index), keep=False)) is None:
             with self._cache.turn(self.key, among_processes=True):
                 entry = self._cache.get(digest(self.key, index)) or {"audio": self._decode(index)[1]}
         return entry["audio"]

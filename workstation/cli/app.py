@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from typing import Annotated
 
 import typer
@@ -54,12 +55,14 @@ def _options(
     pass
 
 
-def _with_command(arguments: Sequence[str]) -> list[str]:
-    """A file or a folder alone is for the editor."""
-    names = {one.callback.__name__.replace("_", "-") for one in app.registered_commands if one.callback}
+def _start(arguments: Sequence[str]) -> None:
+    """A file or a folder alone is for the editor. Only the command that is named is built, as all take a while."""
+    names = {one.callback.__name__.replace("_", "-"): one for one in app.registered_commands if one.callback}
     first = arguments[0] if arguments else "-"
     is_path = not first.startswith("-") and first not in names and (os.path.lexists(first) or "." in first)
-    return ["edit", *arguments] if is_path else list(arguments)
+    narrowed = copy(app)
+    narrowed.registered_commands = [names[first]] if first in names else app.registered_commands
+    narrowed(["edit", *arguments] if is_path else list(arguments), prog_name="remix")
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -67,7 +70,7 @@ def run(arguments: Sequence[str]) -> int:
         with suppress(AttributeError):  # a console that cannot show ♭ or → must not end the command
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        app(_with_command(arguments), prog_name="remix")
+        _start(arguments)
     except SystemExit as done:
         return done.code if isinstance(done.code, int) else int(done.code is not None)
     except RemixError as error:

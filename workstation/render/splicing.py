@@ -91,6 +91,8 @@ class Splicer:
             shift = int(shifts[index])
             for clip in self._in_tune(faders, index, max(start, 0) - shift, min(stop, self.samples) - shift):
                 audio = self.mixers[index].plan.master_fader.apply(clip.audio, clip.start, self._rate)
+                if not self._by_note and audio.shape == output.audio.shape and audio.dtype == output.audio.dtype:
+                    return self._with_cuts(Clip(start, audio))
                 Clip(clip.start + shift, audio).add_to(output)
         return self._with_cuts(output)
 
@@ -179,11 +181,13 @@ class Splicer:
 
     def _with_cuts(self, output: Clip) -> Audio:
         """Where the mix begins or ends in the middle of the recording, a cut through sound would click."""
+        if self.starts[0] <= 0 and self.stops[-1] >= self.mixers[-1].samples:
+            return output.audio
         samples, fade = np.arange(output.start, output.stop), _CUT_SECONDS * self._rate
         opening = samples if self.starts[0] > 0 else np.inf
         closing = self.samples - 1 - samples if self.stops[-1] < self.mixers[-1].samples else np.inf
         gain = np.clip(np.minimum(opening, closing) / fade, 0, 1).astype(np.float32)
-        return output.audio * gain[:, None] if gain.ndim else output.audio
+        return output.audio * gain[:, None]
 
     def _window(self, index: int, samples: NDArray) -> NDArray:
         gain = np.ones(len(samples))
