@@ -117,7 +117,7 @@ class Ruler(Picture):
             repeats = times[index] > 1 and (index in names or times[index] != times[index - 1])
             words[index] = names.get(index, "") + f" ×{times[index]}" * repeats
             if state.tool == BAR_TOOL and (grid := state.table.performance.grid):
-                meter, room = _meter_of(grid, index), edges[index + 1] - edges[index]
+                meter, room = _meter_of(grid, index), int(edges[index + 1] - edges[index])
                 words[index] = meter * (len(f"▏{lines.numbers[index]}{meter}") < room) + words[index]
         for index in filter(words.get, words):  # before the plain numbers, which may give way
             canvas.write_if_free(1, columns[index], f"▏{lines.numbers[index]}{words[index]}", colours.ACCENT)
