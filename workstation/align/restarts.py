@@ -151,8 +151,8 @@ def _best_jump(
     stopped = int(np.argmax(ended[stop, : resumed - pause + 1]))
     if gains[stop, resume] < SKIP_GAIN and resumed - stopped < 3 * pause:
         return None
-    seconds = (float(edges[0] + frame) / FRAME_RATE - LATENCY for frame in (stopped, resumed))
-    return _Jump(events[stop], events[resume], *seconds, events)
+    silent, again = (float(edges[0] + frame) / FRAME_RATE - LATENCY for frame in (stopped, resumed))
+    return _Jump(events[stop], events[resume], silent, again, events)
 
 
 def _advance(scores: NDArray, costs: NDArray) -> NDArray:

@@ -170,7 +170,7 @@ def _unfolded(score: Score, path: Sequence[SungNote], spans: NDArray) -> tuple[U
 
 def _timing(score: Score, places: Sequence[int], spans: NDArray, marks: dict[float, float]) -> Timing:
     events = find_events(score, marks=np.array(list(marks)))
-    points = {}
+    points: dict[float, float] = {}
     for place, (start, end) in zip(places, spans.tolist(), strict=True):
         points |= {round(score.notes[place].end, 6): end, round(score.notes[place].start, 6): start}
     seconds = sorted(points)

@@ -43,7 +43,7 @@ class Suspect(NamedTuple):
 
 def presences(spectrum: PeakMap, written: WrittenNotes) -> dict[str, float]:
     """By id, each note's presence (eq. 1) over the median of those around it in its stem."""
-    relative = {}
+    relative: dict[str, float] = {}
     for own in written.stems.values():
         levels = np.array([spectrum.presence(note.pitch, note.start, note.end, rivals(written, note)) for note in own])
         firsts = range(0, len(own), _USUAL_NOTES // 4)
