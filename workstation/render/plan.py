@@ -211,7 +211,7 @@ class _Planner:
         return self._place(lines, selections, self.performance)
 
     def _copies(self, recorded: legato.Placements, selections: Sequence[frozenset[str]]) -> dict[Target, Placement]:
-        copies, leads = {}, None
+        copies, leads = dict[Target, Placement](), None
         for index, (edit, ids) in enumerate(zip(self.edits, selections, strict=True)):
             if not (edit.copy_ and ids):
                 continue

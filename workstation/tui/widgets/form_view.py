@@ -1,9 +1,10 @@
 """In place of the roll: the bars as they will sound, in rows as on a lead sheet, and what the mouse does to them."""
 
 import math
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 from rich.cells import set_cell_size
 from textual import events
 
@@ -26,6 +27,11 @@ _NARROWEST_BAR = 4
 _EIGHTHS = np.array([*map(ord, "▁▂▃▄▅▆▇")])
 
 
+@cache
+def _dimmed(colour: int, share: float) -> int:
+    return int(colours.blend(colours.PANEL, colour, share))
+
+
 class FormView(Picture, can_focus=True):
     _first_row, _bar_width = 0, _NARROWEST_BAR
     _left_out: tuple[tuple[range, range], ...] = ()
@@ -34,6 +40,8 @@ class FormView(Picture, can_focus=True):
     _carrying = False
     _drop: int | None = None
     """The position that dragged bars would go before."""
+    _waveforms: tuple[NDArray, NDArray, dict[tuple[float, float, int], NDArray]] | None = None
+    """The recording's outline, its heights in eighths, and the glyphs of the bars that have been drawn from it."""
 
     def paint(self) -> Cells:
         width, height = self.size
@@ -70,26 +78,34 @@ class FormView(Picture, can_focus=True):
         names, name = list(dict.fromkeys(one.name for one in chart.performance.named_bars)), chart.names[position]
         return colours.QUIET if name is None else colours.nth_colour(names.index(name))
 
+    def _loudness(self, start: float, end: float) -> NDArray | None:
+        if (outline := self.state.outline) is None:
+            return None
+        if self._waveforms is None or self._waveforms[0] is not outline:
+            self._waveforms = (
+                outline,
+                np.rint(6 * np.append(outline, 0) / (outline.max(initial=0) or 1)).astype(int),
+                {},
+            )
+        _, heights, drawn = self._waveforms
+        if (key := (start, end, self._bar_width)) not in drawn:
+            edges = np.linspace(start, end, self._bar_width + 1) / self.state.recording_seconds * len(outline)
+            cuts = np.clip(edges.astype(int), 0, len(outline))
+            drawn[key] = _EIGHTHS[np.maximum.reduceat(heights[: cuts[-1] + 1], cuts)[:-1]]
+        return drawn[key]
+
     def _paint_bar(self, canvas: Canvas, cursor: FormCursor, position: int, *, heard: bool) -> None:
         state, chart, (y, x), width = self.state, cursor.chart, self._cell_of(position), self._bar_width
         colour, chosen = self._colour(chart, position), position in cursor.positions
-        paper = colours.blend(colours.PANEL, colour, 0.2) if state.plain or not chosen else colours.TEXT
+        paper = _dimmed(colour, 0.2) if state.plain or not chosen else colours.TEXT
         canvas.pixels[2 * y + 2 : 2 * y + 4, x : x + width] = paper
         bar = chart.performance.needed_grid().bars[chart.bars[position]]
         number = f"{bar.number}{f'.{bar.take}' * (bar.take > 1)}"
         number = number.ljust(width - 1, "*") if chosen and state.plain else number
         canvas.write(y + 1, x + 1, number[: width - 1], colours.BLACK_LANE if paper == colours.TEXT else colours.TEXT)
         start, end = chart.recorded(position)
-        if state.outline is not None and state.outline.any():
-            edges = np.linspace(start, end, width + 1) / state.recording_seconds * len(state.outline)
-            cuts = np.minimum(edges.astype(int), len(state.outline))
-            peaks = np.maximum.reduceat(np.append(state.outline, 0), cuts)[:-1] / state.outline.max()
-            canvas.put(
-                y + 2,
-                slice(x, x + width),
-                _EIGHTHS[np.rint(6 * peaks).astype(int)],
-                colours.blend(colours.PANEL, colour, 0.6),
-            )
+        if (loudness := self._loudness(start, end)) is not None:
+            canvas.put(y + 2, slice(x, x + width), loudness, _dimmed(colour, 0.6))
         if origin := chart.origins[position]:  # in place of this recording's loudness
             name = set_cell_size(origin.rstrip("/").rpartition("/")[2], width - 1)
             canvas.put(y + 2, slice(x, x + width), " ", colours.EDITED)
@@ -109,7 +125,7 @@ class FormView(Picture, can_focus=True):
         for position in (at for at in block if cursor.chart.names[at] and (at == block[0] or not at % cursor.row_bars)):
             (y, x), colour = self._cell_of(position), self._colour(cursor.chart, position)
             width = min(block.stop - position, cursor.row_bars - position % cursor.row_bars) * self._bar_width - 1
-            canvas.put(y, slice(x, x + width), "─", colours.blend(colours.PANEL, colour, 0.5))
+            canvas.put(y, slice(x, x + width), "─", _dimmed(colour, 0.5))
             if position == block[0]:
                 canvas.write_if_free(y, x, set_cell_size(cursor.chart.names[position] or "", width).rstrip(), colour)
 
