@@ -107,5 +107,5 @@ def _both_runtimes(network: nn.Module, layers: Layers, example: BeatsExample) ->
 
 RECIPE = Recipe(
     BeatNetwork, _example, _batch, _loss, _figures, _both_runtimes,
-    steps=5000, examples_per_step=0.4, pool=1500, validation_examples=100,
+    steps=4000, examples_per_step=0.4, pool=1500, validation_examples=100,
 )  # fmt: skip

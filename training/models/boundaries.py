@@ -163,5 +163,5 @@ def _both_runtimes(network: nn.Module, layers: Layers, block: EdgeBlock) -> tupl
 
 RECIPE = Recipe(
     BoundaryNetwork, _example, pick, _loss, _figures, _both_runtimes,
-    steps=5000, examples_per_step=0.16, pool=400, validation_examples=40,
+    steps=4000, examples_per_step=0.16, pool=400, validation_examples=40,
 )  # fmt: skip

@@ -173,5 +173,5 @@ def _both_runtimes(network: nn.Module, layers: Layers, example: LiftingExample) 
 
 RECIPE = Recipe(
     lambda: nn.ModuleList(Perceptron() for _ in PASSES), _example, _batch, _loss, _figures, _both_runtimes,
-    steps=20000, examples_per_step=0.08, pool=600, validation_examples=50, validate_every=2500, prepare=_prepare,
+    steps=15000, examples_per_step=0.08, pool=600, validation_examples=50, validate_every=2500, prepare=_prepare,
 )  # fmt: skip

@@ -190,5 +190,5 @@ def _both_runtimes(network: nn.Module, layers: Layers, example: NotesExample) ->
 
 RECIPE = Recipe(
     NoteNetwork, _example, _batch, _loss, _figures, _both_runtimes,
-    steps=8000, examples_per_step=0.55, pool=800, validation_examples=80,
+    steps=6000, examples_per_step=0.55, pool=800, validation_examples=80,
 )  # fmt: skip

@@ -241,5 +241,5 @@ def _both_runtimes(network: nn.Module, layers: Layers, piece: list[dict]) -> tup
 
 RECIPE = Recipe(
     Refiner, _example, lambda rng, pieces: _as_tensors(pick(rng, pick(rng, pieces))), _loss, _figures, _both_runtimes,
-    steps=12000, examples_per_step=0.06, pool=150, validation_examples=24, learning_rate=2e-3,
+    steps=9000, examples_per_step=0.06, pool=150, validation_examples=24, learning_rate=2e-3,
 )  # fmt: skip
