@@ -261,8 +261,8 @@ class Editor(Screen[bool], inherit_bindings=False):
             self.overlays.measure_pitches()
         if state.pitches.count != self._measured and not self.runner.busy:
             self.redraw()
-        doing = self.jobs.doing
-        if (told := (state.playhead, shown, player.waiting, doing and (doing.stage, doing.fraction))) != self._told:
+        doing, heard = self.jobs.doing, (state.playhead, self.transport.pass_number, player.waiting)
+        if (told := (heard, shown, doing and (doing.stage, doing.fraction))) != self._told:
             self._told = told
             self._header.redraw()
             self._status.redraw()
