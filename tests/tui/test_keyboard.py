@@ -150,11 +150,12 @@ async def test_scale_harmony_and_another_project_s_notes(duet, tmp_path):
         await user.press("Y", "enter")
         await user.select("stem: violin")
         await user.press("y", "enter")
+        assert user.state.table.pitch[user.state.chosen].min() == 75  # a minor third, in its lead's new scale
         await user.command("another project bring")
         await user.fill(from_="../other", select="stem: cello, bars: 1", at="bar 3")
         assert set(await user.saved()) == {
             "{select: all, scale: C major to C minor}",
-            "{select: {stem: violin}, copy: harmony, steps: +2, scale: C major to C minor}",
+            "{select: {stem: violin}, copy: harmony, steps: +2}",
             "{select: {stem: cello, bars: 1}, from: ../other, copy: guest, at: bar 3}",
         }
         assert "cello-1 in guest" in user.screen()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from workstation.editing.note_table import NoteTable, Rows
 from workstation.editing.session import Session
 from workstation.errors import RemixError
-from workstation.project.form import Match, find_bars, read_range, write_bars, write_items, write_ranges
+from workstation.project.form import Match, find_bars, read_range, runs_of, write_bars, write_items, write_ranges
 from workstation.project.performance import Performance
 from workstation.render.plan import Plan
 
@@ -18,6 +18,11 @@ class BarSelection(NamedTuple):
     bars: Sequence[int]
     positions: range | None
     """Where they stand among the bars that are played. None if they never run whole."""
+
+    @property
+    def runs(self) -> list[range]:
+        """The bars, cut at each join."""
+        return runs_of(self.bars)
 
 
 class BorrowedBar(int):

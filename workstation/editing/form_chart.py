@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from workstation.editing.arranging import played
+from workstation.project.form import runs_of
 from workstation.render.plan import Plan
 
 
@@ -23,7 +24,7 @@ class FormChart:
         edges = self.joins | {at for at in range(1, len(owners)) if owners[at] != owners[at - 1]}
         self.blocks = [range(*ends) for ends in pairwise(sorted({0, *edges, len(self.bars)}))]
         """The runs of positions with no join and no change of section."""
-        self.left_out = sorted(set(range(len(self.performance.needed_grid().bars))) - set(self.bars))
+        self.left_out = runs_of(sorted(set(range(len(self.performance.needed_grid().bars))) - set(self.bars)))
 
     def block_at(self, position: int) -> range:
         return next(block for block in self.blocks if position in block)

@@ -48,6 +48,11 @@ def gain_range(plan: Plan, fader: str) -> tuple[float, float]:
     return min(gains), max(gains)
 
 
+def lifted(gain: float, decibels: float) -> float:
+    """As far as a gain can go."""
+    return read_gain.clip(round(gain + decibels, 6))
+
+
 def gains_at(times: NDArray, points: Sequence[LevelPoint], otherwise: float) -> NDArray:
     places, gains = ([one.time for one in points], [one.gain for one in points]) if points else ([0.0], [otherwise])
     return np.asarray(np.interp(times, places, gains))
@@ -88,7 +93,7 @@ def set_level(session: Session, fader: str, gain: float) -> None:
     """A line moves as a whole, until its highest point is at `gain`."""
     if points := points_of(session.plan, fader):
         lift = gain - gain_range(session.plan, fader)[1]
-        set_points(session, fader, [one._replace(gain=read_gain.clip(one.gain + lift)) for one in points])
+        set_points(session, fader, [one._replace(gain=lifted(one.gain, lift)) for one in points])
     else:
         _set(session, fader, gain)
 

@@ -9,7 +9,6 @@ from workstation.editing.form_chart import FormChart
 from workstation.editing.forms import Field, Values
 from workstation.editing.session import Session
 from workstation.editing.takes import swap_take
-from workstation.project.form import runs_of
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint
 from workstation.tui.dialogs.form import Form
@@ -84,7 +83,7 @@ async def _restore(changes: Changes, ui: UI) -> None:
 
 
 async def _name(state: State, changes: Changes, ui: UI) -> None:
-    performance, (bars, *others) = state.table.performance, runs_of(_selected_bars(state).bars)
+    performance, (bars, *others) = state.table.performance, _selected_bars(state).runs
     if others:
         raise Hint("A section cannot hold a join.")
     name = next((one.name for one in performance.named_bars if one.bars == bars), "")

@@ -8,7 +8,6 @@ import numpy as np
 from workstation.editing import levels
 from workstation.editing.levels import SAME_SECONDS, WHOLE_MIX, LevelPoint
 from workstation.editing.session import Session
-from workstation.project.settings import read_gain
 from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, pair
 from workstation.tui.commands.mixing import mix_form
@@ -109,10 +108,10 @@ async def remove(state: State, changes: Changes, ui: UI) -> None:
 async def lift(state: State, changes: Changes, sign: int, decibels: float = 1) -> None:
     fader, points = state.level.fader, _points(state)
     if chosen := state.level.chosen_among(points):
-        point = chosen._replace(gain=read_gain.clip(chosen.gain + sign * decibels))
+        point = chosen._replace(gain=levels.lifted(chosen.gain, sign * decibels))
         await set_points(state, changes, levels.with_point(points, point), point)
     else:
-        gain = read_gain.clip(round(levels.gain_range(state.table.plan, fader)[1] + sign * decibels, 6))
+        gain = levels.lifted(levels.gain_range(state.table.plan, fader)[1], sign * decibels)
         await changes.apply(lambda session: levels.set_level(session, fader, gain))
 
 

@@ -11,7 +11,6 @@ from textual import events
 from workstation.editing import arranging
 from workstation.editing.describing import counted
 from workstation.editing.form_chart import FormChart
-from workstation.project.form import runs_of
 from workstation.tui import colours
 from workstation.tui.canvas import Canvas, Cells
 from workstation.tui.commands import form as commands
@@ -141,7 +140,7 @@ class FormView(Picture, can_focus=True):
         canvas.write_if_free(0, _MARGIN + len(whole) + 3, text, colours.TEXT)
         column, self._left_out = len(heading := " not played:") + 1, ()
         canvas.write(last, 0, heading * bool(chart.left_out), colours.QUIET)
-        for bars in runs_of(chart.left_out):
+        for bars in chart.left_out:
             label = f"[{arranging.written(bars, chart.performance)}]"
             if canvas.write_if_free(last, column, label, colours.EDITED):
                 self._left_out += ((range(column, column := column + len(label) + 1), bars),)
