@@ -31,9 +31,9 @@ from workstation.align.bands import Bands
 from workstation.align.performance import RATE, align
 from workstation.dsp.heatmap import Heatmap
 from workstation.dsp.tuning import drift_at
-from workstation.formats.audio import read_mono
+from workstation.formats.audio.reading import read_mono
 from workstation.formats.picture import draw_roll
-from workstation.formats.score import read_score
+from workstation.formats.scores.reading import read_score
 
 FUGUE = "piano/bach-fugue"
 STRANGERS = 3

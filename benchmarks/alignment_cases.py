@@ -12,8 +12,8 @@ import soxr
 from scipy.signal import fftconvolve
 
 from workstation.align.performance import RATE
-from workstation.formats.audio import read_audio, read_mono
-from workstation.formats.score import read_score
+from workstation.formats.audio.reading import read_audio, read_mono
+from workstation.formats.scores.reading import read_score
 from workstation.music import Grid, Note, Score
 
 

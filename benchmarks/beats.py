@@ -16,8 +16,8 @@ from pathlib import Path
 import mir_eval
 import numpy as np
 
-from workstation.formats.audio import read_mono
-from workstation.formats.score import read_score
+from workstation.formats.audio.reading import read_mono
+from workstation.formats.scores.reading import read_score
 from workstation.transcribe.beats import find_beats
 from workstation.transcribe.f0gram import RATE
 from workstation.transcribe.polyphony import arrange, survey

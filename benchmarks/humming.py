@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from workstation.formats.audio import read_mono
-from workstation.formats.score import read_score
+from workstation.formats.audio.reading import read_mono
+from workstation.formats.scores.reading import read_score
 from workstation.music import MELODY
 from workstation.transcribe.melody import RATE, find_melody
-from workstation.transcribe.search import Line, search
+from workstation.transcribe.search import SearchedLine, search
 from workstation.transform.pitch import transpose
 from workstation.transform.timemap import TimeMap
 
@@ -24,9 +24,9 @@ SCORES = ("ensemble/*/score.mid", "piano/*/score.mid", "wild/*/*.mid")
 EXCERPT_SECONDS = (None, 4.0, 2.5)
 
 
-def transcribe(name: str, mono: np.ndarray) -> Line:
+def transcribe(name: str, mono: np.ndarray) -> SearchedLine:
     found = find_melody(mono)
-    return Line(name, found.notes, found.curves.get(MELODY))
+    return SearchedLine(name, found.notes, found.curves.get(MELODY))
 
 
 def disguise(rng: np.random.Generator, voice: np.ndarray) -> np.ndarray:
@@ -37,16 +37,18 @@ def disguise(rng: np.random.Generator, voice: np.ndarray) -> np.ndarray:
     return transpose(voice[:, None], rng.uniform(-5, 5), rate=RATE, time_map=time_map, method="wsola")[:, 0]
 
 
-def excerpt(rng: np.random.Generator, query: Line, seconds: float | None) -> Line:
+def excerpt(rng: np.random.Generator, query: SearchedLine, seconds: float | None) -> SearchedLine:
     """The notes that start within `seconds` of a random one."""
     if seconds is None or not query.notes:
         return query
     starts = [note.start for note in query.notes if note.start + seconds < query.notes[-1].end]
     start = rng.choice(starts or [0.0])
-    return Line(query.name, [note for note in query.notes if start <= note.start < start + seconds], query.curve)
+    return SearchedLine(
+        query.name, [note for note in query.notes if start <= note.start < start + seconds], query.curve
+    )
 
 
-def prepare(data: Path) -> tuple[list[Line], list[Line]]:
+def prepare(data: Path) -> tuple[list[SearchedLine], list[SearchedLine]]:
     """The queries, and the lines to search."""
     rng, cases = np.random.default_rng(0), sorted(data.glob("melody/mir1k-*"))
     lines = [transcribe(case.name, read_mono(case / "recording.flac", RATE)) for case in cases]
@@ -54,12 +56,14 @@ def prepare(data: Path) -> tuple[list[Line], list[Line]]:
         [*data.glob("ensemble/*/score.mid"), *data.glob("piano/*/score.mid"), *data.glob("wild/*/*.mid")]
     ):
         notes = read_score(file).notes
-        lines += [Line(file.name, [n for n in notes if n.stem == stem]) for stem in sorted({n.stem for n in notes})]
+        lines += [
+            SearchedLine(file.name, [n for n in notes if n.stem == stem]) for stem in sorted({n.stem for n in notes})
+        ]
     voices = [(case.name, read_mono(case / "stems/melody.flac", RATE)) for case in cases]
     return [transcribe(name, disguise(rng, voice)) for name, voice in voices], lines
 
 
-def report(queries: list[Line], lines: list[Line]) -> None:
+def report(queries: list[SearchedLine], lines: list[SearchedLine]) -> None:
     print(f"{len(queries)} queries against {len(lines)} lines of {sum(len(line.notes) for line in lines)} notes")
     for seconds in EXCERPT_SECONDS:
         rng, ranks, started = np.random.default_rng(1), [], time.process_time()

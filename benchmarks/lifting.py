@@ -20,7 +20,7 @@ import soxr
 from scipy.signal import fftconvolve
 
 from workstation.dsp.audio import silence
-from workstation.formats.audio import read_mono
+from workstation.formats.audio.reading import read_mono
 from workstation.formats.pitch_csv import read_pitch_csv
 from workstation.music import Note, to_hertz
 from workstation.separate import MELODY_METHODS, separator

@@ -17,7 +17,7 @@ import numpy as np
 
 import workstation
 from workstation.dsp.network import load_layers
-from workstation.formats.audio import read_mono
+from workstation.formats.audio.reading import read_mono
 from workstation.music import to_hertz
 from workstation.transcribe.f0gram import DEFAULT_FORM, FORMS
 from workstation.transcribe.melody import RATE, find_melody

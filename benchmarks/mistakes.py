@@ -24,8 +24,8 @@ import soundfile
 
 import workstation
 from workstation.analysis.as_played import follow_take, with_verdicts
-from workstation.formats.audio import AudioFile
-from workstation.formats.score import read_score
+from workstation.formats.audio.reading import AudioFile
+from workstation.formats.scores.reading import read_score
 from workstation.music import MISTAKES, Note, Score, no_progress
 
 HELD_OUT = re.compile(

@@ -27,8 +27,8 @@ from threadpoolctl import threadpool_limits
 
 from workstation.align.performance import RATE, align
 from workstation.dsp.audio import silence
-from workstation.formats.audio import probe, read_audio
-from workstation.formats.score import read_score
+from workstation.formats.audio.reading import probe, read_audio
+from workstation.formats.scores.reading import read_score
 from workstation.music import Note
 from workstation.separate import DEFAULT_FOR_SONG, METHODS, separator
 from workstation.separate.acoustics import DECAY_HERTZ, estimate_acoustics

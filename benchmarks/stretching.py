@@ -27,7 +27,7 @@ from workstation.dsp.stft import hann, window_size
 from workstation.music import PitchCurve, to_pitch
 from workstation.transform.change import Reshape
 from workstation.transform.contour import measure_contour
-from workstation.transform.event import Event
+from workstation.transform.event import NoteEvent
 from workstation.transform.note import reshape_note
 from workstation.transform.stretch import STRETCHERS, stretch
 from workstation.transform.timemap import TimeMap
@@ -164,7 +164,7 @@ def sung_notes(data):
 
 
 def event_of(audio, *, curve, voice=True, joined=(False, False), **place):
-    return Event.of(audio, measure_contour(audio, curve, **place), voice=voice, joined=joined, **place)
+    return NoteEvent.of(audio, measure_contour(audio, curve, **place), voice=voice, joined=joined, **place)
 
 
 def join_loss(events, changes, *, joined):

@@ -26,10 +26,10 @@ import numpy as np
 import soxr
 
 import workstation
-from workstation.formats.audio import read_audio, read_mono
-from workstation.formats.audio_out import write_audio
-from workstation.formats.midi_out import write_midi
-from workstation.formats.score import read_score
+from workstation.formats.audio.reading import read_audio, read_mono
+from workstation.formats.audio.writing import write_audio
+from workstation.formats.midi.writing import write_midi
+from workstation.formats.scores.reading import read_score
 from workstation.music import Note
 
 FUGUE, CHORALE, SONATA = "piano/bach-fugue", "ensemble/bach10-01", "wild/beethoven-sonata"

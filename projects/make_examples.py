@@ -21,8 +21,8 @@ from scipy.signal import butter, fftconvolve, sosfilt
 import workstation
 from workstation.dsp.audio import Audio, Clip, join
 from workstation.formats.atomic import write_bytes
-from workstation.formats.audio import read_audio
-from workstation.formats.midi_out import write_midi
+from workstation.formats.audio.reading import read_audio
+from workstation.formats.midi.writing import write_midi
 from workstation.music import Bar, Grid, Instrument, Note, split_pitch_name
 from workstation.transform.level import pan
 

@@ -23,7 +23,7 @@ class Family(NamedTuple):
     """Semitones by which the pitch may leave the written one; 0 if it is fixed."""
     pitch_step: float = 0.1
     """A usual change of pitch in 23 ms, in semitones."""
-    drift: float = 0.0015
+    incoherence: float = 0.0015
     """The share of a partial's power that stops following the note's phase and envelope in 23 ms."""
     steadiness: float = 1.0
     """How steady the loudness is within a note, relative to a wind instrument's."""
@@ -34,12 +34,18 @@ class Family(NamedTuple):
 
 
 WIND = Family("wind")
-CLARINET = Family("clarinet", weak_even_partials=True, pitch_step=0.05, drift=0.001, steadiness=1.4)
-HORN = Family("horn", drift=0.01, steadiness=0.7)  # its bell faces away, so much of its sound comes by way of the room
-BOWED = Family("bowed", pitch_step=0.15, drift=0.014, steadiness=0.45, vibrato=True)
-VOICE = Family("voice", lead_seconds=0.18, pitch_range=2.5, pitch_step=0.3, drift=0.02, steadiness=0.3, vibrato=True)
-PIANO = Family("piano", struck=True, lead_seconds=0.08, tail_seconds=3.5, pitch_range=0, drift=0.006, inharmonic=True)
-PLUCKED = Family("plucked", struck=True, lead_seconds=0.08, tail_seconds=3.0, pitch_range=0, drift=0.01)
+CLARINET = Family("clarinet", weak_even_partials=True, pitch_step=0.05, incoherence=0.001, steadiness=1.4)
+HORN = Family(
+    "horn", incoherence=0.01, steadiness=0.7
+)  # its bell faces away, so much of its sound comes by way of the room
+BOWED = Family("bowed", pitch_step=0.15, incoherence=0.014, steadiness=0.45, vibrato=True)
+VOICE = Family(
+    "voice", lead_seconds=0.18, pitch_range=2.5, pitch_step=0.3, incoherence=0.02, steadiness=0.3, vibrato=True
+)
+PIANO = Family(
+    "piano", struck=True, lead_seconds=0.08, tail_seconds=3.5, pitch_range=0, incoherence=0.006, inharmonic=True
+)
+PLUCKED = Family("plucked", struck=True, lead_seconds=0.08, tail_seconds=3.0, pitch_range=0, incoherence=0.01)
 BENT = PLUCKED._replace(name="bent", tail_seconds=1.2, pitch_range=1.0)
 """Plucked, on strings that players bend and slide along."""
 DRUM = Family("drum", struck=True, lead_seconds=0.03, tail_seconds=1.5, pitch_range=0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.align.helpers import assert_well_formed, compose, noise_of, perform, record
-from workstation.align.performance import RATE, Anchor, align
+from workstation.align.performance import RATE, BarAnchor, align
 from workstation.errors import RemixError
 from workstation.music import Bar, Grid, Instrument, Note, Score
 
@@ -69,7 +69,9 @@ def random_score(random):
 def test_any_score_gives_a_well_formed_result(seed):
     random = np.random.default_rng(seed)
     score, mono = random_score(random), MUSIC[: random.choice([1600, 9000, 50_000])]
-    anchors = [Anchor(int(random.integers(len(score.grid.bars))) + 1, random.uniform(0, len(mono) / RATE))] * (seed % 2)
+    anchors = [BarAnchor(int(random.integers(len(score.grid.bars))) + 1, random.uniform(0, len(mono) / RATE))] * (
+        seed % 2
+    )
     found = align(mono, score, anchors=anchors)
     assert_well_formed(found, mono)
     for anchor in anchors:

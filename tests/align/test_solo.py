@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.align.helpers import compose
-from workstation.align.anchors import Anchor
+from workstation.align.anchors import BarAnchor
 from workstation.align.solo import align_solo
 from workstation.align.syllables import STEP_SECONDS, LineFrames
 from workstation.dsp.tuning import drift_at
@@ -64,7 +64,7 @@ def test_an_excerpt_keeps_its_ids():
 
 def test_an_anchor_is_met_exactly():
     time = sing()[1][10] + 0.07
-    found, _ = sing(anchors=[Anchor(3, time)])
+    found, _ = sing(anchors=[BarAnchor(3, time)])
     assert found.notes[10].start == pytest.approx(time) == found.grid.time_at(8)
 
 

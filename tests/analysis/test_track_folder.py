@@ -8,9 +8,9 @@ from workstation.analysis.cache import Cache
 from workstation.analysis.multitrack import open_tracks
 from workstation.analysis.time_stamps import place_by_stamps
 from workstation.analysis.track_folder import list_tracks
-from workstation.formats.audio_out import write_audio
-from workstation.formats.parts import stem_name
-from workstation.formats.tags import Tags
+from workstation.formats.audio.tags import Tags
+from workstation.formats.audio.writing import write_audio
+from workstation.formats.scores.parts import stem_name
 from workstation.formats.track_names import channel_splits
 
 RATE, HOUR = 8000, 3600.0

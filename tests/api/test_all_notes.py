@@ -7,8 +7,8 @@ from tests.transcribe.sounds import RATE, plucked, struck, tune
 from workstation.analysis.verifying import verified
 from workstation.errors import RemixError
 from workstation.music import no_progress
-from workstation.transcribe.note_tracking import Found
-from workstation.transcribe.polyphony import Survey
+from workstation.transcribe.note_tracking import NoteCandidate
+from workstation.transcribe.polyphony import RawTranscription
 
 CHORDS = [(52, 67, 71), (45, 64, 72), (47, 66, 75), (52, 67, 71)]
 PLAYED = [(0.3 + 0.7 * at, 0.95 + 0.7 * at, pitch) for at, chord in enumerate(CHORDS) for pitch in chord]
@@ -67,9 +67,9 @@ def test_options_that_do_not_go_with_all_notes_are_refused(tmp_path, options, ca
 
 def test_the_separator_drops_a_note_that_explains_nothing_and_adds_a_tone_left_over():
     played = [(0.2, 1.4, 60), (0.2, 1.4, 67), (0.8, 1.4, 75)]
-    claimed = [Found(start, end, key, 0.7, np.ones(6) / 6) for start, end, key in [*played[:2], (0.5, 1.0, 90)]]
+    claimed = [NoteCandidate(start, end, key, 0.7, np.ones(6) / 6) for start, end, key in [*played[:2], (0.5, 1.0, 90)]]
     notes = verified(
-        tune(played, 1.6), Survey(claimed, [], 0.0, 1.6), add_tones=True, jobs=1, progress=no_progress
+        tune(played, 1.6), RawTranscription(claimed, [], 0.0, 1.6), add_tones=True, jobs=1, progress=no_progress
     ).notes
     assert [note.key for note in notes] == [60, 67, 75]
     assert notes[2].start == pytest.approx(0.8, abs=0.05)

@@ -9,9 +9,9 @@ import soundfile
 import workstation
 from tests.formats.helpers import needs_ffmpeg
 from tests.helpers import RATE, play, write_score
-from workstation.formats.audio import probe, read_tags
-from workstation.formats.audio_out import write_audio
-from workstation.formats.tags import Tags
+from workstation.formats.audio.reading import probe, read_tags
+from workstation.formats.audio.tags import Tags
+from workstation.formats.audio.writing import write_audio
 from workstation.transform.level import LoudnessMeter
 
 DUET = sum(play().values())

@@ -10,7 +10,7 @@ import workstation
 from tests.formats.helpers import crotchets, midi, musicxml, note, part, track
 from tests.helpers import RATE, play
 from workstation.analysis.concert_pitch import at_concert_pitch, nearest_tuning
-from workstation.formats.score import read_score
+from workstation.formats.scores.reading import read_score
 from workstation.music import Bar, Grid, SectionMark
 from workstation.project.score_marks import realigned
 

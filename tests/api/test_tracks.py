@@ -8,9 +8,9 @@ import soxr
 import workstation
 from tests.helpers import PARTS, RATE, decibels, during, pitch_of, play, tone, write_score
 from workstation.analysis.track_names import track_for
-from workstation.formats.audio import probe, read_tags
-from workstation.formats.audio_out import write_audio
-from workstation.formats.tags import Tags
+from workstation.formats.audio.reading import probe, read_tags
+from workstation.formats.audio.tags import Tags
+from workstation.formats.audio.writing import write_audio
 
 HOUR = 3600.0
 

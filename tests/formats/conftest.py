@@ -1,6 +1,6 @@
 import pytest
 
-from workstation.formats.score import read_score
+from workstation.formats.scores.reading import read_score
 
 
 @pytest.fixture(scope="session")

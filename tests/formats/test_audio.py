@@ -10,9 +10,9 @@ import soundfile
 from tests.formats.helpers import needs_ffmpeg, sweep
 from workstation import limits
 from workstation.errors import RemixError
-from workstation.formats import mp3
-from workstation.formats.audio import probe, read_audio, read_mono, read_range
-from workstation.formats.audio_out import write_audio
+from workstation.formats.audio import mp3
+from workstation.formats.audio.reading import probe, read_audio, read_mono, read_range
+from workstation.formats.audio.writing import write_audio
 
 RATE = 44100
 

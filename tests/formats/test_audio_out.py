@@ -4,9 +4,9 @@ import soundfile
 
 from tests.formats.helpers import needs_ffmpeg, sweep
 from workstation.errors import RemixError
-from workstation.formats import ffmpeg, wav
-from workstation.formats.audio import read_audio
-from workstation.formats.audio_out import AudioWriter, write_audio
+from workstation.formats.audio import ffmpeg, wav
+from workstation.formats.audio.reading import read_audio
+from workstation.formats.audio.writing import AudioWriter, write_audio
 
 EVERY_FORMAT = [".wav", ".flac", ".aiff", ".ogg", ".mp3", pytest.param(".m4a", marks=needs_ffmpeg)]
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.formats.helpers import crotchets, meta, midi, named, spans, tempo, track
 from workstation import limits
 from workstation.errors import RemixError
-from workstation.formats.score import read_score
+from workstation.formats.scores.reading import read_score
 from workstation.music import Instrument
 
 SCALE = crotchets(60, 62, 64)

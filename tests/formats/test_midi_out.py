@@ -2,8 +2,8 @@ import mido
 import numpy as np
 import pytest
 
-from workstation.formats.midi_out import write_midi
-from workstation.formats.score import read_score
+from workstation.formats.midi.writing import write_midi
+from workstation.formats.scores.reading import read_score
 from workstation.music import Bar, Grid, Instrument, Note
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.formats.helpers import crotchets, meta, midi, named, spans, track
-from workstation.formats.midi_out import write_midi
-from workstation.formats.score import read_score
+from workstation.formats.midi.writing import write_midi
+from workstation.formats.scores.reading import read_score
 from workstation.music import Bar, Grid, Instrument, KeySignature, Note, SectionMark
 
 

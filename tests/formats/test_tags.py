@@ -9,10 +9,10 @@ import soundfile
 
 from tests.formats.helpers import needs_ffmpeg, sweep
 from workstation.errors import RemixError
-from workstation.formats import tagging, wav
-from workstation.formats.audio import AudioFile, probe, read_audio, read_tags
-from workstation.formats.audio_out import write_audio
-from workstation.formats.tags import Tags
+from workstation.formats.audio import tagging, wav
+from workstation.formats.audio.reading import AudioFile, probe, read_audio, read_tags
+from workstation.formats.audio.tags import Tags
+from workstation.formats.audio.writing import write_audio
 
 TEXT = {"title": "Träumerei 夢", "artist": "A=B; -c", "album": "Odd", "date": "2001", "track": "3", "comment": "Take 2"}
 SOUND = sweep(9000)

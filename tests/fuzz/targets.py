@@ -24,16 +24,17 @@ with atheris.instrument_imports(include=["workstation"]) if __name__ == "__main_
     from workstation import units
     from workstation.analysis.bar_lines import BarLines
     from workstation.errors import RemixError
-    from workstation.formats import audio, mp3, ogg
-    from workstation.formats.audio_out import write_audio
-    from workstation.formats.tags import Tags
+    from workstation.formats.audio import mp3, ogg
+    from workstation.formats.audio import reading as audio
+    from workstation.formats.audio.tags import Tags
+    from workstation.formats.audio.writing import write_audio
     from workstation.music import Bar, Grid, Instrument, Note
     from workstation.project.document import Document
     from workstation.project.equivalence import essence, means_the_same
     from workstation.project.merging import Conflict, merge_texts
     from workstation.project.performance import Performance
     from workstation.project.queries import selected
-    from workstation.project.remix import Loader, Source
+    from workstation.project.remix import Loader, ProjectFile
     from workstation.project.splice import emit_file, splice
     from workstation.project.store import Store
     from workstation.render.plan import make_plan
@@ -140,8 +141,8 @@ def keys(data):
         Timeline(plan).lost_upbeats()
         differences(planned(bare), plan)
         BarLines.of(remix.performance.grid, remix.performance.anchors).anchors()
-        [saved] = Store(bare, {**loader.sources, file: Source(file, EMPTY)}).unsaved(remix).values() or [EMPTY]
-        assert means_the_same(Source(file, saved).document.data, remix.data)
+        [saved] = Store(bare, {**loader.sources, file: ProjectFile(file, EMPTY)}).unsaved(remix).values() or [EMPTY]
+        assert means_the_same(ProjectFile(file, saved).document.data, remix.data)
 
 
 class _KnownNotes(Loader):
@@ -151,7 +152,7 @@ class _KnownNotes(Loader):
 
 @cache
 def _usual_performance():
-    return Loader().performance_in(Source(Path("notes.yaml"), NOTES), [])
+    return Loader().performance_in(ProjectFile(Path("notes.yaml"), NOTES), [])
 
 
 @cache

@@ -14,7 +14,7 @@ from workstation.separate.lifting.cqt import find_harmonics
 from workstation.separate.lifting.factor import robust_pca, weighted_nmf
 from workstation.separate.lifting.frames import refine_fundamental
 from workstation.separate.lifting.harmonics import RATE, Carriers, smooth
-from workstation.separate.lifting.lines import Line
+from workstation.separate.lifting.lines import MelodicLine
 from workstation.separate.lifting.partials import track_partials
 from workstation.separate.lifting.tones import (
     find_consonants,
@@ -64,7 +64,7 @@ def test_noise_is_a_consonant_and_a_tone_is_not():
 
 def test_the_warp_of_a_glide():
     hertz = 200 * (1 + 2 * (np.arange(201) * 0.005 - 0.5)).clip(0.2)
-    line = Line(69 + 12 * np.log2(hertz / 440), ((0, 1),), (0,))
+    line = MelodicLine(69 + 12 * np.log2(hertz / 440), ((0, 1),), (0,))
     assert np.ravel(fit_warps(line, np.array([0.5]), 0.1)) == pytest.approx([200, 2, 0], abs=0.05)
 
 

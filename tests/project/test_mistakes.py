@@ -10,7 +10,7 @@ from workstation.project.document import Document
 from workstation.project.notes_file import read_performance, write_notes
 from workstation.project.performance import Performance
 from workstation.project.queries import selected
-from workstation.project.remix import Source
+from workstation.project.remix import ProjectFile
 
 RIGHT = Note("v-1", "v", 60, 0, 1, 0, 1)
 WRONG = Note("v-2", "v", 74, 1, 2, 1, 1, mistake="wrong", written=72)
@@ -49,12 +49,12 @@ def test_notes_are_selected_by_their_mistake(value, notes):
 
 
 def test_overruled_verdicts_survive_aligning_again():
-    baseline = read_baseline(Source(Path("alignment.csv"), write_baseline(TAKE.notes)))
+    baseline = read_baseline(ProjectFile(Path("alignment.csv"), write_baseline(TAKE.notes)))
     mine = [replace(RIGHT, mistake="missed"), replace(WRONG, mistake=None), replace(MISSED, mistake=None)]
     fresh = [replace(RIGHT, pitch=61, mistake="wrong", written=60), WRONG, EXTRA, MISSED]
     assert keep_corrections(fresh, mine, baseline) == mine
 
 
 def test_a_baseline_without_verdicts_takes_fresh_ones():
-    baseline = read_baseline(Source(Path("alignment.csv"), b"id,stem,pitch,start,end\nv-2,v,72,1,2\n"))
+    baseline = read_baseline(ProjectFile(Path("alignment.csv"), b"id,stem,pitch,start,end\nv-2,v,72,1,2\n"))
     assert keep_corrections([WRONG], [Note("v-2", "v", 72, 1, 2, 1, 1)], baseline) == [WRONG]

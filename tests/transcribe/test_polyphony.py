@@ -6,7 +6,7 @@ from workstation.music import MELODY
 from workstation.transcribe import polyphony, stems
 from workstation.transcribe.note_features import RATE
 from workstation.transcribe.note_network import TIMBRES
-from workstation.transcribe.note_tracking import Found, centroids, peaks
+from workstation.transcribe.note_tracking import NoteCandidate, centroids, peaks
 
 CHORALE = [(72, 64, 55, 48), (74, 65, 57, 50), (71, 62, 53, 43), (76, 67, 60, 45)]
 
@@ -26,7 +26,7 @@ def missed_and_extra(played, found):
 def found(start, end, key, timbre, share=0.9, confidence=0.9):
     timbres = np.full(len(TIMBRES), (1 - share) / (len(TIMBRES) - 1))
     timbres[TIMBRES.index(timbre)] = share
-    return Found(start, end, key, confidence, timbres)
+    return NoteCandidate(start, end, key, confidence, timbres)
 
 
 def test_chords_are_found_with_no_count_given_and_stay_one_instrument():
@@ -76,7 +76,7 @@ def test_silence_and_noise_have_no_notes(samples, level):
 
 def test_a_quartet_is_four_lines_from_high_to_low():
     notes = [found(at, at + 1, key, "bowed") for at, chord in enumerate(CHORALE) for key in chord]
-    result = polyphony.arrange(polyphony.Survey(notes, [], 0.0, 4.0))
+    result = polyphony.arrange(polyphony.RawTranscription(notes, [], 0.0, 4.0))
     lines = [[note.pitch for note in result.notes if note.stem == stem] for stem in result.instruments]
     assert list(result.instruments) == ["line_1", "line_2", "line_3", "line_4"]
     assert lines == np.transpose(CHORALE).tolist()
@@ -85,20 +85,25 @@ def test_a_quartet_is_four_lines_from_high_to_low():
 def test_a_doubtful_note_is_taken_only_where_a_line_lacks_one():
     notes = [found(at, at + 1, key, "bowed") for at, chord in enumerate(CHORALE) for key in chord]
     notes[5] = notes[5]._replace(confidence=0.3)
-    result = polyphony.arrange(polyphony.Survey([*notes, found(2, 3, 83, "bowed", confidence=0.3)], [], 0.0, 4.0))
+    result = polyphony.arrange(
+        polyphony.RawTranscription([*notes, found(2, 3, 83, "bowed", confidence=0.3)], [], 0.0, 4.0)
+    )
     assert sorted(note.pitch for note in result.notes) == sorted(note.key for note in notes)
 
 
 def test_a_bass_with_high_notes_and_double_stops_is_one_stem():
     notes = [found(at, at + 1, key, "bass") for at, key in ((0, 28), (1, 33), (1, 40), (2, 60))]
-    result = polyphony.arrange(polyphony.Survey(notes, [], 0.0, 3.0))
+    result = polyphony.arrange(polyphony.RawTranscription(notes, [], 0.0, 3.0))
     assert [note.id for note in result.notes] == ["bass-1", "bass-2", "bass-3", "bass-4"]
 
 
 def test_a_soloist_is_told_from_a_piano_and_a_few_doubtful_notes_are_not():
     piano = [found(at, at + 1, key, "piano") for at, chord in enumerate(CHORALE) for key in chord[1:]]
     solo = [found(at, at + 1, chord[0], "blown") for at, chord in enumerate(CHORALE)]
-    assert list(polyphony.arrange(polyphony.Survey(piano + solo, [], 0.0, 4.0)).instruments) == [MELODY, "piano"]
+    assert list(polyphony.arrange(polyphony.RawTranscription(piano + solo, [], 0.0, 4.0)).instruments) == [
+        MELODY,
+        "piano",
+    ]
     doubtful = [found(0, 1, 80, "blown", share=0.4)]
     assert stems.split_struck(piano + doubtful)[1] == []
 

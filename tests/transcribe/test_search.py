@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from workstation.music import Note, PitchCurve
-from workstation.transcribe.search import Line, search
+from workstation.transcribe.search import SearchedLine, search
 
 
 def tune(seed, count=40):
@@ -14,7 +14,7 @@ def tune(seed, count=40):
 def line(tones, *, key=0.0, tempo=1.0, name="a"):
     times = np.cumsum([0, *(length * tempo for _, length in tones)]).tolist()
     notes = [Note(f"{name}-{i}", name, pitch + key, times[i], times[i + 1]) for i, (pitch, _) in enumerate(tones)]
-    return Line(name, notes)
+    return SearchedLine(name, notes)
 
 
 LIBRARY = [line(tune(seed)) for seed in range(8)]
@@ -52,7 +52,11 @@ def test_every_return_of_a_phrase_is_a_hit():
 def test_the_top_of_chords_is_searched():
     melody = LIBRARY[2].notes
     below = [Note(f"low-{i}", "a", 30 + i % 5, note.start - 0.01, note.end) for i, note in enumerate(melody)]
-    assert search(line(tune(2)[4:12]), [LIBRARY[0], Line("piano", [*melody, *below])])[0][:3] == (1, "a-4", "a-11")
+    assert search(line(tune(2)[4:12]), [LIBRARY[0], SearchedLine("piano", [*melody, *below])])[0][:3] == (
+        1,
+        "a-4",
+        "a-11",
+    )
 
 
 def test_a_curve_undoes_rounding():
@@ -60,18 +64,18 @@ def test_a_curve_undoes_rounding():
     times = np.arange(0, sung.notes[-1].end, 0.01)
     pitches = np.array([note.pitch for note in sung.notes])[np.searchsorted([n.end for n in sung.notes], times)]
     rounded = [Note(note.id, "a", round(note.pitch), note.start, note.end) for note in sung.notes]
-    with_curve = search(Line("hum", rounded, PitchCurve(times, pitches)), LIBRARY)[0]
+    with_curve = search(SearchedLine("hum", rounded, PitchCurve(times, pitches)), LIBRARY)[0]
     assert with_curve.line == 1
-    assert with_curve.score > search(Line("hum", rounded), LIBRARY)[0].score + 5
+    assert with_curve.score > search(SearchedLine("hum", rounded), LIBRARY)[0].score + 5
 
 
 def test_a_match_never_spans_two_lines():
     tones = tune(4)
     whole = line(tones)
-    hits = search(line(tones[14:26]), [Line("a", whole.notes[:20]), Line("b", whole.notes[20:])])
+    hits = search(line(tones[14:26]), [SearchedLine("a", whole.notes[:20]), SearchedLine("b", whole.notes[20:])])
     assert hits[0].score < 80
 
 
 def test_nothing_to_match():
-    assert search(Line("hum", []), LIBRARY) == search(line([(60, 1)]), LIBRARY) == []
-    assert search(LIBRARY[0], []) == search(LIBRARY[0], [Line("empty", []), line([(60, 1)])]) == []
+    assert search(SearchedLine("hum", []), LIBRARY) == search(line([(60, 1)]), LIBRARY) == []
+    assert search(LIBRARY[0], []) == search(LIBRARY[0], [SearchedLine("empty", []), line([(60, 1)])]) == []

@@ -22,7 +22,7 @@ from workstation.errors import RemixError
 from workstation.music import PitchCurve, to_pitch
 from workstation.transform.change import Reshape
 from workstation.transform.contour import measure_contour, pitch_centre
-from workstation.transform.event import Event
+from workstation.transform.event import NoteEvent
 from workstation.transform.note import reshape_note
 from workstation.transform.stretch import STRETCHERS
 
@@ -36,7 +36,7 @@ def flat(hertz):
 
 def edited(event, change, *, curve, voice=False, drum=False, joined=(False, False), **place):
     contour = measure_contour(event, None if drum else curve, **place)
-    return reshape_note(Event.of(event, contour, voice=voice, drum=drum, joined=tuple(joined), **place), change)
+    return reshape_note(NoteEvent.of(event, contour, voice=voice, drum=drum, joined=tuple(joined), **place), change)
 
 
 def reshaped(audio, hertz, change, **options):

@@ -5,7 +5,7 @@ from tests.transform.helpers import FORMANTS, RATE, cents_from, chord, clicks, d
 from workstation.errors import RemixError
 from workstation.transform.pitch import transpose
 from workstation.transform.resample import along, at_speed, speed_of
-from workstation.transform.source import Source
+from workstation.transform.source import GuidedChannels
 from workstation.transform.timemap import TimeMap
 
 
@@ -58,7 +58,7 @@ def test_the_range_is_four_octaves_each_way():
 @pytest.mark.parametrize("semitones", [-7.3, 2, 12])
 def test_blocks_that_are_resampled_apart_meet_exactly(semitones):
     wave, speed = np.sin(0.2 * np.arange(150_000))[:, None], speed_of(semitones)
-    faster = at_speed(Source.of(wave), speed)
+    faster = at_speed(GuidedChannels.of(wave), speed)
     expected = np.sin(0.2 * float(speed) * np.arange(faster.length))
     assert np.abs(faster.read(0, faster.length)[0] - expected)[1000:-1000].max() < 1e-4
 
@@ -67,5 +67,5 @@ def test_reading_at_a_changing_speed_is_exact_and_does_not_alias():
     samples = np.arange(70_000)
     positions = 1.5 * samples + 300 * np.sin(samples / 1500)
     source = np.arange(110_000)[:, None]
-    read = along(Source.of(np.sin(0.9 * source) + np.sin(2.7 * source)), positions).read(0, len(samples))[0]
+    read = along(GuidedChannels.of(np.sin(0.9 * source) + np.sin(2.7 * source)), positions).read(0, len(samples))[0]
     assert np.abs(read - np.sin(0.9 * positions))[1000:-1000].max() < 0.01

@@ -7,7 +7,7 @@ from tests.transform.helpers import RATE, cents_from, chord, clicks, column, db,
 from workstation.errors import RemixError
 from workstation.transform.attacks import find_attacks
 from workstation.transform.cascade import integer_vocoder
-from workstation.transform.source import Source
+from workstation.transform.source import GuidedChannels
 from workstation.transform.stretch import STRETCHERS, stretch
 from workstation.transform.timemap import TimeMap
 
@@ -139,13 +139,13 @@ def test_cascade_is_hp_below_one_and_a_half():
 
 @pytest.mark.parametrize("factor", [2, 3, 5])
 def test_the_integer_vocoder_moves_an_impulse_to_a_multiple_of_its_time(factor):
-    output = integer_vocoder(Source.of(clicks([2345], 5000)), factor, 1024).read(0, 5000 * factor)[0]
+    output = integer_vocoder(GuidedChannels.of(clicks([2345], 5000)), factor, 1024).read(0, 5000 * factor)[0]
     assert output[2345 * factor] ** 2 > 0.99 * np.sum(output**2) > 0.3
 
 
 def test_attacks_are_found_to_the_sample_and_a_low_voice_has_only_its_first():
-    assert find_attacks(Source.of(clicks(CLICKS, 26460) + 0.1 * chord(1.2)), RATE)[-4:].tolist() == CLICKS
-    assert np.all(find_attacks(Source.of(vowel(70, 1)), RATE) < 300)
+    assert find_attacks(GuidedChannels.of(clicks(CLICKS, 26460) + 0.1 * chord(1.2)), RATE)[-4:].tolist() == CLICKS
+    assert np.all(find_attacks(GuidedChannels.of(vowel(70, 1)), RATE) < 300)
 
 
 def test_an_identity_map_changes_nothing():

@@ -8,7 +8,7 @@ from workstation.music import PitchCurve, to_pitch
 from workstation.transform.by_periods import suits
 from workstation.transform.change import Reshape
 from workstation.transform.contour import measure_contour
-from workstation.transform.event import Event
+from workstation.transform.event import NoteEvent
 from workstation.transform.figures import PLAIN, Figure
 from workstation.transform.note import reshape_note
 
@@ -16,7 +16,7 @@ from workstation.transform.note import reshape_note
 def sung(audio, hertz, onset, offset, figure=PLAIN):
     place = {"rate": RATE, "onset": onset, "offset": offset}
     curve = PitchCurve(np.zeros(1), np.full(1, to_pitch(hertz)))
-    return Event.of(audio, measure_contour(audio, curve, figure=figure, sung=True, **place), voice=True, **place)
+    return NoteEvent.of(audio, measure_contour(audio, curve, figure=figure, sung=True, **place), voice=True, **place)
 
 
 def band(audio, low, high):

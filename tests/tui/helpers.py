@@ -11,7 +11,7 @@ from tests.editing.helpers import edit_lines
 from tests.playback.helpers import HandCranked, listen
 from workstation.tui.app import RemixApp
 from workstation.tui.dialogs.base import Dialog
-from workstation.tui.painting import KEYBOARD_WIDTH
+from workstation.tui.roll.painting import KEYBOARD_WIDTH
 
 WIDE = (130, 44)
 PATIENCE_SECONDS = 120  # only so that a fault cannot hang the tests

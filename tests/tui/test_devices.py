@@ -7,8 +7,8 @@ from tests.helpers import RATE, play, write_score
 from tests.playback.helpers import HandCranked
 from tests.tui.helpers import editing, in_loop
 from workstation.errors import RemixError
-from workstation.tui import transport
 from workstation.tui.keymap import Keymap
+from workstation.tui.services import transport
 
 
 @in_loop

@@ -12,12 +12,12 @@ from tests.helpers import make_project
 from workstation.editing.note_table import NoteTable
 from workstation.editing.session import Session
 from workstation.project.changes import Target
-from workstation.tui import colours
-from workstation.tui.backdrop import Backdrop
 from workstation.tui.dragging import note_at
-from workstation.tui.painting import paint_keyboard, paint_roll
+from workstation.tui.drawing import colours
+from workstation.tui.drawing.backdrop import Backdrop
+from workstation.tui.drawing.view import SCALES, View
+from workstation.tui.roll.painting import paint_keyboard, paint_roll
 from workstation.tui.state import State
-from workstation.tui.view import SCALES, View
 
 views = st.builds(
     View,

@@ -7,7 +7,7 @@ import pytest
 from tests.tui.helpers import editing, in_loop
 from workstation.errors import RemixError
 from workstation.tui.keymap import COMMANDS, TOPICS, Keymap, read_keymap
-from workstation.tui.runner import needs
+from workstation.tui.services.runner import needs
 
 
 def key_tables():

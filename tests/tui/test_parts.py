@@ -7,8 +7,8 @@ from rich.color import Color, ColorSystem
 
 from tests.editing.helpers import append
 from tests.tui.helpers import editing, in_loop
-from workstation.tui.colours import stem_colours
-from workstation.tui.painting import STEM_PATTERNS
+from workstation.tui.drawing.colours import stem_colours
+from workstation.tui.roll.painting import STEM_PATTERNS
 
 
 def rewrite_notes(remix, old, new):

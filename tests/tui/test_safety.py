@@ -171,7 +171,7 @@ async def test_a_project_that_cannot_be_opened_ends_with_its_error(duet):
 
 @in_loop
 async def test_keys_for_a_dialog_wait_behind_a_slow_command(duet, monkeypatch):
-    monkeypatch.setattr("workstation.tui.runner._PATIENCE_SECONDS", -1)
+    monkeypatch.setattr("workstation.tui.services.runner._PATIENCE_SECONDS", -1)
     async with editing(duet) as user:
         slow = asyncio.Event()
         user.editor.runner.perform(slow.wait)

@@ -9,8 +9,8 @@ import soundfile
 import workstation
 from tests.helpers import RATE, during, pitch_of, write_inputs
 from tests.tui.helpers import editing, in_loop
-from workstation.tui import colours
-from workstation.tui.painting import KEYBOARD_WIDTH
+from workstation.tui.drawing import colours
+from workstation.tui.roll.painting import KEYBOARD_WIDTH
 
 LINE = {"violin": [(None, 1), (69, 2), (72, 2), (None, 1), (67, 2)]}
 STYLES = {"violin-1": {"cents": -30}, "violin-2": {"cents": 20, "vibrato": (5.0, 40.0)}}

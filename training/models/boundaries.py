@@ -20,7 +20,7 @@ from workstation.align.boundaries import SUMMARY_STEP, WINDOW
 from workstation.align.features import analyse
 from workstation.align.follow import follow
 from workstation.align.lines import find_neighbours
-from workstation.align.note_frames import OTHER_TAPS, OWN_TAPS, NoteFrames, describe_block, note_blocks, tapped
+from workstation.align.note_frames import OTHER_TAPS, OWN_TAPS, NoteRows, describe_block, note_blocks, tapped
 from workstation.align.placing import place_notes
 from workstation.align.structure import Structure
 from workstation.align.unfolding import Unfolded
@@ -66,7 +66,7 @@ class BoundaryNetwork(nn.Module):
         self.to_ends = nn.Linear(WIDTH, END_WIDTH)
         self.end_head, self.end = _convolutions(END_WIDTH, runtime.END_DILATIONS), nn.Linear(END_WIDTH, 1)
 
-    def forward(self, frames: NoteFrames) -> tuple[Tensor, Tensor]:
+    def forward(self, frames: NoteRows) -> tuple[Tensor, Tensor]:
         """The logits of starts, shaped (notes, 2 * MARGIN + 1), and of ends, shaped (rows,)."""
         taps, partials, curves, pools = (
             torch.from_numpy(values).float()
@@ -88,7 +88,7 @@ class BoundaryNetwork(nn.Module):
 
 
 class EdgeBlock(NamedTuple):
-    frames: NoteFrames
+    frames: NoteRows
     edges: NDArray
     """Shaped (notes, 2): the true start and end, counted from each note's first row. NaN if not known."""
 

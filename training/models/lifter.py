@@ -17,10 +17,10 @@ from training.material.library import Library
 from training.material.sing import CONTROL_RATE
 from training.models import Recipe, layers_of
 from workstation.dsp.network import Layers
-from workstation.separate.lifting.features import Features, extract_features, spectrum
+from workstation.separate.lifting.features import CellFeatures, extract_features, spectrum
 from workstation.separate.lifting.follow import STEP_SECONDS, follow_pitch
 from workstation.separate.lifting.harmonics import RATE
-from workstation.separate.lifting.lines import Line, hold_nearest, runs, steps_of
+from workstation.separate.lifting.lines import MelodicLine, hold_nearest, runs, steps_of
 from workstation.separate.lifting.passes import (
     MOST_GAIN,
     PASSES,
@@ -75,7 +75,7 @@ class LiftingExample(NamedTuple):
     mix: NDArray[np.float32]
     """At unit level."""
     lead: NDArray[np.float32]
-    line: Line
+    line: MelodicLine
 
 
 def _as_tracked(rng: Generator, true: NDArray, mix: NDArray, *, strays: bool) -> NDArray:
@@ -109,15 +109,15 @@ def _example(rng: Generator, library: Library) -> LiftingExample:
     backing = backing + scenes.hiss(rng, lead)
     mix = lead + backing * np.float32(10 ** (-rng.uniform(8, 50) / 20) if rng.random() < 0.06 else 1)
     pitches = _as_tracked(rng, pitches, mix, strays=sung) if rng.random() < 0.65 else pitches
-    return LiftingExample(mix / mix.std(), lead / mix.std(), Line(pitches, (), ()))
+    return LiftingExample(mix / mix.std(), lead / mix.std(), MelodicLine(pitches, (), ()))
 
 
-def _inputs(features: Features, cells: tuple) -> tuple[NDArray, NDArray]:
+def _inputs(features: CellFeatures, cells: tuple) -> tuple[NDArray, NDArray]:
     inputs = np.vstack([features.of_frames[:, cells[0]], features.cell_inputs(cells)])
     return inputs.T, np.stack([candidate[cells] for candidate in features.candidates], axis=1)
 
 
-def _sampled(rng: Generator, features: Features, truth: NDArray) -> NDArray[np.float16]:
+def _sampled(rng: Generator, features: CellFeatures, truth: NDArray) -> NDArray[np.float16]:
     """Rows of features, candidates and truth: of loud cells more often, and scaled so the loss is a squared error."""
     mix = features.candidates[0]
     size = (np.abs(mix) + np.abs(truth) + np.abs(mix - truth)).ravel().astype(float) + 1e-4

@@ -21,7 +21,7 @@ from workstation.dsp.network import Layers
 from workstation.music import to_hertz
 from workstation.transcribe import note_network as runtime
 from workstation.transcribe.note_features import FEATURES, FRAME_SECONDS, KEYS, LOWEST_KEY, spectra, stack_harmonics
-from workstation.transcribe.note_tracking import SURE, track_notes
+from workstation.transcribe.note_tracking import MIN_CONFIDENCE, track_notes
 
 _FINE, _WIDTH, _HIDDEN, _WIDENED, _LAYERS = 64, 64, 128, 24, 6
 _STRIDE, _REACH = 4, 8
@@ -168,7 +168,7 @@ def _loss(network: nn.Module, batch: list[Tensor]) -> Tensor:
 
 def _figures(network: nn.Module, examples: Sequence[NotesExample]) -> dict[str, float]:
     """Note F in percent, with starts within 50 ms: at the product's threshold, and at the best one."""
-    layers, thresholds = layers_of(network), [SURE, 0.2, 0.3, 0.4, 0.6, 0.7]
+    layers, thresholds = layers_of(network), [MIN_CONFIDENCE, 0.2, 0.3, 0.4, 0.6, 0.7]
     right, counted = np.zeros((2, len(thresholds)))
     for example in examples:
         candidates = track_notes(runtime.predict_notes(example.audio.astype(np.float32), tuning=0, weights=layers))

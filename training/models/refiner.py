@@ -18,7 +18,7 @@ from workstation.music import Note
 from workstation.separate.acoustics import estimate_acoustics
 from workstation.separate.base import Block
 from workstation.separate.harmonic import refiner
-from workstation.separate.harmonic.events import MAX_RATIO, Events
+from workstation.separate.harmonic.events import MAX_RATIO, HarmonicEvents
 from workstation.separate.harmonic.fitting import complex_halves, fit_stages
 from workstation.separate.harmonic.peaks import VARIANCE_OFFSETS
 from workstation.separate.harmonic.refiner import ALONG, BLOCKS, FROM_GROUP, FROM_RIVALS, HIDDEN, MESSAGE, WIDTH
@@ -169,7 +169,7 @@ def _excerpts(block: Block, sources: NDArray, source_of: Sequence[int], tilt: fl
     model, given = fit_stages(block)
     if given is None:
         return
-    events = Events(block, {**model, "variances": np.zeros(given.log_variance.shape, np.uint8)})
+    events = HarmonicEvents(block, {**model, "variances": np.zeros(given.log_variance.shape, np.uint8)})
     source = np.array([*source_of, len(sources)])[model["owner"]]  # the last source is the residual
     spectra = (
         np.array([events.stft.forward(audio)[..., :TOP_BINS] for audio in (block.audio, *sources)]) / model["scale"]

@@ -16,7 +16,7 @@ NEAR_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
-class Anchor:
+class BarAnchor:
     """`beat` (from 1) of the written `bar`, the `take`-th time that it is played, sounds at `time` seconds."""
 
     bar: int
@@ -29,7 +29,7 @@ class Anchor:
         return f"bar {self.bar}{beat}{take} at {self.time:g} s"
 
 
-def check_anchors(anchors: Sequence[Anchor], score: Score, duration: float) -> list[Anchor]:
+def check_anchors(anchors: Sequence[BarAnchor], score: Score, duration: float) -> list[BarAnchor]:
     """The distinct anchors in order of time. Raises if one is not in the score or the recording, or if two clash."""
     bars = score.grid.bars
     numbers = {bar.number for bar in bars}
@@ -50,25 +50,25 @@ def check_anchors(anchors: Sequence[Anchor], score: Score, duration: float) -> l
     return ordered
 
 
-def _check_order(anchors: Sequence[Anchor], places: Sequence[float]) -> None:
+def _check_order(anchors: Sequence[BarAnchor], places: Sequence[float]) -> None:
     for (first, first_place), (second, second_place) in pairwise(zip(anchors, places, strict=True)):
         if second_place <= first_place or second.time <= first.time:
             raise _error(f"{first} and {second} contradict each other: later music needs a later time")
 
 
-def find_quarter(bars: Sequence[Bar], anchor: Anchor) -> float | None:
+def find_quarter(bars: Sequence[Bar], anchor: BarAnchor) -> float | None:
     """Where the anchor stands among `bars`, if they have its take."""
     parts = _parts(bars, anchor)
     return parts[0].quarter + (anchor.beat - 1) * parts[0].beat if parts else None
 
 
-def pin(score: Score, anchor: Anchor) -> tuple[float, float]:
+def pin(score: Score, anchor: BarAnchor) -> tuple[float, float]:
     """The anchor's second in the score and in the recording. A take that is not written repeats one that is."""
     quarter = find_quarter(score.grid.bars, replace(anchor, take=_nearest_take(score.grid.bars, anchor)))
     return score.grid.time_at(quarter or 0.0), anchor.time
 
 
-def unplayed(anchor: Anchor) -> RemixError:
+def unplayed(anchor: BarAnchor) -> RemixError:
     return _error(f"{anchor}: neither the score nor the recording has that take of the bar there")
 
 
@@ -83,12 +83,12 @@ def bend(played: Unfolded, marks: Sequence[float], times: Sequence[float]) -> Un
     return replace(played, score_times=np.sort(score_times), audio_times=np.sort(audio_times))
 
 
-def _parts(bars: Sequence[Bar], anchor: Anchor) -> list[Bar]:
+def _parts(bars: Sequence[Bar], anchor: BarAnchor) -> list[Bar]:
     """The anchor's bar, which a repeat sign may have split in two."""
     return [bar for bar in bars if (bar.number, bar.take) == (anchor.bar, anchor.take)]
 
 
-def _nearest_take(bars: Sequence[Bar], anchor: Anchor) -> int:
+def _nearest_take(bars: Sequence[Bar], anchor: BarAnchor) -> int:
     return min((bar.take for bar in bars if bar.number == anchor.bar), key=lambda take: abs(take - anchor.take))
 
 

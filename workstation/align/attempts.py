@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.structure import Passage, Structure, written_bars
+from workstation.align.structure import PlayedPassage, Structure, written_bars
 from workstation.align.unfolding import Unfolded, unfold
 from workstation.music import Bar, Note, Score
 
@@ -34,7 +34,7 @@ def unfold_attempts(score: Score, attempts: Sequence[Attempt]) -> Unfolded:
     parts = [(index, part) for index, bar in enumerate(grid.bars) for part in _split(bar, edges)]
     lines = np.array([part.quarter for _, part in parts])
     ranges = [range(*np.searchsorted(lines, [one.first - 1e-6, one.stop - 1e-6])) for one in attempts]
-    passages = (Passage(bars, *one[2:]) for bars, one in zip(ranges, attempts, strict=True))
+    passages = (PlayedPassage(bars, *one[2:]) for bars, one in zip(ranges, attempts, strict=True))
     played = unfold(
         replace(score, grid=replace(grid, bars=tuple(part for _, part in parts))), Structure(tuple(passages))
     )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.stft import cut_frames, hann, windowed_fft
-from workstation.dsp.tuning import Drift, drift_at
+from workstation.dsp.tuning import TuningDrift, drift_at
 from workstation.music import to_hertz, to_pitch
 
 RATE = 16_000
@@ -43,7 +43,7 @@ class Bands:
     hop: int
     tuning: float = 0.0
     high_hertz: float = 7600.0
-    drift: Drift = ()
+    drift: TuningDrift = ()
     """The bands follow it, so a note stays in its band however the tuning moves."""
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.activations import MARGIN
-from workstation.align.note_frames import NoteFrames, tapped
+from workstation.align.note_frames import NoteRows, tapped
 from workstation.dsp.network import Layers, conv1d, dense, log_softmax, relu
 
 WINDOW = 2 * MARGIN + 1
@@ -19,7 +19,7 @@ TRUNK_DILATIONS, START_DILATIONS, END_DILATIONS = (1, 3, 8), (2, 6, 1), (4, 12, 
 SUMMARY_STEP = 5
 
 
-def boundary_logits(frames: NoteFrames, layers: Layers) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+def boundary_logits(frames: NoteRows, layers: Layers) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """The logits of starts, shaped (notes, WINDOW), and of ends, shaped (rows,)."""
     count = len(frames.partials)
     note = np.repeat(np.arange(count), np.diff(frames.bounds))

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from workstation.align.features import FRAME_RATE, TINY, Features, unit
+from workstation.align.features import FRAME_RATE, TINY, AlignmentFeatures, unit
 from workstation.align.follow import Timing
 from workstation.align.hsmm import SHORT_SECONDS
 from workstation.align.key import KeyAndTempo
@@ -35,7 +35,7 @@ FASTEST_MELODY_SECONDS = 0.1
 FEWEST_CHANGES = 6
 
 
-def match_confidence(features: Features, timing: Timing, fit: KeyAndTempo, structure: Structure) -> float:
+def match_confidence(features: AlignmentFeatures, timing: Timing, fit: KeyAndTempo, structure: Structure) -> float:
     """Confidence from 0 to 1; under 0.5, the score is probably of another piece."""
     frames = np.clip(np.round(timing.audio_times * FRAME_RATE).astype(int), 0, len(features.peaks) - 1)
     observed = unit(

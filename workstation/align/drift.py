@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.bands import BANDS_PER_SEMITONE
-from workstation.align.events import Events, instrument_of
-from workstation.align.features import FRAME_RATE, Features
+from workstation.align.events import ScoreEvents, instrument_of
+from workstation.align.features import FRAME_RATE, AlignmentFeatures
 from workstation.align.key import COARSE_RATE, REST_REWARD, STEP_COSTS, CoarseFeatures, KeyAndTempo
 from workstation.dsp.dtw import subsequence_dtw
-from workstation.dsp.tuning import Drift, drift_at
+from workstation.dsp.tuning import TuningDrift, drift_at
 from workstation.dsp.viterbi import viterbi
 from workstation.instruments import family_of
 from workstation.music import Score, to_pitch
@@ -43,7 +43,7 @@ def can_drift_far(score: Score) -> bool:
     return bool(families) and all(family.pitch_range for family in families)
 
 
-def search_drift(features: Features, events: Events, fit: KeyAndTempo) -> Drift:
+def search_drift(features: AlignmentFeatures, events: ScoreEvents, fit: KeyAndTempo) -> TuningDrift:
     """Eq. 7: roughly, the cents from the key of `fit` over time. Empty if they stay within a semitone's reach."""
     thirds = np.arange(BANDS_PER_SEMITONE) - BANDS_PER_SEMITONE // 2
     views = [CoarseFeatures(features, events, semitones=third / BANDS_PER_SEMITONE) for third in thirds]
@@ -70,7 +70,7 @@ def search_drift(features: Features, events: Events, fit: KeyAndTempo) -> Drift:
     return tuple(zip(times.tolist(), cents.tolist(), strict=True))
 
 
-def measure_tuning(features: Features, score: Score) -> tuple[float, Drift] | None:
+def measure_tuning(features: AlignmentFeatures, score: Score) -> tuple[float, TuningDrift] | None:
     """Eq. 8: the tuning at the start of an aligned score, and the drift from there if it is notable."""
     notes = [note for note in score.notes if not instrument_of(score, note).drums and not note.curve]
     if not notes:
@@ -128,7 +128,7 @@ def _smooth(times: NDArray, cents: NDArray, weights: NDArray, points: NDArray) -
     return fitted(points, trust)
 
 
-def simplified(times: NDArray, cents: NDArray) -> Drift:
+def simplified(times: NDArray, cents: NDArray) -> TuningDrift:
     """The fewest points, chosen greedily, whose polyline stays within `POINT_CENTS` of the curve."""
     kept = [0, len(times) - 1]
     while (misses := np.abs(cents - np.interp(times, times[kept], cents[kept]))).max() > POINT_CENTS:

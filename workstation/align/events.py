@@ -44,7 +44,7 @@ def sound_of(score: Score, note: Note, pitch: float) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
+class ScoreEvents:
     """Event `i` lasts from `times[i]` to `times[i + 1]`, in the score's seconds; the last one is the end."""
 
     times: NDArray[np.float64]
@@ -77,7 +77,7 @@ class Events:
         return unit(np.sqrt(new) * new / (new + held + TINY))
 
 
-def find_events(score: Score, *, marks: NDArray | None = None) -> Events:
+def find_events(score: Score, *, marks: NDArray | None = None) -> ScoreEvents:
     """The events of a score that has notes. Each of `marks`, in the score's seconds, is made an event as well."""
     starts = np.array([note.start for note in score.notes])
     times = _event_times(starts, np.array([note.end for note in score.notes]), np.zeros(0) if marks is None else marks)
@@ -110,7 +110,7 @@ def find_events(score: Score, *, marks: NDArray | None = None) -> Events:
     held = (sounds[tone] < KEYS) & ((later == 0) | (middles[event] < ends[tone]))
     voices = np.bincount(event[held & opens[tone]], minlength=len(times))
     rests = np.bincount(event[held], minlength=len(times)) == 0
-    return Events(
+    return ScoreEvents(
         times,
         sounding,
         starting,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.bands import RATE, Bands
-from workstation.dsp.tuning import Drift
+from workstation.dsp.tuning import TuningDrift
 from workstation.music import Progress, no_progress
 
 HOP = 320
@@ -33,7 +33,7 @@ TINY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Features:
+class AlignmentFeatures:
     """A recording at `FRAME_RATE`. `peaks` and `onsets` are shaped (frames, bands), each in its own bands."""
 
     peak_bands: Bands
@@ -47,7 +47,9 @@ class Features:
         return fold(self.peaks, self.peak_bands)
 
 
-def analyse(mono: NDArray, tuning: float, drift: Drift = (), *, progress: Progress = no_progress) -> Features:
+def analyse(
+    mono: NDArray, tuning: float, drift: TuningDrift = (), *, progress: Progress = no_progress
+) -> AlignmentFeatures:
     peak_bands = Bands(2048, HOP, tuning, high_hertz=4000, drift=drift)
     onset_bands = Bands(1024, HOP, tuning, drift=drift)
     count = peak_bands.count_frames(mono)
@@ -57,7 +59,7 @@ def analyse(mono: NDArray, tuning: float, drift: Drift = (), *, progress: Progre
         peaks[frames.start : frames.stop] = find_peaks(peak_bands.analyse(mono, frames))
         onsets[frames.start : frames.stop] = onset_bands.analyse(mono, frames)
     _magnitudes_to_onsets(onsets)
-    return Features(peak_bands, peaks, onset_bands, onsets, len(mono) / RATE)
+    return AlignmentFeatures(peak_bands, peaks, onset_bands, onsets, len(mono) / RATE)
 
 
 def find_peaks(magnitudes: NDArray) -> NDArray[np.float32]:

@@ -9,10 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from workstation.align.bands import RATE
-from workstation.align.features import FRAME_RATE, Features, fold, normalise_chroma
+from workstation.align.features import FRAME_RATE, AlignmentFeatures, fold, normalise_chroma
 from workstation.align.follow import Timing
 from workstation.align.structure import written_bars
-from workstation.dsp.tuning import Drift
+from workstation.dsp.tuning import TuningDrift
 from workstation.music import Bar, Grid, Note
 
 NOTABLE_CENTS = 20
@@ -37,7 +37,7 @@ def describe_pitch(tuning: float, semitones: int, octaves: Mapping[str, int]) ->
         yield f"'{stem}' sounds {_interval(shift)} where it is written; its notes were moved there."
 
 
-def describe_drift(drift: Drift) -> Iterator[str]:
+def describe_drift(drift: TuningDrift) -> Iterator[str]:
     if not drift:
         return
     (time, farthest), last = max(drift, key=lambda point: abs(point[1])), drift[-1][1]
@@ -91,7 +91,7 @@ def describe_form(grid: Grid, sources: Sequence[int], *, partial: bool) -> Itera
             yield f"The recording skips {span}; those notes were left out."
 
 
-def describe_edges(mono: NDArray, features: Features, start: float, end: float) -> Iterator[str]:
+def describe_edges(mono: NDArray, features: AlignmentFeatures, start: float, end: float) -> Iterator[str]:
     """What surrounds music that lasts from `start` to `end` seconds."""
     loudness = _loudness(mono, start, end)
     if start > NOTABLE_LEAD_SECONDS:
@@ -130,7 +130,7 @@ def _runs(bars: Sequence[Bar]) -> Iterator[Sequence[Bar]]:
     return (bars[first:stop] for first, stop in pairwise([0, *cuts, len(bars)]))
 
 
-def _filling(mono: NDArray, features: Features, start: float, end: float, music_loudness: float) -> str:
+def _filling(mono: NDArray, features: AlignmentFeatures, start: float, end: float, music_loudness: float) -> str:
     if _loudness(mono, start, end) < 0.05 * music_loudness:
         return "silence"
     peaks = features.peaks[int(start * FRAME_RATE) : int(end * FRAME_RATE)]

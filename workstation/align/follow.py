@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.events import Events, find_events
-from workstation.align.features import FRAME_RATE, Features
+from workstation.align.events import ScoreEvents, find_events
+from workstation.align.features import FRAME_RATE, AlignmentFeatures
 from workstation.align.hsmm import DurationModel, fit_durations, viterbi_segments
 from workstation.align.observation import ObservationModel
 from workstation.align.structure import EDGE_SECONDS, Structure
@@ -30,7 +30,7 @@ GAP = 0.001
 class Timing:
     """The events `kept` begin at `audio_times` seconds. The last of them only ends the one before."""
 
-    events: Events
+    events: ScoreEvents
     kept: range
     audio_times: NDArray[np.float64]
 
@@ -54,7 +54,7 @@ class Timing:
 
 
 def follow(
-    features: Features, played: Unfolded, structure: Structure, *, stretch: float, marks: Mapping[float, float]
+    features: AlignmentFeatures, played: Unfolded, structure: Structure, *, stretch: float, marks: Mapping[float, float]
 ) -> Timing:
     """Place the events near the coarse path, then again with spectra and a tempo learned from that.
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from workstation.align.anchors import Anchor, bend, find_quarter, pin, unplayed
+from workstation.align.anchors import BarAnchor, bend, find_quarter, pin, unplayed
 from workstation.align.confidence import match_confidence
 from workstation.align.events import instrument_of
-from workstation.align.features import Features
+from workstation.align.features import AlignmentFeatures
 from workstation.align.follow import Timing, follow
 from workstation.align.key import CoarseFeatures, KeyAndTempo
 from workstation.align.octaves import find_octaves, transpose
@@ -41,7 +41,7 @@ class Hypothesis:
 
 
 def best_hypothesis(
-    features: Features, coarse: CoarseFeatures, fit: KeyAndTempo, score: Score, anchors: Sequence[Anchor]
+    features: AlignmentFeatures, coarse: CoarseFeatures, fit: KeyAndTempo, score: Score, anchors: Sequence[BarAnchor]
 ) -> Hypothesis:
     """The best reading of the recording. Of what seems another piece, no key, octave or jump is believed."""
     found = _hypothesis(features, coarse, fit, score, anchors, whole=False)
@@ -55,11 +55,11 @@ def best_hypothesis(
 
 
 def _hypothesis(
-    features: Features,
+    features: AlignmentFeatures,
     coarse: CoarseFeatures,
     fit: KeyAndTempo,
     score: Score,
-    anchors: Sequence[Anchor],
+    anchors: Sequence[BarAnchor],
     *,
     whole: bool,
 ) -> Hypothesis:
@@ -87,7 +87,7 @@ def _simplest(score: Score, semitones: int, octaves: dict[str, int]) -> tuple[in
 
 
 def _choose_structure(
-    coarse: CoarseFeatures, fit: KeyAndTempo, score: Score, anchors: Sequence[Anchor], *, whole: bool
+    coarse: CoarseFeatures, fit: KeyAndTempo, score: Score, anchors: Sequence[BarAnchor], *, whole: bool
 ) -> tuple[Structure, Unfolded, dict[float, float]]:
     """The freest structure that has notes and agrees with the anchors."""
     pins = [pin(score, anchor) for anchor in anchors]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.events import Events
-from workstation.align.features import FRAME_RATE, Features, fold, normalise_chroma, to_semitones, unit
+from workstation.align.events import ScoreEvents
+from workstation.align.features import FRAME_RATE, AlignmentFeatures, fold, normalise_chroma, to_semitones, unit
 from workstation.dsp.dtw import subsequence_dtw
 
 POOL = 10
@@ -50,7 +50,7 @@ class KeyAndTempo:
 class CoarseFeatures:
     """Recording and score at `COARSE_RATE`, as chroma followed by semitones."""
 
-    def __init__(self, features: Features, events: Events, *, semitones: float = 0.0) -> None:
+    def __init__(self, features: AlignmentFeatures, events: ScoreEvents, *, semitones: float = 0.0) -> None:
         """The recording is read as if it were tuned so many `semitones` higher than its features assume."""
         bands = features.peak_bands
         peaks = np.add.reduceat(features.peaks, np.arange(0, len(features.peaks), POOL))

@@ -28,7 +28,7 @@ BODY_FRAMES = (4, 35)
 CONSONANT_HERTZ = 3000
 
 
-class NoteFrames(NamedTuple):
+class NoteRows(NamedTuple):
     """A *row* is one note in one frame. A note's rows reach `MARGIN` past its start and its end."""
 
     first_frames: NDArray[np.intp]
@@ -72,7 +72,7 @@ def note_blocks(score: Score, indices: Collection[int]) -> list[NoteBlock]:
 
 def describe_block(
     mono: NDArray, bands: Bands, score: Score, neighbours: Mapping[int, Neighbours], block: NoteBlock
-) -> NoteFrames:
+) -> NoteRows:
     indices, nmf = block.own, factorise(mono, bands, score, block.sounding, block.frames)
     notes = [score.notes[index] for index in indices]
     before, after = ([neighbours[index][side] for index in indices] for side in (0, 1))
@@ -104,7 +104,7 @@ def describe_block(
     pools = np.array([together, 0.2 + (struck[:, None] == struck)], np.float32)
     pools /= pools.sum(axis=2, keepdims=True)
     first_frames = starts - MARGIN + nmf.first_frame
-    return NoteFrames(first_frames, bounds, levels, partials, np.array(curves, np.float32).T, pools)
+    return NoteRows(first_frames, bounds, levels, partials, np.array(curves, np.float32).T, pools)
 
 
 def tapped(levels: NDArray) -> list[NDArray]:

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from workstation.align.events import Events
-from workstation.align.features import FRAME_RATE, TINY, Features, fold, normalise_chroma, unit
+from workstation.align.events import ScoreEvents
+from workstation.align.features import FRAME_RATE, TINY, AlignmentFeatures, fold, normalise_chroma, unit
 
 ONSET_WEIGHT = 3.0
 CHROMA_SHARE = 0.2
@@ -23,7 +23,7 @@ RIDGE = 3.0
 class ObservationModel:
     """Chroma, which forgives a wrong octave, with spectral peaks and onsets, which tell close chords apart."""
 
-    def __init__(self, features: Features, events: Events, breaks: Iterable[tuple[float, float]]) -> None:
+    def __init__(self, features: AlignmentFeatures, events: ScoreEvents, breaks: Iterable[tuple[float, float]]) -> None:
         """No event is to begin in `breaks`, which are spans of seconds."""
         self._barred = np.zeros(len(features.peaks), np.float32)
         for start, end in breaks:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align.events import instrument_of, is_struck
-from workstation.align.features import FRAME_RATE, TINY, Features
+from workstation.align.features import FRAME_RATE, TINY, AlignmentFeatures
 from workstation.music import Score
 
 MOST_NOTES, FEWEST_PARTIALS = 80, 8
@@ -26,7 +26,7 @@ _SERIES = 12 * np.log2(np.arange(1, 17))
 _ODD = _SERIES[[0, 2, 4]]
 
 
-def find_octaves(features: Features, score: Score) -> dict[str, int]:
+def find_octaves(features: AlignmentFeatures, score: Score) -> dict[str, int]:
     """The semitones, in whole octaves, to add to the stems of an aligned score that need it."""
     shifts: dict[str, int] = {}
     players = _players(score)
@@ -62,7 +62,7 @@ def _players(score: Score) -> list[list[str]]:
     return together + [[stem] for stems in players.values() for stem in stems]
 
 
-def _octave_move(features: Features, score: Score, stems: Sequence[str]) -> tuple[float, int]:
+def _octave_move(features: AlignmentFeatures, score: Score, stems: Sequence[str]) -> tuple[float, int]:
     """How strongly the stems ask to be moved, and by how many semitones."""
     below, written, above, lowest = _odd_partials(features, score, stems)
     # An accompaniment that the score lacks doubles some notes below, but not as strongly as they sound themselves.
@@ -74,7 +74,7 @@ def _octave_move(features: Features, score: Score, stems: Sequence[str]) -> tupl
     return 0.0, 0
 
 
-def _odd_partials(features: Features, score: Score, stems: Sequence[str]) -> list[float]:
+def _odd_partials(features: AlignmentFeatures, score: Score, stems: Sequence[str]) -> list[float]:
     """The median height of the unexplained odd partials an octave below, at and an octave above the written pitch.
 
     Then that of the lowest odd partial as written, explained or not. NaN where there are too few to tell.

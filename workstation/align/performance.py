@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from workstation.align import findings
 from workstation.align.activations import HOP, WINDOW_SIZE
-from workstation.align.anchors import Anchor, check_anchors
+from workstation.align.anchors import BarAnchor, check_anchors
 from workstation.align.bands import RATE, Bands
 from workstation.align.follow import has_performed_timing
 from workstation.align.hypothesis import MATCHING, Hypothesis
@@ -23,11 +23,11 @@ from workstation.align.restarts import with_restarts
 from workstation.align.searching import Reading, search
 from workstation.align.structure import bars_of_notes
 from workstation.dsp.blas import serial_algebra
-from workstation.dsp.tuning import Drift, estimate_tuning
+from workstation.dsp.tuning import TuningDrift, estimate_tuning
 from workstation.errors import RemixError
 from workstation.music import Grid, KeySignature, Note, Progress, Score, SectionMark, no_progress
 
-__all__ = ["RATE", "Alignment", "Anchor", "align", "trust"]
+__all__ = ["RATE", "Alignment", "BarAnchor", "align", "trust"]
 
 SHORTEST_RECORDING_SECONDS = 0.1
 
@@ -47,7 +47,7 @@ class Alignment:
     """False if the score is probably of another piece."""
     keys: tuple[KeySignature, ...] = ()
     sections: tuple[SectionMark, ...] = ()
-    drift: Drift = ()
+    drift: TuningDrift = ()
     """Empty if the tuning holds. Otherwise `tuning` is that of the start."""
     unplayed: tuple[str, ...] = ()
     """The stems that were left out whole."""
@@ -59,7 +59,7 @@ def align(
     mono: NDArray[np.floating],
     score: Score,
     *,
-    anchors: Sequence[Anchor] = (),
+    anchors: Sequence[BarAnchor] = (),
     keep: Collection[str] = (),
     jobs: int = 1,
     progress: Progress = no_progress,

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from workstation.align.anchors import Anchor, bend, find_quarter
+from workstation.align.anchors import BarAnchor, bend, find_quarter
 from workstation.align.attempts import Attempt, unfold_attempts
-from workstation.align.features import FRAME_RATE, Features
+from workstation.align.features import FRAME_RATE, AlignmentFeatures
 from workstation.align.follow import LATENCY, Timing, follow
 from workstation.align.hsmm import LOOSEST, length_costs
 from workstation.align.hypothesis import ANCHOR_SLACK_SECONDS, Hypothesis
@@ -48,7 +48,9 @@ class _Jump(NamedTuple):
     """Those that were followed anew."""
 
 
-def with_restarts(found: Hypothesis, features: Features, score: Score, anchors: Sequence[Anchor]) -> Hypothesis:
+def with_restarts(
+    found: Hypothesis, features: AlignmentFeatures, score: Score, anchors: Sequence[BarAnchor]
+) -> Hypothesis:
     """`found` with every attempt. `score` is as written."""
     shifts = {note.stem: found.semitones + found.octaves.get(note.stem, 0) for note in score.notes}
     for _ in range(ROUNDS):
@@ -83,7 +85,7 @@ def _entries(played: Unfolded, score: Score, attempts: Sequence[Attempt]) -> dic
     }
 
 
-def _find_jumps(features: Features, found: Hypothesis, joins: NDArray) -> Iterator[_Jump]:
+def _find_jumps(features: AlignmentFeatures, found: Hypothesis, joins: NDArray) -> Iterator[_Jump]:
     timing, grid = found.timing, found.played.score.grid
     expected, times = timing.expected, timing.audio_times
     joined = np.searchsorted(timing.score_times, [grid.time_at(quarter) - 1e-3 for quarter in joins]).tolist()

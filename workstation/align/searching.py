@@ -6,16 +6,16 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from workstation.align.anchors import Anchor
+from workstation.align.anchors import BarAnchor
 from workstation.align.bands import RATE
 from workstation.align.drift import can_drift_far, measure_tuning, search_drift
 from workstation.align.events import find_events
-from workstation.align.features import Features, analyse
+from workstation.align.features import AlignmentFeatures, analyse
 from workstation.align.hypothesis import MATCHING, Hypothesis, best_hypothesis
 from workstation.align.key import CoarseFeatures, find_key_and_tempo
 from workstation.align.strokes import EXPOSED_SECONDS, find_count_in, locate_count_in
 from workstation.align.unplayed import find_unplayed_stems
-from workstation.dsp.tuning import Drift, estimate_tuning
+from workstation.dsp.tuning import TuningDrift, estimate_tuning
 from workstation.music import Grid, Note, Progress, Score
 
 WIDEST_TUNING = 65
@@ -31,18 +31,18 @@ class Reading:
     """`score`, which lacks the `count_in` and the `unplayed` stems, as `found` in `features`."""
 
     score: Score
-    features: Features
+    features: AlignmentFeatures
     found: Hypothesis
     count_in: tuple[Note, ...] = ()
     unplayed: tuple[str, ...] = ()
 
     @property
-    def tuning(self) -> tuple[float, Drift]:
+    def tuning(self) -> tuple[float, TuningDrift]:
         return self.features.peak_bands.tuning, self.features.peak_bands.drift
 
 
 def search(
-    mono: NDArray, score: Score, anchors: Sequence[Anchor], keep: Collection[str], progress: Progress
+    mono: NDArray, score: Score, anchors: Sequence[BarAnchor], keep: Collection[str], progress: Progress
 ) -> Reading:
     """The stems and note ids in `keep` are not questioned."""
 
@@ -71,16 +71,16 @@ def search(
     return reading
 
 
-def _anchor(grid: Grid, note: Note, time: float) -> Anchor:
+def _anchor(grid: Grid, note: Note, time: float) -> BarAnchor:
     bar = grid.bar_at(quarter := grid.quarter_of(note))
-    return Anchor(bar.number, time, 1 + max(quarter - bar.quarter, 0) / bar.beat, bar.take)
+    return BarAnchor(bar.number, time, 1 + max(quarter - bar.quarter, 0) / bar.beat, bar.take)
 
 
-def _read(mono: NDArray, features: Features, score: Score, anchors: Sequence[Anchor]) -> Reading:
+def _read(mono: NDArray, features: AlignmentFeatures, score: Score, anchors: Sequence[BarAnchor]) -> Reading:
     """The score under the tuning that suits it best, starting from that of `features`."""
     events = find_events(score)
 
-    def under(features: Features) -> Reading:
+    def under(features: AlignmentFeatures) -> Reading:
         coarse = CoarseFeatures(features, events)
         fit, bands = find_key_and_tempo(coarse), features.peak_bands
         step = (fit.semitones + 6) % 12 - 6

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.align import findings
-from workstation.align.anchors import Anchor, check_anchors, find_quarter, pin
+from workstation.align.anchors import BarAnchor, check_anchors, find_quarter, pin
 from workstation.align.attempts import Attempt, unfold_attempts
 from workstation.align.drift import LEAST_DRIFT_CENTS, simplified
 from workstation.align.events import find_events
@@ -18,7 +18,7 @@ from workstation.align.performance import Alignment
 from workstation.align.placing import confine, place_grid
 from workstation.align.syllables import STEP_SECONDS, LineFrames, Syllables
 from workstation.align.unfolding import Unfolded
-from workstation.dsp.tuning import Drift
+from workstation.dsp.tuning import TuningDrift
 from workstation.music import Note, Score
 
 # Set by hand on the tuning recordings of benchmarks/mistakes.py.
@@ -35,7 +35,7 @@ WRONG_SEMITONES = 0.7
 SHORTEST_EXTRA_SECONDS = 0.2
 
 
-def align_solo(line: LineFrames, score: Score, duration: float, anchors: Sequence[Anchor] = ()) -> Alignment | None:
+def align_solo(line: LineFrames, score: Score, duration: float, anchors: Sequence[BarAnchor] = ()) -> Alignment | None:
     """The notes with their verdicts. None if the line does not follow the score, or the anchors do not suit it."""
     anchors = check_anchors(anchors, score, duration)
     if len(score.notes) < FEWEST_NOTES or np.isfinite(line.pitches).sum() < FEWEST_NOTES:
@@ -96,7 +96,7 @@ def align_solo(line: LineFrames, score: Score, duration: float, anchors: Sequenc
     )
 
 
-def _follow(syllables: Syllables, score: Score, anchors: Sequence[Anchor]) -> list[SungNote]:
+def _follow(syllables: Syllables, score: Score, anchors: Sequence[BarAnchor]) -> list[SungNote]:
     pitches, starts, ends = np.array([(note.pitch, note.start, note.end) for note in score.notes]).T
     sounding, lengths = ends - starts, np.maximum(np.diff(starts, append=ends[-1]), STEP_SECONDS)
     pitches += np.nanmedian(syllables.pitches) - np.median(
@@ -142,7 +142,7 @@ def _keys(offsets: NDArray) -> NDArray:
     return np.convolve(np.pad(_running_median(offsets, KEY_NOTES), 2, "edge"), np.array([1, 2, 3, 2, 1]) / 9, "valid")
 
 
-def _tuning(times: NDArray, keys: NDArray) -> tuple[int, float, Drift]:
+def _tuning(times: NDArray, keys: NDArray) -> tuple[int, float, TuningDrift]:
     """Whole semitones and cents at the start, and the drift from there."""
     steady = 100 * np.ptp(keys) < LEAST_DRIFT_CENTS
     opening = float(np.median(keys) if steady else keys[0])

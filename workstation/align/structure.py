@@ -21,7 +21,7 @@ PIN_SECONDS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Passage:
+class PlayedPassage:
     """Bars played straight through, and pairs of corresponding seconds in the score and in the recording."""
 
     bars: range
@@ -33,7 +33,7 @@ class Passage:
 class Structure:
     """Passages in playing order, and whether the recording may begin inside the first or end inside the last."""
 
-    passages: tuple[Passage, ...]
+    passages: tuple[PlayedPassage, ...]
     late_start: bool = False
     early_end: bool = False
     rough: bool = False
@@ -109,7 +109,7 @@ def find_structure(
 def _even_structure(coarse: CoarseFeatures, grid: Grid) -> Structure:
     """The whole score, spread evenly over the part of the recording that sounds."""
     first, last = _music_span(coarse)
-    passage = Passage(range(len(grid.bars)), np.array([coarse.start, coarse.end]), np.array([first, last]))
+    passage = PlayedPassage(range(len(grid.bars)), np.array([coarse.start, coarse.end]), np.array([first, last]))
     return Structure((passage,), rough=True)
 
 
@@ -143,7 +143,7 @@ def _build_dtw(
     return dtw, places
 
 
-def _cut_at_jumps(path: Path, start: float, step: float, line_places: NDArray) -> list[Passage]:
+def _cut_at_jumps(path: Path, start: float, step: float, line_places: NDArray) -> list[PlayedPassage]:
     played = np.flatnonzero(~path.waits)
     runs = [run for run in np.split(played, np.flatnonzero(path.jumps[played])) if len(run)]
     passages = []
@@ -151,11 +151,13 @@ def _cut_at_jumps(path: Path, start: float, step: float, line_places: NDArray) -
         places = path.places[run]
         first = min(int(np.searchsorted(line_places, places[0] + 1, side="right")) - 1, len(line_places) - 2)
         stop = min(int(np.searchsorted(line_places, places[-1])), len(line_places) - 1)
-        passages.append(Passage(range(max(first, 0), stop), start + (places + 0.5) * step, (run + 0.5) / COARSE_RATE))
+        passages.append(
+            PlayedPassage(range(max(first, 0), stop), start + (places + 0.5) * step, (run + 0.5) / COARSE_RATE)
+        )
     return [passage for passage in passages if passage.bars] or [replace(passages[0], bars=range(len(line_places) - 1))]
 
 
-def _join_needless_jumps(passages: list[Passage], stretch: float) -> list[Passage]:
+def _join_needless_jumps(passages: list[PlayedPassage], stretch: float) -> list[PlayedPassage]:
     """Waiting, then jumping over as much of the score as that would take to play, only means a poor match there."""
     joined = passages[:1]
     for passage in passages[1:]:
@@ -169,13 +171,13 @@ def _join_needless_jumps(passages: list[Passage], stretch: float) -> list[Passag
                 np.append(before.score_times, passage.score_times),
                 np.append(before.audio_times, passage.audio_times),
             )
-            joined[-1] = Passage(range(before.bars.start, passage.bars.stop), score_times, audio_times)
+            joined[-1] = PlayedPassage(range(before.bars.start, passage.bars.stop), score_times, audio_times)
         else:
             joined.append(passage)
     return joined
 
 
-def _keep_first_copies(passages: list[Passage], score: Score, lines: NDArray) -> list[Passage]:
+def _keep_first_copies(passages: list[PlayedPassage], score: Score, lines: NDArray) -> list[PlayedPassage]:
     """A repeat could be skipped at any of its bars. Skip as late as possible, so that it is the first copy that stays.
 
     A recording that begins with the second copy of the opening has skipped a repeat too.
@@ -185,7 +187,7 @@ def _keep_first_copies(passages: list[Passage], score: Score, lines: NDArray) ->
     for note, index in zip(score.notes, bars_of_notes(score), strict=True):
         contents[index].add((note.stem, note.pitch, round(score.grid.quarter_of(note) - bars[index].quarter, 2)))
 
-    kept = [Passage(range(0), np.zeros(0), np.zeros(0))]
+    kept = [PlayedPassage(range(0), np.zeros(0), np.zeros(0))]
     for passage in passages:
         before, first, count = kept[-1], passage.bars.start, 0
         for skipped, played in zip(range(before.bars.stop, first), passage.bars, strict=False):
@@ -199,15 +201,17 @@ def _keep_first_copies(passages: list[Passage], score: Score, lines: NDArray) ->
                 passage.score_times[moved], lines[first:][: count + 1], lines[before.bars.stop : stop + 1]
             )
             audio_times = np.append(before.audio_times, passage.audio_times[moved])
-            kept[-1] = Passage(range(before.bars.start, stop), np.append(before.score_times, score_times), audio_times)
+            kept[-1] = PlayedPassage(
+                range(before.bars.start, stop), np.append(before.score_times, score_times), audio_times
+            )
             # The last point stays, to show how far the path came even if no bar is left.
             moved[-1] = False
-            passage = Passage(passage.bars[count:], passage.score_times[~moved], passage.audio_times[~moved])
+            passage = PlayedPassage(passage.bars[count:], passage.score_times[~moved], passage.audio_times[~moved])
         kept.append(passage)
     return [passage for passage in kept if len(passage.audio_times)]
 
 
-def _settle_edges(passages: list[Passage], coarse: CoarseFeatures, stretch: float, lines: NDArray) -> Structure:
+def _settle_edges(passages: list[PlayedPassage], coarse: CoarseFeatures, stretch: float, lines: NDArray) -> Structure:
     """Decide whether the recording is partial, and widen the outer passages to all bars that it may hold."""
     music_start, music_end = _music_span(coarse)
     first = passages[0]
@@ -218,7 +222,7 @@ def _settle_edges(passages: list[Passage], coarse: CoarseFeatures, stretch: floa
         passages[0] = replace(first, bars=range(int(np.clip(bar, 0, first.bars.start)), first.bars.stop))
     else:
         audio_times = max(first.audio_times[0] - missing, min(music_start, first.audio_times[0]))
-        passages[0] = Passage(
+        passages[0] = PlayedPassage(
             range(first.bars.stop),
             np.append(coarse.start, first.score_times),
             np.append(audio_times, first.audio_times),
@@ -233,5 +237,7 @@ def _settle_edges(passages: list[Passage], coarse: CoarseFeatures, stretch: floa
     else:
         audio_times = min(last.audio_times[-1] + max(missing, 0), max(music_end, last.audio_times[-1]))
         score_times = np.append(last.score_times, max(coarse.end, last.score_times[-1]))
-        passages[-1] = Passage(range(last.bars.start, count), score_times, np.append(last.audio_times, audio_times))
+        passages[-1] = PlayedPassage(
+            range(last.bars.start, count), score_times, np.append(last.audio_times, audio_times)
+        )
     return Structure(tuple(passage for passage in passages if passage.bars), bool(late_start), bool(early_end))

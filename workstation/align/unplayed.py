@@ -14,7 +14,7 @@ from workstation.align.events import instrument_of
 from workstation.align.ornaments import pitch_spans
 from workstation.align.strokes import exposed, is_click, transients
 from workstation.dsp.stft import hann, windowed_fft
-from workstation.dsp.tuning import Drift, drift_at
+from workstation.dsp.tuning import TuningDrift, drift_at
 from workstation.music import Score, to_hertz
 
 # The thresholds were chosen on the ensembles of benchmarks/alignment.py, with each part muted and turned down.
@@ -50,7 +50,7 @@ class Presence(NamedTuple):
 _UNTESTED = Presence(np.nan)
 
 
-def find_unplayed_stems(mono: NDArray, placed: Score, *, tuning: float, drift: Drift) -> list[str]:
+def find_unplayed_stems(mono: NDArray, placed: Score, *, tuning: float, drift: TuningDrift) -> list[str]:
     """Of a score that has been aligned to `mono`."""
     if len({note.stem for note in placed.notes}) < 2:
         return []
@@ -65,7 +65,7 @@ def find_unplayed_stems(mono: NDArray, placed: Score, *, tuning: float, drift: D
     ]
 
 
-def measure_presence(mono: NDArray, placed: Score, *, tuning: float, drift: Drift) -> dict[str, Presence]:
+def measure_presence(mono: NDArray, placed: Score, *, tuning: float, drift: TuningDrift) -> dict[str, Presence]:
     """Eq. 9, for each stem of an aligned score."""
     spans = [
         (note.stem, *span)

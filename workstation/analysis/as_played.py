@@ -14,8 +14,8 @@ from workstation.align.performance import Alignment
 from workstation.align.placing import confine
 from workstation.align.solo import align_solo
 from workstation.align.syllables import STEP_SECONDS, LineFrames
-from workstation.dsp.tone import Tone
-from workstation.formats.audio import AudioSource, read_mono
+from workstation.dsp.tone import GuideTone
+from workstation.formats.audio.reading import AudioSource, read_mono
 from workstation.instruments import PIANO, VOICE, family_of
 from workstation.music import (
     MELODY,
@@ -68,7 +68,7 @@ def follow_take(
 
     The stems and note ids in `keep` are never left out as unplayed.
     """
-    held = [aligner.Anchor(*anchor) for anchor in anchors]
+    held = [aligner.BarAnchor(*anchor) for anchor in anchors]
     align = partial(aligner.align, score=score, anchors=held, keep=keep, jobs=jobs, progress=progress)
     (stem, instrument), *others = score.instruments.items()
     if aligned:
@@ -99,7 +99,7 @@ def _follow_melody(
     instrument: Instrument,
     align: Callable[[NDArray], Alignment],
     line: PitchCurve | None,
-    anchors: Sequence[aligner.Anchor],
+    anchors: Sequence[aligner.BarAnchor],
     progress: Progress,
 ) -> Take:
     """An unaccompanied singer is followed by pitch, and so is any soloist of whom the aligner is unsure."""
@@ -181,7 +181,7 @@ def _within_notes(traced: PitchCurve, notes: Sequence[Note]) -> PitchCurve:
 
 def _single_out(mono: NDArray, line: PitchCurve) -> None:
     """Replace nearly all of the sound by a tone along `line`: a loud band hides a melody from the aligner."""
-    tone, level = Tone(line, aligner.RATE, (1, 1 / 2, 1 / 3, 1 / 4)), 1.3 * mono.std()
+    tone, level = GuideTone(line, aligner.RATE, (1, 1 / 2, 1 / 3, 1 / 4)), 1.3 * mono.std()
     mono *= 0.05
     for start in range(0, len(mono), 60 * aligner.RATE):
         stop = min(start + 60 * aligner.RATE, len(mono))

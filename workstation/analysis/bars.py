@@ -19,10 +19,10 @@ from workstation.analysis.bars_by_hand import (
     with_taps,
 )
 from workstation.analysis.cache import Cache
+from workstation.analysis.finding_notes import NoteSource
 from workstation.analysis.recording import Recording
-from workstation.analysis.sources import NoteSource
 from workstation.errors import RemixError
-from workstation.formats.audio import Decoder, read_mono
+from workstation.formats.audio.reading import Decoder, read_mono
 from workstation.limits import MAX_BARS
 from workstation.music import Grid, Note, Progress
 from workstation.project.remix import Remix

@@ -13,7 +13,7 @@ from workstation.analysis.cache import Cache, Entry, digest
 from workstation.analysis.recording import Recording
 from workstation.analysis.versions import code_version
 from workstation.errors import RemixError
-from workstation.formats.audio import read_mono
+from workstation.formats.audio.reading import read_mono
 from workstation.formats.text import read_text
 from workstation.limits import MAX_BARS
 from workstation.music import Grid, Note, Progress

@@ -10,7 +10,7 @@ import soxr
 
 from workstation.analysis.recording import Recording
 from workstation.errors import RemixError
-from workstation.formats.audio_out import AudioWriter
+from workstation.formats.audio.writing import AudioWriter
 from workstation.music import Progress
 
 DEFAULT_MODEL = "htdemucs"

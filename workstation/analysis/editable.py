@@ -5,14 +5,14 @@ import numpy as np
 from workstation.analysis.events import Analysis
 from workstation.music import Note
 from workstation.transform.contour import Contour
-from workstation.transform.event import Event
+from workstation.transform.event import NoteEvent
 from workstation.transform.words import with_words
 
 _CUT_SECONDS = 0.03
 """Notes of a line that lie this close share a cross-fade."""
 
 
-def editable_event(note: Note, contour: Contour, analysis: Analysis) -> tuple[int, Event]:
+def editable_event(note: Note, contour: Contour, analysis: Analysis) -> tuple[int, NoteEvent]:
     """The note ready for editing, and the sample of the recording at which its audio begins."""
     clip, rate, performance = analysis.event(note), analysis.recording.rate, analysis.performance
     onset, offset = round(note.start * rate), round(min(note.end, analysis.recording.seconds) * rate)
@@ -23,7 +23,7 @@ def editable_event(note: Note, contour: Contour, analysis: Analysis) -> tuple[in
     if performance.whole_voices and performance.is_sung(note):
         contour = with_words(contour, audio, rate=rate, onset=onset - start, offset=offset - start)
     kind = {"voice": performance.is_sung(note), "drum": performance.is_drum(note), "joined": _joins(note, analysis)}
-    return start, Event.of(audio, contour, rate=rate, onset=onset - start, offset=offset - start, **kind)
+    return start, NoteEvent.of(audio, contour, rate=rate, onset=onset - start, offset=offset - start, **kind)
 
 
 def _joins(note: Note, analysis: Analysis) -> tuple[bool, bool]:

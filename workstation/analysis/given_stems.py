@@ -19,7 +19,7 @@ from workstation.analysis.track_names import source_named, words_of
 from workstation.dsp.audio import Audio, Clip
 from workstation.dsp.stft import Stft
 from workstation.errors import RemixError
-from workstation.formats.audio_out import write_audio
+from workstation.formats.audio.writing import write_audio
 from workstation.music import ACCOMPANIMENT, BACKING, MELODY, RESIDUAL, Progress
 
 STEMS_FOLDER = "sources"

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from workstation.formats.audio import AudioFile, probe
+from workstation.formats.audio.reading import AudioFile, probe
 
 _NOTICEABLE_DELAY_SECONDS = 0.02  # half a frame of video
 
@@ -11,7 +11,7 @@ def choose_sound_track(path: Path, wanted: int | None) -> tuple[AudioFile, list[
     """The `wanted` one, or else the one that players take; and what the user should know."""
     streams, messages = [], []
     if probe(path, wanted or 1).decoder == "ffmpeg":
-        from workstation.formats.ffmpeg import sound_tracks
+        from workstation.formats.audio.ffmpeg import sound_tracks
 
         streams = sound_tracks(path)
     default = next((number for number, one in enumerate(streams, 1) if one.is_default and one.channels), 1)

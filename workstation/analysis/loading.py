@@ -13,7 +13,7 @@ from workstation.analysis.cache import Cache, Entry, digest
 from workstation.analysis.versions import code_version
 from workstation.music import Bar, Grid, Instrument, KeySignature, Note, PitchCurve, SectionMark
 from workstation.project.performance import Anchor, Performance, StemFile
-from workstation.project.remix import Loader, Source, read_file
+from workstation.project.remix import Loader, ProjectFile, read_file
 from workstation.project.versions import Upgrade
 from workstation.scales import Scale
 
@@ -23,12 +23,12 @@ class CachingLoader(Loader):
         super().__init__(read)
         self._cache = cache
 
-    def performance_in(self, source: Source, steps: list[Upgrade]) -> Performance:
+    def performance_in(self, source: ProjectFile, steps: list[Upgrade]) -> Performance:
         self._cache.also_read(source.path.parent)
         key = digest("notes", source.raw, len(steps), code_version(__name__))
         return _unpack(self._cache.fetch(key, lambda: _pack(Loader.performance_in(self, source, steps))))
 
-    def curve_in(self, source: Source) -> PitchCurve:
+    def curve_in(self, source: ProjectFile) -> PitchCurve:
         key = digest("curve", source.raw, code_version(__name__))
         return PitchCurve(**self._cache.fetch(key, lambda: vars(Loader.curve_in(self, source))))
 

@@ -20,7 +20,7 @@ from workstation.transform.figures import Figure
 
 if TYPE_CHECKING:
     from workstation.transform.contour import Contour
-    from workstation.transform.event import Event
+    from workstation.transform.event import NoteEvent
 
 _EDITABLE_KEPT = 4
 """Notes that stay ready for editing, as a note is usually nudged several times."""
@@ -152,7 +152,7 @@ class Measures:
         key = digest("measures", name, analysis.key(index), code_version(__name__))
         return analysis.cache.fetch(key, make)["rows"]
 
-    def _editable(self, note: Note) -> tuple[int, "Event"]:
+    def _editable(self, note: Note) -> tuple[int, "NoteEvent"]:
         from workstation.analysis.editable import editable_event
 
         return editable_event(note, self.contour(note), self._analysis)

@@ -13,8 +13,8 @@ from workstation.analysis.versions import code_version
 from workstation.dsp.audio import Audio
 from workstation.dsp.speakers import SPEAKERS, Layout, usual_layout
 from workstation.errors import RemixError
-from workstation.formats.audio import AudioInfo
-from workstation.formats.tags import Tags
+from workstation.formats.audio.reading import AudioInfo
+from workstation.formats.audio.tags import Tags
 from workstation.limits import MAX_SECONDS
 from workstation.project.performance import StemFile
 from workstation.project.remix import find_file

@@ -3,11 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+from workstation.analysis.finding_notes import NoteSource, notes_from_score
 from workstation.analysis.multitrack import TrackSum
-from workstation.analysis.sources import NoteSource, notes_from_score
 from workstation.analysis.track_names import track_for
 from workstation.errors import RemixError
-from workstation.formats.score import ScoreFile
+from workstation.formats.scores.reading import ScoreFile
 from workstation.instruments import source_of
 from workstation.music import Instrument, Progress
 from workstation.project.baseline import BASELINE_FILE, write_baseline

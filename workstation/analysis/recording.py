@@ -16,8 +16,8 @@ from workstation.analysis.versions import code_version
 from workstation.dsp.audio import Audio, Clip
 from workstation.errors import RemixError
 from workstation.formats.atomic import checked_size
-from workstation.formats.audio import AudioInfo, probe, read_blocks, read_range, read_tags
-from workstation.formats.tags import Tags
+from workstation.formats.audio.reading import AudioInfo, probe, read_blocks, read_range, read_tags
+from workstation.formats.audio.tags import Tags
 from workstation.limits import MAX_AUDIO_BYTES
 from workstation.music import Progress
 

@@ -8,16 +8,16 @@ from typing import Literal, NamedTuple
 from workstation.analysis.bars import BarRequest, source_with_bars
 from workstation.analysis.bounces import find_bounces
 from workstation.analysis.cache import Cache
+from workstation.analysis.finding_notes import NoteSource, notes_from_melody, notes_from_score
 from workstation.analysis.inputs import choose_sound_track
 from workstation.analysis.multitrack import TrackSum, open_tracks
 from workstation.analysis.parts import notes_from_parts, stem_for
 from workstation.analysis.recording import FileRecording, Recording
-from workstation.analysis.sources import NoteSource, notes_from_melody, notes_from_score
 from workstation.analysis.track_folder import list_tracks
 from workstation.analysis.track_names import source_named, track_for
 from workstation.errors import RemixError, suggest
-from workstation.formats.audio import read_mono
-from workstation.formats.score import ScoreFile
+from workstation.formats.audio.reading import read_mono
+from workstation.formats.scores.reading import ScoreFile
 from workstation.instruments import source_of
 from workstation.limits import MAX_VOICES
 from workstation.music import ACCOMPANIMENT, MELODY, Instrument, Progress

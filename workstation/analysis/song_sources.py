@@ -15,8 +15,8 @@ from workstation.analysis.workers import run_all
 from workstation.dsp.audio import Audio, Clip, silence
 from workstation.dsp.blas import serial_algebra
 from workstation.errors import RemixError
-from workstation.formats.packed import pack_audio, unpack_audio
-from workstation.formats.tags import Tags
+from workstation.formats.audio.packed import pack_audio, unpack_audio
+from workstation.formats.audio.tags import Tags
 from workstation.instruments import SOURCES
 from workstation.music import MELODY, Instrument, Progress
 from workstation.project.remix import find_file

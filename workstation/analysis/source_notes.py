@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.analysis.finding_notes import NoteSource, curve_file, curve_files
 from workstation.analysis.recording import Recording
-from workstation.analysis.sources import NoteSource, curve_file, curve_files
 from workstation.analysis.verifying import verified
 from workstation.analysis.workers import run_all
 from workstation.dsp.blas import serial_algebra
-from workstation.formats.audio import read_mono
+from workstation.formats.audio.reading import read_mono
 from workstation.music import BACKING, MELODY, Instrument, Note, PitchCurve, Progress, no_progress
 from workstation.project.performance import Performance
 from workstation.scales import guess_key
 from workstation.transcribe import polyphony
 from workstation.transcribe.melody import Transcription, find_melody
 from workstation.transcribe.note_features import RATE
-from workstation.transcribe.note_tracking import Found
+from workstation.transcribe.note_tracking import NoteCandidate
 
 _SPILL_DB = -24.0
 """Where an estimated source is this far under the mix, it holds only what the separator left of the others."""
@@ -55,7 +55,7 @@ def energy_until(mono: NDArray) -> NDArray:
     return np.r_[0, np.cumsum(np.einsum("ij,ij->i", steps, steps), dtype=float)]
 
 
-def _audible(note: Note | Found, own: NDArray, mix: NDArray | None) -> bool:
+def _audible(note: Note | NoteCandidate, own: NDArray, mix: NDArray | None) -> bool:
     if mix is None:
         return True
     first, last = (

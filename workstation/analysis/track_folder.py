@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from workstation.analysis.time_stamps import place_by_stamps
 from workstation.errors import RemixError
-from workstation.formats.audio import AudioInfo, probe, read_tags
-from workstation.formats.parts import stem_name
+from workstation.formats.audio.reading import AudioInfo, probe, read_tags
+from workstation.formats.scores.parts import stem_name
 from workstation.formats.suffixes import AUDIO_SUFFIXES
 from workstation.formats.track_names import channel_splits, take_name
 from workstation.limits import MAX_STEMS

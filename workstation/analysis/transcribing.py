@@ -7,12 +7,12 @@ import soxr
 from numpy.typing import NDArray
 
 from workstation.analysis.cache import Cache
+from workstation.analysis.finding_notes import NoteSource
 from workstation.analysis.recording import Recording
 from workstation.analysis.song_sources import EstimatedSource, Remainder, SongEstimate
 from workstation.analysis.source_notes import AudioPart, Context, energy_until, notes_in_sources
-from workstation.analysis.sources import NoteSource
 from workstation.analysis.verifying import verified
-from workstation.formats.audio import read_mono
+from workstation.formats.audio.reading import read_mono
 from workstation.instruments import family_of
 from workstation.music import MELODY, RESIDUAL, Bar, Grid, Instrument, Note, Progress, Score
 from workstation.project.performance import Performance
@@ -63,7 +63,7 @@ def _is_present(mono: NDArray, mix: NDArray) -> bool:
 
 
 def _song_parts(
-    estimate: SongEstimate, survey: polyphony.Survey, energy: NDArray, progress: Progress
+    estimate: SongEstimate, survey: polyphony.RawTranscription, energy: NDArray, progress: Progress
 ) -> dict[str, AudioPart]:
     """By the stems that own them; none if there is neither a drummer nor a solo singer.
 
@@ -108,7 +108,7 @@ def _timed_in_a_hall(mono: NDArray, found: Transcription, jobs: int) -> tuple[No
     return aligner.retime(soxr.resample(mono, RATE, aligner.RATE), score, found.tuning, jobs=jobs)
 
 
-def _findings(found: Transcription, survey: polyphony.Survey) -> list[str]:
+def _findings(found: Transcription, survey: polyphony.RawTranscription) -> list[str]:
     if not found.notes:
         return [f"No notes were found: this seems to be silence, speech or noise. All of it is in the {RESIDUAL}."]
     sounding = sum(note.end - note.start for note in (*survey.notes, *survey.hits))

@@ -25,7 +25,7 @@ class Outcome:
     error: RemixError | None = None
 
 
-class Job(NamedTuple):
+class RenderJob(NamedTuple):
     project: Path
     output: Path | None
     stems: Path | None
@@ -68,16 +68,16 @@ def render_all(
     paths = [path.absolute() for path in paths] if cluster else paths
     suffix, workers = "." + format.lower().lstrip("."), job_count(jobs)
     work = [
-        Job(path, _under(folder, name + suffix, cluster), _under(stems, name, cluster), suffix, bits, force)
+        RenderJob(path, _under(folder, name + suffix, cluster), _under(stems, name, cluster), suffix, bits, force)
         for path, name in zip(paths, _names(paths), strict=True)
     ]
-    outcomes: dict[Job, Outcome] = {}
+    outcomes: dict[RenderJob, Outcome] = {}
     if not cluster and (workers == 1 or len(work) < 2):
         for job in work:
             on_done(outcomes.setdefault(job, job.run(workers)))
     else:
         with _cluster(cluster, workers) if cluster else _processes(min(workers, len(work))) as pool:
-            futures = {pool.submit(Job.run, job): job for job in _spread(work)}
+            futures = {pool.submit(RenderJob.run, job): job for job in _spread(work)}
             for future in as_completed(futures):
                 job, error = futures[future], future.exception()
                 on_done(outcomes.setdefault(job, job.failed(error) if error else future.result()))
@@ -104,7 +104,7 @@ def _names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
-def _spread(work: Sequence[Job]) -> list[Job]:
+def _spread(work: Sequence[RenderJob]) -> list[RenderJob]:
     """One remix of every folder first: the others would only wait for its analysis."""
     turns, seen = {}, Counter[Path]()
     for job in work:

@@ -8,7 +8,7 @@ from pathlib import Path
 from workstation.analysis.measures import Mismatch
 from workstation.errors import RemixError, unpack
 from workstation.formats.atomic import checked_size
-from workstation.formats.audio import probe
+from workstation.formats.audio.reading import probe
 from workstation.limits import MAX_SCORE_BYTES
 from workstation.music import Progress, no_progress
 from workstation.output.rendering import mosaic_files, warnings

@@ -14,16 +14,16 @@ from typing import TYPE_CHECKING, Literal
 from workstation.analysis.acoustics import describe_room
 from workstation.analysis.bars import bar_request
 from workstation.analysis.cache import CACHE_FOLDER, Cache
+from workstation.analysis.finding_notes import NoteSource
 from workstation.analysis.recording import fingerprint
 from workstation.analysis.routing import Request, Router
-from workstation.analysis.sources import NoteSource
 from workstation.analysis.workers import job_count
 from workstation.api.project import Project
 from workstation.errors import RemixError
 from workstation.escaping import portable_name
 from workstation.formats.atomic import replacing, write_bytes
-from workstation.formats.score import ScoreFile
-from workstation.formats.segments import write_segment
+from workstation.formats.audio.segments import write_segment
+from workstation.formats.scores.reading import ScoreFile
 from workstation.music import Progress, no_progress
 from workstation.output.rendering import RENDER_FOLDER
 from workstation.project.layout import write_remix

@@ -66,7 +66,7 @@ def list_notes(
         measures = workspace.measures(remix)
         notes = selected(select, remix.performance, measures)
         return describe(notes, remix.performance, measures, cents=cents, vibrato=vibrato, progress=progress)
-    from workstation.formats.score import read_score
+    from workstation.formats.scores.reading import read_score
 
     score = read_score(path, divisi=divisi)
     for warning in score.warnings:

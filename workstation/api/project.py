@@ -17,7 +17,7 @@ from workstation.project.changes import as_text, with_section
 from workstation.project.corrections import with_named_bars
 from workstation.project.form import write_bars
 from workstation.project.queries import parse_selector, selected
-from workstation.project.remix import Remix, Source, read_file, remix_path
+from workstation.project.remix import ProjectFile, Remix, read_file, remix_path
 from workstation.project.store import Store
 from workstation.render.master import MIX, Master, stem_signals
 from workstation.render.plan import Plan
@@ -114,7 +114,7 @@ class Project:
 
     def audio_segment(self, stem: str | None = None) -> "AudioSegment":
         """`audio` for pydub, which holds whole numbers. `messages` says if that clipped any samples."""
-        from workstation.formats.segments import to_segment
+        from workstation.formats.audio.segments import to_segment
 
         segment, clipped = to_segment(
             self.audio(stem), self.rate, self._workspace.recording(self._plan.remix).info.bits
@@ -222,7 +222,7 @@ class Project:
             raise RemixError("exists already. Choose another name", path)
         sources = self._store.sources
         write_bytes(path, sources[self.path].raw)
-        sources[path] = Source(path, sources.pop(self.path).raw)
+        sources[path] = ProjectFile(path, sources.pop(self.path).raw)
         self._become(replace(self._plan.remix, path=path))
 
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from workstation.analysis.finding_notes import SHARED_STAVES, NoteSource, curve_file, notes_from_score
 from workstation.analysis.multitrack import open_tracks
 from workstation.analysis.recording import fingerprint
-from workstation.analysis.sources import SHARED_STAVES, NoteSource, curve_file, notes_from_score
 from workstation.errors import RemixError
 from workstation.formats.atomic import write_bytes
-from workstation.formats.audio import AudioFile
+from workstation.formats.audio.reading import AudioFile
 from workstation.formats.pitch_csv import parse_pitch_csv
-from workstation.formats.score import ScoreFile
+from workstation.formats.scores.reading import ScoreFile
 from workstation.music import READING, Note, PitchCurve, Progress, no_progress
 from workstation.project import corrections
 from workstation.project.baseline import BASELINE_FILE, keep_corrections, read_baseline, write_baseline
@@ -22,7 +22,7 @@ from workstation.project.drift import drift_lines
 from workstation.project.following import follow
 from workstation.project.notes_file import bar_lines, heading_lines, stem_line
 from workstation.project.performance import Performance
-from workstation.project.remix import Remix, Source, Track, find_file, inside, read_file, remix_path, track_of
+from workstation.project.remix import CurveFile, ProjectFile, Remix, find_file, inside, read_file, remix_path, track_of
 from workstation.project.score_marks import key_lines, realigned, section_lines
 from workstation.project.store import Store
 from workstation.project.versions import Data
@@ -115,7 +115,7 @@ def _baseline(remix: Remix) -> tuple[Path, list[Note]]:
         raise RemixError("lies outside this remix's folder. Align the project that it belongs to", notes_path)
     if not named:
         raise RemixError("was not made from a score. Make a new project with --score", notes_path)
-    return path, read_baseline(Source(path, read_file(path)))
+    return path, read_baseline(ProjectFile(path, read_file(path)))
 
 
 def _with_notes(old: Remix, fresh: Performance, notes: Sequence[Note]) -> Remix:
@@ -160,7 +160,7 @@ def _read_differently(score: ScoreFile) -> list[str]:
     return ["This release reads the score differently. The project keeps its notes and ids; a new one would not."]
 
 
-def _refreshed(stem: str, track: Track, source: NoteSource, changed: Sequence[Note] | None) -> Track:
+def _refreshed(stem: str, track: CurveFile, source: NoteSource, changed: Sequence[Note] | None) -> CurveFile:
     """The new pitch curve where notes `changed`, or with None everywhere. Elsewhere it may have been drawn by hand."""
     raw, path = source.files.get(curve_file(stem)), track.source.path
     if not isinstance(raw, bytes) or changed == []:

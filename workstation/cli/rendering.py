@@ -33,7 +33,7 @@ def render(
     cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, or 'local'.")] = None,
 ) -> None:
     """Write the mix of one project or many."""
-    from workstation.api.batch import Job, file_of
+    from workstation.api.batch import RenderJob, file_of
 
     paths = [file_of(project) for project in expanded(projects)]
     many = len(paths) > 1 or cluster is not None
@@ -49,7 +49,7 @@ def render(
             options = {"folder": output, "stems": stems, "format": format, "bits": bits, "force": force}
             return workstation.render_all(chosen, jobs=jobs, cluster=cluster, on_done=_report, **options)  # type: ignore[arg-type]
         with progress_bar() as progress:
-            outcome = Job(chosen[0], file, stems, suffix, bits, force).run(jobs, progress)
+            outcome = RenderJob(chosen[0], file, stems, suffix, bits, force).run(jobs, progress)
         _report(outcome)
         return [outcome]
 

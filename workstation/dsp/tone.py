@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from workstation.music import PitchCurve, to_hertz
 
 
-class Tone:
+class GuideTone:
     """`partials` are the amplitudes of its harmonics. Any stretch of it joins its neighbours without a click."""
 
     def __init__(self, curve: PitchCurve, rate: int, partials: Sequence[float]) -> None:

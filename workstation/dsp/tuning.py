@@ -13,11 +13,11 @@ LOW_HERTZ, HIGH_HERTZ = 100.0, 2000.0
 SMOOTHING_CENTS = 12.0
 PEAK_OVER_MEDIAN = 5.0
 
-Drift = tuple[tuple[float, float], ...]
+TuningDrift = tuple[tuple[float, float], ...]
 """Points of (seconds, cents from the tuning at the start), joined by straight lines and level outside."""
 
 
-def drift_at(drift: Drift, seconds: NDArray | float) -> NDArray:
+def drift_at(drift: TuningDrift, seconds: NDArray | float) -> NDArray:
     times, cents = np.array(drift or ((0.0, 0.0),)).T
     return np.interp(np.asarray(seconds), times, cents)
 

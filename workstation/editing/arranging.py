@@ -9,7 +9,7 @@ from typing import NamedTuple
 from workstation.editing.note_table import NoteTable, Rows
 from workstation.editing.session import Session
 from workstation.errors import RemixError
-from workstation.project.form import Match, find_bars, read_range, runs_of, write_bars, write_items, write_ranges
+from workstation.project.form import TakeMatching, find_bars, read_range, runs_of, write_bars, write_items, write_ranges
 from workstation.project.performance import Performance
 from workstation.render.plan import Plan
 
@@ -29,11 +29,11 @@ class BorrowedBar(int):
     """A bar's index that also says which bar of which other take plays it, wherever it is moved or repeated."""
 
     origin: str
-    match: Match
+    match: TakeMatching
     own: int
 
     @classmethod
-    def of(cls, index: int, origin: str, match: Match, own: int) -> "BorrowedBar":
+    def of(cls, index: int, origin: str, match: TakeMatching, own: int) -> "BorrowedBar":
         bar = cls(index)
         bar.origin, bar.match, bar.own = origin, match, own
         return bar

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from workstation.analysis.finding_notes import curve_file
 from workstation.analysis.measures import Mismatch
-from workstation.analysis.sources import curve_file
 from workstation.editing.forms import Field
 from workstation.editing.session import Session
 from workstation.errors import RemixError
@@ -17,7 +17,7 @@ from workstation.project.fields import stem_name
 from workstation.project.lineage import overlap
 from workstation.project.notes_file import write_pitch, write_time
 from workstation.project.performance import Performance
-from workstation.project.remix import Remix, Track, track_of
+from workstation.project.remix import CurveFile, Remix, track_of
 from workstation.project.verdicts import cleared, with_verdict
 from workstation.render.note_renderer import conform
 from workstation.render.plan import Plan
@@ -185,7 +185,7 @@ def is_one_line(remix: Remix, stem: str) -> bool:
     return stem in remix.tracks or chord_share([note for note in performance.notes if note.stem == stem]) <= 0.02
 
 
-def _patched(session: Session, stem: str, curve: PitchCurve) -> Track:
+def _patched(session: Session, stem: str, curve: PitchCurve) -> CurveFile:
     """The stem's whole curve, with `curve` laid over it."""
     remix = session.plan.remix
     old = remix.tracks.get(stem)

@@ -8,7 +8,7 @@ from typing import Any
 from workstation.editing.forms import Field, Values, changed_keys, fields_of
 from workstation.editing.session import Session
 from workstation.errors import RemixError
-from workstation.formats.audio_out import SUFFIXES
+from workstation.formats.audio.writing import SUFFIXES
 from workstation.music import Progress
 from workstation.output.practice import OTHERS_DB, others_gain, practice_files
 from workstation.output.rendering import RENDER_FOLDER, default_output

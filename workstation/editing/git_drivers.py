@@ -13,7 +13,7 @@ from workstation.formats.text import decode_text
 from workstation.project import git
 from workstation.project.merging import Conflict, mark_differences, merge_texts
 from workstation.project.notes_file import read_performance
-from workstation.project.remix import Source, read_file
+from workstation.project.remix import ProjectFile, read_file
 from workstation.render.wording import differences, note_differences
 from workstation.render.workspace import read_plan
 
@@ -56,7 +56,7 @@ def diff_versions(path: Path, old: Path, new: Path) -> list[str]:
     """For git: two versions of the file at `path`. What is no readable project falls back to a diff of its text."""
     versions = [read_file(file) if file.is_file() else b"" for file in (old, new)]
     try:
-        sources = [Source(path, raw) for raw in versions]
+        sources = [ProjectFile(path, raw) for raw in versions]
         if "method" in sources[1].document.data:
             lines = note_differences(*(read_performance(s.document.data, s.document.error) for s in sources))
         else:

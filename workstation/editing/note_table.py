@@ -27,7 +27,7 @@ _UNDER_NOTHING = 48
 """The pitch that drums are drawn under where there is no other note."""
 
 
-class Lines(NamedTuple):
+class GridLines(NamedTuple):
     """When the bars and the other beats fall."""
 
     bars: NDArray
@@ -53,14 +53,14 @@ def _mistakes(performance: Performance) -> Rows:
 
 
 @lru_cache(maxsize=2)
-def _lines(performance: Performance) -> Lines:
+def _lines(performance: Performance) -> GridLines:
     if (grid := performance.grid) is None:
-        return Lines(np.zeros(0), [], np.zeros(0))
+        return GridLines(np.zeros(0), [], np.zeros(0))
     quarters = (
         quarter for bar in grid.bars for quarter in np.arange(bar.beat, bar.quarters - 1e-3, bar.beat) + bar.quarter
     )
     bars = [grid.time_at(bar.quarter) for bar in grid.bars]
-    return Lines(np.array(bars), [bar.number for bar in grid.bars], np.array([*map(grid.time_at, quarters)]))
+    return GridLines(np.array(bars), [bar.number for bar in grid.bars], np.array([*map(grid.time_at, quarters)]))
 
 
 class NoteTable:

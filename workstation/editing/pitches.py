@@ -28,7 +28,7 @@ class NotePitch(NamedTuple):
     """What it was measured with. After a correction it is still shown, until it has been measured again."""
 
 
-class Wanted(NamedTuple):
+class ShownPitches(NamedTuple):
     """Notes whose centre is to be shown, and those of them whose curve is too."""
 
     table: NoteTable
@@ -49,15 +49,15 @@ class Pitches:
     def of(self, one: Placement) -> NotePitch | None:
         return self._known.get(_key(one))
 
-    def lacks(self, workspace: Workspace, wanted: Wanted) -> bool:
+    def lacks(self, workspace: Workspace, wanted: ShownPitches) -> bool:
         return any(self._missing(workspace, wanted))
 
-    def measure(self, workspace: Workspace, wanted: Wanted, progress: Progress = no_progress) -> None:
+    def measure(self, workspace: Workspace, wanted: ShownPitches, progress: Progress = no_progress) -> None:
         for one, measures, curved in self._missing(workspace, wanted):
             progress("", 0)
             self._measure(one, measures, curved)
 
-    def update(self, workspace: Workspace, wanted: Wanted, table: NoteTable) -> None:
+    def update(self, workspace: Workspace, wanted: ShownPitches, table: NoteTable) -> None:
         """Work out at once what edits have made of the notes that are known already, so that no curve blinks."""
         measures_of = _measures_by_origin(workspace, table.plan)
         for row in wanted.rows.tolist() if table.performance is wanted.table.performance else ():
@@ -66,7 +66,7 @@ class Pitches:
                 if before and before.measures is measures_of(one.origin) and not self.of(one):
                     self._measure(one, before.measures, row in wanted.curved and before.curve is not None)
 
-    def _missing(self, workspace: Workspace, wanted: Wanted) -> Iterator[tuple[Placement, Measures, bool]]:
+    def _missing(self, workspace: Workspace, wanted: ShownPitches) -> Iterator[tuple[Placement, Measures, bool]]:
         measures_of = _measures_by_origin(workspace, wanted.table.plan)
         for row in wanted.rows.tolist():
             one, curved = wanted.table.placement(row), row in wanted.curved

@@ -8,7 +8,7 @@ from workstation.analysis.cache import in_memory
 from workstation.editing.note_table import NoteTable, Targets
 from workstation.errors import RemixError
 from workstation.music import Progress
-from workstation.project.changes import Lines
+from workstation.project.changes import EditLines
 from workstation.render.workspace import Workspace
 
 Nudge = Mapping[str, Any]
@@ -22,7 +22,7 @@ def prefetch(
     plan = table.plan
     for nudge in nudges:
         with suppress(RemixError, ValueError):  # the key would be refused too
-            lines = Lines(plan.remix, plan.selections)
+            lines = EditLines(plan.remix, plan.selections)
             lines.nudge(targets, nudge)
             nudged = workspace.plan(plan.remix.with_settings(lines.data()), plan)
             renderer = workspace.mixer(nudged).renderer

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from workstation.analysis.sources import SHARED_STAVES
-from workstation.formats.score import read_score
+from workstation.analysis.finding_notes import SHARED_STAVES
+from workstation.formats.scores.reading import read_score
 
 __all__ = ["SHARED_STAVES", "shared_stems"]
 

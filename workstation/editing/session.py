@@ -15,11 +15,11 @@ from workstation.editing.copies import as_edit, without_orphan_faders
 from workstation.editing.unsaved import Unsaved, merged_with_disk, unsaved_files
 from workstation.errors import RemixError
 from workstation.formats.atomic import version_mark
-from workstation.formats.audio import probe
+from workstation.formats.audio.reading import probe
 from workstation.music import PitchCurve, Progress, no_progress
 from workstation.output import exporting
 from workstation.output.rendering import mosaic_files, warnings
-from workstation.project.changes import Lines, Target, as_text, selector_of, with_section
+from workstation.project.changes import EditLines, Target, as_text, selector_of, with_section
 from workstation.project.following import follow
 from workstation.project.queries import selected
 from workstation.project.remix import Remix, read_file
@@ -166,10 +166,10 @@ class Session(Project):
             lines.remove(index)
 
     @contextmanager
-    def lines(self, label: str) -> Iterator[Lines]:
+    def lines(self, label: str) -> Iterator[EditLines]:
         """Change the edits, as one step."""
         with self.step(label):
-            yield (lines := Lines(self._plan.remix, self._plan.selections))
+            yield (lines := EditLines(self._plan.remix, self._plan.selections))
             self._adopt(self._with_edits(self._plan.remix, lines.data()))
 
     def correct(self, label: str, remix: Remix) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from workstation.editing.arranging import BarSelection, BorrowedBar, played, replace_bars
 from workstation.editing.session import Session
 from workstation.errors import RemixError
-from workstation.project.form import Match
+from workstation.project.form import TakeMatching
 from workstation.project.remix import REMIX_FILE, remix_path
 from workstation.project.takes import check_same_piece, origin_name, same_bars
 
@@ -17,7 +17,7 @@ def swap_take(session: Session, chosen: BarSelection) -> range:
         raise RemixError("these bars are not played in a row. Choose them in the form")
     remix, first = session.plan.remix, played(session.plan)[chosen.positions[0]]
     bars, names = [int(bar) for bar in chosen.bars], _names(session)
-    current, match = (first.origin, first.match) if isinstance(first, BorrowedBar) else (None, Match())
+    current, match = (first.origin, first.match) if isinstance(first, BorrowedBar) else (None, TakeMatching())
     for name in names[names.index(current) + 1 if current in names else 0 :]:
         with suppress(RemixError, ValueError):  # whatever is no take of this piece is passed over
             other = session.workspace.origin(remix, name)

@@ -19,9 +19,9 @@ from xml.etree.ElementTree import Element, SubElement
 
 from workstation.escaping import portable_name
 from workstation.formats.atomic import replacing
-from workstation.formats.midi_out import key_of, without_overlaps
-from workstation.formats.midi_sysex import DRUM_CHANNEL
-from workstation.formats.tags import Tags
+from workstation.formats.audio.tags import Tags
+from workstation.formats.midi.sysex import DRUM_CHANNEL
+from workstation.formats.midi.writing import key_of, without_overlaps
 from workstation.formats.tempo_map import TICKS, TempoMap
 from workstation.music import Grid, Instrument, Note, SectionMark, marks_between
 from workstation.units import write
@@ -44,7 +44,7 @@ _TEMPO_LEEWAY = 1.02  # half a metronome's step
 
 
 @dataclass(frozen=True)
-class Channel:
+class MixerChannel:
     """A track's fader. `automation` holds seconds and decibels, and replaces `gain`."""
 
     gain: float = 0.0
@@ -56,7 +56,7 @@ class Channel:
 @dataclass(frozen=True)
 class AudioTrack:
     name: str
-    channel: Channel
+    channel: MixerChannel
 
     @property
     def file(self) -> str:
@@ -159,12 +159,12 @@ class _Project:
             self._audio_track(audio)
         for notes in song.notes:
             self._note_track(notes)
-        self._track("Master", "audio notes", Channel(), id=self._master, role="master")
+        self._track("Master", "audio notes", MixerChannel(), id=self._master, role="master")
         self._markers(arrangement)
         self._tempos(transport, arrangement)
         self._signatures(transport, arrangement)
 
-    def _track(self, name: str, content: str, fader: Channel, **routing: str) -> Element:
+    def _track(self, name: str, content: str, fader: MixerChannel, **routing: str) -> Element:
         """Returns the track's lanes in the arrangement."""
         track = _child(self._structure, "Track", id=next(self._ids), name=name, contentType=content, loaded=True)
         routing = routing or {"id": next(self._ids), "role": "regular", "destination": self._master}
@@ -215,7 +215,7 @@ class _Project:
 
     def _note_track(self, track: NoteTrack) -> None:
         clips = _child(
-            self._track(f"{track.name} notes", "notes", Channel(mute=track.mute)), "Clips", id=next(self._ids)
+            self._track(f"{track.name} notes", "notes", MixerChannel(mute=track.mute)), "Clips", id=next(self._ids)
         )
         end = self._tempo.quarters(max(self._song.seconds, *(note.sounding_end for note in track.notes)))
         notes = _child(self._clip(clips, track.name, 0, end), "Notes", id=next(self._ids))

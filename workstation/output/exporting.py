@@ -9,8 +9,8 @@ from workstation.analysis.cache import digest
 from workstation.analysis.versions import code_version
 from workstation.dsp.heatmap import Heatmap
 from workstation.errors import RemixError, suggest
-from workstation.formats.audio import read_mono
-from workstation.formats.audio_out import SUFFIXES, write_audio
+from workstation.formats.audio.reading import read_mono
+from workstation.formats.audio.writing import SUFFIXES, write_audio
 from workstation.limits import MAX_SECONDS
 from workstation.music import MELODY, RESIDUAL, Note, PitchCurve, Progress, no_progress, pitch_name
 from workstation.output.rendering import file_in, refuse_overwriting, write_signal
@@ -57,7 +57,7 @@ def check_midi_name(path: Path) -> None:
 
 def export_midi(workspace: Workspace, plan: Plan, path: Path) -> None:
     """The edited notes, on the clock of the rendered mix."""
-    from workstation.formats.midi_out import write_midi
+    from workstation.formats.midi.writing import write_midi
 
     # Only the sound tells how long a pass rings on, and so when the next begins.
     timeline = Master(workspace.mixer(plan)).timeline if len(plan.warp.speeds) > 1 else Timeline(plan)

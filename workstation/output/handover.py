@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from workstation.formats.dawproject import AudioTrack, Channel, NoteTrack, Song, writing_dawproject
+from workstation.formats.dawproject import AudioTrack, MixerChannel, NoteTrack, Song, writing_dawproject
 from workstation.music import Note, Progress
 from workstation.output.rendering import warnings, write_signal
 from workstation.render.faders import Fader
@@ -57,7 +57,7 @@ def _version() -> str:
 def _song(master: Master, clips: bool) -> Song:
     plan, timeline, seconds = master.mixer.plan, master.timeline, master.samples / master.rate
     audio = [
-        AudioTrack(name, _channel(plan.faders[name], master) if name in plan.faders else Channel())
+        AudioTrack(name, _channel(plan.faders[name], master) if name in plan.faders else MixerChannel())
         for name in stem_signals(plan)
     ]
     return Song(
@@ -78,7 +78,7 @@ def _note_tracks(timeline: JoinedTimeline) -> list[NoteTrack]:
     ]
 
 
-def _channel(fader: Fader, master: Master) -> Channel:
+def _channel(fader: Fader, master: Master) -> MixerChannel:
     """Gain over time follows the form, as it belongs to places in the recording."""
 
     def decibels(own: Fader, time: float) -> float:
@@ -97,4 +97,4 @@ def _channel(fader: Fader, master: Master) -> Channel:
             steps = max(math.ceil(abs(decibels(own, last) - decibels(own, first)) / _RAMP_STEP_DB), 1)
             times += np.linspace(first, last, steps + 1)[1:].tolist()
         automation += [(timeline.time_of(time, passage), decibels(own, time)) for time in times]
-    return Channel(fader.gain, fader.pan if master.channels > 1 else 0.0, fader.silent, automation)
+    return MixerChannel(fader.gain, fader.pan if master.channels > 1 else 0.0, fader.silent, automation)

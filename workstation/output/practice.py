@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from workstation.errors import RemixError, suggest
-from workstation.formats.audio_out import SUFFIXES
+from workstation.formats.audio.writing import SUFFIXES
 from workstation.music import RESIDUAL, Progress
 from workstation.output.rendering import file_in, warnings, write_signal
 from workstation.project.settings import read_gain

@@ -17,8 +17,8 @@ from workstation.dsp.speakers import with_back_surrounds
 from workstation.errors import RemixError, suggest
 from workstation.escaping import portable_name
 from workstation.formats.atomic import version_mark
-from workstation.formats.audio_out import SUFFIXES, AudioWriter, Bits
-from workstation.formats.tags import Tags
+from workstation.formats.audio.tags import Tags
+from workstation.formats.audio.writing import SUFFIXES, AudioWriter, Bits
 from workstation.music import Progress, no_progress
 from workstation.project.remix import Remix, inside
 from workstation.render.first_release import changed_meanings

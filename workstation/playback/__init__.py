@@ -1,1 +1,1 @@
-"""NoteSource a remix while it is edited. Nothing here knows of the terminal."""
+"""Hearing a remix while it is edited. Nothing here knows of the terminal."""

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from workstation.errors import RemixError
-from workstation.formats.audio import probe, read_audio, read_range
+from workstation.formats.audio.reading import probe, read_audio, read_range
 from workstation.playback.device import PERIOD_SECONDS, PERIODS, Opener, native_messages_hidden, open_speakers
 from workstation.playback.player import Player
 from workstation.playback.programmes import Plain, reader

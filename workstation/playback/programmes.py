@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from workstation.dsp.audio import Audio, Clip, silence
-from workstation.dsp.tone import Tone
+from workstation.dsp.tone import GuideTone
 from workstation.music import PitchCurve, Progress, no_progress
 from workstation.render.master import Master
 from workstation.render.mixer import Mixer
@@ -169,7 +169,7 @@ class Toned(Programme):
 
     def __init__(self, under: Programme, curve: PitchCurve) -> None:
         self._under, self.rate, self.key = under, under.rate, (under.key, curve)
-        self._tone = Tone(curve, under.rate, _TONE_PARTIALS)
+        self._tone = GuideTone(curve, under.rate, _TONE_PARTIALS)
 
     @property
     def samples(self) -> int:

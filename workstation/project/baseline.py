@@ -10,7 +10,7 @@ from workstation import units
 from workstation.errors import RemixError
 from workstation.music import MISTAKES, Note
 from workstation.project.notes_file import write_time
-from workstation.project.remix import Source
+from workstation.project.remix import ProjectFile
 
 BASELINE_FILE = "alignment.csv"
 _COLUMNS = ("id", "stem", "pitch", "start", "end", "mistake", "written")
@@ -35,7 +35,7 @@ def _note(row: Sequence[str]) -> Note:
     return replace(note, mistake=kind, written=float(written) if written else None)
 
 
-def read_baseline(source: Source) -> list[Note]:
+def read_baseline(source: ProjectFile) -> list[Note]:
     rows = csv.reader(io.StringIO(source.file.text, newline=None))
     try:
         return [_note(row) for row in rows if row and row[0] != _COLUMNS[0]]

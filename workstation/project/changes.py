@@ -77,7 +77,7 @@ def _is_default(model: type[Edit | MixSettings | StemSettings], key: str, text: 
     return key in model.model_fields and getattr(parsed, key) == model.model_fields[key].default
 
 
-class Lines:
+class EditLines:
     """The edits of a remix, open for change. `selections` are the ids that each line selects."""
 
     def __init__(self, remix: Remix, selections: Sequence[frozenset[str]]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from workstation import units
-from workstation.dsp.tuning import Drift
+from workstation.dsp.tuning import TuningDrift
 from workstation.project.fields import Limits, Seconds, Section
 from workstation.project.keys import key
 
@@ -15,11 +15,11 @@ class DriftLine(Section):
     cents: float = key(..., "From 'tuning'", Limits(units.number, -1200, 1200))
 
 
-def read_drift(lines: Sequence[DriftLine]) -> Drift:
+def read_drift(lines: Sequence[DriftLine]) -> TuningDrift:
     return tuple(sorted((line.time, line.cents) for line in lines))
 
 
-def drift_lines(drift: Drift) -> list[dict[str, str]]:
+def drift_lines(drift: TuningDrift) -> list[dict[str, str]]:
     return [
         {"time": units.write(time, digits=2), "cents": units.write(cents, signed=True, digits=1)}
         for time, cents in drift

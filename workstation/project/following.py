@@ -11,7 +11,7 @@ import numpy as np
 
 from workstation.errors import RemixError
 from workstation.music import Note
-from workstation.project.changes import MOST_OWN_LINES, QUALIFIERS, Line, Lines, listed, selector_of
+from workstation.project.changes import MOST_OWN_LINES, QUALIFIERS, EditLines, Line, listed, selector_of
 from workstation.project.curves import Points, Strokes, simplify, with_stroke, write_points, write_strokes
 from workstation.project.lineage import parents_of
 from workstation.project.queries import selected
@@ -71,7 +71,7 @@ class _Follower:
             for name in ids & self.touched:
                 self.lines_of[name].append(index)
         self.wanted = [set(ids - self.touched) for ids in self.had]
-        self.lines = Lines(before, self.had)
+        self.lines = EditLines(before, self.had)
         self.reports: dict[tuple[str, str], list[str]] = defaultdict(list)
 
     def follow(self) -> Followed:

@@ -23,7 +23,7 @@ _NUMBERS = re.compile(r"(?:(?:over|from|under|until|[<>]=?) ?)?[-+0-9., ]+(?:to 
 _SECTION = "section "
 
 
-class Match(NamedTuple):
+class TakeMatching(NamedTuple):
     """In what another take's bars are made like this one's."""
 
     level: bool = True
@@ -33,7 +33,12 @@ class Match(NamedTuple):
         return next(word for word, match in _MATCHES.items() if match == self)
 
 
-_MATCHES = {"true": Match(), "false": Match(False, False), "level": Match(tuning=False), "tuning": Match(level=False)}
+_MATCHES = {
+    "true": TakeMatching(),
+    "false": TakeMatching(False, False),
+    "level": TakeMatching(tuning=False),
+    "tuning": TakeMatching(level=False),
+}
 _ITEM_KEYS = ("bars", "from", "match")
 
 
@@ -43,10 +48,10 @@ class BarRange(NamedTuple):
     bars: Range | str
     take: int = 1
     origin: str | None = None
-    match: Match = Match()
+    match: TakeMatching = TakeMatching()
 
 
-class Form(NamedTuple):
+class BarOrder(NamedTuple):
     """The value of `mix.bars`. A list is joined note by note, even if it has one item; a bare range is only cut out."""
 
     ranges: tuple[BarRange, ...]
@@ -87,19 +92,19 @@ def _read_item(item: object) -> BarRange:
     )
 
 
-def _read_match(text: object) -> Match:
+def _read_match(text: object) -> TakeMatching:
     try:
         return _MATCHES.get(units.plain(text)) or _MATCHES[str(units.switch(text)).lower()]
     except ValueError:
         raise ValueError(f"cannot match '{text}'. Write true, false, level or tuning") from None
 
 
-def read_form(written: object) -> Form:
+def read_form(written: object) -> BarOrder:
     written = [written] if isinstance(written, dict) else written
     items = written if isinstance(written, list) else units.plain(written).split(",")
     if not 0 < len(items) <= MAX_RANGES:
         raise ValueError(f"expected 1 to {MAX_RANGES:,} ranges, such as [1-8, 1-8, 17-24]")
-    return Form(tuple(map(_read_item, items)), isinstance(written, list) or len(items) > 1)
+    return BarOrder(tuple(map(_read_item, items)), isinstance(written, list) or len(items) > 1)
 
 
 def find_sections(grid: Grid, marks: Sequence[SectionMark], named: Iterable[tuple[str, BarRange]]) -> list[NamedBars]:
@@ -183,9 +188,14 @@ def write_ranges(order: Sequence[int], grid: Grid, sections: Sequence[NamedBars]
     return items
 
 
-def write_items(order: Sequence[int], grid: Grid, origin: str, match: Match = Match()) -> list[dict[str, str]]:  # noqa: B008 - immutable
+def write_items(
+    order: Sequence[int],
+    grid: Grid,
+    origin: str,
+    match: TakeMatching = TakeMatching(),  # noqa: B008 - immutable
+) -> list[dict[str, str]]:
     """Those that play these bars of another take."""
-    keys = {"from": origin} | ({} if match == Match() else {"match": str(match)})
+    keys = {"from": origin} | ({} if match == TakeMatching() else {"match": str(match)})
     return [{"bars": bars, **keys} for bars in write_ranges(order, grid)]
 
 

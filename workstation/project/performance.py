@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from workstation.dsp.tuning import Drift
+from workstation.dsp.tuning import TuningDrift
 from workstation.music import RESIDUAL, Bar, Grid, Instrument, KeySignature, Note, SectionMark, pitch_name
 from workstation.project.form import NamedBars, find_sections, read_range
 from workstation.scales import Scale
@@ -61,7 +61,7 @@ class Performance:
     """Whether the aligner took the score for another piece."""
     key_changes: tuple[KeySignature, ...] = ()
     sections: tuple[SectionMark, ...] = ()
-    drift: Drift = ()
+    drift: TuningDrift = ()
     """How the tuning moves over the recording. `tuning` is then that of the start."""
     reading: int = 1
     """How the score is read: `music.READING` when the project was made."""

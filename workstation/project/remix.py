@@ -28,7 +28,7 @@ UNSAVED_FOLDER = ".unsaved"
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ProjectFile:
     """A text file's bytes. They are decoded and parsed only when someone asks."""
 
     path: Path
@@ -59,17 +59,17 @@ class NotesFile:
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class CurveFile:
     """A stem's pitch curve, and the file that holds it."""
 
-    source: Source
+    source: ProjectFile
     curve: PitchCurve
 
 
-def track_of(path: Path, curve: PitchCurve) -> Track:
+def track_of(path: Path, curve: PitchCurve) -> CurveFile:
     """`curve` as it will be read back from `path`, so that saving it changes no sound."""
     text = format_pitch_csv(curve)
-    return Track(Source(path, text.encode()), parse_pitch_csv(text, path))
+    return CurveFile(ProjectFile(path, text.encode()), parse_pitch_csv(text, path))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Remix:
     settings: Settings
     locate: Locator
     notes_file: NotesFile
-    tracks: Mapping[str, Track]
+    tracks: Mapping[str, CurveFile]
     written_version: int = VERSION
     """Of the file that was read. `data` has been upgraded."""
 
@@ -160,7 +160,7 @@ def read_file(path: Path) -> bytes:
     return read_bytes(path, limit=MAX_TEXT_BYTES)
 
 
-def pending_file(old: Source, new_notes: bytes) -> Path:
+def pending_file(old: ProjectFile, new_notes: bytes) -> Path:
     """Where a remix's new text waits while its notes are replaced. The name fits only the state between the two."""
     state = hashlib.sha256(os.fsencode(old.path.name) + old.raw + new_notes)
     return old.path.with_name(f".{state.hexdigest()[:16]}.pending")
@@ -171,7 +171,7 @@ class Loader:
 
     def __init__(self, read: Callable[[Path], bytes] = read_file) -> None:
         self._read = read
-        self.sources: dict[Path, Source] = {}
+        self.sources: dict[Path, ProjectFile] = {}
 
     def load(self, path: Path, problems: list[RemixError] | None = None) -> Remix:
         """With `problems`, faulty edits and faders are recorded there and left out, so that checking can go on."""
@@ -193,7 +193,7 @@ class Loader:
         tracks = {}
         for stem, name in notes_file.performance.pitch_files.items():
             source = self._named(find_file(notes.path.parent, name), notes, ["stems", stem, "f0"])
-            tracks[stem] = Track(source, self.curve_in(source))
+            tracks[stem] = CurveFile(source, self.curve_in(source))
         written_version = version_of(document.data, document.error)
         if (tidy := tidied(data, written_version, notes_file.performance)) != data:
             data, settings = tidy, validate(Settings, tidy, document.error)
@@ -206,24 +206,24 @@ class Loader:
         pending.unlink(missing_ok=True)
         return self.load(path, problems)
 
-    def performance_in(self, source: Source, steps: list[Upgrade]) -> Performance:
+    def performance_in(self, source: ProjectFile, steps: list[Upgrade]) -> Performance:
         return read_performance(_upgraded_notes(source, steps), source.document.error)
 
-    def curve_in(self, source: Source) -> PitchCurve:
+    def curve_in(self, source: ProjectFile) -> PitchCurve:
         return parse_pitch_csv(source.file.text, source.path)
 
-    def _source(self, path: Path) -> Source:
-        self.sources[path] = source = Source(path, self._read(path))
+    def _source(self, path: Path) -> ProjectFile:
+        self.sources[path] = source = ProjectFile(path, self._read(path))
         return source
 
-    def _named(self, path: Path, by: Document | Source, key: KeyPath) -> Source:
+    def _named(self, path: Path, by: Document | ProjectFile, key: KeyPath) -> ProjectFile:
         try:
             return self._source(path)
         except RemixError as error:
-            raise (by.document if isinstance(by, Source) else by).error(key, str(error)) from None
+            raise (by.document if isinstance(by, ProjectFile) else by).error(key, str(error)) from None
 
 
-def _upgraded_notes(notes: Source, steps: list[Upgrade]) -> Data:
+def _upgraded_notes(notes: ProjectFile, steps: list[Upgrade]) -> Data:
     data = notes.document.data
     for step in steps:
         data = step.notes(data)

@@ -28,7 +28,7 @@ from workstation.project.fields import (
     limited,
     within,
 )
-from workstation.project.form import Form, read_form
+from workstation.project.form import BarOrder, read_form
 from workstation.project.keys import added, key, last, multiplied, rules_of
 from workstation.project.selectors import Selector
 from workstation.scales import Scale
@@ -254,7 +254,7 @@ class MixSettings(_Declared):
     """Changes to the whole mix, made after the edits and the faders."""
 
     # fmt: off
-    bars: Form | None = key(None, "Render only these bars or sections, in this order: 9-16, or 1-8, 1-8, chorus",
+    bars: BarOrder | None = key(None, "Render only these bars or sections, in this order: 9-16, or 1-8, 1-8, chorus",
         read_form, schema=BAR_ORDER, excludes="time")
     open_ends: Switch = key(False, "With bars: begin with the upbeat, and let the last notes ring out", passive=True)
     time: Range | None = key(None, "Render only this time, such as 0:30-1:00",

@@ -14,7 +14,7 @@ from workstation.project.equivalence import means_the_same
 from workstation.project.fields import Locator, validate
 from workstation.project.layout import placer
 from workstation.project.notes_file import read_performance
-from workstation.project.remix import Remix, Source, inside, pending_file, read_file
+from workstation.project.remix import ProjectFile, Remix, inside, pending_file, read_file
 from workstation.project.settings import Settings
 from workstation.project.splice import Placer, draft, emit_file, splice
 from workstation.project.versions import Data, notes_steps
@@ -31,7 +31,7 @@ class _Content(NamedTuple):
 
 
 class Store:
-    def __init__(self, saved: Remix, sources: Mapping[Path, Source]) -> None:
+    def __init__(self, saved: Remix, sources: Mapping[Path, ProjectFile]) -> None:
         self.saved, self.sources = saved, dict(sources)
         self.notices: list[str] = []
         """What the user should know about the last save."""
@@ -92,7 +92,7 @@ class Store:
                 renames.enter_context(replacing(path)).write_bytes(files[path])
             if pending:
                 write_bytes(pending, files[remix.path])
-        self.sources |= {path: Source(path, raw) for path, raw in files.items()}
+        self.sources |= {path: ProjectFile(path, raw) for path, raw in files.items()}
         if pending:
             pending.unlink(missing_ok=True)
 
@@ -108,12 +108,12 @@ class Store:
 
 
 def _checked(
-    source: Source, data: Data, read: Callable[[Data, Locator], object], place: Placer | None = None
+    source: ProjectFile, data: Data, read: Callable[[Data, Locator], object], place: Placer | None = None
 ) -> _Content:
     """The bytes of `source` holding `data`. They have been read back, and `read` has accepted what they hold."""
 
     def read_back(text: str) -> bytes:
-        written = Source(source.path, source.file.encode(text))
+        written = ProjectFile(source.path, source.file.encode(text))
         # Parsing takes most of a save, and `splice` has just parsed this text.
         document = spliced if spliced and spliced.text == written.file.text else written.document
         if not means_the_same(document.data, data):
@@ -128,7 +128,7 @@ def _checked(
     return _Content(read_back(emit_file(data)), afresh=True)
 
 
-def _drafted(source: Source, data: Data) -> _Content:
+def _drafted(source: ProjectFile, data: Data) -> _Content:
     with suppress(RemixError):
         return _Content(source.file.encode(draft(source.document, data)))
     return _Content(source.file.encode(emit_file(data)))

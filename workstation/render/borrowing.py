@@ -9,7 +9,7 @@ import numpy as np
 
 from workstation.analysis.concert_pitch import wanted_tuning
 from workstation.dsp.tuning import drift_at
-from workstation.project.form import BarRange, Match, find_bars
+from workstation.project.form import BarRange, TakeMatching, find_bars
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.takes import bar_times, same_bars
@@ -48,7 +48,7 @@ class Borrowed:
     """Some `bars` of a take, by their index in its own grid. `home` is the project that borrows them."""
 
     origin: str
-    match: Match
+    match: TakeMatching
     bars: range
     take: OtherTake
     home: Remix

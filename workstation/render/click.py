@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from workstation.dsp.audio import Audio, Clip, silence
-from workstation.render.timeline import Beat
+from workstation.render.timeline import ClickBeat
 
 _SOUNDS = {"bar": (1760.0, 0.0), "beat": (1320.0, -4.0), "division": (1320.0, -10.0)}
 """Hertz and decibels: the downbeat is higher and louder, as on any metronome."""
@@ -16,7 +16,7 @@ _DECAYS = 8
 class Click:
     """Damped sines that begin on the beats. The downbeat's peak is at `decibels`."""
 
-    def __init__(self, beats: Sequence[Beat], decibels: float, *, rate: int, channels: int) -> None:
+    def __init__(self, beats: Sequence[ClickBeat], decibels: float, *, rate: int, channels: int) -> None:
         self._beats, self._channels = beats, channels
         self._starts = np.array([round(beat.time * rate) for beat in beats], np.int64)
         time = np.arange(round(_DECAYS * _DECAY_SECONDS * rate)) / rate

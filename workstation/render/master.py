@@ -13,7 +13,7 @@ from workstation.music import Progress, no_progress
 from workstation.render.effects import Reader
 from workstation.render.joined_timeline import JoinedTimeline
 from workstation.render.mixer import Mixer
-from workstation.render.passes import Pass, Signal, Spliced, in_chunks
+from workstation.render.passes import Signal, Spliced, TempoPass, in_chunks
 from workstation.render.plan import Plan
 from workstation.units import write_clock
 
@@ -56,10 +56,10 @@ class Master:
             raise locate(["mix"], f"the result would last more than {2 * MAX_SECONDS // 3600} hours")
 
     @cached_property
-    def _passes(self) -> list[Pass]:
-        passes: list[Pass] = []
+    def _passes(self) -> list[TempoPass]:
+        passes: list[TempoPass] = []
         for warp in self._warp.passes:
-            passes.append(Pass(self._spliced, warp, passes[-1].start + passes[-1].samples if passes else 0))
+            passes.append(TempoPass(self._spliced, warp, passes[-1].start + passes[-1].samples if passes else 0))
         return passes
 
     @cached_property

@@ -88,7 +88,7 @@ class Spliced:
         return Spool(samples, mixer.channels, mixer.analysis.cache.writable_folder(), passes).as_audio()
 
 
-class Pass:
+class TempoPass:
     """`start` is its first sample in the finished mix, and its readers count from there."""
 
     def __init__(self, spliced: Spliced, warp: Warp, start: int) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from workstation.errors import RemixError
 from workstation.project.following import follow
-from workstation.project.remix import Remix, Source, inside, read_file
+from workstation.project.remix import ProjectFile, Remix, inside, read_file
 from workstation.project.store import Store
 from workstation.render.workspace import Workspace
 
@@ -55,5 +55,5 @@ class Siblings:
 
 def _has_edits(path: Path) -> bool:
     with suppress(RemixError):
-        return "edits:" in Source(path, read_file(path)).file.text
+        return "edits:" in ProjectFile(path, read_file(path)).file.text
     return False

@@ -222,11 +222,11 @@ class Splicer:
     def _first_attack(self, mixer: Mixer | TakeMixer, edge: int) -> int:
         """In samples from a bar line, and a moment ahead of the attack."""
         from workstation.transform.attacks import find_attacks
-        from workstation.transform.source import Source
+        from workstation.transform.source import GuidedChannels
 
         slack, margin = round(_BEAT_SLACK_SECONDS * self._rate), round(_CUT_SECONDS / 2 * self._rate)
         around = mixer.mix(edge - 3 * slack, edge + slack).astype(np.float32)
-        attacks = find_attacks(Source.of(around), self._rate) - 3 * slack
+        attacks = find_attacks(GuidedChannels.of(around), self._rate) - 3 * slack
         return int(attacks[attacks >= -slack].min(initial=0)) - margin
 
     def _find_changes(self, index: int) -> list[tuple[str, Clip]]:

@@ -24,7 +24,7 @@ _SLIVER_SECONDS = 0.05  # a note that starts this near the end of an excerpt bel
 Accent = Literal["bar", "beat", "division"]
 
 
-class Beat(NamedTuple):
+class ClickBeat(NamedTuple):
     time: float
     accent: Accent
 
@@ -117,13 +117,13 @@ class Timeline:
                 falling = grid.time_at(last - _quarters_in(fall, grid.bar_at(last - 0.1)))
         return min(risen - start + rise.seconds, end - start), min(end - falling + fall.seconds, end - start)
 
-    def clicks(self) -> list[Beat]:
+    def clicks(self) -> list[ClickBeat]:
         """The count-in, and with `click` every beat, in seconds from the start of the pass."""
         beats = [*self._count_in, *(beat for beat, _, _ in self._beats if self._mix.click is not None)]
-        return [Beat(self.lead + time, accent) for time, accent in beats]
+        return [ClickBeat(self.lead + time, accent) for time, accent in beats]
 
     @cached_property
-    def _beats(self) -> list[tuple[Beat, Bar, int]]:
+    def _beats(self) -> list[tuple[ClickBeat, Bar, int]]:
         """Each beat before the `lead` is added, with its bar and its place there from 0."""
         beats = []
         for passage in self._passages:
@@ -136,11 +136,11 @@ class Timeline:
                 skipped = math.ceil((bar.quarter - downbeat) / bar.beat - 1e-3)
                 for count in range(skipped, math.ceil((bar.quarter + bar.quarters - downbeat) / bar.beat - 1e-3)):
                     if passage.start - 1e-6 <= (time := grid.time_at(downbeat + count * bar.beat)) < passage.end - 1e-6:
-                        beats.append((Beat(self._warp(time, passage), _accent(bar, count)), bar, count))
+                        beats.append((ClickBeat(self._warp(time, passage), _accent(bar, count)), bar, count))
         return beats
 
     @cached_property
-    def _count_in(self) -> list[Beat]:
+    def _count_in(self) -> list[ClickBeat]:
         """Beats that run up to the first one, at the pace of the bar that it begins."""
         if (length := self._mix.count_in) is None or not self._beats:
             return []
@@ -149,7 +149,7 @@ class Timeline:
         alone = (grid.time_at(bar.quarter + bar.beat) - grid.time_at(bar.quarter)) / self._warp.speed
         pace = float(np.diff(times).mean()) if len(times) > 1 else alone
         beats = max(round(_quarters_in(length, bar) / bar.beat), 1)
-        return [Beat(first.time - ahead * pace, _accent(bar, count - ahead)) for ahead in range(beats, 0, -1)]
+        return [ClickBeat(first.time - ahead * pace, _accent(bar, count - ahead)) for ahead in range(beats, 0, -1)]
 
     @cached_property
     def grid(self) -> Grid | None:

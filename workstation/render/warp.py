@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from workstation.project.form import BarRange, Form, Match, find_bars
+from workstation.project.form import BarOrder, BarRange, TakeMatching, find_bars
 from workstation.project.performance import Performance
 from workstation.project.remix import Remix
 from workstation.project.settings import SPEEDS, MixSettings
@@ -146,9 +146,9 @@ def _excerpt(mix: MixSettings, performance: Performance) -> Passage:
     return Passage(start, end, range(grid.index_of(first), grid.index_of(last) + 1))
 
 
-def _form(form: Form, remix: Remix, takes: Mapping[str, OtherTake]) -> list[Passage]:
+def _form(form: BarOrder, remix: Remix, takes: Mapping[str, OtherTake]) -> list[Passage]:
     """Ranges that follow each other in one recording too make one passage, which needs no join."""
-    home, runs = remix.performance, list[tuple[range, str | None, Match]]()
+    home, runs = remix.performance, list[tuple[range, str | None, TakeMatching]]()
     for index, written in enumerate(form.ranges):
         with _blaming("bars", *[index] * form.listed):
             bars = _bars_of(written, home, takes)

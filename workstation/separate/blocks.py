@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workstation.dsp.audio import Audio, Clip
-from workstation.dsp.tuning import Drift, drift_at
+from workstation.dsp.tuning import TuningDrift, drift_at
 from workstation.music import Instrument, Note, PitchCurve
 from workstation.separate.base import REACH_AFTER, REACH_BEFORE, Block
 
@@ -64,7 +64,7 @@ def make_block(
     instruments: Mapping[str, Instrument],
     *,
     tuning: float = 0.0,
-    drift: Drift = (),
+    drift: TuningDrift = (),
     guides: Mapping[str, PitchCurve] | None = None,
     accompanied: bool = False,
 ) -> Block:
@@ -78,7 +78,7 @@ def make_block(
     return Block(audio.astype(np.float32, copy=False), rate, moved, instruments, tuning, curves, accompanied)
 
 
-def _drifted(note: Note, drift: Drift, local: float, instrument: Instrument) -> Note:
+def _drifted(note: Note, drift: TuningDrift, local: float, instrument: Instrument) -> Note:
     """With what it has drifted beyond the block's `local` cents. Tenths of a semitone let notes share templates."""
     beyond = round((float(drift_at(drift, (note.start + note.end) / 2)) - local) / 100, 1)
     return note if instrument.drums else replace(note, pitch=note.pitch + beyond)

@@ -16,7 +16,7 @@ from workstation.music import pitch_name, to_hertz
 from workstation.separate.base import Block, Separation
 from workstation.separate.cutting import instrument_of, magnitudes
 from workstation.separate.residual import amplitudes_at, analysis_transform
-from workstation.separate.tones import Tone, find_tones
+from workstation.separate.tones import LeftoverTone, find_tones
 
 Kind = Literal["wrong", "unplayed", "unscored", "early", "late"]
 
@@ -83,7 +83,7 @@ class _Comparison:
         stray = self.partials(self.residual[frames.start : frames.stop], note.pitch)
         return np.array(frames) * self.step - note.start, own, stray
 
-    def tones(self) -> Iterator[Tone]:
+    def tones(self) -> Iterator[LeftoverTone]:
         return find_tones(self.block, self.residual, np.sum(self.mix**2, axis=1), below_db=UNSCORED_DB)
 
 
@@ -135,7 +135,7 @@ def _judge_notes(comparison: _Comparison) -> dict[int, Disagreement]:
     return found
 
 
-def _note_meant(block: Block, found: Mapping[int, Disagreement], tone: Tone) -> int | None:
+def _note_meant(block: Block, found: Mapping[int, Disagreement], tone: LeftoverTone) -> int | None:
     """The unplayed note that is nearest in pitch to a tone in its place."""
     unplayed = (index for index, one in found.items() if one.kind == "unplayed")
     near = [index for index in unplayed if abs(block.notes[index].start - tone.start) < MOVED_SECONDS / 2]

@@ -16,7 +16,7 @@ _HARMONICS = np.rint(12 * np.log2(np.arange(1, 9))).astype(int)
 _MOST_PER_SECOND = 4
 
 
-class Tone(NamedTuple):
+class LeftoverTone(NamedTuple):
     start: float
     end: float
     pitch: int
@@ -51,7 +51,7 @@ def _relative_peaks(block: Block, unexplained: NDArray, energy: NDArray, among: 
 
 def find_tones(
     block: Block, unexplained: NDArray, energy: NDArray, *, below_db: float, among: NDArray | bool = True
-) -> Iterator[Tone]:
+) -> Iterator[LeftoverTone]:
     """The tones in `unexplained` that come within `below_db` of the music, the strongest first.
 
     `unexplained` holds magnitudes from frame 0, a quarter of a window apart, and `energy` the mix's total power per
@@ -80,7 +80,7 @@ def find_tones(
         present = np.convolve(level[:, column] > 0.05 * steady[frame, column], np.ones(3), "same") > 0
         gaps = np.r_[-1, np.flatnonzero(~present), len(level)]
         first, stop = gaps[gaps < frame].max() + 1, gaps[gaps > frame].min()
-        yield Tone(
+        yield LeftoverTone(
             (first + 1.5) * step,
             (stop - 1.5) * step,
             int(_PITCHES[column]),

@@ -13,7 +13,7 @@ from workstation.separate import nmf
 from workstation.separate.base import Block
 from workstation.separate.cutting import TINY, magnitudes
 from workstation.separate.residual import analysis_transform
-from workstation.separate.tones import Tone, find_tones
+from workstation.separate.tones import LeftoverTone, find_tones
 
 _OPENING_SECONDS = 0.25
 _FAINTEST_TONE_DB = 20.0
@@ -24,7 +24,7 @@ class Verdict(NamedTuple):
     """The power of each note's event as it opens."""
     shares_db: NDArray
     """The same, over the power of the mix there."""
-    tones: list[Tone]
+    tones: list[LeftoverTone]
     """Those left in the residual."""
 
 

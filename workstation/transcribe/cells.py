@@ -15,7 +15,7 @@ from workstation.transcribe.f0gram import (
     PITCHES,
     RATE,
     STEPS,
-    Form,
+    F0gramForm,
     compress,
     excerpt,
     gather,
@@ -47,7 +47,7 @@ class Cells(NamedTuple):
     salience: NDArray[np.float32]
 
 
-def describe(mono: NDArray, frames: range, gains: NDArray[np.float32], form: Form) -> Cells:
+def describe(mono: NDArray, frames: range, gains: NDArray[np.float32], form: F0gramForm) -> Cells:
     """The cells of `frames`, given the `levelling_gains` of the whole recording."""
     parts = [_describe_run(mono, run, gains[run, None], form) for run in runs_of(frames, _FRAMES_AT_ONCE)]
     return Cells(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
@@ -78,7 +78,7 @@ def _cell_maxima(salience: NDArray[np.float32]) -> NDArray[np.float32]:
     return np.maximum.reduce([salience[:, step::_GROUP] for step in range(_GROUP)])
 
 
-def _describe_run(mono: NDArray, frames: range, gains: NDArray[np.float32], form: Form) -> Cells:
+def _describe_run(mono: NDArray, frames: range, gains: NDArray[np.float32], form: F0gramForm) -> Cells:
     magnitudes = warped_magnitudes(mono, frames, form) * gains[..., None]
     background = _background(mono, frames, form.size) * gains
     warped, long = compress(magnitudes), compress(_plain_magnitudes(mono, frames, FFT_SIZE) * gains)

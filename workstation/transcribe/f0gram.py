@@ -39,7 +39,7 @@ _LEVEL_FRAMES, _LEVEL_FLOOR = 201, 0.02
 _MULTIPLE_SUPPRESSION, _SUBMULTIPLE_SUPPRESSION = 0.6, 1 / 3
 
 
-class Form(NamedTuple):
+class F0gramForm(NamedTuple):
     size: int
     warps: tuple[tuple[float, float], ...]
     """Slope and curvature. The first is no warp."""
@@ -49,14 +49,14 @@ class Form(NamedTuple):
 _LINEAR = ((0.0, 0.0), *((sign * slope, 0.0) for slope in (0.35, 0.8, 1.5, 2.4, 3.6, 5.2) for sign in (1, -1)))
 _CURVED = tuple((slope, curvature) for slope in (-1.5, 0.0, 1.5) for curvature in (-60.0, -25.0, 25.0, 60.0))
 FORMS = {
-    "linear": Form(1024, _LINEAR),
-    "cqt": Form(1280, _LINEAR, q=50.0),
-    "quadratic": Form(1024, _LINEAR + _CURVED),
+    "linear": F0gramForm(1024, _LINEAR),
+    "cqt": F0gramForm(1280, _LINEAR, q=50.0),
+    "quadratic": F0gramForm(1024, _LINEAR + _CURVED),
 }
 DEFAULT_FORM = "linear"
 
 
-def form_named(name: str) -> Form:
+def form_named(name: str) -> F0gramForm:
     if name not in FORMS:
         raise RemixError(f"no form '{name}'. {suggest(name, FORMS)}")
     return FORMS[name]
@@ -95,14 +95,14 @@ def levelling_gains(mono: NDArray) -> NDArray[np.float32]:
 
 
 @cache
-def _taps(form: Form) -> NDArray[np.intp]:
+def _taps(form: F0gramForm) -> NDArray[np.intp]:
     """Where each warp reads the oversampled audio, counted from `FFT_SIZE` samples before the frame's centre."""
     slopes, curvatures = np.array(form.warps).T[:, :, None]
     seconds = source_time((np.arange(form.size) - form.size // 2) / RATE, slopes, curvatures)
     return np.rint((seconds * RATE + FFT_SIZE) * _OVERSAMPLING).astype(np.intp)
 
 
-def warped_magnitudes(mono: NDArray, frames: range, form: Form) -> NDArray[np.float32]:
+def warped_magnitudes(mono: NDArray, frames: range, form: F0gramForm) -> NDArray[np.float32]:
     """Magnitudes shaped (frames, warps, BINS); a sinusoid peaks at a quarter of its amplitude."""
     fine = soxr.resample(excerpt(mono, frames.start * HOP - FFT_SIZE, frames.stop * HOP + FFT_SIZE), 1, _OVERSAMPLING)
     taps = _taps(form)

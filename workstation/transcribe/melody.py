@@ -18,7 +18,7 @@ from workstation.transcribe.cells import CELL_PITCHES
 from workstation.transcribe.f0gram import DEFAULT_FORM, FRAME_SECONDS, RATE, form_named, frame_count
 from workstation.transcribe.network import Prediction, predict_salience
 from workstation.transcribe.path import main_melody, near_written, values_along, within_box
-from workstation.transcribe.tones import STEP_SECONDS, Line, Tone, as_notes, form_tones, resample
+from workstation.transcribe.tones import STEP_SECONDS, Tone, TrackedLine, as_notes, form_tones, resample
 from workstation.transcribe.voices import Candidates, apart_from, assign_voices, find_segments, pick_peaks
 
 __all__ = ["RATE", "Transcription", "find_melody", "follow_notes", "notes_of", "trace_box", "transcribe_curve"]
@@ -162,16 +162,16 @@ def _frames(mono: NDArray) -> NDArray[np.float64]:
     return np.arange(frame_count(mono), dtype=np.float64) * FRAME_SECONDS
 
 
-def _line(mono: NDArray, curve: PitchCurve, track: _Track) -> Line:
+def _line(mono: NDArray, curve: PitchCurve, track: _Track) -> TrackedLine:
     steps, frames = _steps(mono), _frames(mono)
     pitches, covered = resample(curve, steps), np.full(len(steps), np.nan)
     tones = form_tones(pitches, np.maximum(np.interp(steps, frames, track.onsets), dips(mono, pitches)))
     for start, stop, _ in tones:
         covered[start:stop] = pitches[start:stop]
-    return Line(covered, np.interp(steps, frames, track.salience), tones)
+    return TrackedLine(covered, np.interp(steps, frames, track.salience), tones)
 
 
-def _at_fundamentals(mono: NDArray, line: Line, sung: Sequence[bool]) -> Line:
+def _at_fundamentals(mono: NDArray, line: TrackedLine, sung: Sequence[bool]) -> TrackedLine:
     """Each struck string's tone at its fundamental. The curve stays on the comb that fits best, for separation."""
     hop, tones = round(RATE * STEP_SECONDS), []
     for (start, stop, pitch), is_sung in zip(line.tones, sung, strict=True):
@@ -180,7 +180,7 @@ def _at_fundamentals(mono: NDArray, line: Line, sung: Sequence[bool]) -> Line:
     return line._replace(tones=tones)
 
 
-def _sung(mono: NDArray, line: Line) -> list[bool]:
+def _sung(mono: NDArray, line: TrackedLine) -> list[bool]:
     return singing.vote(line.tones, singing.margins(singing.describe_tones(mono, line), singing.load_classifier()))
 
 
@@ -188,7 +188,7 @@ def _mostly(flags: Sequence[bool], tones: Sequence[Tone]) -> bool:
     return sum((tone.stop - tone.start) * (1 if flag else -1) for flag, tone in zip(flags, tones, strict=True)) > 0
 
 
-def _tuning(mono: NDArray, track: _Track, lines: Sequence[Line]) -> float:
+def _tuning(mono: NDArray, track: _Track, lines: Sequence[TrackedLine]) -> float:
     """The offset from the tempered scale that steady accompanying notes share, or else the lines' own long notes."""
     peaks = track.peaks
     steady = (peaks.strengths > _STEADY_PROBABILITY) & (peaks.slopes == 0)
@@ -215,7 +215,9 @@ def _comb_error(mono: NDArray, frames: NDArray, pitches: NDArray) -> float:
     return float(np.median(errors)) if len(errors) >= _FEWEST_TONES else 0.0
 
 
-def _transcription(mono: NDArray, lines: Sequence[Line], sung: Sequence[list[bool]], tuning: float) -> Transcription:
+def _transcription(
+    mono: NDArray, lines: Sequence[TrackedLine], sung: Sequence[list[bool]], tuning: float
+) -> Transcription:
     notes, instruments = [], {}
     curves: dict[str, PitchCurve] = {}
     for line, flags in zip(lines, sung, strict=True):

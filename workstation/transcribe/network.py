@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from workstation.dsp.blas import serial_algebra
 from workstation.dsp.network import Layers, conv2d, dense, load_layers, log_softmax, relu, sigmoid
 from workstation.transcribe.cells import Cells, describe
-from workstation.transcribe.f0gram import Form, frame_count, levelling_gains, moving_mean, runs_of
+from workstation.transcribe.f0gram import F0gramForm, frame_count, levelling_gains, moving_mean, runs_of
 from workstation.weights import weights_file
 
 DILATIONS = ((1, 1), (2, 1), (4, 2), (8, 3), (1, 1))
@@ -79,7 +79,7 @@ def as_prediction(logits: NDArray, rest: NDArray, cells: Cells) -> Prediction:
 
 
 def predict_salience(
-    mono: NDArray, form: Form, *, frames: range | None = None, weights: Layers | None = None
+    mono: NDArray, form: F0gramForm, *, frames: range | None = None, weights: Layers | None = None
 ) -> Iterator[tuple[range, Prediction]]:
     """Eq. 7 for `frames` of `mono`, by default all, about half a minute at a time."""
     gains, count = levelling_gains(mono), frame_count(mono)

@@ -12,7 +12,7 @@ from workstation.transcribe.note_network import DRUM_KEYS, TIMBRE_FRAMES, TIMBRE
 
 PIANO, PLUCKED, BASS, BOWED, BLOWN, SUNG = range(len(TIMBRES))
 STRUCK = slice(PIANO, BOWED)
-SURE = 0.5
+MIN_CONFIDENCE = 0.5
 """The confidence from which a candidate is a note."""
 
 # These, and the weights in `_log_odds`, were chosen on the recordings of docs/methods/transcription.md.
@@ -28,7 +28,7 @@ _HIT_SECONDS = 0.25
 _REACH = 8  # frames on each side of an onset that are weighed
 
 
-class Found(NamedTuple):
+class NoteCandidate(NamedTuple):
     start: float
     end: float
     key: int
@@ -67,7 +67,7 @@ def _log_odds(onsets: NDArray, sounding: NDArray, struck: float) -> float:
     return float(np.log(height / (1 - height)) + shape + (after - 1.2) - (1.5 - 0.8 * struck) * before)
 
 
-def _candidates(activations: Activations, column: int, in_band: bool) -> Iterator[Found]:
+def _candidates(activations: Activations, column: int, in_band: bool) -> Iterator[NoteCandidate]:
     """One key's, from last to first. Each lasts while the key sounds, or until the next sure one."""
     onsets, sounding = (values[:, column].astype(np.float32) for values in (activations.onsets, activations.sounding))
     frames = peaks(onsets, _FAINTEST_ONSET)
@@ -86,18 +86,18 @@ def _candidates(activations: Activations, column: int, in_band: bool) -> Iterato
         odds = _log_odds(near_onsets[index], near_sounding[index], struck) + in_band * _BASS_IN_BAND * timbres[BASS]
         odds += _RARE_ODDS * max(LOWEST_KEY + column - _RARE_KEY, 0)
         if end - start > FRAME_SECONDS:
-            yield Found(start, end, LOWEST_KEY + column, float(sigmoid(odds)), timbres)
-            following = start if sigmoid(odds) >= SURE else following
+            yield NoteCandidate(start, end, LOWEST_KEY + column, float(sigmoid(odds)), timbres)
+            following = start if sigmoid(odds) >= MIN_CONFIDENCE else following
 
 
-def track_notes(activations: Activations, *, in_band: bool = False) -> list[Found]:
+def track_notes(activations: Activations, *, in_band: bool = False) -> list[NoteCandidate]:
     """Every candidate, however doubtful, in order of start."""
     columns = np.flatnonzero((activations.onsets.astype(np.float32) >= _FAINTEST_ONSET).any(axis=0)).tolist()
     found = (one for column in columns for one in _candidates(activations, column, in_band))
     return sorted(found, key=lambda one: (one.start, one.key))
 
 
-def track_hits(activations: Activations) -> list[Found]:
+def track_hits(activations: Activations) -> list[NoteCandidate]:
     """Kick, snare and cymbal hits, in order of start."""
     hits = []
     for key, values in zip(DRUM_KEYS, activations.hits.T, strict=True):
@@ -105,5 +105,7 @@ def track_hits(activations: Activations) -> list[Found]:
         starts = centroids(values, frames, 2)
         ends = np.minimum(starts + _HIT_SECONDS, np.r_[starts[1:], len(values) * FRAME_SECONDS][: len(starts)])
         rows = zip(starts.tolist(), ends.tolist(), values[frames].tolist(), strict=True)
-        hits += [Found(start, end, key, height, np.zeros(len(TIMBRES))) for start, end, height in rows if end > start]
+        hits += [
+            NoteCandidate(start, end, key, height, np.zeros(len(TIMBRES))) for start, end, height in rows if end > start
+        ]
     return sorted(hits, key=lambda one: (one.start, one.key))

@@ -10,7 +10,7 @@ from workstation.transcribe import stems
 from workstation.transcribe.cells import CELL_PITCHES
 from workstation.transcribe.melody import Transcription, follow_notes
 from workstation.transcribe.note_features import RATE
-from workstation.transcribe.note_tracking import Found
+from workstation.transcribe.note_tracking import NoteCandidate
 from workstation.transcribe.polyphony import named_notes, survey
 
 _EXCERPTS, _EXCERPT_SECONDS = 3, 3.0
@@ -20,7 +20,7 @@ _LOW_KEY, _ONE_LINE = 45, 0.85
 """A low line has its median under this key, and one line holds this share of its notes."""
 
 
-class Overview:
+class ExcerptNotes:
     def __init__(self, mono: NDArray, tuning: float) -> None:
         size = round(_EXCERPT_SECONDS * RATE)
         if len(mono) > _EXCERPTS * size:
@@ -55,7 +55,7 @@ class Overview:
         return Transcription(tuple(notes), {MELODY: curve}, {MELODY: Instrument()}, found.tuning)
 
 
-def _as_low_line(notes: Sequence[Found]) -> list[Found]:
+def _as_low_line(notes: Sequence[NoteCandidate]) -> list[NoteCandidate]:
     if not notes or np.median([note.key for note in notes]) >= _LOW_KEY:
         return []
     line = stems.as_lines(notes, 1, keep_sure=False)

@@ -14,7 +14,7 @@ from workstation.transcribe import stems
 from workstation.transcribe.melody import Transcription, find_melody
 from workstation.transcribe.note_features import RATE
 from workstation.transcribe.note_network import predict_notes
-from workstation.transcribe.note_tracking import BASS, SUNG, SURE, Found, track_hits, track_notes
+from workstation.transcribe.note_tracking import BASS, MIN_CONFIDENCE, SUNG, NoteCandidate, track_hits, track_notes
 from workstation.transcribe.stems import Stem
 
 # Chosen on the recordings of docs/methods/transcription.md.
@@ -34,30 +34,30 @@ _PHRASE_NOTES, _PHRASE_SECONDS = 3, 2.0
 """Further voices sing phrases: so many notes lie within so long of each of theirs."""
 
 
-class Survey(NamedTuple):
+class RawTranscription(NamedTuple):
     """What the note network finds, before anything is sorted into stems."""
 
-    candidates: Sequence[Found]
-    hits: Sequence[Found]
+    candidates: Sequence[NoteCandidate]
+    hits: Sequence[NoteCandidate]
     """Empty unless there is a drummer."""
     tuning: float
     seconds: float
 
     @property
-    def notes(self) -> list[Found]:
-        return [note for note in self.candidates if note.confidence >= SURE]
+    def notes(self) -> list[NoteCandidate]:
+        return [note for note in self.candidates if note.confidence >= MIN_CONFIDENCE]
 
 
 def survey(
     mono: NDArray, *, tuning: float | None = None, alone: str | None = None, progress: Progress = no_progress
-) -> Survey:
+) -> RawTranscription:
     """`alone` is the one of a song's sources that `mono` is known to be."""
     tuning, seconds = estimate_tuning(mono, RATE) if tuning is None else tuning, len(mono) / RATE
     activations = predict_notes(mono, tuning=tuning, progress=progress)
     hits = track_hits(activations)
-    drummer = _is_drumming(np.array([hit.start for hit in hits if hit.confidence >= SURE]), seconds)
+    drummer = _is_drumming(np.array([hit.start for hit in hits if hit.confidence >= MIN_CONFIDENCE]), seconds)
     drummer = alone == "drums" if alone else drummer
-    return Survey(
+    return RawTranscription(
         track_notes(activations, in_band=drummer or alone == "bass"), hits if drummer else [], tuning, seconds
     )
 
@@ -67,7 +67,7 @@ def _is_drumming(starts: NDArray, seconds: float) -> bool:
     return bool(len(starts) >= max(_HITS_A_SECOND * seconds, _FEWEST_HITS) or thickest < _DRUM_PASSAGE_SECONDS)
 
 
-def find_singer(mono: NDArray, found: Survey, progress: Progress = no_progress) -> Transcription | None:
+def find_singer(mono: NDArray, found: RawTranscription, progress: Progress = no_progress) -> Transcription | None:
     """The line of a solo singer, by the melody tracker, which follows scoops and vibrato. None for a choir."""
     if not may_have_a_singer(found):
         return None
@@ -77,29 +77,29 @@ def find_singer(mono: NDArray, found: Survey, progress: Progress = no_progress) 
     return as_sung(melody, sung) if steady and _seconds(sung) > _SUNG_SHARE * _seconds(melody.notes) else None
 
 
-def may_have_a_singer(found: Survey) -> bool:
+def may_have_a_singer(found: RawTranscription) -> bool:
     if stems.mean_timbre(found.notes)[SUNG] < _SOME_SINGING:
         return False
     struck, sustained = stems.split_struck(found.notes)
     return bool(found.hits) or len(sustained) <= 2 * len(struck) or stems.line_count(sustained) == 1
 
 
-def has_a_bass(found: Survey) -> bool:
+def has_a_bass(found: RawTranscription) -> bool:
     return bool(_split_bass(found.notes, in_band=bool(found.hits))[0])
 
 
-def drum_hits(found: Survey) -> Transcription:
+def drum_hits(found: RawTranscription) -> Transcription:
     return _transcription_of([Stem("drums", Instrument(drums=True), found.hits)], found)
 
 
-def bass_line(found: Survey) -> Transcription:
+def bass_line(found: RawTranscription) -> Transcription:
     """In a source that holds the bass alone."""
     low = [note for note in found.notes if note.key <= _HIGHEST_BASS_KEY + 12]
     lines = stems.as_lines(low, 1, keep_sure=False) if low else []
     return _transcription_of([Stem("bass", Instrument(33), line) for line in lines], found)
 
 
-def further_voices(found: Survey, lead: Sequence[Note]) -> Transcription:
+def further_voices(found: RawTranscription, lead: Sequence[Note]) -> Transcription:
     """In a source that holds only voices, the notes that are not the `lead`'s or its overtones."""
     others = [note for note in found.notes if note.end - note.start >= _SHORTEST_BACKING_SECONDS]
     for interval in (0, *_OVERTONES):
@@ -110,7 +110,7 @@ def further_voices(found: Survey, lead: Sequence[Note]) -> Transcription:
     return _transcription_of([Stem(BACKING, Instrument(53, voice=True), backing)], found)
 
 
-def _seconds(notes: Sequence[Note] | Sequence[Found]) -> float:
+def _seconds(notes: Sequence[Note] | Sequence[NoteCandidate]) -> float:
     return sum(note.end - note.start for note in notes)
 
 
@@ -127,14 +127,16 @@ def as_sung(melody: Transcription, sung: Sequence[Note]) -> Transcription:
     )
 
 
-def arrange(found: Survey, *, with_singer: bool = False, with_bass: bool = False) -> Transcription:
+def arrange(found: RawTranscription, *, with_singer: bool = False, with_bass: bool = False) -> Transcription:
     """The sure notes in their stems. A singer or a bass that they sound with is in another source."""
     bass, notes = ([], found.notes) if with_bass else _split_bass(found.notes, in_band=bool(found.hits))
     struck, sustained = stems.split_struck(notes)
     if with_singer:
         parts = [Stem("other", Instrument(48), sustained)]
     else:
-        doubtful = [] if struck or found.hits else [note for note in found.candidates if note.confidence < SURE]
+        doubtful = (
+            [] if struck or found.hits else [note for note in found.candidates if note.confidence < MIN_CONFIDENCE]
+        )
         parts = stems.line_stems(sustained, doubtful)
     if struck and not with_bass and stems.sounds_like_a_bass(struck):
         bass, struck = [*bass, *struck], []
@@ -143,7 +145,7 @@ def arrange(found: Survey, *, with_singer: bool = False, with_bass: bool = False
     return _transcription_of(parts, found)
 
 
-def _transcription_of(parts: Sequence[Stem], found: Survey) -> Transcription:
+def _transcription_of(parts: Sequence[Stem], found: RawTranscription) -> Transcription:
     named = {stem.name: named_notes(stem, found.seconds) for stem in parts}
     notes = sorted((note for own in named.values() for note in own), key=lambda note: (note.start, note.id))
     instruments = {stem.name: stem.instrument for stem in parts if named[stem.name]}
@@ -162,11 +164,11 @@ def named_notes(stem: Stem, seconds: float) -> list[Note]:
     return notes
 
 
-def _apart_from(notes: Sequence[Found], melody: Sequence[Note]) -> list[Found]:
+def _apart_from(notes: Sequence[NoteCandidate], melody: Sequence[Note]) -> list[NoteCandidate]:
     """The notes that are not the `melody` over again."""
     starts, ends, pitches = np.reshape([(note.start, note.end, note.pitch) for note in melody], (-1, 3)).T
 
-    def doubles(note: Found) -> bool:
+    def doubles(note: NoteCandidate) -> bool:
         near = slice(np.searchsorted(ends, note.start), np.searchsorted(starts, note.end))
         shared = np.minimum(ends[near], note.end) - np.maximum(starts[near], note.start)
         covered = shared[np.abs(pitches[near] - note.key) <= 1].sum() / (note.end - note.start)
@@ -175,7 +177,7 @@ def _apart_from(notes: Sequence[Found], melody: Sequence[Note]) -> list[Found]:
     return [note for note in notes if not doubles(note)]
 
 
-def _split_bass(notes: Sequence[Found], *, in_band: bool) -> tuple[list[Found], list[Found]]:
+def _split_bass(notes: Sequence[NoteCandidate], *, in_band: bool) -> tuple[list[NoteCandidate], list[NoteCandidate]]:
     """The line of a bass guitar, if the low notes sound like one, and the other notes."""
     low = [note for note in notes if note.key < _LOW_KEY]
     if stems.mean_timbre(low)[BASS] < (_BASS_IN_BAND if in_band else _BASS_ELSEWHERE):

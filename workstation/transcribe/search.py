@@ -7,13 +7,14 @@ no two transcriptions of a sung phrase divide it alike.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from workstation.dsp.dtw import subsequence_paths
 from workstation.music import Note, PitchCurve
 
 # Set by hand.
@@ -33,7 +34,7 @@ WORST_SEMITONES, REST_COST, WARP_COST = 2.0, 0.5, 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class SearchedLine:
     """The notes of one stem, and its pitch curve if it was measured. Of a chord, the top note counts."""
 
     name: str
@@ -55,7 +56,7 @@ class Hit(NamedTuple):
 class _Tune:
     """A line as arrays, one note at a time, with each note's pitch as it was measured."""
 
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: SearchedLine) -> None:
         self.notes = _top_notes(line.notes)
         self.starts = np.array([note.start for note in self.notes])
         self.ends = np.array([note.end for note in self.notes])
@@ -81,7 +82,7 @@ class _Place(NamedTuple):
     transposition: float
 
 
-def search(query: Line, lines: Sequence[Line], *, top: int = 10) -> list[Hit]:
+def search(query: SearchedLine, lines: Sequence[SearchedLine], *, top: int = 10) -> list[Hit]:
     """The `top` places that sound most like `query`, best first. A query needs two notes to match anything."""
     hum, tunes = _Tune(query), [_Tune(line) for line in lines]
     if len(hum.notes) < 2 or top < 1 or not tunes:
@@ -197,12 +198,13 @@ def _match_contours(hum: _Tune, tunes: Sequence[_Tune], places: Sequence[_Place]
     offered = np.array([tunes[place.line].contour(row) for place, row in zip(places, times, strict=True)])
     keys = np.array([place.transposition for place in places])
     for _ in range(2):
-        costs, paths = _subsequence_dtw(asked, offered[:, 0] - keys[:, None], offered[:, 1])
+        similarity = _similarities(asked, offered[:, 0] - keys[:, None], offered[:, 1])
+        totals, paths = subsequence_paths(similarity, (WARP_COST, 0, WARP_COST))
         errors = np.take_along_axis(offered[:, 0], paths, axis=1) - keys[:, None] - asked[0]
         trusted = asked[1] * np.exp(-(errors**2))
         keys += (trusted * errors).sum(axis=1) / (trusted.sum(axis=1) + 1e-9)
     hits = []
-    for place, row, path, cost in zip(places, times, paths, costs, strict=True):
+    for place, row, path, cost in zip(places, times, paths, -totals / frames, strict=True):
         tune = tunes[place.line]
         # A note that the match barely touches is not part of it.
         middles = (tune.starts + np.minimum(tune.ends, tune.starts + (place.end - place.start) / 8)) / 2
@@ -214,24 +216,8 @@ def _match_contours(hum: _Tune, tunes: Sequence[_Tune], places: Sequence[_Place]
     return hits
 
 
-def _subsequence_dtw(asked: NDArray, pitches: NDArray, sounding: NDArray) -> tuple[NDArray, NDArray]:
-    """Subsequence DTW. For each row of `pitches`: its best path's mean cost, and each query frame's column.
-
-    A path advances by 0, 1 or 2 columns a frame, so each frame of the query counts exactly once.
-    """
-    places, columns = pitches.shape
-    total = np.zeros((places, columns))
-    moves = np.zeros((asked.shape[1], places, columns), np.int8)
-    for frame, (pitch, sounds) in enumerate(asked.T):
+def _similarities(asked: NDArray, pitches: NDArray, sounding: NDArray) -> Iterator[NDArray]:
+    """Of each frame of the query to each row of `pitches`, from -1 to 0."""
+    for pitch, sounds in asked.T:
         error = np.minimum(_octave_tolerant(pitches - pitch) / WORST_SEMITONES, 1)
-        cost = np.where(sounding, error, np.maximum(error, REST_COST)) if sounds else sounding * REST_COST / 2
-        best = total + WARP_COST
-        for move, option in ((1, total[:, :-1]), (2, best[:, :-2].copy())):
-            moves[frame, :, move:][option < best[:, move:]] = move
-            np.minimum(best[:, move:], option, out=best[:, move:])
-        total = best + cost
-    paths = np.zeros((places, asked.shape[1]), int)
-    paths[:, -1] = total.argmin(axis=1)
-    for frame in range(asked.shape[1] - 1, 0, -1):
-        paths[:, frame - 1] = paths[:, frame] - moves[frame, np.arange(places), paths[:, frame]]
-    return total.min(axis=1) / asked.shape[1], paths
+        yield -(np.where(sounding, error, np.maximum(error, REST_COST)) if sounds else sounding * REST_COST / 2)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from workstation.dsp.chirp import FanChirp, slopes_of
 from workstation.music import to_hertz
 from workstation.transcribe.f0gram import HOP, RATE, excerpt
-from workstation.transcribe.tones import STEP_SECONDS, Line, Tone
+from workstation.transcribe.tones import STEP_SECONDS, Tone, TrackedLine
 from workstation.weights import weights_file
 
 FEATURES = 58
@@ -58,7 +58,7 @@ def _movement(pitches: NDArray) -> list[float]:
     return np.log([slow, slow / fast, np.ptp(pitches) + 0.05, speed + 0.003, spread + 0.01]).tolist()
 
 
-def describe_tones(mono: NDArray, line: Line) -> NDArray:
+def describe_tones(mono: NDArray, line: TrackedLine) -> NDArray:
     """Features shaped (tones, FEATURES)."""
     pitches, salience, tones = line
     features = np.zeros((len(tones), FEATURES))

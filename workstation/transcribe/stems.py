@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from workstation.limits import MAX_VOICES
 from workstation.music import MELODY, Instrument
 from workstation.transcribe.note_network import TIMBRES
-from workstation.transcribe.note_tracking import BASS, BOWED, PIANO, PLUCKED, STRUCK, SUNG, Found
+from workstation.transcribe.note_tracking import BASS, BOWED, PIANO, PLUCKED, STRUCK, SUNG, NoteCandidate
 from workstation.transcribe.tones import STEP_SECONDS, Tone
 from workstation.transcribe.voices import Segment, assign_voices
 
@@ -29,14 +29,14 @@ _GUITAR_OVER_PIANO = 0.62  # under 1, since the training music has more piano
 class Stem(NamedTuple):
     name: str
     instrument: Instrument
-    notes: Sequence[Found]
+    notes: Sequence[NoteCandidate]
 
 
-def mean_timbre(notes: Sequence[Found]) -> NDArray:
+def mean_timbre(notes: Sequence[NoteCandidate]) -> NDArray:
     return np.mean([note.timbres for note in notes], axis=0) if notes else np.zeros(len(TIMBRES))
 
 
-def split_struck(notes: Sequence[Found]) -> tuple[list[Found], list[Found]]:
+def split_struck(notes: Sequence[NoteCandidate]) -> tuple[list[NoteCandidate], list[NoteCandidate]]:
     """The struck or plucked notes, and the sustained ones.
 
     The share of each is estimated by EM and used as the prior (Saerens, Latinne and Decaestecker, "Adjusting the
@@ -53,12 +53,12 @@ def split_struck(notes: Sequence[Found]) -> tuple[list[Found], list[Found]]:
     return list(compress(notes, flags)), list(compress(notes, ~flags))
 
 
-def _steps(note: Found) -> tuple[int, int]:
+def _steps(note: NoteCandidate) -> tuple[int, int]:
     first = round(note.start / STEP_SECONDS)
     return first, max(round(note.end / STEP_SECONDS), first + 1)
 
 
-def line_count(notes: Sequence[Found]) -> int:
+def line_count(notes: Sequence[NoteCandidate]) -> int:
     """How many notes sound at once in the fuller passages."""
     spans = np.array([_steps(note) for note in notes])
     length = spans.max() + 1
@@ -66,7 +66,7 @@ def line_count(notes: Sequence[Found]) -> int:
     return int(np.clip(np.quantile(busy[busy > 0], _USUAL_POLYPHONY, method="lower"), 1, MAX_VOICES))
 
 
-def as_lines(notes: Sequence[Found], count: int, *, keep_sure: bool = True) -> list[list[Found]]:
+def as_lines(notes: Sequence[NoteCandidate], count: int, *, keep_sure: bool = True) -> list[list[NoteCandidate]]:
     """At most `count` lines from high to low. A note that finds every line busy is dropped, unless it is very sure."""
     waiting = {(_steps(note)[0], note.key): note for note in notes}
     segments = []
@@ -86,7 +86,7 @@ def as_lines(notes: Sequence[Found], count: int, *, keep_sure: bool = True) -> l
     return [sorted(line, key=lambda note: note.start) for line in lines if line]
 
 
-def sustained_instrument(notes: Sequence[Found]) -> Instrument:
+def sustained_instrument(notes: Sequence[NoteCandidate]) -> Instrument:
     """The General MIDI program that is nearest in kind and register. It sets what the separator expects."""
     kind, register = BOWED + mean_timbre(notes)[BOWED:].argmax(), np.median([note.key for note in notes])
     if kind == SUNG:
@@ -95,11 +95,11 @@ def sustained_instrument(notes: Sequence[Found]) -> Instrument:
     return Instrument(low if register < 55 else middle if register < 67 else high)
 
 
-def sounds_like_a_bass(notes: Sequence[Found]) -> bool:
+def sounds_like_a_bass(notes: Sequence[NoteCandidate]) -> bool:
     return bool(mean_timbre(notes)[STRUCK].argmax() == BASS)
 
 
-def struck_stem(notes: Sequence[Found]) -> Stem:
+def struck_stem(notes: Sequence[NoteCandidate]) -> Stem:
     timbre = mean_timbre(notes)
     below_a_guitar = np.mean([note.key < _LOWEST_GUITAR_KEY for note in notes]) > 0.02
     if timbre[PLUCKED] > _GUITAR_OVER_PIANO * timbre[PIANO] and not below_a_guitar:
@@ -107,7 +107,7 @@ def struck_stem(notes: Sequence[Found]) -> Stem:
     return Stem("piano", Instrument(0), notes)
 
 
-def _gap_fillers(doubtful: Sequence[Found], notes: Sequence[Found]) -> Iterator[Found]:
+def _gap_fillers(doubtful: Sequence[NoteCandidate], notes: Sequence[NoteCandidate]) -> Iterator[NoteCandidate]:
     """The `doubtful` notes that are long enough, on a key that none of `notes` holds then."""
     starts, ends, keys = np.array([note[:3] for note in notes]).T
     for note in doubtful:
@@ -116,7 +116,7 @@ def _gap_fillers(doubtful: Sequence[Found], notes: Sequence[Found]) -> Iterator[
             yield note
 
 
-def line_stems(notes: Sequence[Found], doubtful: Sequence[Found] = ()) -> list[Stem]:
+def line_stems(notes: Sequence[NoteCandidate], doubtful: Sequence[NoteCandidate] = ()) -> list[Stem]:
     """A lone line is the melody. Where one of several seems to rest, a `doubtful` note may fill the gap."""
     if not notes:
         return []

@@ -43,7 +43,7 @@ class Tone(NamedTuple):
     pitch: float
 
 
-class Line(NamedTuple):
+class TrackedLine(NamedTuple):
     """One stem: its pitch (NaN in rests) and salience at each step, and the tones that cover it."""
 
     pitches: NDArray

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from workstation.transcribe.contours import Peaks, find_contours
 from workstation.transcribe.network import Prediction
-from workstation.transcribe.tones import SHORTEST, Line, Tone, form_tones
+from workstation.transcribe.tones import SHORTEST, Tone, TrackedLine, form_tones
 
 # Set by hand, with Bach10 in view.
 _WEAKEST_PEAK = 0.2
@@ -115,9 +115,9 @@ def _strongest(segments: Sequence[Segment], count: int, steps: int) -> tuple[lis
     return kept, -np.sort(-chords[:, :count], axis=1)
 
 
-def _line_of(segments: list[Segment], steps: int) -> Line:
+def _line_of(segments: list[Segment], steps: int) -> TrackedLine:
     """One line of `segments`; where two overlap, the earlier gives way."""
-    line = Line(np.full(steps, np.nan), np.zeros(steps), [])
+    line = TrackedLine(np.full(steps, np.nan), np.zeros(steps), [])
     segments = sorted(segments, key=lambda segment: segment.tone.start)
     for segment, following in zip_longest(segments, segments[1:]):
         start, stop = segment.tone.start, min(segment.tone.stop, following.tone.start if following else steps)
@@ -128,7 +128,7 @@ def _line_of(segments: list[Segment], steps: int) -> Line:
     return line
 
 
-def assign_voices(segments: Sequence[Segment], count: int, steps: int) -> list[Line]:
+def assign_voices(segments: Sequence[Segment], count: int, steps: int) -> list[TrackedLine]:
     """`count` lines from high to low. Each segment goes where its rank in the chord and its register fit best."""
     kept, chords = _strongest(segments, count, steps)
     used = int((chords > 0).sum(axis=1).max())
@@ -149,7 +149,7 @@ def assign_voices(segments: Sequence[Segment], count: int, steps: int) -> list[L
     return [_line_of(voice, steps) for voice in voices]
 
 
-def apart_from(segments: Sequence[Segment], line: Line) -> list[Segment]:
+def apart_from(segments: Sequence[Segment], line: TrackedLine) -> list[Segment]:
     """The segments that do not mostly double `line`."""
     return [
         segment

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from workstation.dsp.stft import hann, window_size, windowed_fft
-from workstation.transform.source import BLOCK, Source, cut, power
+from workstation.transform.source import BLOCK, GuidedChannels, cut, power
 
 # The sizes and thresholds are heuristic. benchmarks/stretching.py measures their result as the attack loss.
 _WINDOW_SECONDS = 0.012
@@ -22,7 +22,7 @@ _SLOPE_SHARE = 0.2
 _LEAST_RISE_DB = 2.0
 
 
-def find_attacks(source: Source, rate: int) -> NDArray[np.int64]:
+def find_attacks(source: GuidedChannels, rate: int) -> NDArray[np.int64]:
     """The samples at which the guide's level jumps in many bands at once."""
     hop = window_size(_WINDOW_SECONDS, rate) // 2
     step, count = BLOCK // hop, source.length // hop + 1
@@ -36,7 +36,7 @@ def find_attacks(source: Source, rate: int) -> NDArray[np.int64]:
     return np.unique(np.clip(np.array(found, np.int64), 0, source.length))
 
 
-def _rise(source: Source, hop: int, frames: range, rate: int) -> NDArray:
+def _rise(source: GuidedChannels, hop: int, frames: range, rate: int) -> NDArray:
     """How far each frame exceeds the loudest of those that ended before it, in dB averaged over bands."""
     samples = source.read((frames.start - _MEMORY - 2) * hop, frames.stop * hop)[source.guide]
     spectrum = power(windowed_fft(cut(samples, slice(None, None, hop), 2 * hop), hann(2 * hop)))
@@ -48,7 +48,7 @@ def _rise(source: Source, hop: int, frames: range, rate: int) -> NDArray:
     return np.maximum(10 * np.log10((now + floor) / (before + floor)) - _NOISE_RISE_DB, 0).mean(axis=1)
 
 
-def _sharpen(source: Source, centre: int, size: int) -> int:
+def _sharpen(source: GuidedChannels, centre: int, size: int) -> int:
     """The first sample near `centre` at which the waveform's slope is well on its way to its peak."""
     start = centre - size
     slope = np.square(np.diff(source.read(start - 1, centre + size // 2)[source.guide])).sum(axis=0)

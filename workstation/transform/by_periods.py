@@ -7,10 +7,10 @@ import numpy as np
 from workstation.dsp.audio import Audio
 from workstation.transform import by_resampling, hnm
 from workstation.transform.change import Reshape
-from workstation.transform.event import TREBLE_HERTZ, Event, whole_spectra
+from workstation.transform.event import TREBLE_HERTZ, NoteEvent, whole_spectra
 from workstation.transform.legato import phase_slip
 from workstation.transform.ola import splice
-from workstation.transform.source import Source, cut, power
+from workstation.transform.source import GuidedChannels, cut, power
 from workstation.transform.timemap import TimeMap
 
 _NOISIEST_DB = -10.0
@@ -25,7 +25,7 @@ _NOISE_HOP_SECONDS = 0.012
 """As in `wsola`."""
 
 
-def suits(event: Event) -> bool:
+def suits(event: NoteEvent) -> bool:
     """Whether the note is one periodic voice, by measurement."""
     if not _is_sung(event):
         return False
@@ -33,12 +33,12 @@ def suits(event: Event) -> bool:
     return bool(levels[::2].sum() > _LEAST_ODD_SHARE * levels.sum() and event.noise_level < _NOISIEST_DB)
 
 
-def reshape(event: Event, change: Reshape) -> Audio:
+def reshape(event: NoteEvent, change: Reshape) -> Audio:
     timing = event.timing(change.stretch)
     return _periodic_part(event, change, timing) + _retimed(event.harmonics.noise, event, timing)
 
 
-def reshape_automatically(event: Event, change: Reshape) -> Audio:
+def reshape_automatically(event: NoteEvent, change: Reshape) -> Audio:
     """A note that this method does not suit is resampled, though never the noise in a voice's treble."""
     if not _is_sung(event) or event.audio.size * change.stretch > _MOST_SAMPLES:
         return by_resampling.reshape(event, change)
@@ -51,12 +51,12 @@ def reshape_automatically(event: Event, change: Reshape) -> Audio:
     return rest + _retimed(treble, event, event.timing(change.stretch))
 
 
-def _is_sung(event: Event) -> bool:
+def _is_sung(event: NoteEvent) -> bool:
     fits = event.contour.seconds >= _SHORTEST_SECONDS and event.audio.size <= _MOST_SAMPLES
     return event.voice and event.contour.pitched and fits
 
 
-def _periodic_part(event: Event, change: Reshape, timing: TimeMap) -> Audio:
+def _periodic_part(event: NoteEvent, change: Reshape, timing: TimeMap) -> Audio:
     harmonics = event.harmonics
     samples, shift = event.shift(change, timing)
     sources, every = timing.to_source(np.arange(timing.samples_out)), np.arange(len(event.audio))
@@ -78,7 +78,7 @@ def _periodic_part(event: Event, change: Reshape, timing: TimeMap) -> Audio:
     return hnm.resynthesise(harmonics, sources, np.maximum.accumulate(phase), np.exp2(envelope / 12))
 
 
-def _retimed(noise: Audio, event: Event, timing: TimeMap) -> Audio:
+def _retimed(noise: Audio, event: NoteEvent, timing: TimeMap) -> Audio:
     """Overlap-add from random places within the stretch, as noise that is repeated at even steps turns into a tone."""
     if timing.is_identity:
         return noise
@@ -87,5 +87,5 @@ def _retimed(noise: Audio, event: Event, timing: TimeMap) -> Audio:
     centres = timing.to_source(targets)
     stretched = np.abs(timing.to_source(targets + 1) - centres - 1) > 1e-6
     centres += stretched * np.random.default_rng(0).uniform(-hop / 2, hop / 2, len(centres))
-    padded = Source.of(noise).read(-2 * hop, int(centres.max()) + 2 * hop)
+    padded = GuidedChannels.of(noise).read(-2 * hop, int(centres.max()) + 2 * hop)
     return splice(cut(padded, np.rint(centres).astype(int) + hop, 2 * hop), slice(None))[:, : timing.samples_out].T

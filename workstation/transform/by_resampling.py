@@ -7,14 +7,14 @@ from workstation.dsp.audio import Audio, silence
 from workstation.transform.attacks import find_attacks
 from workstation.transform.change import Reshape
 from workstation.transform.contour import ATTACK_SECONDS
-from workstation.transform.event import Event
+from workstation.transform.event import NoteEvent
 from workstation.transform.formants import move_formants
-from workstation.transform.job import Job
+from workstation.transform.job import StretchJob
 from workstation.transform.legato import rejoin
 from workstation.transform.material import Material, sounding, survey
 from workstation.transform.pitch import level_gain
 from workstation.transform.resample import repitch
-from workstation.transform.source import Source, energy
+from workstation.transform.source import GuidedChannels, energy
 from workstation.transform.stretch import stretcher
 from workstation.transform.timemap import TimeMap
 
@@ -22,9 +22,9 @@ _LARGEST_CORRECTION = 2.0
 """Of the level. No method loses more, so a larger difference is meant, as when partials pass half the rate."""
 
 
-def reshape(event: Event, change: Reshape) -> Audio:
+def reshape(event: NoteEvent, change: Reshape) -> Audio:
     run = stretcher(change.stretcher)
-    original, rate, timing = Source.of(event.audio), event.rate, event.timing(change.stretch)
+    original, rate, timing = GuidedChannels.of(event.audio), event.rate, event.timing(change.stretch)
     samples, shift = event.shift(change, timing)
     source, envelope = original, change.formant - shift * change.keep_formants
     if envelope.any():
@@ -40,7 +40,7 @@ def reshape(event: Event, change: Reshape) -> Audio:
         output.audio[:] = source.read(0, timing.samples_out).T
     else:
         material = _material(event, samples, shift, timing)
-        for clip in run(Job(source, time_map, rate, material, attacks)):
+        for clip in run(StretchJob(source, time_map, rate, material, attacks)):
             clip.add_to(output)
         if event.joined[1] and material.hertz:
             span = event.onset, event.offset + timing.samples_out - len(event.audio)
@@ -48,7 +48,7 @@ def reshape(event: Event, change: Reshape) -> Audio:
     return output.audio * level_gain(original, timing, energy(output.audio), most=_LARGEST_CORRECTION)
 
 
-def _attacks(event: Event, source: Source) -> NDArray[np.int64]:
+def _attacks(event: NoteEvent, source: GuidedChannels) -> NDArray[np.int64]:
     """The note's own attack first, which is its onset unless a sharp one is near, and then any later ones.
 
     A join at the end counts as the last, as it is where the next note's attack is held.
@@ -62,11 +62,11 @@ def _attacks(event: Event, source: Source) -> NDArray[np.int64]:
     return np.concatenate([[first], later]).astype(np.int64)
 
 
-def _material(event: Event, samples: NDArray, shift: NDArray, timing: TimeMap) -> Material:
+def _material(event: NoteEvent, samples: NDArray, shift: NDArray, timing: TimeMap) -> Material:
     """What the note is like once it is resampled. What the caller knows counts for more than what is measured."""
     within = np.linspace(event.onset, event.offset, 64)
     speeds = np.exp2(np.interp(within, samples, shift) / 12)
-    source = Source.of(event.audio[event.onset :] if event.length else event.audio)
+    source = GuidedChannels.of(event.audio[event.onset :] if event.length else event.audio)
     # A short note may ring on for long, as under the pedal.
     ends = np.add(sounding(source, event.rate), len(event.audio) - source.length)
     seconds = float(min(np.ptp(ends) / speeds.mean(), np.ptp(timing.to_target(ends)))) / event.rate

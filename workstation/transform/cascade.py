@@ -8,8 +8,8 @@ import numpy as np
 from workstation.dsp.audio import Clip
 from workstation.dsp.stft import Spectra, Stft, window_size, windowed_fft
 from workstation.transform import hp
-from workstation.transform.job import Job
-from workstation.transform.source import BLOCK, TINY, Samples, Source, cut, frames_over, samples_of
+from workstation.transform.job import StretchJob
+from workstation.transform.source import BLOCK, TINY, GuidedChannels, Samples, cut, frames_over, samples_of
 from workstation.transform.timemap import TimeMap
 from workstation.transform.vocoder import choose_window
 
@@ -23,7 +23,7 @@ _CHANNEL_DECAY = 0.7
 """Any ratio but 1 would do."""
 
 
-def stretch(job: Job) -> Iterator[Clip]:
+def stretch(job: StretchJob) -> Iterator[Clip]:
     """The whole-number part is linear, so all the bends of the map fall to HP-TSM."""
     time_map = job.time_map
     factor = min(int(time_map.samples_out / time_map.samples_in + 0.5), _LARGEST_FACTOR)
@@ -32,10 +32,10 @@ def stretch(job: Job) -> Iterator[Clip]:
     coarse = integer_vocoder(job.source, factor, choose_window(job))
     fine = TimeMap(time_map.source * factor, time_map.target)
     material = replace(job.material, seconds=job.material.seconds * factor)
-    return hp.stretch(Job(coarse, fine, job.rate, material, job.attacks * factor))
+    return hp.stretch(StretchJob(coarse, fine, job.rate, material, job.attacks * factor))
 
 
-def integer_vocoder(source: Source, factor: int, size: int) -> Source:
+def integer_vocoder(source: GuidedChannels, factor: int, size: int) -> GuidedChannels:
     """Stretch by multiplying every phase by `factor`.
 
     That also moves a click `factor` times as far from its frame's centre. Frames are padded, so that a click that is

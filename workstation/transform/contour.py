@@ -10,7 +10,7 @@ from workstation.dsp.fundamental import stretch_error
 from workstation.music import PitchCurve, to_pitch
 from workstation.transform.attacks import find_attacks
 from workstation.transform.figures import PLAIN, Figure
-from workstation.transform.source import TINY, Source
+from workstation.transform.source import TINY, GuidedChannels
 from workstation.transform.tracking import track_pitch
 
 # Heuristic unless they say otherwise. tests/render/test_pitch.py holds their result to 10 cents.
@@ -111,7 +111,7 @@ def measure_contour(
     sung: bool = False,
 ) -> Contour:
     """Measure the note between these samples of its event, led by `curve`, whose times count from the event's start."""
-    source, length = Source.of(event), max(offset - onset, 1)
+    source, length = GuidedChannels.of(event), max(offset - onset, 1)
     times = np.linspace(0, length / rate, max(round(length / rate / STEP_SECONDS), 1) + 1)
     loudness, zeros = _loudness(source, onset + np.rint(times * rate).astype(int), rate), np.zeros(len(times))
     attack = min(_attack(source, onset, length, rate) + min(ATTACK_SECONDS, times[-1] / 4), times[-1] / 2)
@@ -141,7 +141,9 @@ def measure_contour(
     )
 
 
-def _follow(source: Source, curve: PitchCurve, times: NDArray, onset: int, rate: int) -> tuple[NDArray, slice, NDArray]:
+def _follow(
+    source: GuidedChannels, curve: PitchCurve, times: NDArray, onset: int, rate: int
+) -> tuple[NDArray, slice, NDArray]:
     """`Contour.track`, where `times` lie in it, and their amplitude against the loudest; 0 if unvoiced."""
     beyond = STEP_SECONDS * np.arange(1, round(_BEYOND_SECONDS / STEP_SECONDS) + 1)
     wide, own = np.concatenate([-beyond[::-1], times, times[-1] + beyond]), slice(len(beyond), -len(beyond))
@@ -159,7 +161,7 @@ def _follow(source: Source, curve: PitchCurve, times: NDArray, onset: int, rate:
     return np.array([wide, _blur(rough + errors, ones, _JITTER_SECONDS)]), own, (trust * voiced)[own]
 
 
-def _loudness(source: Source, samples: NDArray, rate: int) -> NDArray:
+def _loudness(source: GuidedChannels, samples: NDArray, rate: int) -> NDArray:
     half = max(round(_LOUDNESS_SECONDS * rate), 1)
     squares = np.square(source.read(samples[0] - half, samples[-1] + half)).mean(axis=0)
     running, starts = np.concatenate([[0], np.cumsum(squares, dtype=float)]), samples - samples[0]
@@ -168,10 +170,10 @@ def _loudness(source: Source, samples: NDArray, rate: int) -> NDArray:
     )
 
 
-def _attack(source: Source, onset: int, length: int, rate: int) -> float:
+def _attack(source: GuidedChannels, onset: int, length: int, rate: int) -> float:
     """Seconds from the onset to a sharp attack just after it; 0 if there is none."""
     reach = round(min(ATTACK_SECONDS * rate, length / 2))
-    found = find_attacks(Source.of(source.read(onset - 2 * reach, onset + 2 * reach).T), rate) - 2 * reach
+    found = find_attacks(GuidedChannels.of(source.read(onset - 2 * reach, onset + 2 * reach).T), rate) - 2 * reach
     near = found[np.abs(found) <= reach]
     return max(int(near[0]), 0) / rate if len(near) else 0.0
 

@@ -28,8 +28,8 @@ _RELEASE_SECONDS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Event:
-    """`audio` holds a note that sounds from sample `onset` to sample `offset`. Make one with `Event.of`."""
+class NoteEvent:
+    """`audio` holds a note that sounds from sample `onset` to sample `offset`. Make one with `NoteEvent.of`."""
 
     audio: Audio
     rate: int
@@ -44,7 +44,7 @@ class Event:
     """Whether the event shares one waveform with the note before it and the note after it, as in a sung phrase."""
 
     @classmethod
-    def of(cls, audio: Audio, contour: Contour, *, rate: int, onset: int, offset: int, **kind: Any) -> "Event":
+    def of(cls, audio: Audio, contour: Contour, *, rate: int, onset: int, offset: int, **kind: Any) -> "NoteEvent":
         onset, offset = (int(sample) for sample in np.clip([onset, max(onset, offset)], 0, len(audio)))
         before, after = (max(round(_MARGIN_SECONDS * rate) - has, 0) for has in (onset, len(audio) - offset))
         padded = np.pad(audio, ((before, after), (0, 0)))

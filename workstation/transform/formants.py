@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from workstation.dsp.stft import Stft, window_size
 from workstation.transform.interpolation import catmull_rom, linear
 from workstation.transform.material import periodicity
-from workstation.transform.source import TINY, Samples, Source, frames_over, power, samples_of
+from workstation.transform.source import TINY, GuidedChannels, Samples, frames_over, power, samples_of
 
 Track = Callable[[NDArray], NDArray]
 """A value at each of some samples of the source."""
@@ -24,7 +24,7 @@ _NOISE_PROMINENCE_DB = 3.0
 _LARGEST_CUT_DB, _LARGEST_NOISE_BOOST_DB = 80.0, 24.0
 
 
-def move_formants(source: Source, semitones: Track, *, rate: int, hertz: Track | None = None) -> Source:
+def move_formants(source: GuidedChannels, semitones: Track, *, rate: int, hertz: Track | None = None) -> GuidedChannels:
     """Filter `source` so that its envelope lies `semitones` higher, at the same level.
 
     The envelope is the curve through the levels of the partials of `hertz`, which is estimated if it is not given.

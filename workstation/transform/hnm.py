@@ -15,7 +15,7 @@ from workstation.dsp.audio import Audio
 from workstation.dsp.stft import hann, window_size
 from workstation.transform.interpolation import catmull_rom, catmull_rom_weights, linear
 from workstation.transform.resample import along
-from workstation.transform.source import TINY, Source, power
+from workstation.transform.source import TINY, GuidedChannels, power
 
 _WINDOW_PERIODS, _BANDWIDTH = 4, 0.8
 """The window is a sinc under a Hann window. It passes this share of the fundamental around each harmonic."""
@@ -58,7 +58,7 @@ def analyse(audio: Audio, frequency: NDArray) -> Harmonics:
     )
     grid = np.arange((count + _WINDOW_PERIODS - 1) * size) / size - _WINDOW_PERIODS / 2
     positions = np.interp(grid, np.concatenate([ends[:1], phase, ends[1:]]), times)
-    periods = along(Source.of(audio), positions).read(0, len(positions)).reshape(audio.shape[1], -1, size)
+    periods = along(GuidedChannels.of(audio), positions).read(0, len(positions)).reshape(audio.shape[1], -1, size)
     window = _window(size)
     folded = sum(periods[:, at : at + count] * window[at] for at in range(_WINDOW_PERIODS))
     amplitudes = np.fft.rfft(folded, norm="forward")[:, :, 1:-1].astype(np.complex64, copy=False)

@@ -15,8 +15,8 @@ from workstation.dsp.audio import Clip
 from workstation.dsp.hpr import hpr_masks
 from workstation.dsp.stft import Stft
 from workstation.transform import ola, vocoder
-from workstation.transform.job import Job
-from workstation.transform.source import Samples, Source, frames_over, power, samples_of
+from workstation.transform.job import StretchJob
+from workstation.transform.source import GuidedChannels, Samples, frames_over, power, samples_of
 
 # All are heuristic. benchmarks/stretching.py measures their result as the attack loss.
 _WINDOW_SECONDS = 0.035
@@ -26,7 +26,7 @@ _GATE_SECONDS = (-0.003, -0.001, 0.012, 0.025)
 """From an attack: when the gate begins to open, is open, begins to close and is shut."""
 
 
-def stretch(job: Job) -> Iterator[Clip]:
+def stretch(job: StretchJob) -> Iterator[Clip]:
     whole, percussive = job.source, _percussive(job)
     harmonic = replace(whole, fetch=lambda start, stop: whole.fetch(start, stop) - percussive.fetch(start, stop))
     parts = vocoder.stretch(replace(job, source=harmonic)), ola.stretch(replace(job, source=percussive))
@@ -34,7 +34,7 @@ def stretch(job: Job) -> Iterator[Clip]:
     return merge(*parts, key=lambda clip: clip.start)
 
 
-def _percussive(job: Job) -> Source:
+def _percussive(job: StretchJob) -> GuidedChannels:
     hop = 1 << max(round(np.log2(min(_WINDOW_SECONDS, max(job.material.seconds / 6, 0.001)) * job.rate / 3)), 1)
     stft, reach = Stft(3 * hop, hop), _FILTER_LENGTH // 2
 
@@ -52,7 +52,7 @@ def _percussive(job: Job) -> Source:
     return job.source.derive(compute, job.source.length)
 
 
-def _gate(job: Job, start: int, stop: int) -> NDArray[np.float32]:
+def _gate(job: StretchJob, start: int, stop: int) -> NDArray[np.float32]:
     corners = np.array(_GATE_SECONDS) * job.rate
     gate = np.zeros(stop - start, np.float32)
     for attack in job.attacks[(job.attacks > start - corners[-1]) & (job.attacks < stop - corners[0])] - start:

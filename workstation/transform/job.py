@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Clip
 from workstation.transform.material import Material
-from workstation.transform.source import BLOCK, Source
+from workstation.transform.source import BLOCK, GuidedChannels
 from workstation.transform.timemap import TimeMap
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    source: Source
+class StretchJob:
+    source: GuidedChannels
     time_map: TimeMap
     rate: int
     material: Material
@@ -38,7 +38,7 @@ class Job:
         return attacks[np.searchsorted(attacks, centres)] - centres <= reach
 
 
-Stretcher = Callable[[Job], Iterator[Clip]]
+Stretcher = Callable[[StretchJob], Iterator[Clip]]
 """Yields clips of all the source's channels, roughly in order, whose sum is the output."""
 
 

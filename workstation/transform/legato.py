@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
 from workstation.transform.resample import along
-from workstation.transform.source import TINY, Source, cut
+from workstation.transform.source import TINY, GuidedChannels, cut
 
 _UNNOTICED_CENTS = 3.0
 """The most by which the easing may detune a whole note. Listeners notice about 5 cents."""
@@ -29,12 +29,12 @@ def phase_slip(slip: float, voiced: NDArray, *, cycles: float, rate: int) -> NDA
     return np.cumsum(even / len(voiced) + (slip - even) * weights / weights.sum())
 
 
-def rejoin(output: Audio, span: tuple[int, int], source: Source, end: int, *, period: float, rate: int) -> None:
+def rejoin(output: Audio, span: tuple[int, int], source: GuidedChannels, end: int, *, period: float, rate: int) -> None:
     """Delay or advance `output`, in place, so that its note's `span` ends in phase with sample `end` of `source`."""
     onset, offset = span
     if offset - onset < 4 * period:
         return
-    made, half, reach = Source.of(output), round(max(period, 0.005 * rate)), round(0.6 * period) + 1
+    made, half, reach = GuidedChannels.of(output), round(max(period, 0.005 * rate)), round(0.6 * period) + 1
     wanted = source.read(end - half, end + half)
     choices = cut(made.read(offset - half - reach, offset + half + reach), slice(None), 2 * half)
     correlation = np.einsum("cln,cn->l", choices, wanted) / np.sqrt(np.einsum("cln,cln->l", choices, choices) + TINY)

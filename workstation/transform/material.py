@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.stft import hann, window_size, windowed_fft
-from workstation.transform.source import TINY, Source, power
+from workstation.transform.source import TINY, GuidedChannels, power
 
 # The thresholds are heuristic. benchmarks/stretching.py compares the choices of `auto` with each method alone.
 _LOWEST_HERTZ, _HIGHEST_HERTZ = 55.0, 2000.0
@@ -38,7 +38,7 @@ class Material:
         return Material(self.hertz and self.hertz * speed, self.voice, self.seconds / speed)
 
 
-def survey(source: Source, rate: int) -> Material:
+def survey(source: GuidedChannels, rate: int) -> Material:
     """Judge the guide from pairs of adjacent probes, spread over its length."""
     start, stop = sounding(source, rate)
     seconds = (stop - start) / rate
@@ -84,7 +84,7 @@ def periodicity(magnitudes: NDArray, window: NDArray, rate: int) -> tuple[NDArra
     return np.minimum(rate / lag, _HIGHEST_HERTZ), np.clip(best, 0, 1)
 
 
-def sounding(source: Source, rate: int) -> tuple[int, int]:
+def sounding(source: GuidedChannels, rate: int) -> tuple[int, int]:
     """The samples that hold nearly all of a short sound's energy; the whole of a long one."""
     if source.length > _SHORT_SECONDS * rate:
         return 0, source.length

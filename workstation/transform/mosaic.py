@@ -13,7 +13,7 @@ from workstation.dsp.stft import Spectra, Stft, window_size
 from workstation.errors import RemixError
 from workstation.music import Progress, no_progress
 from workstation.transform.resample import at_speed, speed_of
-from workstation.transform.source import TINY, Source, energy, power
+from workstation.transform.source import TINY, GuidedChannels, energy, power
 
 _WINDOW_SECONDS = 0.093
 """The paper's 2048 samples at 22.05 kHz. The constants that name no source are heuristic."""
@@ -101,7 +101,7 @@ def _sounds(source: Audio, stft: Stft) -> Spectra:
     chosen = starts[((np.arange(count) + 0.5) * len(starts) / count).astype(int)]
     excerpts = np.concatenate([mono[start : start + span] for start in chosen])
     excerpts = excerpts / np.abs(excerpts).max()
-    copies = (at_speed(Source.of(excerpts), speed_of(semitones)) for semitones in _SEMITONES)
+    copies = (at_speed(GuidedChannels.of(excerpts), speed_of(semitones)) for semitones in _SEMITONES)
     spectra = np.concatenate([copy.spectra(stft, stft.frames(copy.length))[0] for copy in copies])
     # Quiet frames need large activations and would win the contest for the top places, so all are made equally loud.
     # The quietest are left out, as they hold mostly noise and room.

@@ -7,15 +7,15 @@ import numpy as np
 from workstation.dsp.audio import Audio
 from workstation.transform import by_periods, by_resampling
 from workstation.transform.change import Reshape
-from workstation.transform.event import Event
+from workstation.transform.event import NoteEvent
 
 _EDGE_SECONDS = 0.003
 """The fade with which the event's margins are cut off again."""
 _METHODS = {"auto": by_periods.reshape_automatically, "hnm": by_periods.reshape}
 
 
-def reshape_note(event: Event, change: Reshape) -> Audio:
-    """The edited audio, from the first sample that was given to `Event.of`.
+def reshape_note(event: NoteEvent, change: Reshape) -> Audio:
+    """The edited audio, from the first sample that was given to `NoteEvent.of`.
 
     The onset stays where it is, the offset moves with the stretch, and the tail follows it. A joined end keeps the
     recording's phase, so that it still adds up with its neighbour.

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Clip
 from workstation.dsp.stft import hann
-from workstation.transform.job import Job, batches
+from workstation.transform.job import StretchJob, batches
 from workstation.transform.source import TINY, Samples, cut
 
 _HOP_SECONDS = 0.0058
@@ -16,7 +16,7 @@ _ATTACK_SECONDS = 0.03
 """Time is held for this long after an attack; heuristic."""
 
 
-def stretch(job: Job) -> Iterator[Clip]:
+def stretch(job: StretchJob) -> Iterator[Clip]:
     hop = max(round(_HOP_SECONDS * job.rate), 2)
     frames = range(job.time_map.samples_out // hop + 2)
     centres = job.centres(hop, frames, before=2 * hop, after=_ATTACK_SECONDS * job.rate)

@@ -7,10 +7,10 @@ from workstation.music import Progress, no_progress
 from workstation.transform.attacks import find_attacks
 from workstation.transform.change import check_interval
 from workstation.transform.formants import move_formants
-from workstation.transform.job import Job
+from workstation.transform.job import StretchJob
 from workstation.transform.material import survey
 from workstation.transform.resample import at_speed, speed_of
-from workstation.transform.source import BLOCK, TINY, Source, energy
+from workstation.transform.source import BLOCK, TINY, GuidedChannels, energy
 from workstation.transform.stretch import check_length, stretch, stretcher
 from workstation.transform.timemap import TimeMap
 
@@ -43,7 +43,7 @@ def transpose(
     speed = speed_of(semitones)
     if speed == 1 or not len(event) or not time_map.samples_out:
         return stretch(event, time_map, rate=rate, method=method, guide=guide, output=output, progress=progress)
-    run, original = stretcher(method), Source.of(event, guide)
+    run, original = stretcher(method), GuidedChannels.of(event, guide)
     check_length(time_map, len(event))
     source = original
     if keep_formants:
@@ -51,7 +51,7 @@ def transpose(
     source = at_speed(source, speed)
     back = TimeMap(time_map.source * source.length / time_map.source[-1], time_map.target)
     attacks = np.unique(np.round(find_attacks(original, rate) / float(speed)).astype(np.int64))
-    job = Job(source, back, rate, survey(original, rate).resampled(float(speed)), attacks)
+    job = StretchJob(source, back, rate, survey(original, rate).resampled(float(speed)), attacks)
 
     result = silence(0, time_map.samples_out, event.shape[1]) if output is None else Clip(0, output)
     step = time_map.samples_out // _METERED_SAMPLES + 1
@@ -68,7 +68,7 @@ def transpose(
     return result.audio
 
 
-def level_gain(source: Source, time_map: TimeMap, made: float, *, most: float) -> np.float32:
+def level_gain(source: GuidedChannels, time_map: TimeMap, made: float, *, most: float) -> np.float32:
     """The gain, `most` either way, from the energy `made` to what the guide would have if laid exactly on the map."""
     wanted = 0.0
     for start in range(0, source.length, BLOCK):

@@ -6,7 +6,7 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
-from workstation.transform.source import BLOCK, Samples, Source
+from workstation.transform.source import BLOCK, GuidedChannels, Samples
 
 _MARGIN = 512
 """Samples at the lower of the two rates that cover the resampling filter."""
@@ -19,7 +19,7 @@ def speed_of(semitones: float) -> Fraction:
     return 1 / exact if semitones > 0 else exact
 
 
-def at_speed(source: Source, speed: Fraction) -> Source:
+def at_speed(source: GuidedChannels, speed: Fraction) -> GuidedChannels:
     """Sample n of the result is sample `n * speed` of `source`."""
     taken, given = speed.numerator, speed.denominator
     margin = -(-_MARGIN // min(taken, given))
@@ -32,7 +32,7 @@ def at_speed(source: Source, speed: Fraction) -> Source:
     return source.derive(compute, max(round(source.length / speed), 1), block=given * (BLOCK // given))
 
 
-def along(source: Source, positions: NDArray[np.float64]) -> Source:
+def along(source: GuidedChannels, positions: NDArray[np.float64]) -> GuidedChannels:
     """Sample n of the result is the fractional sample `positions[n]` of `source`. Positions rise."""
     fastest = float(np.diff(positions).max(initial=1))
     # Reading fast raises frequencies past Nyquist. Read densely enough that they stay clear of the band that is kept.
@@ -52,7 +52,7 @@ def along(source: Source, positions: NDArray[np.float64]) -> Source:
     return source.derive(compute, len(positions))
 
 
-def repitch(source: Source, samples: NDArray, semitones: NDArray) -> tuple[Source, NDArray]:
+def repitch(source: GuidedChannels, samples: NDArray, semitones: NDArray) -> tuple[GuidedChannels, NDArray]:
     """Move each of the rising `samples`, which span `source`, by its `semitones`. Also gives where they then lie."""
     steady = np.ptp(semitones) == 0
     speed = speed_of(semitones[0] if steady else max(semitones.min(), 0))

@@ -22,7 +22,7 @@ TINY = 1e-30
 
 
 @dataclass(frozen=True)
-class Source:
+class GuidedChannels:
     """Channels to be changed alike. Every decision is taken from the `guide` channels among them."""
 
     fetch: Callable[[int, int], Samples]
@@ -31,7 +31,7 @@ class Source:
     guide: slice
 
     @classmethod
-    def of(cls, audio: Audio, guide: Audio | None = None) -> "Source":
+    def of(cls, audio: Audio, guide: Audio | None = None) -> "GuidedChannels":
         """The channels of `audio`, followed by those of `guide`."""
         parts = [audio] if guide is None or guide is audio else [audio, guide]
         if any(part.ndim != 2 or len(part) != len(audio) for part in parts):
@@ -55,7 +55,7 @@ class Source:
             samples[:, first - start : last - start] = self.fetch(first, last)
         return samples
 
-    def derive(self, compute: Callable[[int, int], Samples], length: int, *, block: int = BLOCK) -> "Source":
+    def derive(self, compute: Callable[[int, int], Samples], length: int, *, block: int = BLOCK) -> "GuidedChannels":
         """A source with the same channels, computed in blocks of which the last few are kept."""
 
         @lru_cache(maxsize=6)

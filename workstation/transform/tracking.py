@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from workstation.dsp.frequency import instantaneous_frequency
 from workstation.dsp.stft import window_size
 from workstation.music import to_hertz, to_pitch
-from workstation.transform.source import TINY, Source, cut
+from workstation.transform.source import TINY, GuidedChannels, cut
 
 _PERIODS, _WINDOW_RANGE_SECONDS = 4, (0.016, 0.12)
 """The shortest Hann window whose main lobes keep the partials apart."""
@@ -19,7 +19,7 @@ _LARGEST_RATIO = 1.2
 _BATCH_FRAMES = 256
 
 
-class Track(NamedTuple):
+class PartialTrack(NamedTuple):
     pitches: NDArray
     amplitudes: NDArray
     """Of the partials that each pitch rests on, weighted by their numbers."""
@@ -27,14 +27,14 @@ class Track(NamedTuple):
     """The autocorrelation at the period, over the window's (after Boersma): 1 for a tone, about 0 for noise."""
 
 
-def track_pitch(source: Source, centres: NDArray, rough: NDArray, *, rate: int) -> Track:
+def track_pitch(source: GuidedChannels, centres: NDArray, rough: NDArray, *, rate: int) -> PartialTrack:
     """In a frame around each of the rising samples `centres`, near the `rough` pitches."""
     size = window_size(float(np.clip(_PERIODS / to_hertz(np.median(rough)), *_WINDOW_RANGE_SECONDS)), rate)
     batches = np.array_split(np.arange(len(centres)), len(centres) // _BATCH_FRAMES + 1)
-    return Track(*np.concatenate([_refine(source, centres[b], rough[b], size, rate) for b in batches], axis=1))
+    return PartialTrack(*np.concatenate([_refine(source, centres[b], rough[b], size, rate) for b in batches], axis=1))
 
 
-def _refine(source: Source, centres: NDArray, rough: NDArray, size: int, rate: int) -> NDArray:
+def _refine(source: GuidedChannels, centres: NDArray, rough: NDArray, size: int, rate: int) -> NDArray:
     samples = source.read(centres[0] - size // 2, centres[-1] + size // 2)[source.guide]
     spacing = expected = to_hertz(rough) * size / rate
     top = int((_PARTIALS[-1] + 1) * _LARGEST_RATIO * expected.max()) + 3

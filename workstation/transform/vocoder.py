@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Clip
 from workstation.dsp.stft import Spectra, Stft, window_size, windowed_fft
-from workstation.transform.job import Job, batches
+from workstation.transform.job import StretchJob, batches
 from workstation.transform.source import TINY, Samples, cut, power
 
 _WINDOW_SECONDS = 0.093
@@ -25,7 +25,7 @@ _NEW_PARTIAL = 2.0
 """A peak whose power grows this much in a hop before an attack is new, and starts from its own phase."""
 
 
-def stretch(job: Job) -> Iterator[Clip]:
+def stretch(job: StretchJob) -> Iterator[Clip]:
     size = choose_window(job)
     stft = Stft(size, size // 4)
     frames = stft.frames(job.time_map.samples_out)
@@ -59,7 +59,7 @@ def _cross_spectra(guide: Samples, starts: NDArray, powers: NDArray, stft: Stft)
     return cross_spectra
 
 
-def choose_window(job: Job) -> int:
+def choose_window(job: StretchJob) -> int:
     """Long enough to tell partials apart, and no longer than a short sound allows."""
     hertz, seconds = job.material.hertz, job.material.seconds
     if hertz is None:

@@ -11,7 +11,7 @@ from workstation.dsp.audio import Audio
 from workstation.dsp.stft import window_size
 from workstation.music import to_hertz, to_pitch
 from workstation.transform.contour import Contour
-from workstation.transform.source import TINY, Source, cut
+from workstation.transform.source import TINY, GuidedChannels, cut
 
 # All are heuristic.
 _STEP_SECONDS, _WINDOW_SECONDS = 0.01, 0.02
@@ -57,7 +57,9 @@ def _track(audio: Audio, centres: NDArray, rate: int, contour: Contour) -> NDArr
         return np.full(len(centres), np.nan)
     width = max(round(_WINDOW_SECONDS * rate), lags)
     size, start = width + lags, int(centres[0]) - (width + lags // 2) // 2
-    mono = Source.of(audio.mean(axis=1, keepdims=True)).read(start, start + int(centres[-1] - centres[0]) + size)
+    mono = GuidedChannels.of(audio.mean(axis=1, keepdims=True)).read(
+        start, start + int(centres[-1] - centres[0]) + size
+    )
     frames, padded = cut(mono, centres - centres[0], size)[0], window_size(1.25 * size, 1)
     products = np.fft.irfft(np.fft.rfft(frames, padded) * np.fft.rfft(frames[:, :width], padded).conj())[:, :lags]
     running = np.pad(np.cumsum(np.square(frames, dtype=float), axis=1), ((0, 0), (1, 0)))

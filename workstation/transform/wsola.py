@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from workstation.dsp.audio import Clip
-from workstation.transform.job import Job, batches
+from workstation.transform.job import StretchJob, batches
 from workstation.transform.material import Material
 from workstation.transform.ola import splice
 from workstation.transform.source import TINY, Samples, cut
@@ -31,7 +31,7 @@ _UNVOICED = 0.5
 """Where no piece of a voice correlates better than this, it is a consonant or a breath."""
 
 
-def stretch(job: Job) -> Iterator[Clip]:
+def stretch(job: StretchJob) -> Iterator[Clip]:
     material = job.material
     search = _Search.suited_to(material, job.rate)
     hop = search.hop

@@ -9,8 +9,8 @@ from textual.binding import Binding, BindingType
 from workstation.editing.folders import input_kind
 from workstation.errors import RemixError
 from workstation.playback.device import Opener, open_speakers
-from workstation.tui.colours import THEME
 from workstation.tui.dialogs.base import Dialog
+from workstation.tui.drawing.colours import THEME
 from workstation.tui.editor import Editor
 from workstation.tui.keymap import Keymap
 from workstation.tui.start import Opened, Start, opening

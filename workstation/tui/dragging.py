@@ -10,7 +10,7 @@ from workstation.editing.describing import signed
 from workstation.editing.shaping import pull_shape
 from workstation.music import PitchCurve
 from workstation.tui.commands import bar_lines, correcting, editing, melody, tuning
-from workstation.tui.runner import Runner
+from workstation.tui.services.runner import Runner
 from workstation.tui.state import BAR_TOOL, Box, Pen, Shift, State
 from workstation.tui.strokes import curve_of
 from workstation.units import Duration, write_clock

@@ -18,29 +18,29 @@ from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.playback.device import Opener
 from workstation.playback.mixes import PlayableMix
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command
 from workstation.tui.commands.bar_lines import apply_taps
 from workstation.tui.dialogs.base import Dialog, error_text, safely
+from workstation.tui.drawing.view import View
 from workstation.tui.help import Help, Palette
-from workstation.tui.interface import Panel
-from workstation.tui.jobs import Jobs
 from workstation.tui.keymap import COMMANDS, Keymap
-from workstation.tui.overlays import Overlays
-from workstation.tui.runner import Runner, needs
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import Panel
+from workstation.tui.services.jobs import Jobs
+from workstation.tui.services.overlays import Overlays
+from workstation.tui.services.runner import Runner, needs
+from workstation.tui.services.storage import Storage
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import State
-from workstation.tui.storage import Storage
-from workstation.tui.transport import Transport
-from workstation.tui.view import View
 from workstation.tui.widgets.bars import Footer, Header, Status
 from workstation.tui.widgets.base import EditorWidget
 from workstation.tui.widgets.form_view import FormView
 from workstation.tui.widgets.legend import Legend
 from workstation.tui.widgets.level_lane import LevelLane
-from workstation.tui.widgets.mixer import Mixer
+from workstation.tui.widgets.mixer import MixerPanel
 from workstation.tui.widgets.panels import Edits, Inspector
 from workstation.tui.widgets.roll import Roll
-from workstation.tui.widgets.timeline import Overview, Ruler
+from workstation.tui.widgets.timeline import OverviewStrip, Ruler
 
 Answer = TypeVar("Answer")
 
@@ -74,9 +74,13 @@ class Editor(Screen[bool], inherit_bindings=False):
         self.storage = Storage(session, state, self, self.changes, runner)
         shared = ("session", "jobs", "changes", "transport", "overlays", "storage")
         runner.services |= {"panels": self, **{name: getattr(self, name) for name in shared}}
-        self.mixer, self.inspector, self.edits = Mixer(state, runner), Inspector(state, runner), Edits(state, runner)
+        self.mixer, self.inspector, self.edits = (
+            MixerPanel(state, runner),
+            Inspector(state, runner),
+            Edits(state, runner),
+        )
         self._header, self._status = Header(state, runner, transport), Status(state, runner, jobs)
-        self._overview, self._ruler = Overview(state, runner, transport), Ruler(state, runner, transport)
+        self._overview, self._ruler = OverviewStrip(state, runner, transport), Ruler(state, runner, transport)
         self._level, self._form = LevelLane(state, runner, transport), FormView(state, runner, transport)
         self._panels: dict[Panel, EditorWidget] = {
             "roll": self.roll,

@@ -24,7 +24,7 @@ from workstation.music import Progress
 from workstation.tui.dialogs.base import Entry, error_text, frame, literal
 from workstation.tui.dialogs.choices import Question
 from workstation.tui.dialogs.picker import Picker
-from workstation.tui.jobs import Jobs
+from workstation.tui.services.jobs import Jobs
 
 _HINTS = {
     "project": "A project's folder or YAML file",

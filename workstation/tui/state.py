@@ -14,9 +14,9 @@ from workstation.editing.levels import SAME_SECONDS, WHOLE_MIX, LevelPoint
 from workstation.editing.note_table import Mask, NoteTable, Placements, Rows, Targets
 from workstation.editing.pitches import Pitches
 from workstation.music import PitchCurve
-from workstation.tui.backdrop import Backdrop
-from workstation.tui.colours import stem_colours
-from workstation.tui.view import View
+from workstation.tui.drawing.backdrop import Backdrop
+from workstation.tui.drawing.colours import stem_colours
+from workstation.tui.drawing.view import View
 from workstation.units import Duration
 
 BAR_TOOL = "bar lines"

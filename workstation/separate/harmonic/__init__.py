@@ -26,6 +26,6 @@ def warm_up() -> None:
 
 
 def load(block: Block, model: Model) -> Separation:
-    from workstation.separate.harmonic.events import Events
+    from workstation.separate.harmonic.events import HarmonicEvents
 
-    return Events(block, dict(model)) if model else Silence(block)
+    return HarmonicEvents(block, dict(model)) if model else Silence(block)

@@ -1,8 +1,8 @@
 """The second stage: follow each note's phase, and use it to untangle the partials that notes share.
 
-A partial's complex amplitude is its note's envelope and phase, times a *modulation* of its own that drifts slowly. Each
+A partial's complex amplitude is its note's envelope and phase, times a *modulation* of its own that varies slowly. Each
 round solves the modulations, moves what a note's modulations have in common into its envelope and phase, and estimates
-again how strong each partial is and how fast it drifts.
+again how strong each partial is and how incoherent.
 """
 
 import numpy as np
@@ -25,18 +25,18 @@ RADIANS_PER_BIN = 2 * np.pi / OVERLAP
 
 # Eq. 15.
 SWELL_SHRINKAGE, MAX_SWELL = 0.7, 8
-# Eq. 16: drift grows with the partial's frequency ratio, and where the envelope changes fast.
-DRIFT_EXPONENT, DRIFT_AT_EDGES = 0.6, 0.075
+# Eq. 16: incoherence grows with the partial's frequency ratio, and where the envelope changes fast.
+INCOHERENCE_EXPONENT, INCOHERENCE_AT_EDGES = 0.6, 0.075
 FIRST_PHASE_VARIANCE = 0.005
 # Eq. 17.
 BROADBAND_WEIGHT = 3.0
 """The broadband sound counts this many times as noise, because overlapping frames and bins repeat it."""
-LEAST_MISFIT, MISFIT_PER_DRIFT, MISFIT_PER_SPREAD, MISFIT_LEAKAGE = 0.003, 4.0, 0.4, 0.04
+LEAST_MISFIT, MISFIT_PER_INCOHERENCE, MISFIT_PER_SPREAD, MISFIT_LEAKAGE = 0.003, 4.0, 0.4, 0.04
 """The share of a partial's power that no modulation explains, and how much of that falls beside its peak."""
 # Eq. 20.
-SCORE_WEIGHT, MAX_SCORE_RATIO, DRIFT_PRIOR = 0.4, 10, 3.0
-STEM_DRIFT_DAMPING, NOTE_DRIFT_DAMPING = 0.7, 0.5
-DRIFT_RANGE = (1e-4, 0.3)
+SCORE_WEIGHT, MAX_SCORE_RATIO, INCOHERENCE_PRIOR = 0.4, 10, 3.0
+STEM_INCOHERENCE_DAMPING, NOTE_INCOHERENCE_DAMPING = 0.7, 0.5
+INCOHERENCE_RANGE = (1e-4, 0.3)
 # Eq. 21.
 POSTERIOR_WEIGHT, PHASE_VARIANCE_WEIGHT = 1.5, 0.5
 PHASE_INERTIA, RATIO_INERTIA = 20.0, 300.0
@@ -70,7 +70,7 @@ class CoherentFit:
         self.phase = self._summed(RADIANS_PER_BIN / 2 * (notes.f0 + np.roll(notes.f0, 1)).astype(float))
         self.phase_variance = FIRST_PHASE_VARIANCE * ~model.fixed_pitch[notes.note]
         self.chirp = self.swell = np.zeros(len(notes.note), np.float16)
-        self.drift, self.stem_drift = model.trait("drift"), model.trait("drift")
+        self.incoherence, self.stem_incoherence = model.trait("incoherence"), model.trait("incoherence")
         self.steering_vectors: NDArray | None = None
         """Shaped (stems, channels), once the stems are known to be panned."""
 
@@ -80,7 +80,7 @@ class CoherentFit:
         for index in range(ROUNDS - 1):
             self._solve()
             if index:
-                self.update_drift()
+                self.update_incoherence()
             if index == 1 and len(self.spectra) == 2:
                 self.steering_vectors = self._find_steering_vectors()
             weight = self._step_weights()
@@ -92,7 +92,11 @@ class CoherentFit:
 
     def misfit(self, note: NDArray, spread: NDArray) -> NDArray:
         """Eq. 17: the share of a partial's power that no modulation explains."""
-        return LEAST_MISFIT + MISFIT_PER_DRIFT * self.stem_drift[note] + np.minimum(MISFIT_PER_SPREAD * spread**2, 1)
+        return (
+            LEAST_MISFIT
+            + MISFIT_PER_INCOHERENCE * self.stem_incoherence[note]
+            + np.minimum(MISFIT_PER_SPREAD * spread**2, 1)
+        )
 
     def leftover_shares(self) -> NDArray:
         """The share of each partial's power that is expected to remain in `rest`."""
@@ -117,9 +121,9 @@ class CoherentFit:
         model, notes, partials, layout = self.model, self.model.notes, self.model.partials, self.layout
         row, previous, ratio = layout.row, layout.previous, partials.ratio[layout.partial]
         self.gains = model.gains(row, layout.partial).astype(float)
-        self.state_drift = self.drift[self.note] * ratio**DRIFT_EXPONENT
-        self.state_drift += DRIFT_AT_EDGES * np.log(self.gains / self.gains[previous]) ** 2
-        ar_coefficient = (previous >= 0) * np.exp(-0.5 * (self.state_drift + self.phase_variance[row] * ratio**2))
+        self.state_incoherence = self.incoherence[self.note] * ratio**INCOHERENCE_EXPONENT
+        self.state_incoherence += INCOHERENCE_AT_EDGES * np.log(self.gains / self.gains[previous]) ** 2
+        ar_coefficient = (previous >= 0) * np.exp(-0.5 * (self.state_incoherence + self.phase_variance[row] * ratio**2))
         self.process_variance = partials.power[layout.partial] * (1 - ar_coefficient**2)
 
         amplitude = np.sqrt(notes.gain[:, LOW])
@@ -161,22 +165,28 @@ class CoherentFit:
         weight = self.fit.reliability[self.layout.partial] ** 2 * np.sqrt(self.modulation_power * self.gains)
         return find_steering_vectors(self.amplitudes, self.model.stem[self.note], weight, self.model.stem.max() + 1)
 
-    def update_drift(self) -> None:
+    def update_incoherence(self) -> None:
         """Eq. 20, MacKay's fixed-point update: for each stem, which a room makes less coherent, then for each note."""
         stem, smoothed = self.model.stem, self.smoothed
-        weight = (self.layout.previous >= 0) * self.process_variance * self.drift[self.note] / self.state_drift
+        weight = (
+            (self.layout.previous >= 0) * self.process_variance * self.incoherence[self.note] / self.state_incoherence
+        )
         weight *= np.minimum(self.gains, 1) * self.fit.reliability[self.layout.partial]
         score = SCORE_WEIGHT * np.minimum(smoothed.score_power, MAX_SCORE_RATIO * smoothed.information)
         above, below = (np.bincount(self.note, weight * sums, len(stem)) for sums in (score, smoothed.information))
-        shared = ((np.bincount(stem, above) + DRIFT_PRIOR) / (np.bincount(stem, below) + DRIFT_PRIOR))[stem]
-        own = (above / shared + DRIFT_PRIOR * self.stem_drift / self.drift) / (below + DRIFT_PRIOR)
-        self.stem_drift *= shared**STEM_DRIFT_DAMPING
-        self.drift = np.clip(self.drift * shared**STEM_DRIFT_DAMPING * own**NOTE_DRIFT_DAMPING, *DRIFT_RANGE)
+        shared = ((np.bincount(stem, above) + INCOHERENCE_PRIOR) / (np.bincount(stem, below) + INCOHERENCE_PRIOR))[stem]
+        own = (above / shared + INCOHERENCE_PRIOR * self.stem_incoherence / self.incoherence) / (
+            below + INCOHERENCE_PRIOR
+        )
+        self.stem_incoherence *= shared**STEM_INCOHERENCE_DAMPING
+        self.incoherence = np.clip(
+            self.incoherence * shared**STEM_INCOHERENCE_DAMPING * own**NOTE_INCOHERENCE_DAMPING, *INCOHERENCE_RANGE
+        )
 
     def _step_weights(self) -> NDArray:
         """The precision of each modulation's relative step from the frame before (eq. 21)."""
         previous, variance = self.layout.previous, self.smoothed.posterior_variance / self.modulation_power
-        return (previous >= 0) / (self.state_drift + POSTERIOR_WEIGHT * (variance + variance[previous]))
+        return (previous >= 0) / (self.state_incoherence + POSTERIOR_WEIGHT * (variance + variance[previous]))
 
     def update_phases(self, weight: NDArray) -> None:
         """Eq. 21."""

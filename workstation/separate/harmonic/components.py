@@ -18,7 +18,7 @@ LEAST_REST_SECONDS = 0.12
 """With less of a rest between two notes, a consonant opens the second, as singers are taught."""
 ORNAMENT_RANGE = 0.45
 """Semitones. Under half of the narrowest trill, so that its two pitches cannot change places."""
-ORNAMENT_DRIFT = 0.05
+ORNAMENT_INCOHERENCE = 0.05
 """Each stroke of an ornament starts at a new phase, so its partials are hardly coherent."""
 NOBODY = -1
 
@@ -51,7 +51,7 @@ def components_of(block: Block) -> list[Component]:
 def _ornamented(family: Family) -> Family:
     """Its pitches come and go, so even a piano's may swell again."""
     pitch_range = min(family.pitch_range, ORNAMENT_RANGE)
-    return family._replace(struck=False, steadiness=0, pitch_range=pitch_range, drift=ORNAMENT_DRIFT)
+    return family._replace(struck=False, steadiness=0, pitch_range=pitch_range, incoherence=ORNAMENT_INCOHERENCE)
 
 
 def _consonants(block: Block, note: Note) -> list[Note]:

@@ -45,7 +45,7 @@ _PAD = 12
 _PEAK_TAPS = ((0.8, 4), (1.6, 10), (np.inf, 20))
 
 
-class Events:
+class HarmonicEvents:
     """Frames count from the transform's first, `origin`. `fitting` lists the model's arrays."""
 
     def __init__(self, block: Block, model: Model) -> None:

@@ -132,8 +132,8 @@ def _note_features(fit: CoherentFit) -> Floats:
         [component.owner == NOBODY for component in model.components],
         model.struck,
         model.trait("vibrato"),
-        np.log(fit.drift / 0.01) / 2,
-        np.log(fit.stem_drift / 0.01) / 2,
+        np.log(fit.incoherence / 0.01) / 2,
+        np.log(fit.stem_incoherence / 0.01) / 2,
         np.full(len(model.stem), min(model.block.acoustics.reverberation_seconds, 3) / 1.5),
         np.full(len(model.stem), len(fit.spectra) > 1),
     ]

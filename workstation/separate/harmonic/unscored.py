@@ -11,7 +11,7 @@ from workstation.separate.cutting import instrument_of
 from workstation.separate.harmonic.components import NOBODY, Component
 from workstation.separate.harmonic.note_model import RELEASE_SECONDS
 from workstation.separate.harmonic.power import PowerFit
-from workstation.separate.tones import Tone, find_tones
+from workstation.separate.tones import LeftoverTone, find_tones
 
 BELOW_DB, OVERTONE_DB = 22.0, 10.0
 """How far below the music an unscored tone may be; less, if it lies on a partial of a sounding note."""
@@ -29,7 +29,7 @@ FARTHEST_SECONDS = 0.35
 """How far a note's start may be moved to meet a tone of its pitch. `REACH_BEFORE` and `REACH_AFTER` allow for it."""
 
 
-def _begins_with(fit: PowerFit, index: int, tone: Tone) -> bool:
+def _begins_with(fit: PowerFit, index: int, tone: LeftoverTone) -> bool:
     """Whether the tone is the real beginning of this note, which has its pitch."""
     model = fit.model
     shift = tone.start - model.start[index]
@@ -45,7 +45,7 @@ def _begins_with(fit: PowerFit, index: int, tone: Tone) -> bool:
     return bool(model.struck[index] and before < POWER_BEFORE_ONSET * after)
 
 
-def _belongs_to(note: Note, tone: Tone, ringing: float) -> bool:
+def _belongs_to(note: Note, tone: LeftoverTone, ringing: float) -> bool:
     """Whether the tone is the note itself, or only one of its partials swelling, as a piano's do when strings beat."""
     if not note.start - ON_TIME_SECONDS <= tone.start < note.sounding_end + max(ringing, RELEASE_SECONDS):
         return False

@@ -14,7 +14,7 @@ from workstation.separate.base import Block, Model
 from workstation.separate.lifting.events import fit_lines, load
 from workstation.separate.lifting.factor import robust_pca, weighted_nmf
 from workstation.separate.lifting.frames import refine_fundamental
-from workstation.separate.lifting.lines import Line
+from workstation.separate.lifting.lines import MelodicLine
 from workstation.separate.split import split
 
 __all__ = ["fit", "load"]
@@ -35,13 +35,13 @@ def fit(block: Block) -> Model:
     return fit_lines(block, lift)
 
 
-def lift(audio: Audio, rate: int, line: Line) -> Audio:
+def lift(audio: Audio, rate: int, line: MelodicLine) -> Audio:
     parts = split(audio, rate, method="hpr")
     melody = melody_of(parts["harmonic"], rate, line)
     return melody + without_repeated_hits(parts["percussive"], rate) + sparse_part(parts["noise"], rate, line)
 
 
-def melody_of(audio: Audio, rate: int, line: Line) -> Audio:
+def melody_of(audio: Audio, rate: int, line: MelodicLine) -> Audio:
     """The comb on the line's pitch, less the accompaniment that NMF predicts under it from the bins outside."""
     spectrogram = Spectrogram.of(audio, rate, seconds=MELODY_SECONDS)
     magnitude = spectrogram.magnitude[:, : int(HIGHEST_HERTZ / spectrogram.bin_hertz)]
@@ -78,7 +78,7 @@ def without_repeated_hits(audio: Audio, rate: int) -> Audio:
     return spectrogram.masked(left / (spectrogram.magnitude + TINY))
 
 
-def sparse_part(audio: Audio, rate: int, line: Line) -> Audio:
+def sparse_part(audio: Audio, rate: int, line: MelodicLine) -> Audio:
     """What robust PCA does not explain by a few recurring spectra, while the line sounds."""
     spectrogram = Spectrogram.of(audio, rate, seconds=SPARSE_SECONDS)
     band = slice(round(LOWEST_FORMANT_HERTZ / spectrogram.bin_hertz), int(HIGHEST_HERTZ / spectrogram.bin_hertz))

@@ -13,7 +13,7 @@ from workstation.dsp.stft import window_size
 from workstation.separate.base import Block, Model
 from workstation.separate.lifting.events import fit_lines, load
 from workstation.separate.lifting.frames import refine_fundamental
-from workstation.separate.lifting.lines import Line
+from workstation.separate.lifting.lines import MelodicLine
 
 __all__ = ["fit", "load"]
 
@@ -28,7 +28,7 @@ def fit(block: Block) -> Model:
     return fit_lines(block, lift)
 
 
-def lift(audio: Audio, rate: int, line: Line) -> Audio:
+def lift(audio: Audio, rate: int, line: MelodicLine) -> Audio:
     transform = FanChirp(window_size(WINDOW_SECONDS, rate), rate)
     hop = transform.size // 4
     centres = np.arange(-hop, len(audio) + 2 * hop, hop)
@@ -46,7 +46,7 @@ def lift(audio: Audio, rate: int, line: Line) -> Audio:
     return lifted.audio
 
 
-def fit_warps(line: Line, times: NDArray, seconds: float) -> tuple[NDArray, NDArray, NDArray]:
+def fit_warps(line: MelodicLine, times: NDArray, seconds: float) -> tuple[NDArray, NDArray, NDArray]:
     """The centre frequency, slope and curvature of the parabola that follows the line through each window."""
     offsets = np.linspace(-0.5, 0.5, 21) * seconds
     weights = np.cos(np.pi * offsets / seconds) ** 2

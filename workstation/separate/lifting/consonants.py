@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from workstation.dsp.audio import Audio
 from workstation.dsp.spectrogram import Spectrogram
-from workstation.separate.lifting.lines import Line
+from workstation.separate.lifting.lines import MelodicLine
 
 # Set by hand.
 _WINDOW_SECONDS, _BAND_HERTZ = 0.02, 400.0
@@ -25,7 +25,7 @@ _ALONE_DECIBELS = (-16.0, -12.0)
 too: even its treble alone cost up to 0.7 dB."""
 
 
-def around_notes(left: Audio, lifted: Audio, rate: int, line: Line, reach: tuple[float, float]) -> Audio:
+def around_notes(left: Audio, lifted: Audio, rate: int, line: MelodicLine, reach: tuple[float, float]) -> Audio:
     """The singer's part of what is `left`, from `reach[0]` seconds before each note to `reach[1]` after it."""
     samples = np.arange(len(left)) / rate
     sung = _in_middles(samples, line)
@@ -51,7 +51,7 @@ def _within(times: NDArray, spans: Iterable[tuple[float, float]]) -> NDArray[np.
     return inside
 
 
-def _in_middles(times: NDArray, line: Line) -> NDArray[np.bool_]:
+def _in_middles(times: NDArray, line: MelodicLine) -> NDArray[np.bool_]:
     edges = ((start, end, min(_EDGE_SECONDS, (end - start) / 4)) for start, end in line.spans)
     return _within(times, ((start + edge, end - edge) for start, end, edge in edges))
 

@@ -10,7 +10,7 @@ from workstation.dsp.audio import Audio
 from workstation.dsp.cqt import Cqt
 from workstation.separate.base import Block, Model
 from workstation.separate.lifting.events import fit_lines, load
-from workstation.separate.lifting.lines import Line
+from workstation.separate.lifting.lines import MelodicLine
 from workstation.separate.lifting.partials import magnitudes_at
 
 __all__ = ["fit", "load"]
@@ -29,7 +29,7 @@ def fit(block: Block) -> Model:
     return fit_lines(block, lift)
 
 
-def lift(audio: Audio, rate: int, line: Line) -> Audio:
+def lift(audio: Audio, rate: int, line: MelodicLine) -> Audio:
     cqt = Cqt(len(audio), rate, knee=KNEE_HERTZ)
     coefficients = cqt.forward(audio)
     magnitude = np.abs(coefficients).sum(axis=0)

@@ -20,10 +20,10 @@ from workstation.separate.base import Block, Model
 from workstation.separate.cutting import instrument_of
 from workstation.separate.lifting.consonants import around_notes
 from workstation.separate.lifting.follow import STEP_SECONDS
-from workstation.separate.lifting.lines import Line, plan_lines, steps_of
+from workstation.separate.lifting.lines import MelodicLine, plan_lines, steps_of
 from workstation.separate.lifting.room import reverberation, without_noise
 
-Lift = Callable[[Audio, int, Line], Audio]
+Lift = Callable[[Audio, int, MelodicLine], Audio]
 """Gives the sound of a line, shaped like the audio that it is lifted from."""
 
 LEAD_SECONDS, TAIL_SECONDS = 0.25, 0.35
@@ -76,7 +76,7 @@ def quietest(audio: Audio, rate: int, end: float, start: float, reach: tuple[flo
     return float(times[np.argmin(np.log(powers + 1e-4 * powers.max() + 1e-30) + distance)])
 
 
-def gates(line: Line, voice: tuple[Audio, int] | None = None) -> list[Gate]:
+def gates(line: MelodicLine, voice: tuple[Audio, int] | None = None) -> list[Gate]:
     """One gate for each of the line's spans. Given a `voice` and its rate, short rests are cut where it is quietest."""
     opening = [(line.spans[0][0] - LEAD_SECONDS, EDGE_SECONDS)]
     closing = []
@@ -102,7 +102,7 @@ def resample(audio: Audio, rate: int, target: int, length: int | None = None) ->
     return soxr.resample(padded, rate, target)[: length or -(-len(audio) * target // rate)]
 
 
-def _apply(lift: Lift, audio: Audio, rate: int, line: Line) -> Audio:
+def _apply(lift: Lift, audio: Audio, rate: int, line: MelodicLine) -> Audio:
     """Methods see full scale whatever the recording's level, so that their small constants mean one thing."""
     peak = float(np.abs(audio).max())
     if peak < 1e-20:
@@ -111,7 +111,7 @@ def _apply(lift: Lift, audio: Audio, rate: int, line: Line) -> Audio:
     return resample(lift(resample(audio / peak, rate, audible), audible, line), audible, rate, len(audio)) * peak
 
 
-def _events(block: Block, lift: Lift, audio: Audio, line: Line) -> list[Clip]:
+def _events(block: Block, lift: Lift, audio: Audio, line: MelodicLine) -> list[Clip]:
     """An event for each of the line's spans."""
     lifted, rate, acoustics = _apply(lift, audio, block.rate, line), block.rate, block.acoustics
     sung = (block.notes[index] for index in line.owners if index is not None)
@@ -134,7 +134,7 @@ def _events(block: Block, lift: Lift, audio: Audio, line: Line) -> list[Clip]:
     return events
 
 
-def measure_line(line: Line, span: tuple[float, float], sound: Clip, rate: int) -> tuple[int, np.ndarray]:
+def measure_line(line: MelodicLine, span: tuple[float, float], sound: Clip, rate: int) -> tuple[int, np.ndarray]:
     """The first step of one of the line's spans, and its pitches from there, at the fundamental of its `sound`."""
     steps = steps_of(*span, len(line.pitches))
     own = sound.audio[slice(*(max(round(at * rate) - sound.start, 0) for at in span))]

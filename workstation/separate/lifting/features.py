@@ -31,7 +31,7 @@ class PassState:
 
 
 @dataclass(frozen=True, eq=False)
-class Features:
+class CellFeatures:
     """`of_frames` is shaped (features, frames); the rest broadcast to (frames, bins)."""
 
     of_frames: NDArray[np.float32]
@@ -75,7 +75,7 @@ class Comb:
         self.mask = self.presence / (1 + np.square(np.square(self.distance / self.width)))
 
 
-def extract_features(state: PassState, stft: Stft, bins: int) -> Features:
+def extract_features(state: PassState, stft: Stft, bins: int) -> CellFeatures:
     """The features of the lowest `bins` of the state's transform."""
     comb = Comb(state.carriers, state.voiced, stft, bins)
     count = int(np.clip(bins / np.quantile(comb.fundamental, 0.2), FEWEST_PARTIALS, MOST_PARTIALS))
@@ -103,7 +103,7 @@ def extract_features(state: PassState, stft: Stft, bins: int) -> Features:
     of_frames += [feature[comb.steps] for feature in (*_timing(state.voiced), *_pitch_motion(state.carriers.hertz))]
     of_frames += _frame_features(magnitude, own, np.abs(fitted), comb.mask, comb.presence)
     frames = np.array([feature.ravel() for feature in of_frames], np.float32)
-    return Features(frames, of_cells, magnitudes, [mix, line, fitted, steady])
+    return CellFeatures(frames, of_cells, magnitudes, [mix, line, fitted, steady])
 
 
 def _log(magnitude: NDArray) -> NDArray:

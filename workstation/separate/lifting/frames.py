@@ -10,7 +10,7 @@ from workstation.dsp.audio import Audio
 from workstation.dsp.spectrogram import Spectrogram
 from workstation.separate.base import Block, Model
 from workstation.separate.lifting.events import fit_lines, load
-from workstation.separate.lifting.lines import Line
+from workstation.separate.lifting.lines import MelodicLine
 from workstation.separate.lifting.partials import magnitudes_at, paint_partials, track_partials
 
 __all__ = ["fit", "load"]
@@ -26,7 +26,7 @@ def fit(block: Block) -> Model:
     return fit_lines(block, lift)
 
 
-def lift(audio: Audio, rate: int, line: Line) -> Audio:
+def lift(audio: Audio, rate: int, line: MelodicLine) -> Audio:
     spectrogram = Spectrogram.of(audio, rate, seconds=WINDOW_SECONDS)
     voiced = line.voiced_at(spectrogram.times)
     magnitude = spectrogram.magnitude[voiced]

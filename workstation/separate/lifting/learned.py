@@ -12,7 +12,7 @@ from workstation.dsp.stft import Stft
 from workstation.separate.base import Block, Model
 from workstation.separate.lifting.events import fit_lines, load, resample
 from workstation.separate.lifting.harmonics import RATE, STEP, Carriers, smooth
-from workstation.separate.lifting.lines import Line
+from workstation.separate.lifting.lines import MelodicLine
 from workstation.separate.lifting.passes import lift_mono
 
 __all__ = ["fit", "load"]
@@ -30,7 +30,7 @@ def fit(block: Block) -> Model:
     return fit_lines(block, lift)
 
 
-def lift(audio: Audio, rate: int, line: Line) -> Audio:
+def lift(audio: Audio, rate: int, line: MelodicLine) -> Audio:
     low = resample(audio, rate, RATE)
     direction = _steering_vector(low, line)
     mono = low @ direction
@@ -50,7 +50,7 @@ def _stretched(values: NDArray, count: int, step: float, first: float = 0.0) -> 
     return np.interp(first + np.arange(count) * step, np.arange(len(values)), values).astype(np.float32)
 
 
-def _steering_vector(audio: Audio, line: Line) -> NDArray[np.float32]:
+def _steering_vector(audio: Audio, line: MelodicLine) -> NDArray[np.float32]:
     """The unit mix of channels in which the line's partials are loudest, wherever it is panned and in any polarity."""
     if audio.shape[1] == 1:
         return np.ones(1, np.float32)

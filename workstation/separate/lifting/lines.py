@@ -22,7 +22,7 @@ LOWEST_PITCH, HIGHEST_PITCH = 12.0, 127.0
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class MelodicLine:
     """Notes that sound one after another. `pitches[i]` is the pitch at `i * STEP_SECONDS`, NaN where none sounds."""
 
     pitches: NDArray[np.float64]
@@ -52,7 +52,7 @@ def runs(flags: NDArray[np.bool_]) -> list[slice]:
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
-def plan_lines(block: Block) -> list[Line]:
+def plan_lines(block: Block) -> list[MelodicLine]:
     """The lines of every pitched stem. Chords are spread over as many lines as they need."""
     times = np.arange(int(len(block.audio) / block.rate / STEP_SECONDS) + 1) * STEP_SECONDS
     lines = []
@@ -104,7 +104,7 @@ def _sample(curve: PitchCurve | None, times: NDArray) -> NDArray[np.float64]:
     return np.where(np.abs(curve.times[nearest] - times) < 0.05, pitches, np.nan)
 
 
-def _trace(block: Block, indices: list[int], guide: NDArray, *, keeps_loose_ends: bool) -> Line:
+def _trace(block: Block, indices: list[int], guide: NDArray, *, keeps_loose_ends: bool) -> MelodicLine:
     notes = [block.notes[index] for index in indices]
     ends = [min(note.end, after.start) for note, after in pairwise(notes)] + [notes[-1].end]
     spans = [(note.start, end) for note, end in zip(notes, ends, strict=True)]
@@ -129,7 +129,7 @@ def _trace(block: Block, indices: list[int], guide: NDArray, *, keeps_loose_ends
             owners.append(None)
     order = sorted(range(len(spans)), key=spans.__getitem__)
     pitches = np.clip(pitches, LOWEST_PITCH, HIGHEST_PITCH)
-    return Line(pitches, tuple(spans[place] for place in order), tuple(owners[place] for place in order))
+    return MelodicLine(pitches, tuple(spans[place] for place in order), tuple(owners[place] for place in order))
 
 
 def steps_of(start: float, end: float, count: int) -> slice:

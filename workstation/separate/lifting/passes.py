@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from workstation.dsp.blas import serial_algebra
 from workstation.dsp.network import Layer, Layers, dense, load_layers, relu, sigmoid
 from workstation.dsp.stft import Stft
-from workstation.separate.lifting.features import Comb, Features, PassState, extract_features
+from workstation.separate.lifting.features import CellFeatures, Comb, PassState, extract_features
 from workstation.separate.lifting.harmonics import RATE, STEP, Carriers, smooth
-from workstation.separate.lifting.lines import Line
+from workstation.separate.lifting.lines import MelodicLine
 from workstation.weights import weights_file
 
 CELLS_AT_ONCE = 4096
@@ -23,7 +23,7 @@ RETUNING_PARTIALS, RETUNING_SECONDS = 10, 0.008
 
 
 @dataclass(frozen=True)
-class Pass:
+class LiftingPass:
     size: int
     highest_hertz: float
 
@@ -36,7 +36,7 @@ class Pass:
         return int(self.highest_hertz * self.size / RATE) + 1
 
 
-PASSES = (Pass(1152, 3000), Pass(768, 2500), Pass(2304, 1600), Pass(960, 8000))
+PASSES = (LiftingPass(1152, 3000), LiftingPass(768, 2500), LiftingPass(2304, 1600), LiftingPass(960, 8000))
 """Windows alternate, since a long one resolves the accompaniment's partials and a short one follows the line."""
 
 
@@ -50,7 +50,7 @@ def perceptrons(layers: Layers) -> list[Sequence[Layer]]:
     return found
 
 
-def initial_state(mono: NDArray, line: Line) -> PassState:
+def initial_state(mono: NDArray, line: MelodicLine) -> PassState:
     """The state for `mono`, which is at `RATE` and unit level. The first estimate is what a comb lets through."""
     mix = np.pad(mono, (0, 2 * STEP - len(mono) % STEP)).astype(np.float32)
     times = Carriers.times(len(mix))
@@ -60,7 +60,7 @@ def initial_state(mono: NDArray, line: Line) -> PassState:
     return PassState(mix, carriers, voiced, stft.restore(combed, len(mix))[:, 0])
 
 
-def _perceptron(features: Features, layers: Sequence[Layer]) -> NDArray[np.float32]:
+def _perceptron(features: CellFeatures, layers: Sequence[Layer]) -> NDArray[np.float32]:
     """Eq. 10, shaped (candidates, frames, bins). A few frames at a time, so that the work stays in the CPU's cache."""
     frames, bins = features.candidates[0].shape
     (weight, bias), count = layers[0], len(features.of_frames)
@@ -79,7 +79,7 @@ def _perceptron(features: Features, layers: Sequence[Layer]) -> NDArray[np.float
     return outputs
 
 
-def blend(features: Features, layers: Sequence[Layer]) -> NDArray[np.complex64]:
+def blend(features: CellFeatures, layers: Sequence[Layer]) -> NDArray[np.complex64]:
     """Eq. 11: the line's spectrum is a gate from 0 to 1, times the mix corrected by the other candidates."""
     outputs, (mix, *others) = _perceptron(features, layers), features.candidates
     corrected = mix.copy()
@@ -89,7 +89,7 @@ def blend(features: Features, layers: Sequence[Layer]) -> NDArray[np.complex64]:
     return corrected * np.minimum(sigmoid(2 * outputs[0]), MOST_GAIN * np.abs(mix) / (np.abs(corrected) + 1e-12))
 
 
-def run_pass(state: PassState, step: Pass, features: Features, layers: Sequence[Layer]) -> PassState:
+def run_pass(state: PassState, step: LiftingPass, features: CellFeatures, layers: Sequence[Layer]) -> PassState:
     """The state with a better estimate of the line, and with its carriers retuned to that for the next pass."""
     stft = step.stft
     lifted = blend(features, layers) * np.float32(stft.size / 4)
@@ -103,7 +103,7 @@ def run_pass(state: PassState, step: Pass, features: Features, layers: Sequence[
 
 
 @serial_algebra()
-def lift_mono(mono: NDArray, line: Line, weights: Layers | None = None) -> NDArray[np.float32]:
+def lift_mono(mono: NDArray, line: MelodicLine, weights: Layers | None = None) -> NDArray[np.float32]:
     """The sound of `line` in `mono`, which is at `RATE`."""
     level = np.sqrt(np.mean(np.square(mono)))
     if level < 1e-12:

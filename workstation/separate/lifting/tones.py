@@ -14,7 +14,7 @@ from workstation.dsp.phase import bin_offsets
 from workstation.dsp.spectrogram import Spectrogram
 from workstation.separate.base import Block, Model
 from workstation.separate.lifting.events import fit_lines, load
-from workstation.separate.lifting.lines import Line
+from workstation.separate.lifting.lines import MelodicLine
 from workstation.separate.lifting.partials import magnitudes_at, paint_partials, track_partials
 
 __all__ = ["fit", "load"]
@@ -37,7 +37,7 @@ def fit(block: Block) -> Model:
     return fit_lines(block, lift)
 
 
-def lift(audio: Audio, rate: int, line: Line) -> Audio:
+def lift(audio: Audio, rate: int, line: MelodicLine) -> Audio:
     spectrogram = Spectrogram.of(audio, rate, seconds=WINDOW_SECONDS, overlap=8)
     offsets = bin_offsets(spectrogram.spectra, spectrogram.stft)
     fundamental = line.hertz_at(spectrogram.times) / spectrogram.bin_hertz

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from workstation.dsp.audio import Audio, Clip, join
-from workstation.formats.packed import pack_audio, unpack_audio
+from workstation.formats.audio.packed import pack_audio, unpack_audio
 from workstation.instruments import source_of
 from workstation.music import PitchCurve
 from workstation.separate import harmonic

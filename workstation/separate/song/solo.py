@@ -17,13 +17,13 @@ from workstation.separate.lifting.events import (
     pack_curves,
     quietest,
 )
-from workstation.separate.lifting.lines import Line, plan_lines
+from workstation.separate.lifting.lines import MelodicLine, plan_lines
 
 LEAD_SECONDS, TAIL_SECONDS = 0.5, 1.3
 """How far a note reaches into a rest: within `REACH_BEFORE`, and within the context that a block has."""
 
 
-def _gates(audio: Audio, rate: int, line: Line) -> list[Gate]:
+def _gates(audio: Audio, rate: int, line: MelodicLine) -> list[Gate]:
     opening, closing = [(line.spans[0][0] - LEAD_SECONDS, EDGE_SECONDS)], []
     for (_, end), (start, _) in pairwise(line.spans):
         apart = start - end > LEAD_SECONDS + TAIL_SECONDS - EDGE_SECONDS

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from numpy.typing import NDArray
 
 from workstation.dsp.blas import serial_algebra
-from workstation.dsp.tuning import Drift
+from workstation.dsp.tuning import TuningDrift
 from workstation.music import Instrument, Note, Progress, no_progress
 from workstation.transcribe.played.doubling import with_doublings
 from workstation.transcribe.played.evidence import Evidence
@@ -23,7 +23,7 @@ def notes_as_played(
     instruments: Mapping[str, Instrument],
     *,
     tuning: float = 0.0,
-    drift: Drift = (),
+    drift: TuningDrift = (),
     extras: bool = True,
     progress: Progress = no_progress,
 ) -> list[Note]:

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from workstation.music import Note
-from workstation.transcribe.note_tracking import Found
+from workstation.transcribe.note_tracking import NoteCandidate
 from workstation.transcribe.played.listening import CloseLook
 from workstation.transcribe.played.peaks import PeakMap
 from workstation.transcribe.played.written import WrittenNotes, pitches_of
@@ -37,21 +37,21 @@ class Evidence:
             return 1.0
         return max(self.look.onset(note.pitch, note.start), self.look.sounding(note.pitch, note.start, note.end))
 
-    def _is_written(self, one: Found) -> bool:
+    def _is_written(self, one: NoteCandidate) -> bool:
         return any(
             abs(note.start - one.start) < TOGETHER_SECONDS or len(pitches_of(note)) > 1 for note in self.written_at(one)
         )
 
-    def strays_between(self, start: float, end: float) -> list[Found]:
+    def strays_between(self, start: float, end: float) -> list[NoteCandidate]:
         return self.strays[slice(*(bisect_left(self.strays, time, key=lambda one: one.start) for time in (start, end)))]
 
-    def written_at(self, one: Found) -> list[Note]:
+    def written_at(self, one: NoteCandidate) -> list[Note]:
         """The written notes of its pitch that still ring at its start, or that it runs into."""
         ahead = np.clip(one.end - one.start, TOGETHER_SECONDS, DISPLACED_SECONDS)
         near = self.written.during(one.start - RINGING_SECONDS, one.start + ahead)
         return [note for note in near if any(abs(pitch - one.key) < 0.6 for pitch in pitches_of(note))]
 
-    def may_be_a_ghost(self, one: Found) -> bool:
+    def may_be_a_ghost(self, one: NoteCandidate) -> bool:
         near = self.written.during(one.start - DISPLACED_SECONDS, one.start + 0.1)
         return any(one.key - round(note.pitch) in GHOSTS for note in near)
 

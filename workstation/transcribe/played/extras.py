@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from workstation.instruments import family_of
 from workstation.music import Note
-from workstation.transcribe.note_tracking import STRUCK, Found
+from workstation.transcribe.note_tracking import STRUCK, NoteCandidate
 from workstation.transcribe.played.evidence import DISPLACED_SECONDS, FEWEST_CROWDED
 from workstation.transcribe.played.suspects import rivals
 from workstation.transcribe.played.verdicts import Verdicts, between
@@ -49,7 +49,7 @@ def _is_accompanied(verdicts: Verdicts) -> bool:
     )
 
 
-def _as_extra(verdicts: Verdicts, one: Found) -> Note | None:
+def _as_extra(verdicts: Verdicts, one: NoteCandidate) -> Note | None:
     evidence, written = verdicts.evidence, verdicts.written
     stem = min(written.stems, key=lambda stem: _unlikeness(verdicts, stem, one))
     note = Note("", stem, one.key, one.start, one.end, mistake="extra")
@@ -77,7 +77,7 @@ def _as_extra(verdicts: Verdicts, one: Found) -> Note | None:
     )
 
 
-def _is_busy(verdicts: Verdicts, stem: str, one: Found) -> bool:
+def _is_busy(verdicts: Verdicts, stem: str, one: NoteCandidate) -> bool:
     """Whether a player of one line has a note of their own that goes on."""
     written, look, time = verdicts.written, verdicts.evidence.look, one.start + 0.1
     near = (verdicts.notes[note.id] for note in written.near(stem, one.start, 2) if stem in written.lines)
@@ -87,7 +87,7 @@ def _is_busy(verdicts: Verdicts, stem: str, one: Found) -> bool:
     )
 
 
-def _unlikeness(verdicts: Verdicts, stem: str, one: Found) -> float:
+def _unlikeness(verdicts: Verdicts, stem: str, one: NoteCandidate) -> float:
     """Least for a player who is free, and plays such notes nearby on such an instrument. In semitones."""
     written = verdicts.written
     near = written.near(stem, one.start, _NEAR_NOTES)

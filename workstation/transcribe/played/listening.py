@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.network import Layers, load_layers
-from workstation.dsp.tuning import Drift, drift_at
+from workstation.dsp.tuning import TuningDrift, drift_at
 from workstation.music import Progress
 from workstation.transcribe.note_features import FRAME_SECONDS, HOP, KEYS, LOWEST_KEY
 from workstation.transcribe.note_network import DRUM_KEYS, TIMBRE_FRAMES, TIMBRES, Activations, predict_notes
-from workstation.transcribe.note_tracking import Found, track_notes
+from workstation.transcribe.note_tracking import NoteCandidate, track_notes
 from workstation.transcribe.played.peaks import frame_at
 from workstation.transcribe.played.suspects import Suspect
 from workstation.weights import weights_file
@@ -47,7 +47,9 @@ def _one_network() -> Layers:
 class CloseLook:
     """`heard` are the notes that start in the spans. One that sounds to the end of its span may go on."""
 
-    def __init__(self, mono: NDArray, spans: Sequence[range], tuning: float, drift: Drift, progress: Progress) -> None:
+    def __init__(
+        self, mono: NDArray, spans: Sequence[range], tuning: float, drift: TuningDrift, progress: Progress
+    ) -> None:
         frames = len(mono) // HOP + 1
         self._onsets, self._sounding = np.zeros((2, frames, KEYS), np.float16)
         self._trusted = np.zeros(frames, bool)
@@ -63,7 +65,7 @@ class CloseLook:
             first = span.start and span.start + _TRUSTED_BEFORE
             self._trusted[first : span.stop - _TRUSTED_AFTER * (span.stop < frames)] = True
         seen = Activations(self._onsets, self._sounding, np.zeros((frames, len(DRUM_KEYS))), timbres)
-        self.heard: list[Found] = [one for one in track_notes(seen) if self.covers(one.start)]
+        self.heard: list[NoteCandidate] = [one for one in track_notes(seen) if self.covers(one.start)]
 
     def covers(self, time: float) -> bool:
         return bool(self._trusted[min(frame_at(time), len(self._trusted) - 1)])

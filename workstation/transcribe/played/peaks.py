@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.dsp.stft import cut_frames, hann, windowed_fft
-from workstation.dsp.tuning import Drift, drift_at
+from workstation.dsp.tuning import TuningDrift, drift_at
 from workstation.music import to_pitch
 from workstation.transcribe.note_features import FRAME_SECONDS, HOP, LOWEST_KEY, RATE
 
@@ -41,7 +41,7 @@ def _moving_mean(values: NDArray, width: int) -> NDArray:
     return (sums[..., width:] - sums[..., :-width]) / width
 
 
-def _peak_amplitudes(mono: NDArray, frames: range, tuning: float, drift: Drift) -> NDArray[np.float32]:
+def _peak_amplitudes(mono: NDArray, frames: range, tuning: float, drift: TuningDrift) -> NDArray[np.float32]:
     """By how much each peak stands above its surroundings, shaped (frames, COLUMNS)."""
     found = np.zeros((len(frames), COLUMNS), np.float32)
     for size, low, high in _WINDOWS:
@@ -60,7 +60,7 @@ def _peak_amplitudes(mono: NDArray, frames: range, tuning: float, drift: Drift) 
 class PeakMap:
     """`levels`, shaped (frames, COLUMNS), are whole decibels against the highest peaks of the surrounding second."""
 
-    def __init__(self, mono: NDArray, tuning: float, drift: Drift = ()) -> None:
+    def __init__(self, mono: NDArray, tuning: float, drift: TuningDrift = ()) -> None:
         frames = range(len(mono) // HOP + 1)
         self.levels = np.empty((len(frames), COLUMNS), np.int16)
         for first in frames[::_CHUNK_FRAMES]:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from workstation.music import Note
-from workstation.transcribe.note_tracking import Found
+from workstation.transcribe.note_tracking import NoteCandidate
 from workstation.transcribe.played.evidence import DISPLACED_SECONDS, DOUBTED, TOGETHER_SECONDS, UNHEARD, Evidence
 
 ABSENT_DB, FAINT_DB = -20.0, -8.0
@@ -47,7 +47,7 @@ class Verdicts:
             self._make_missed(note)
         self.strays = [one for one in evidence.strays if (one.key, one.start) not in self._taken]
 
-    def _take(self, one: Found) -> bool:
+    def _take(self, one: NoteCandidate) -> bool:
         """Account for a stray, and for any other start of its key while it sounds. False if it is taken already."""
         if (one.key, one.start) in self._taken:
             return False
@@ -69,12 +69,12 @@ class Verdicts:
         self.notes[after.id] = between(self.notes[after.id], again.start, after.end)
         return True
 
-    def _move(self, note: Note, one: Found) -> None:
+    def _move(self, note: Note, one: NoteCandidate) -> None:
         """Grace notes and spread chords are played well away from where the score has them."""
         end = one.start + note.end - note.start
         self.notes[note.id] = between(note, one.start, end if end - one.start < 0.3 else max(end, note.end))
 
-    def _strays_for(self, note: Note) -> list[Found]:
+    def _strays_for(self, note: Note) -> list[NoteCandidate]:
         """Those that may have been played for this note."""
         evidence, after = self.evidence, self.written.beside(note, 1)
         support, presence = evidence.support(note), evidence.presence[note.id]
@@ -86,7 +86,7 @@ class Verdicts:
             return own
         held, soft, in_line = self._is_held_through(note), evidence.is_among_soft_notes(note), after is not None
 
-        def is_likely(one: Found) -> bool:
+        def is_likely(one: NoteCandidate) -> bool:
             interval, on_time = abs(one.key - round(note.pitch)), abs(one.start - note.start) < TOGETHER_SECONDS
             ringing, ghost = evidence.written_at(one), evidence.may_be_a_ghost(one) and not in_line
             if (held and interval not in NEIGHBOURS) or (after and after.pitch == one.key and self._is_squeezed(note)):
@@ -100,7 +100,7 @@ class Verdicts:
 
         return [*own, *filter(is_likely, evidence.strays_between(*self._room_for(note)))]
 
-    def _merit(self, note: Note, one: Found) -> float:
+    def _merit(self, note: Note, one: NoteCandidate) -> float:
         distance = 0.15 * abs(one.key - note.pitch) + min(abs(one.start - note.start), 0.4)
         return one.confidence - distance - 0.3 * bool(self.evidence.written_at(one))
 
@@ -165,7 +165,7 @@ class Verdicts:
         best = max((round(note.pitch) + step for step in NEIGHBOURS), key=likelihood)
         return best if likelihood(best) > DOUBTED else None
 
-    def _make_wrong(self, note: Note, pitch: int, heard: Found | None = None) -> None:
+    def _make_wrong(self, note: Note, pitch: int, heard: NoteCandidate | None = None) -> None:
         """The aligner looked for another pitch, so the edges are taken from what is heard, and from the neighbours."""
         start = heard.start if heard and heard.confidence > 0.5 else note.start
         end = max(self.written.due(note)[1], note.end if abs(start - note.start) < TOGETHER_SECONDS else 0)

@@ -9,12 +9,12 @@ from workstation.editing.form_chart import FormChart
 from workstation.editing.forms import Field, Values
 from workstation.editing.session import Session
 from workstation.editing.takes import swap_take
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint
-from workstation.tui.dialogs.form import Form
-from workstation.tui.interface import UI
+from workstation.tui.dialogs.form import FormDialog
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import State
-from workstation.tui.transport import Transport
 
 _END = "end"
 
@@ -60,7 +60,7 @@ async def _move(state: State, changes: Changes, transport: Transport, ui: UI) ->
         await rearrange(state, changes, transport, ui, partial(arranging.move, before=before))
 
     field = Field("before", "", f"A bar, a section, or {_END}", [*(one.name for one in performance.named_bars), _END])
-    await ui.ask(Form(f"Move {arranging.written(bars, performance)}", [field], accept))
+    await ui.ask(FormDialog(f"Move {arranging.written(bars, performance)}", [field], accept))
 
 
 async def _swap_take(state: State, changes: Changes, transport: Transport, ui: UI) -> None:
@@ -95,7 +95,7 @@ async def _name(state: State, changes: Changes, ui: UI) -> None:
         Field("name", name, "Such as verse or B", [one.name for one in performance.named_bars]),
         Field("bars", arranging.written(bars, performance, names=False), "Empty removes the section"),
     ]
-    await ui.ask(Form("Section", fields, accept))
+    await ui.ask(FormDialog("Section", fields, accept))
 
 
 COMMANDS = [

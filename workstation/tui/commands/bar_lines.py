@@ -8,15 +8,15 @@ from workstation.editing import bars
 from workstation.editing.describing import counted
 from workstation.editing.forms import Field, Values
 from workstation.editing.session import Session
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, pair
 from workstation.tui.commands.bars import refuse_with_score
-from workstation.tui.dialogs.form import Form
-from workstation.tui.interface import UI, Panels
-from workstation.tui.jobs import Jobs
-from workstation.tui.runner import Runner
+from workstation.tui.dialogs.form import FormDialog
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI, Panels
+from workstation.tui.services.jobs import Jobs
+from workstation.tui.services.runner import Runner
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import BAR_TOOL, State
-from workstation.tui.transport import Transport
 
 _SLIP_SECONDS = 0.01
 _METERS = ("2/2", "2/4", "3/4", "3/8", "4/4", "5/4", "6/8", "7/8", "9/8", "12/8")
@@ -126,7 +126,7 @@ async def _meter(state: State, ui: UI, changes: Changes) -> None:
         Field("meter", "{}/{}".format(*bar.meter), "Up to the next change of meter. The beats stay", _METERS),
         Field("from_bar", str(bar.number), "The first bar in this meter"),
     ]
-    await ui.ask(Form("Meter", fields, accept))
+    await ui.ask(FormDialog("Meter", fields, accept))
 
 
 def _leave(state: State) -> None:

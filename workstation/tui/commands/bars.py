@@ -5,10 +5,10 @@ from typing import Any
 
 from workstation.editing import bars
 from workstation.editing.forms import Values
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint
-from workstation.tui.dialogs.form import Form
-from workstation.tui.interface import UI
+from workstation.tui.dialogs.form import FormDialog
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI
 from workstation.tui.state import State
 
 
@@ -37,7 +37,7 @@ async def _form(state: State, changes: Changes, ui: UI) -> None:
         if request := bars.form_request(grid, values):
             await changes.apply(lambda session: bars.set_bars(session, request))
 
-    if await ui.ask(Form("Bars", bars.bar_fields(grid), accept)):
+    if await ui.ask(FormDialog("Bars", bars.bar_fields(grid), accept)):
         ui.say(bars.describe_bars(state.table.performance.grid))
 
 

@@ -12,16 +12,16 @@ from workstation.editing.forms import Field, Values
 from workstation.editing.note_table import recorded
 from workstation.editing.session import Session
 from workstation.music import MELODY
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, lead, pair, selection
 from workstation.tui.dialogs.choices import Menu, Question
-from workstation.tui.dialogs.form import Form
-from workstation.tui.interface import UI
-from workstation.tui.jobs import Jobs
-from workstation.tui.overlays import Overlays
+from workstation.tui.dialogs.form import FormDialog
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI
+from workstation.tui.services.jobs import Jobs
+from workstation.tui.services.overlays import Overlays
+from workstation.tui.services.storage import Storage
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import Shift, State
-from workstation.tui.storage import Storage
-from workstation.tui.transport import Transport
 
 EDGE_SECONDS = 0.02
 _NEW_NOTE_SECONDS = 0.5
@@ -115,7 +115,7 @@ async def _details(state: State, changes: Changes, ui: UI) -> None:
             read["mistake"] = verdict
         await changes.apply(lambda session: correcting.set_notes(session, ids, **read))
 
-    await ui.ask(Form(f"As heard: {ids[0] if len(ids) == 1 else counted(len(ids))}", fields, accept))
+    await ui.ask(FormDialog(f"As heard: {ids[0] if len(ids) == 1 else counted(len(ids))}", fields, accept))
 
 
 async def _anchor(state: State, changes: Changes, ui: UI) -> None:
@@ -136,7 +136,7 @@ async def _anchor(state: State, changes: Changes, ui: UI) -> None:
         beat, take = units.number(values["beat"]), units.whole(values["take"])
         await changes.apply(lambda session: correcting.set_anchor(session, number, time, beat=beat, take=take))
 
-    if await ui.ask(Form("Anchor", fields, accept)):
+    if await ui.ask(FormDialog("Anchor", fields, accept)):
         ui.say(f"Anchors take effect when you align again, with {ui.key('align')}.")
 
 

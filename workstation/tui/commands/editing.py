@@ -6,13 +6,13 @@ from typing import Any
 from workstation.editing.describing import counted, plainly
 from workstation.editing.note_table import Targets
 from workstation.editing.session import Session
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, lead, pair, selection
 from workstation.tui.commands import correcting
 from workstation.tui.dialogs.choices import Menu
-from workstation.tui.interface import UI
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import Shift, State, times
-from workstation.tui.transport import Transport
 from workstation.units import Duration
 
 _STRETCH_STEP = 0.1

@@ -10,15 +10,15 @@ from workstation.editing.describing import counted
 from workstation.editing.forms import Field, Values
 from workstation.editing.preferences import recalled, remember
 from workstation.editing.session import Session
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint
 from workstation.tui.dialogs.choices import Question
-from workstation.tui.dialogs.form import Form
-from workstation.tui.interface import UI, Panels
-from workstation.tui.jobs import Jobs
-from workstation.tui.runner import Runner
+from workstation.tui.dialogs.form import FormDialog
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI, Panels
+from workstation.tui.services.jobs import Jobs
+from workstation.tui.services.runner import Runner
+from workstation.tui.services.storage import Storage
 from workstation.tui.state import State
-from workstation.tui.storage import Storage
 
 
 async def _save(state: State, storage: Storage) -> None:
@@ -35,7 +35,7 @@ async def _save_as(session: Session, changes: Changes, ui: UI) -> None:
         ui.say(f"Saved {session.path.name}")
 
     field = Field("name", "", "A new remix of the same notes, beside this one")
-    await ui.ask(Form("Save as", [field], accept))
+    await ui.ask(FormDialog("Save as", [field], accept))
 
 
 async def _export(state: State, session: Session, ui: UI, jobs: Jobs) -> None:
@@ -48,7 +48,7 @@ async def _export(state: State, session: Session, ui: UI, jobs: Jobs) -> None:
             raise ValueError("name a file for the mix")
 
     fields = recalled(session.path, "export", exports.export_fields(usual))
-    if not (values := await ui.ask(Form("Export", fields, accept, verb="Export"))):
+    if not (values := await ui.ask(FormDialog("Export", fields, accept, verb="Export"))):
         return
     remember(session.path, "export", values)
     bits = values.pop("bits") or None
@@ -69,7 +69,7 @@ async def _export_practice(session: Session, ui: UI, jobs: Jobs) -> None:
         await asyncio.to_thread(exports.practice_remix, session, values)
 
     fields = recalled(session.path, "practice", exports.practice_fields(session))
-    if values := await ui.ask(Form("Practice tracks", fields, accept, verb="Export")):
+    if values := await ui.ask(FormDialog("Practice tracks", fields, accept, verb="Export")):
         snapshot, own_values = await asyncio.to_thread(exports.practice_remix, session, values)
         remember(session.path, "practice", own_values)
         options, files = exports.practice_options(snapshot, values)

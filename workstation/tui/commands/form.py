@@ -3,12 +3,12 @@
 from functools import partial
 
 from workstation.editing import arranging
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, pair
 from workstation.tui.commands.arranging import rearrange
-from workstation.tui.interface import UI, Panels
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI, Panels
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import FormCursor, State
-from workstation.tui.transport import Transport
 
 
 def _toggle(state: State, panels: Panels, transport: Transport) -> None:

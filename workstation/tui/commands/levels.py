@@ -8,12 +8,12 @@ import numpy as np
 from workstation.editing import levels
 from workstation.editing.levels import SAME_SECONDS, WHOLE_MIX, LevelPoint
 from workstation.editing.session import Session
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, pair
 from workstation.tui.commands.mixing import mix_form
-from workstation.tui.interface import UI, Panels
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI, Panels
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import State, times
-from workstation.tui.transport import Transport
 from workstation.units import Duration
 
 _SNAPS = (Duration(bars=1), Duration(beats=1))

@@ -8,10 +8,10 @@ from workstation import units
 from workstation.editing.forms import Field, Values
 from workstation.tui.command import Command, Hint, pair, selection
 from workstation.tui.commands.selecting import go_to_words
-from workstation.tui.dialogs.form import Form
-from workstation.tui.interface import UI
+from workstation.tui.dialogs.form import FormDialog
+from workstation.tui.services.interface import UI
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import State
-from workstation.tui.transport import Transport
 
 _BARLESS_SECONDS = 2.0
 
@@ -81,7 +81,7 @@ async def _go_to(state: State, ui: UI, transport: Transport) -> None:
 
     help_text = "A bar, such as 9 or bar 9 beat 3, or a time, such as 1:30" if performance.grid else "Such as 1:30"
     help_text += ", or a word" * has_lyrics
-    await ui.ask(Form("Go to", [Field("place", "", help_text)], accept))
+    await ui.ask(FormDialog("Go to", [Field("place", "", help_text)], accept))
 
 
 def _toggle_previews(ui: UI, transport: Transport) -> None:

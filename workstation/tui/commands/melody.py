@@ -8,15 +8,15 @@ from workstation.editing.note_table import recorded
 from workstation.editing.session import Session
 from workstation.errors import RemixError
 from workstation.music import MELODY, PitchCurve, pitch_name
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint
 from workstation.tui.commands.tuning import take_pen
-from workstation.tui.dialogs.form import Form
-from workstation.tui.interface import UI
-from workstation.tui.jobs import Jobs
-from workstation.tui.overlays import Overlays
+from workstation.tui.dialogs.form import FormDialog
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI
+from workstation.tui.services.jobs import Jobs
+from workstation.tui.services.overlays import Overlays
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import Box, State
-from workstation.tui.transport import Transport
 
 _SELECT = {"select": "The mouse selects and moves notes."}
 _TOOLS = {
@@ -91,7 +91,7 @@ async def _trace_typed(
         Field("time", f"{start:.2f}-{end:.2f}", "The stretch to trace"),
         Field("pitch", f"{pitch_name(low)}-{pitch_name(high)}", "The range that the melody stays within"),
     ]
-    await ui.ask(Form("Trace the melody", fields, accept))
+    await ui.ask(FormDialog("Trace the melody", fields, accept))
 
 
 def _next_tool(state: State, ui: UI) -> None:

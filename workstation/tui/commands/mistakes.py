@@ -4,11 +4,11 @@ import numpy as np
 
 from workstation.editing import correcting
 from workstation.editing.describing import counted, mistake_of, place_of
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, lead, pair, selection
-from workstation.tui.interface import UI
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import State
-from workstation.tui.transport import Transport
 
 _CONTEXT_SECONDS = 0.6
 _MOST_HEARD = 4

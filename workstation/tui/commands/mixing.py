@@ -9,12 +9,12 @@ import numpy as np
 from workstation.editing import levels
 from workstation.editing.forms import Values, changed_keys, fields_of, keys_of
 from workstation.editing.session import Session
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, pair
-from workstation.tui.dialogs.form import Form
-from workstation.tui.interface import UI
+from workstation.tui.dialogs.form import FormDialog
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import State
-from workstation.tui.transport import Transport
 
 
 async def _set(changes: Changes, ui: UI, transport: Transport, stem: str, **values: Any) -> None:
@@ -65,7 +65,7 @@ async def _stem_settings(state: State, changes: Changes, ui: UI, transport: Tran
     async def accept(values: Values) -> None:
         await _set(changes, ui, transport, stem, **changed_keys(values, current, "stem"))
 
-    await ui.ask(Form(f"Stem: {stem}", fields_of("stem", current, keys), accept))
+    await ui.ask(FormDialog(f"Stem: {stem}", fields_of("stem", current, keys), accept))
 
 
 def _select_stem(state: State) -> None:
@@ -83,7 +83,7 @@ async def mix_form(
         changed = changed_keys(values, current, "mix")
         await changes.apply(lambda session: session.set_mix(**changed))
 
-    if await ui.ask(Form(title, fields_of("mix", current, keys), accept)):
+    if await ui.ask(FormDialog(title, fields_of("mix", current, keys), accept)):
         transport.listen_to("finished" if transport.mix.finishing_matters else "remix")
 
 
@@ -122,7 +122,7 @@ async def _change_line(state: State, changes: Changes, ui: UI) -> None:
         await changes.apply(lambda session: session.update_line(index, **changed))
 
     keys = list(dict.fromkeys([*current, *keys_of("edit")]))
-    await ui.ask(Form(f"Edit {index + 1}", fields_of("edit", current, keys), accept))
+    await ui.ask(FormDialog(f"Edit {index + 1}", fields_of("edit", current, keys), accept))
 
 
 MIXER_COMMANDS = [

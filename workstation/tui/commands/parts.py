@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from workstation.tui.command import Command, Hint
-from workstation.tui.interface import UI, Panels
+from workstation.tui.services.interface import UI, Panels
 from workstation.tui.state import State
 
 

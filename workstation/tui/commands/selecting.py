@@ -11,12 +11,12 @@ from workstation.editing.finding import occurrences, outer_rows, vocabulary
 from workstation.editing.forms import Field, Values
 from workstation.editing.preferences import recalled, remember
 from workstation.errors import RemixError
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, lead, pair
-from workstation.tui.dialogs.form import Form
-from workstation.tui.interface import UI
+from workstation.tui.dialogs.form import FormDialog
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import State
-from workstation.tui.transport import Transport
 
 
 def _step(state: State, transport: Transport, sign: int, *, vertical: bool = False, extend: bool = False) -> None:
@@ -95,13 +95,13 @@ async def _bars(state: State, changes: Changes, ui: UI) -> None:
         Field("bars", str(here), "Such as 9, 1-8, chorus or 1-4, 9", sections),
         Field("stem", "", "Only this stem; empty for all", list(state.table.performance.instruments)),
     ]
-    await ui.ask(Form("Select bars", fields, accept))
+    await ui.ask(FormDialog("Select bars", fields, accept))
 
 
 async def _by_selector(state: State, changes: Changes, ui: UI) -> None:
     help_text = "As in the YAML: violin-12, or  pitch: G, bars: 1-8  or  cents: over 20  or  vibrato: true"
     await ui.ask(
-        Form("Select", [Field("select", "", help_text)], lambda typed: _matching(state, changes, typed["select"]))
+        FormDialog("Select", [Field("select", "", help_text)], lambda typed: _matching(state, changes, typed["select"]))
     )
 
 
@@ -143,7 +143,7 @@ async def _find_word(state: State, ui: UI, transport: Transport) -> None:
         Field("words", "", "A word or a phrase. The same again goes to the next time", words),
         Field("every", False, "Select every time that it is sung"),
     ]
-    await ui.ask(Form("Find in the lyrics", recalled(path, "find", fields), accept, verb="Find"))
+    await ui.ask(FormDialog("Find in the lyrics", recalled(path, "find", fields), accept, verb="Find"))
 
 
 COMMANDS = [

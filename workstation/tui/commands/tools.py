@@ -8,15 +8,15 @@ from typing import Any
 from workstation.editing.describing import counted
 from workstation.editing.forms import MIXED, Values, changed_keys, fields_of, keys_of
 from workstation.editing.session import Session
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, lead, selection
 from workstation.tui.commands.editing import nudge
 from workstation.tui.dialogs.choices import Menu
-from workstation.tui.dialogs.form import Form
-from workstation.tui.interface import UI
-from workstation.tui.jobs import Jobs
+from workstation.tui.dialogs.form import FormDialog
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI
+from workstation.tui.services.jobs import Jobs
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import Shift, State
-from workstation.tui.transport import Transport
 
 _LINE_KEYS = ("select", "from", "fit", "enabled")
 
@@ -58,7 +58,7 @@ async def _tools(
             await changes.apply(lambda session: session.assign(targets, **changed))
 
     fields = fields_of("edit", offered | current, keys)
-    if await ui.ask(Form(f"{title}: {counted(len(targets))}", fields, accept)):
+    if await ui.ask(FormDialog(f"{title}: {counted(len(targets))}", fields, accept)):
         transport.preview()
 
 
@@ -81,7 +81,7 @@ async def new_line(
         await changes.apply(lambda session: session.add_line(**line))
         state.reveal()
 
-    await ui.ask(Form(title, fields_of("edit", {"select": select} | offered, keys), accept))
+    await ui.ask(FormDialog(title, fields_of("edit", {"select": select} | offered, keys), accept))
 
 
 async def _suggest(state: State, session: Session, changes: Changes, ui: UI, transport: Transport, jobs: Jobs) -> None:

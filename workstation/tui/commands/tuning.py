@@ -6,13 +6,13 @@ import numpy as np
 
 from workstation.editing import shaping
 from workstation.music import PitchCurve
-from workstation.tui.changes import Changes
 from workstation.tui.command import Command, Hint, lead, pair, selection
 from workstation.tui.commands.viewing import fit_note
-from workstation.tui.interface import UI
+from workstation.tui.services.changes import Changes
+from workstation.tui.services.interface import UI
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import Pen, State
 from workstation.tui.strokes import curve_of
-from workstation.tui.transport import Transport
 
 _SHARE_STEP, _GLIDE_STEP_SECONDS = 0.1, 0.02
 _PULL_SEMITONES = 0.05

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workstation.tui.command import Command, pair
-from workstation.tui.interface import UI, Panel, Panels
-from workstation.tui.overlays import Overlays
+from workstation.tui.drawing.view import CLOSE_SCALE, SCALES, View
+from workstation.tui.services.interface import UI, Panel, Panels
+from workstation.tui.services.overlays import Overlays
 from workstation.tui.state import State
-from workstation.tui.view import CLOSE_SCALE, SCALES, View
 
 _NOTE_MARGIN, _LEAST_MARGIN_SECONDS, _LEAST_SEMITONES = 0.4, 0.15, 0.6
 _BACKDROPS = {

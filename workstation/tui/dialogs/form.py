@@ -15,9 +15,9 @@ from textual.widgets import Button, Static
 from workstation import units
 from workstation.editing.forms import Field, Values
 from workstation.errors import RemixError
-from workstation.tui import colours
 from workstation.tui.dialogs.base import Dialog, Entry, error_text, frame, literal
-from workstation.tui.spans import fitted
+from workstation.tui.drawing import colours
+from workstation.tui.drawing.spans import fitted
 
 _LABEL_WIDTH = 17
 _OTHER_ROWS = 7
@@ -27,7 +27,7 @@ _OTHER_ROWS = 7
 class _Rows(Widget):
     """Draws every field. The form lays one input over the current one, as a widget each is too slow to open."""
 
-    def __init__(self, form: "Form") -> None:
+    def __init__(self, form: "FormDialog") -> None:
         super().__init__()
         self._form = form
 
@@ -55,7 +55,7 @@ class _Rows(Widget):
         self._form.go_to(self._form.cursor - 1)
 
 
-class Form(Dialog[Values]):
+class FormDialog(Dialog[Values]):
     """`accept` does the work. What it raises as RemixError or ValueError is shown, and can be put right."""
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("up,shift+tab", "step(-1)"), Binding("down,tab", "step(1)")]
@@ -167,7 +167,7 @@ class Form(Dialog[Values]):
 
 
 class _Cell(Entry):
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: FormDialog) -> None:
         super().__init__()
         self._form = form
 

@@ -1,15 +1,15 @@
 """The one-line bars: the header with the transport, the status line, and the footer of keys."""
 
 from workstation.editing.describing import cents_of, changes_of, counted, pitch_of, place_of
-from workstation.tui import colours
-from workstation.tui.interface import Panels
-from workstation.tui.jobs import Jobs
+from workstation.tui.drawing import colours
+from workstation.tui.drawing.spans import Row, TextSpan, spread, width_of
 from workstation.tui.keymap import Keymap
-from workstation.tui.runner import Runner
-from workstation.tui.spans import Row, Span, spread, width_of
+from workstation.tui.services.interface import Panels
+from workstation.tui.services.jobs import Jobs
+from workstation.tui.services.runner import Runner
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import BAR_TOOL, State
-from workstation.tui.transport import Transport
-from workstation.tui.widgets.base import Lines
+from workstation.tui.widgets.base import TextPanel
 from workstation.units import write_clock
 
 _PROGRESS_CELLS = 10
@@ -134,7 +134,7 @@ _HINTS = {
 }
 
 
-class Header(Lines):
+class Header(TextPanel):
     PAPER = colours.BAR
 
     def __init__(self, state: State, runner: Runner, transport: Transport) -> None:
@@ -145,19 +145,19 @@ class Header(Lines):
         state, transport, path = self.state, self.transport, self.state.table.plan.remix.path
         mode = ("CORRECT", colours.CORRECTING) if state.correcting else ("EDIT", colours.ACCENT)
         left = [
-            Span(f" {mode[0]} ", colours.BLACK_LANE, mode[1], bold=True, command="correct"),
-            Span(
+            TextSpan(f" {mode[0]} ", colours.BLACK_LANE, mode[1], bold=True, command="correct"),
+            TextSpan(
                 f" {state.tool} " * (state.tool != "select"),
                 colours.BLACK_LANE,
                 colours.EDITED,
                 command="bar_lines" if state.tool == BAR_TOOL else "mouse_tool",
             ),
-            Span(
+            TextSpan(
                 f" only {state.part}" if state.part else "",
                 colours.EDITED,
                 command="part_alone" if state.others_hidden else "part_lock",
             ),
-            Span(f" {path.absolute().parent.name}/{path.name}", bold=True),
+            TextSpan(f" {path.absolute().parent.name}/{path.name}", bold=True),
         ]
         symbol = "…" if transport.player.waiting else "▶" if transport.player.playing else "■"
         bar = f"  {place_of(state.table.performance, state.playhead)}" if state.table.performance.grid else ""
@@ -165,26 +165,28 @@ class Header(Lines):
         if len(warp.speeds) > 1 and (count := transport.pass_number) is not None and count < len(warp.speeds):
             source = f"{warp.speeds[count]:.0%}, pass {count + 1}/{len(warp.speeds)}"
         right = [
-            Span(" unsaved" * state.dirty, colours.EDITED, command="save"),
-            Span(
+            TextSpan(" unsaved" * state.dirty, colours.EDITED, command="save"),
+            TextSpan(
                 f"  {symbol} {write_clock(state.playhead)}",
                 colours.GOOD if symbol == "▶" else colours.TEXT,
                 command="play",
             ),
-            Span(f"{bar:<14}" if bar else "", colours.QUIET, command="go_to"),
-            Span(f"  {source}", colours.TEXT if transport.source == "remix" else colours.EDITED, command="original"),
-            Span("  loop" * bool(state.loop), colours.ACCENT, command="loop"),
-            Span("  no sound" * transport.silent, colours.FAINT),
+            TextSpan(f"{bar:<14}" if bar else "", colours.QUIET, command="go_to"),
+            TextSpan(
+                f"  {source}", colours.TEXT if transport.source == "remix" else colours.EDITED, command="original"
+            ),
+            TextSpan("  loop" * bool(state.loop), colours.ACCENT, command="loop"),
+            TextSpan("  no sound" * transport.silent, colours.FAINT),
         ]
         extras = [
-            Span(f"  step {state.step_name}", colours.QUIET, command="step"),
+            TextSpan(f"  step {state.step_name}", colours.QUIET, command="step"),
         ]
         for extra in extras:
             right += [extra] * (width_of([*left, *right, extra]) < self.size.width)
-        return [spread(left, [*right, Span(" ")], self.size.width)]
+        return [spread(left, [*right, TextSpan(" ")], self.size.width)]
 
 
-class Status(Lines):
+class Status(TextPanel):
     """The last command's message or else the selection, and the progress of background work."""
 
     def __init__(self, state: State, runner: Runner, jobs: Jobs) -> None:
@@ -192,19 +194,19 @@ class Status(Lines):
         self._jobs = jobs
 
     def rows(self) -> list[Row]:
-        left, right = [Span(self.state.message)] if self.state.message else _summary(self.state), []
+        left, right = [TextSpan(self.state.message)] if self.state.message else _summary(self.state), []
         if doing := self._jobs.doing:
             done = round(_PROGRESS_CELLS * doing.fraction)
             right = [
-                Span(f"  {doing.stage} ", colours.QUIET),
-                Span("━" * done, colours.ACCENT),
-                Span("─" * (_PROGRESS_CELLS - done), colours.FAINT),
-                Span(f"{doing.fraction:5.0%} ", colours.QUIET),
+                TextSpan(f"  {doing.stage} ", colours.QUIET),
+                TextSpan("━" * done, colours.ACCENT),
+                TextSpan("─" * (_PROGRESS_CELLS - done), colours.FAINT),
+                TextSpan(f"{doing.fraction:5.0%} ", colours.QUIET),
             ]
-        return [spread([Span(" "), *left], right, self.size.width)]
+        return [spread([TextSpan(" "), *left], right, self.size.width)]
 
 
-class Footer(Lines):
+class Footer(TextPanel):
     """As many of the main keys as fit, for the panel and the mode in use."""
 
     PAPER = colours.BAR
@@ -221,7 +223,7 @@ class Footer(Lines):
 
     def rows(self) -> list[Row]:
         width = self.size.width
-        right, left = self._hint("help", "help") + self._hint("quit", "quit"), [Span(" ")]
+        right, left = self._hint("help", "help") + self._hint("quit", "quit"), [TextSpan(" ")]
         if width >= 110:
             right = self._hint("commands", "palette") + right
         for hint in _HINTS[self.inputs()]:
@@ -232,42 +234,44 @@ class Footer(Lines):
         return [spread(left, right, width)]
 
     def _hint(self, label: str, *names: str) -> Row:
-        keys = [Span(self._keymap.label(name), colours.EDITED, bold=True, command=name) for name in names]
+        keys = [TextSpan(self._keymap.label(name), colours.EDITED, bold=True, command=name) for name in names]
         if len(keys) == 2 and keys[0].text.isalnum():
-            keys.insert(1, Span("/", colours.QUIET))
-        return [*keys, Span(f" {label}  ", colours.QUIET, command=names[0])] if keys[0].text else []
+            keys.insert(1, TextSpan("/", colours.QUIET))
+        return [*keys, TextSpan(f" {label}  ", colours.QUIET, command=names[0])] if keys[0].text else []
 
 
 def _summary(state: State) -> Row:
     if state.taps:
-        return [Span(f"{counted(len(state.taps), 'tap')}. They take effect when the music stops.")]
+        return [TextSpan(f"{counted(len(state.taps), 'tap')}. They take effect when the music stops.")]
     if state.tool == BAR_TOOL:
-        return [Span("Drag a line. Or play and tap: 1 on each bar, or 1 2 3 4 on the beats.", colours.QUIET)]
+        return [TextSpan("Drag a line. Or play and tap: 1 on each bar, or 1 2 3 4 on the beats.", colours.QUIET)]
     table = state.table
     if state.form:
-        return [Span("Select bars with the arrow keys and shift, or the mouse. Drag to move them.", colours.QUIET)]
+        return [TextSpan("Select bars with the arrow keys and shift, or the mouse. Drag to move them.", colours.QUIET)]
     if state.lead is None:
         if state.correcting:
-            return [Span("Notes as recorded. Changes here fix what was misheard, and go to notes.yaml.", colours.QUIET)]
+            return [
+                TextSpan("Notes as recorded. Changes here fix what was misheard, and go to notes.yaml.", colours.QUIET)
+            ]
         advice = "Pick one with the arrow keys or the mouse." if len(table) else "Add some in correction mode."
-        return [Span(f"{counted(len(table))}. {advice}", colours.QUIET)]
+        return [TextSpan(f"{counted(len(table))}. {advice}", colours.QUIET)]
     if len(state.chosen) > 1:
         edited = int(table.edited[state.chosen].sum())
         return [
-            Span(f"{counted(len(state.chosen))}  ", bold=True),
-            Span(
+            TextSpan(f"{counted(len(state.chosen))}  ", bold=True),
+            TextSpan(
                 " to ".join(dict.fromkeys(place_of(table.performance, time) for time in _starts(state))), colours.QUIET
             ),
-            Span(f"  {edited:,} edited" * bool(edited), colours.EDITED),
+            TextSpan(f"  {edited:,} edited" * bool(edited), colours.EDITED),
         ]
     one = table.placement(state.lead)
     return [
-        Span(f"{one.note.id}  ", state.colours[one.stem]),
-        Span(f"{pitch_of(table, one)}  ", bold=True),
-        Span(f"{cents}  " if (cents := cents_of(one, state.pitches.of(one))) else ""),
-        Span(f"“{one.note.lyric}”  " if one.note.lyric else ""),
-        Span(f"{place_of(table.performance, one.start)}  ", colours.QUIET),
-        Span(changes_of(one), colours.EDITED),
+        TextSpan(f"{one.note.id}  ", state.colours[one.stem]),
+        TextSpan(f"{pitch_of(table, one)}  ", bold=True),
+        TextSpan(f"{cents}  " if (cents := cents_of(one, state.pitches.of(one))) else ""),
+        TextSpan(f"“{one.note.lyric}”  " if one.note.lyric else ""),
+        TextSpan(f"{place_of(table.performance, one.start)}  ", colours.QUIET),
+        TextSpan(changes_of(one), colours.EDITED),
     ]
 
 

@@ -10,12 +10,12 @@ from textual.strip import Strip
 from textual.widget import Widget
 
 from workstation.escaping import printable
-from workstation.tui import colours
-from workstation.tui.canvas import Cells
-from workstation.tui.runner import Runner
-from workstation.tui.spans import Row, Span, width_of
+from workstation.tui.drawing import colours
+from workstation.tui.drawing.canvas import TerminalCells
+from workstation.tui.drawing.spans import Row, TextSpan, width_of
+from workstation.tui.services.runner import Runner
+from workstation.tui.services.transport import Transport
 from workstation.tui.state import State
-from workstation.tui.transport import Transport
 
 
 class EditorWidget(Widget):
@@ -37,14 +37,14 @@ class EditorWidget(Widget):
 
 
 class Picture(EditorWidget):
-    _cells: Cells | None = None
+    _cells: TerminalCells | None = None
 
     def __init__(self, state: State, runner: Runner, transport: Transport) -> None:
         super().__init__(state, runner)
         self.transport = transport
         self._strips: dict[int, Strip] = {}
 
-    def paint(self) -> Cells:
+    def paint(self) -> TerminalCells:
         raise NotImplementedError
 
     def redraw(self) -> None:
@@ -78,7 +78,7 @@ class Picture(EditorWidget):
         return [self.render_line(y).crop_extend(crop.x, crop.right, None) for y in crop.line_range]
 
 
-class Lines(EditorWidget):
+class TextPanel(EditorWidget):
     PAPER = colours.PANEL
     _rows: Sequence[Row] = ()
     _inputs: object = None
@@ -105,7 +105,7 @@ class Lines(EditorWidget):
         ]
         return Strip(segments).adjust_cell_length(self.size.width, colours.style(colours.TEXT, self.PAPER))
 
-    def span_at(self, event: events.MouseEvent) -> tuple[Span, int] | None:
+    def span_at(self, event: events.MouseEvent) -> tuple[TextSpan, int] | None:
         """The span under the pointer, and how far into it the pointer is."""
         if (place := event.get_content_offset(self)) and place.y < len(self._rows):
             x = place.x
@@ -120,7 +120,7 @@ class Lines(EditorWidget):
             self.runner.run(found[0].command)
 
 
-class Listing(Lines, can_focus=True):
+class Listing(TextPanel, can_focus=True):
     """A panel of items, one of which has the cursor."""
 
     ITEM_HEIGHT = 1

@@ -11,9 +11,9 @@ from textual import events
 from workstation.editing import arranging
 from workstation.editing.describing import counted
 from workstation.editing.form_chart import FormChart
-from workstation.tui import colours
-from workstation.tui.canvas import Canvas, Cells
 from workstation.tui.commands import form as commands
+from workstation.tui.drawing import colours
+from workstation.tui.drawing.canvas import Canvas, TerminalCells
 from workstation.tui.state import FormCursor
 from workstation.tui.widgets.base import Picture
 from workstation.units import write_clock
@@ -42,7 +42,7 @@ class FormView(Picture, can_focus=True):
     _waveforms: tuple[NDArray, NDArray, dict[tuple[float, float, int], NDArray]] | None = None
     """The recording's outline, its heights in eighths, and the glyphs of the bars that have been drawn from it."""
 
-    def paint(self) -> Cells:
+    def paint(self) -> TerminalCells:
         width, height = self.size
         canvas = Canvas(height, width, colours.PANEL)
         if (cursor := self.state.form) is None or height < _ROW_HEIGHT + 2:

@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 from textual import events
 
-from workstation.tui import colours
 from workstation.tui.commands.parts import only
-from workstation.tui.painting import STEM_PATTERNS
-from workstation.tui.spans import Row, Span, width_of
-from workstation.tui.widgets.base import Lines
+from workstation.tui.drawing import colours
+from workstation.tui.drawing.spans import Row, TextSpan, width_of
+from workstation.tui.roll.painting import STEM_PATTERNS
+from workstation.tui.widgets.base import TextPanel
 
 _MOST_ROWS, _SHORTEST_NAME = 3, 5
 
 
-class Legend(Lines):
+class Legend(TextPanel):
     """A click on a name shows that part alone."""
 
     def show(self, wanted: bool) -> None:
@@ -45,7 +45,7 @@ class Legend(Lines):
         mark = STEM_PATTERNS[index % len(STEM_PATTERNS)] if state.plain else "■"
         name = stem if len(stem) <= longest else f"{stem[: longest - 3]}…{stem[-2:]}"  # the end tells violin 1 from 2
         ink = state.colours[stem] if state.part in (None, stem) else colours.FAINT
-        return [Span(f" {mark} {name} ", ink, bold=state.part == stem, stem=stem)]
+        return [TextSpan(f" {mark} {name} ", ink, bold=state.part == stem, stem=stem)]
 
     def on_click(self, event: events.Click) -> None:
         if (found := self.span_at(event)) and (stem := found[0].stem):

@@ -10,10 +10,10 @@ from textual import events
 from workstation.editing import levels
 from workstation.editing.describing import place_of
 from workstation.editing.levels import WHOLE_MIX, Fades, LevelPoint
-from workstation.tui import colours
-from workstation.tui.canvas import Canvas, Cells, side_by_side
 from workstation.tui.commands import levels as commands
-from workstation.tui.painting import KEYBOARD_WIDTH, paint_grid, paint_playhead
+from workstation.tui.drawing import colours
+from workstation.tui.drawing.canvas import Canvas, TerminalCells, side_by_side
+from workstation.tui.roll.painting import KEYBOARD_WIDTH, paint_grid, paint_playhead
 from workstation.tui.widgets.base import Picture
 
 _STOPS = {6: (6, 0, -6, -12, -24, -60), 9: (12, 6, 3, 0, -3, -6, -12, -24, -60)}
@@ -60,7 +60,7 @@ class LevelLane(Picture, can_focus=True):
         last = view.column_of(self.state.recording_seconds) - 1
         return {key: min(view.column_of(time), last) for key, time in times.items()}
 
-    def paint(self) -> Cells:
+    def paint(self) -> TerminalCells:
         state, view, plan, height = self.state, self.state.view, self.state.table.plan, self.size.height
         scale = Canvas(height, KEYBOARD_WIDTH, colours.PANEL)
         canvas = Canvas(height, view.columns, colours.BLACK_LANE)

@@ -9,11 +9,11 @@ from textual.geometry import Size
 
 from workstation.editing.levels import gain_range
 from workstation.playback.feed import MASTER
-from workstation.tui import colours
 from workstation.tui.commands import mixing
-from workstation.tui.painting import STEM_PATTERNS
-from workstation.tui.runner import Runner
-from workstation.tui.spans import Row, Span, fitted, spread
+from workstation.tui.drawing import colours
+from workstation.tui.drawing.spans import Row, TextSpan, fitted, spread
+from workstation.tui.roll.painting import STEM_PATTERNS
+from workstation.tui.services.runner import Runner
 from workstation.tui.state import State
 from workstation.tui.widgets.base import Listing
 
@@ -23,7 +23,7 @@ _SLIDERS: Mapping[str, tuple[float, ...]] = {"gain": _GAINS, "pan": _PANS}
 _METER_CELLS, _METER_FLOOR_DB, _FALL_DB = 9, -54.0, 3.0
 
 
-class Mixer(Listing):
+class MixerPanel(Listing):
     ITEM_HEIGHT = 2
     BORDER_TITLE = "Mixer"
     PANEL = "mixer"
@@ -56,9 +56,9 @@ class Mixer(Listing):
         names, shown = list(self.state.table.plan.faders), self.visible_items(self.size.height - 1)
         rows = [row for index in shown for row in self._strip(names[index], index == self.cursor and self.has_focus)]
         hidden = f"  ({len(names) - len(shown)} more)" * (len(shown) < len(names))
-        clipping = Span("over " * (self._decibels.get(MASTER, 0) > 0), colours.BAD, bold=True)
-        output = [Span(f"   output{hidden}", colours.FAINT)]
-        return [*rows, spread(output, [clipping, *self._meter(MASTER, colours.GOOD), Span(" ")], self.size.width)]
+        clipping = TextSpan("over " * (self._decibels.get(MASTER, 0) > 0), colours.BAD, bold=True)
+        output = [TextSpan(f"   output{hidden}", colours.FAINT)]
+        return [*rows, spread(output, [clipping, *self._meter(MASTER, colours.GOOD), TextSpan(" ")], self.size.width)]
 
     def _strip(self, name: str, current: bool) -> list[Row]:
         table, paper = self.state.table, colours.BAR if current else None
@@ -66,34 +66,37 @@ class Mixer(Listing):
         colour = colours.FAINT if fader.silent else self.state.colours[fader.stem]
         pattern = STEM_PATTERNS[table.plan.stems.index(fader.stem) % len(STEM_PATTERNS)]
         title = [
-            Span("›" if current else " ", colours.WHITE, bold=True),
-            Span(f"{pattern if self.state.plain else '■'} ", colour),
-            Span(name, colours.QUIET if fader.silent else colours.TEXT, bold=current),
+            TextSpan("›" if current else " ", colours.WHITE, bold=True),
+            TextSpan(f"{pattern if self.state.plain else '■'} ", colour),
+            TextSpan(name, colours.QUIET if fader.silent else colours.TEXT, bold=current),
         ]
         switches = [
             self._switch("M", own.mute, colours.BAD, "stem_mute"),
             self._switch("S", own.solo, colours.EDITED, "stem_solo"),
-            Span(" "),
+            TextSpan(" "),
             *_slider("pan", own.pan, colours.FAINT, colours.TEXT if own.pan else colours.QUIET),
-            Span(" "),
+            TextSpan(" "),
         ]
         low, high = gain_range(table.plan, name)
-        level = [Span("   "), *_slider("gain", high, colour, colours.TEXT)]
+        level = [TextSpan("   "), *_slider("gain", high, colour, colours.TEXT)]
         reading = f"{low:+.0f}…{high:+.0f}" if low != high else f"{high:+g} dB" if high else "0 dB"
         command = "level_lane" if isinstance(own.gain, tuple) else "stem_settings"
-        value = Span(fitted(f"{reading:>8}", 8), colours.EDITED if own.gain else colours.QUIET, command=command)
-        meter = [value, Span(" "), *self._meter(name, self.state.colours[fader.stem]), Span(" ")]
+        value = TextSpan(fitted(f"{reading:>8}", 8), colours.EDITED if own.gain else colours.QUIET, command=command)
+        meter = [value, TextSpan(" "), *self._meter(name, self.state.colours[fader.stem]), TextSpan(" ")]
         return [spread(title, switches, self.size.width, paper), spread(level, meter, self.size.width, paper)]
 
-    def _switch(self, letter: str, on: bool, colour: int, command: str) -> Span:
+    def _switch(self, letter: str, on: bool, colour: int, command: str) -> TextSpan:
         if not on:
-            return Span(f" {letter.lower() if self.state.plain else letter} ", colours.FAINT, command=command)
-        return Span(f"[{letter}]" if self.state.plain else f" {letter} ", colours.BLACK_LANE, colour, True, command)
+            return TextSpan(f" {letter.lower() if self.state.plain else letter} ", colours.FAINT, command=command)
+        return TextSpan(f"[{letter}]" if self.state.plain else f" {letter} ", colours.BLACK_LANE, colour, True, command)
 
     def _meter(self, name: str, colour: int) -> Row:
         level = self._decibels.get(name, _METER_FLOOR_DB)
         lit = min(max(round(_METER_CELLS * (1 - level / _METER_FLOOR_DB)), 0), _METER_CELLS)
-        return [Span("■" * lit, colours.BAD if level > 0 else colour), Span("·" * (_METER_CELLS - lit), colours.FAINT)]
+        return [
+            TextSpan("■" * lit, colours.BAD if level > 0 else colour),
+            TextSpan("·" * (_METER_CELLS - lit), colours.FAINT),
+        ]
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
         event.prevent_default()
@@ -121,7 +124,7 @@ def _slider(key: str, value: float, ink: int, handle: int) -> Row:
     stops = _SLIDERS[key]
     at = min(range(len(stops)), key=lambda cell: abs(stops[cell] - value))
     return [
-        Span(("━" if key == "gain" else "─") * at, ink, slider=(key, 0)),
-        Span("●", handle, slider=(key, at)),
-        Span("─" * (len(stops) - at - 1), colours.FAINT, slider=(key, at + 1)),
+        TextSpan(("━" if key == "gain" else "─") * at, ink, slider=(key, 0)),
+        TextSpan("●", handle, slider=(key, at)),
+        TextSpan("─" * (len(stops) - at - 1), colours.FAINT, slider=(key, at + 1)),
     ]

@@ -5,15 +5,15 @@ import textwrap
 import numpy as np
 
 from workstation.editing.describing import cents_of, changes_of, counted, pitch_of, place_of, plainly
-from workstation.tui import colours
-from workstation.tui.spans import Row, Span, spread
-from workstation.tui.widgets.base import Lines, Listing
+from workstation.tui.drawing import colours
+from workstation.tui.drawing.spans import Row, TextSpan, spread
+from workstation.tui.widgets.base import Listing, TextPanel
 from workstation.units import write_clock
 
 _LABEL_WIDTH = 9
 
 
-class Inspector(Lines):
+class Inspector(TextPanel):
     BORDER_TITLE = "Selection"
 
     def rows(self) -> list[Row]:
@@ -22,8 +22,8 @@ class Inspector(Lines):
         room, rows = max(self.size.width - _LABEL_WIDTH - 1, 1), []
         for label, text, ink in facts:
             for index, line in enumerate(textwrap.wrap(text, room, max_lines=3, placeholder="…")):
-                name = Span(f" {label * (index == 0):<{_LABEL_WIDTH - 1}}", colours.FAINT)
-                rows.append(spread([name, Span(line, ink)], [], self.size.width))
+                name = TextSpan(f" {label * (index == 0):<{_LABEL_WIDTH - 1}}", colours.FAINT)
+                rows.append(spread([name, TextSpan(line, ink)], [], self.size.width))
         return rows
 
     def _project(self) -> list[tuple[str, str, int]]:
@@ -86,7 +86,7 @@ class Edits(Listing):
         state, remix = self.state, self.state.table.plan.remix
         if not self.count():
             text = " None yet." if remix.data.get("mix") else " None yet: the mix is the recording."
-            return [[Span(text, colours.FAINT)]]
+            return [[TextSpan(text, colours.FAINT)]]
         involved = () if state.lead is None else state.table.placement(state.lead).lines
         if involved and not self.has_focus:
             self.cursor = involved[-1]
@@ -96,14 +96,18 @@ class Edits(Listing):
             current, width = index == self.cursor and self.has_focus, self.size.width
             line.pop("enabled", None)
             title = [
-                Span("›" if current else " ", colours.WHITE, bold=True),
-                Span("● " if enabled else "○ ", colours.EDITED if enabled else colours.FAINT, command="line_switch"),
-                Span(plainly(line.pop("select")), colours.TEXT if enabled else colours.FAINT, bold=index in involved),
+                TextSpan("›" if current else " ", colours.WHITE, bold=True),
+                TextSpan(
+                    "● " if enabled else "○ ", colours.EDITED if enabled else colours.FAINT, command="line_switch"
+                ),
+                TextSpan(
+                    plainly(line.pop("select")), colours.TEXT if enabled else colours.FAINT, bold=index in involved
+                ),
             ]
             size = len(state.table.plan.selections[index])
-            count = Span(" off " if not enabled else f" {counted(size)} " * (size > 1), colours.FAINT)
-            changes = [Span(f"   {plainly(line)}", colours.EDITED if index in involved else colours.QUIET)]
-            remove = Span(" × ", colours.QUIET if current else colours.FAINT, command="line_remove")
+            count = TextSpan(" off " if not enabled else f" {counted(size)} " * (size > 1), colours.FAINT)
+            changes = [TextSpan(f"   {plainly(line)}", colours.EDITED if index in involved else colours.QUIET)]
+            remove = TextSpan(" × ", colours.QUIET if current else colours.FAINT, command="line_remove")
             paper = colours.BAR if current else None
             rows += [spread(title, [count, remove], width, paper), spread(changes, [], width, paper)]
         self.border_title = f"Edits {self.cursor + 1} of {self.count()}" if len(shown) < self.count() else "Edits"

@@ -7,12 +7,12 @@ import numpy as np
 from textual import events
 from textual.geometry import Offset
 
-from workstation.tui.canvas import Cells, side_by_side
 from workstation.tui.commands import correcting
 from workstation.tui.dragging import Drag, LineDrag, begin_drag, note_at, notes_at
-from workstation.tui.painting import KEYBOARD_WIDTH, paint_keyboard, paint_roll
+from workstation.tui.drawing.canvas import TerminalCells, side_by_side
+from workstation.tui.drawing.view import CLOSE_SCALE, View
+from workstation.tui.roll.painting import KEYBOARD_WIDTH, paint_keyboard, paint_roll
 from workstation.tui.state import BAR_TOOL
-from workstation.tui.view import CLOSE_SCALE, View
 from workstation.tui.widgets.base import Picture
 
 _NOTE_COLUMNS, _MELODY_COLUMNS = 4, 7
@@ -28,7 +28,7 @@ class Roll(Picture, can_focus=True):
     _clicked: Sequence[int] = ()
     """The selection before the last press of the button, and after it."""
 
-    def paint(self) -> Cells:
+    def paint(self) -> TerminalCells:
         view = self.state.view
         middle = view.pitch_at((view.rows - 1) / 2)
         view.columns, rows = max(self.size.width - KEYBOARD_WIDTH, 1), self.size.height

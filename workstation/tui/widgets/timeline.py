@@ -6,10 +6,10 @@ from textual.geometry import Offset
 
 from workstation.editing.arranging import times_played
 from workstation.music import Grid
-from workstation.tui import colours
-from workstation.tui.canvas import Canvas, Cells, side_by_side
 from workstation.tui.dragging import LineDrag
-from workstation.tui.painting import KEYBOARD_WIDTH
+from workstation.tui.drawing import colours
+from workstation.tui.drawing.canvas import Canvas, TerminalCells, side_by_side
+from workstation.tui.roll.painting import KEYBOARD_WIDTH
 from workstation.tui.state import BAR_TOOL
 from workstation.tui.widgets.base import Picture
 
@@ -19,10 +19,10 @@ _TICK_COLUMNS = 10
 _SELECTED_BARS = colours.blend(colours.BAR, colours.ACCENT, 0.3)
 
 
-class Overview(Picture):
+class OverviewStrip(Picture):
     """The stretch that the roll shows is lit. A click or a drag goes there."""
 
-    def paint(self) -> Cells:
+    def paint(self) -> TerminalCells:
         state, view, (width, height) = self.state, self.state.view, self.size
         canvas, edges = Canvas(height, width, colours.PANEL), np.linspace(0, view.seconds, width + 1)
         shown = (edges[1:] > view.start) & (edges[:-1] < view.end)
@@ -70,7 +70,7 @@ class Ruler(Picture):
     _pressed = 0
     _drag: LineDrag | None = None
 
-    def paint(self) -> Cells:
+    def paint(self) -> TerminalCells:
         state, view = self.state, self.state.view
         heading, canvas = Canvas(2, KEYBOARD_WIDTH, colours.PANEL), Canvas(2, view.columns, colours.PANEL)
         heading.write(0, 0, "time", colours.FAINT)

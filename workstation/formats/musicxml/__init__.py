@@ -1,0 +1,1 @@
+"""MusicXML, from its bytes to the notes as they are played."""

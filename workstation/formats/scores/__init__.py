@@ -1,0 +1,1 @@
+"""Reading a score of any format, and what the readers share."""

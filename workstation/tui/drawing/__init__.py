@@ -1,0 +1,1 @@
+"""Colours, cells and coordinates. Nothing here knows of the project."""

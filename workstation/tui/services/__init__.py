@@ -1,0 +1,1 @@
+"""What commands ask for: changing, saving, playing and working in the background."""
