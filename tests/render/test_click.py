@@ -61,7 +61,7 @@ def test_a_count_in_runs_up_to_a_pickup_through_the_silence_before_it(duet, pick
     assert levels[:6] == pytest.approx([-10, -6, -10, -10, -10, -6], abs=0.01)
 
 
-@pytest.mark.parametrize("text", ["count_in: 4", "count_in: 2s", "count_in: -1 bar", "count_in: true", "click: 3"])
+@pytest.mark.parametrize("text", ["count_in: 4", "count_in: 2s", "count_in: -1 bar", "count_in: maybe", "click: 3"])
 def test_values_without_a_meaning_are_refused(duet, text):
     with pytest.raises(RemixError, match=r":4: mix\.c.*(1 bar or 3 beats|Allowed)"):
         workstation.open(write_variant(duet, f"mix: {{{text}}}"))

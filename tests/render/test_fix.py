@@ -29,7 +29,8 @@ def take(tmp_path_factory):
     during(mix, 3.6, 3.9)[:] += tone(83, 0.3)[:, None]
     soundfile.write(folder / "take.wav", mix, RATE, "FLOAT")
     score = write_score(folder / "duet.mid")
-    workstation.create(folder / "take.wav", folder / "p", score=score, aligned=True, method="nmf", separate=False)
+    options = {"aligned": True, "as_written": True, "method": "nmf", "separate": False}
+    workstation.create(folder / "take.wav", folder / "p", score=score, **options)
     text = (folder / "p/notes.yaml").read_text()
     for old, new in VERDICTS.items():
         text = text.replace(old, new)

@@ -128,12 +128,12 @@ def test_consonants_go_with_the_note_that_they_open_or_close():
     assert not event(*found, 0)[: round((0.8 - REACH_BEFORE) * rate)].any()
 
 
-def test_a_section_is_detected_by_its_drift_and_kept_whole():
+def test_a_section_is_detected_by_its_incoherence_and_kept_whole():
     one, other = note("violin", 64, 0.3, 2.3), note("bassoon", 47, 0.3, 2.3)
     solo = play(one, 2.7, vibrato=15)
     section = sum(np.roll(play(one, 2.7, cents=cents, vibrato=15), 300 * at) for at, cents in enumerate((-16, 3, 14)))
-    drifts = [fit_coherent(Block(audio, RATE, (one,), INSTRUMENTS))[0].stem_drift[0] for audio in (solo, section)]
-    assert drifts[1] > 4 * drifts[0]
+    found = [fit_coherent(Block(audio, RATE, (one,), INSTRUMENTS))[0].stem_incoherence[0] for audio in (solo, section)]
+    assert found[1] > 4 * found[0]
     assert sdr(section, event(*separate("harmonic", section + play(other, 2.7), [one, other]), 0)) > 14
 
 

@@ -43,12 +43,12 @@ async def test_a_key_swaps_the_looped_bars_between_takes(duet, tmp_path):
     async with editing(duet) as user:
         await user.press("B")
         await user.fill(bars="2")
-        await user.press("%", "space", "ctrl+s")
+        await user.press("ctrl+k", "space", "ctrl+s")
         assert "{bars: 2, from: ../second}" in duet.read_text()
         await user.finish()
         heard = await user.hear(4 * RATE)
         assert [round(pitch_of(during(heard, at, at + 0.5))) for at in (0.7, 2.7)] == [81, 81]
-        await user.press("%")
+        await user.press("ctrl+k")
         assert "Bars 2 from this take" in user.screen() and user.state.loop == (2, 4)
 
 

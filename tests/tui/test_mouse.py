@@ -72,10 +72,10 @@ async def test_the_ruler_the_overview_and_the_panels(duet):
     async with editing(duet) as user:
         await user.drag((user.cell(2, 0)[0], 1), (user.cell(4, 0)[0], 1), on="Ruler")
         assert user.state.loop == pytest.approx((2, 4), abs=0.1)
-        await user.drag((65, 0), on="Overview")
+        await user.drag((65, 0), on="OverviewStrip")
         assert user.state.playhead == pytest.approx(4, abs=0.01)
         await user.click_text(" S ", below="cello")
-        await user.drag((13, 2), (10, 2), on="Mixer")
+        await user.drag((13, 2), (10, 2), on="MixerPanel")
         await user.click_text("unsaved")
         assert "violin: {gain: -6}\n  cello: {solo: true}" in duet.read_text()
         await user.drag(user.cell(2.8, 79), user.cell(2.8, 80))

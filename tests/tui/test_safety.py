@@ -100,11 +100,11 @@ async def test_after_a_kill_the_edits_are_offered_back(duet, request):
 
 @in_loop
 async def test_a_save_that_fails_keeps_the_editor_open(duet, monkeypatch):
-    def full(path, data):
+    def full(path):
         raise workstation.RemixError("cannot be written: no space left on device", path)
 
     async with editing(duet) as user:
-        monkeypatch.setattr("workstation.project.store.write_bytes", full)
+        monkeypatch.setattr("workstation.project.store.replacing", full)
         await user.press("right", "up", "q", "s")
         await user.until(lambda: "space" in str([note.message for note in user.app._notifications]))
         assert user.state.dirty

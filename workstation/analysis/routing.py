@@ -121,7 +121,8 @@ class Router:
         if request.by_track or request.stamps is not None:
             raise RemixError("is one file, and 'by_track' and 'stamps' are for a folder of tracks", audio)
         file, findings = choose_sound_track(audio, request.sound_track)
-        progress("Reading", 0.0)
+        if not file.info.seekable:  # it is decoded now, once
+            progress("Reading", 0.0)
         recording = FileRecording(audio, self.cache, sound_track=file.info.sound_track)
         if request.stems or request.separator:
             source = self._stems(recording)

@@ -108,7 +108,7 @@ COMMANDS = [
         mode="edit",
     ),
     Command("bars_move", "ctrl+g", "Move the selected bars", _move, mode="edit"),
-    Command("bars_take", "%", "Loop the selected bars, from the next take", _swap_take, mode="edit"),
+    Command("bars_take", "ctrl+k", "Loop the selected bars, from the next take", _swap_take, mode="edit"),
     Command("bars_restore", "", "Play every bar as recorded", _restore, mode="edit"),
     Command("section", "ctrl+n", "Name the selected bars as a section", _name),
 ]
