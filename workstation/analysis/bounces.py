@@ -52,7 +52,7 @@ def find_bounces(tracks: Mapping[str, Recording]) -> list[Bounce]:
     named = {*mixes, *(stem for stem in tracks if any(map(_SUBMIX.fullmatch, words[stem])))}
     spectra = {stem: _spectrum(track) for stem, track in tracks.items()}
     spectra = {stem: spectrum for stem, spectrum in spectra.items() if spectrum.any()}
-    total, found = sum(spectra.values()), []
+    total, found = sum(spectra.values(), np.zeros((), np.complex64)), []
     # Of two that are alike, the first to be asked is taken for the copy.
     for stem in sorted(spectra, key=lambda stem: (stem in named, len(stem), stem), reverse=True):
         others = {other: spectrum for other, spectrum in spectra.items() if other != stem}

@@ -147,7 +147,7 @@ def lateness_of(notes: Sequence[Note]) -> dict[str, float]:
             chords[round(note.quarter, 3)].append(note)
     quarters = np.array(sorted(chords))
     times = np.array([median(note.start for note in chords[quarter]) for quarter in quarters.tolist()])
-    lateness = {}
+    lateness: dict[str, float] = {}
 
     def pace_of(onsets: NDArray) -> float:
         """Theil and Sen's slope, which neither one late note nor a habit of playing unevenly pulls far."""

@@ -126,8 +126,9 @@ def _nearest_line(grid: Grid, quarter: float) -> int:
 
 def sections_called(name: str, sections: Sequence[NamedBars]) -> list[range]:
     """Every time through a section. `name` is in lower case, and may leave out commas."""
-    for wanted, spelling in product((name, name.removeprefix(_SECTION)), (str, _without_commas)):
-        if found := [one.bars for one in sections if units.plain(spelling(one.name)) == wanted]:
+    for wanted, commas in product((name, name.removeprefix(_SECTION)), (True, False)):
+        names = (units.plain(one.name if commas else _without_commas(one.name)) for one in sections)
+        if found := [one.bars for one, own in zip(sections, names, strict=True) if own == wanted]:
             return found
     if not sections:
         advice = "Write bar numbers, such as 9-16, or name it in the notes file: sections: [{name: verse, bars: 9-16}]"

@@ -44,7 +44,7 @@ class Timeline:
 
     def phrasing(self, passage: Passage) -> Phrasing:
         """Of the passage's take."""
-        if (origin := passage.borrowed and passage.borrowed.origin) not in self._phrasings:
+        if (origin := passage.borrowed.origin if passage.borrowed else None) not in self._phrasings:
             self._phrasings[origin] = Phrasing(self.plan.of(passage.borrowed), self.phrasing)
         return self._phrasings[origin]
 

@@ -16,14 +16,14 @@ refiner: {command: null, data: our own synthesis and the FluidR3 and MuseScore G
 singing: {command: null, data: our own synthesis and the FluidR3 and MuseScore General sound fonts, licence: MIT, sha256: f1ec7bf62a8ba368823fdd029396d7fb10dfd78b1e77a5bf312753a19ac9f935,
   remark: 'Older than `python -m training`, and not reproducible. Its scripts are in training/ at commit b2beb3e.'}
 sources:
-  command: python -m training sources
+  command: python -m training sources --steps 3300
   data: the free recordings and sound fonts of docs/methods/training.md
   licence: MIT
-  sha256: e92086f530cea518cdd8ef0dc2a339de54464c9ab12838b68665bcc56f04ff06
+  sha256: 61608fc8d0407d57178c401737366d3022fc6648bb2d9b0dce50e88533cd752f
   seed: 0
-  steps: 14000
-  validation: {sdr: 4.877, voice: 4.816, bass: 6.006, drums: 4.972, other: 3.713}
-  step: 1500
-  hours: 0.82
-  commits: ['3054603']
-  curve: {500: 3.991, 1000: 4.47, 1500: 4.877}
+  steps: 3300
+  validation: {sdr: 5.435, voice: 5.904, bass: 6.411, drums: 5.485, other: 3.94}
+  step: 3300
+  hours: 1.82
+  commits: ['3054603', 43620a8]
+  curve: {500: 3.991, 1000: 4.47, 1500: 4.877, 2000: 5.118, 2500: 5.285, 3000: 5.289, 3300: 5.435}

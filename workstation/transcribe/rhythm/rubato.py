@@ -163,7 +163,7 @@ class BeatEvidence:
         gains[-1, 0] += 4 * _FIXED * passage.to_line
         return gains
 
-    def _costs(self, periods: NDArray) -> NDArray[np.float32]:
+    def _costs(self, periods: NDArray) -> NDArray:
         change = tempo_changes(periods)
         if self.steady:
             return TEMPO_STIFFNESS * change
