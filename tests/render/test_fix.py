@@ -91,3 +91,7 @@ def test_tune_takes_only_a_singer_to_the_written_pitch(take, tmp_path):
     for project, pitch in ((take, 76), (sung, 74)):
         tuned = mix_with(project, ("violin-2", {"tune": True})) - mix_with(project, ("violin-2", {"mute": True}))
         assert pitch_of(during(tuned, 1.1, 1.4)) == pytest.approx(pitch, abs=0.1)
+
+
+def test_an_extra_note_is_listed_with_the_quarter_at_which_it_falls(take):
+    assert workstation.open(take).notes("slip")[0].quarter == pytest.approx(2 * 3.6)

@@ -104,6 +104,7 @@ def describe(
 
     def row(note: Note) -> NoteInfo:
         bar, beat = performance.position(note) if performance.grid else (None, None)
+        is_extra = note.mistake == "extra"
         rate, extent = (measures.vibrato(note) if measures and vibrato else None) or (None, None)
         return NoteInfo(
             id=note.id,
@@ -111,7 +112,8 @@ def describe(
             pitch=note.pitch,
             start=note.start,
             end=note.end,
-            quarter=note.quarter,
+            # An extra note has no place in the score, but programs count on a number in every row of one.
+            quarter=round(performance.grid.quarter_of(note), 4) if is_extra and performance.grid else note.quarter,
             bar=bar.number if bar else None,
             beat=beat,
             name=f"drum {note.pitch:g}" if performance.is_drum(note) else performance.name_of(note),
