@@ -25,7 +25,8 @@ from workstation.transcribe.note_tracking import NoteCandidate
 _SPILL_DB = -24.0
 """Where an estimated source is this far under the mix, it holds only what the separator left of the others."""
 _STEP_SAMPLES = RATE // 50
-_SINGER = Instrument(53, voice=True)
+_PLAYERS = {"voice": polyphony.SINGER, "bass": polyphony.BASS_GUITAR, "drums": polyphony.DRUM_KIT}
+"""Of a source in which no notes were found."""
 
 
 class AudioPart(NamedTuple):
@@ -89,7 +90,9 @@ def _transcribe(part: AudioPart, context: Context) -> Transcription:
         shift = round((singer.tuning - context.tuning) / 100)  # its pitches were named in the tracker's own tuning
         notes = [replace(note, pitch=note.pitch + shift) for note in singer.notes]
         backing = polyphony.further_voices(survey, notes)
-        return Transcription((*notes, *backing.notes), singer.curves, {MELODY: _SINGER, **backing.instruments}, 0.0)
+        return Transcription(
+            (*notes, *backing.notes), singer.curves, {MELODY: polyphony.SINGER, **backing.instruments}, 0.0
+        )
     survey = verified(mono, survey, add_tones=False, jobs=1, progress=no_progress)
     beside = kind in ("other", "band")
     return polyphony.arrange(
@@ -125,8 +128,8 @@ def notes_in_sources(
     curves: dict[str, PitchCurve] = {}
     for owner, part in parts.items():
         own, names = found[owner], _stem_names(owner, part, found[owner], context)
-        usual = {"voice": _SINGER, "bass": Instrument(33), "drums": Instrument(drums=True)}.get(part.kind or "")
-        instruments[owner] = next((own.instruments[s] for s in names if names[s] == owner), usual or Instrument())
+        usual = _PLAYERS.get(part.kind or "", Instrument())
+        instruments[owner] = next((own.instruments[s] for s in names if names[s] == owner), usual)
         for stem, name in names.items():
             if name != owner:
                 instruments[name], within[name] = own.instruments[stem], owner

@@ -17,6 +17,8 @@ from workstation.transcribe.note_network import predict_notes
 from workstation.transcribe.note_tracking import BASS, MIN_CONFIDENCE, SUNG, NoteCandidate, track_hits, track_notes
 from workstation.transcribe.stems import Stem
 
+SINGER, BASS_GUITAR, DRUM_KIT = Instrument(53, voice=True), Instrument(33), Instrument(drums=True)
+
 # Chosen on the recordings of docs/methods/transcription.md.
 _FEWEST_HITS, _HITS_A_SECOND = 5, 1.2
 _DRUM_PASSAGE_HITS, _DRUM_PASSAGE_SECONDS = 40, 15.0
@@ -89,14 +91,14 @@ def has_a_bass(found: RawTranscription) -> bool:
 
 
 def drum_hits(found: RawTranscription) -> Transcription:
-    return _transcription_of([Stem("drums", Instrument(drums=True), found.hits)], found)
+    return _transcription_of([Stem("drums", DRUM_KIT, found.hits)], found)
 
 
 def bass_line(found: RawTranscription) -> Transcription:
     """In a source that holds the bass alone."""
     low = [note for note in found.notes if note.key <= _HIGHEST_BASS_KEY + 12]
     lines = stems.as_lines(low, 1, keep_sure=False) if low else []
-    return _transcription_of([Stem("bass", Instrument(33), line) for line in lines], found)
+    return _transcription_of([Stem("bass", BASS_GUITAR, line) for line in lines], found)
 
 
 def further_voices(found: RawTranscription, lead: Sequence[Note]) -> Transcription:
@@ -107,7 +109,7 @@ def further_voices(found: RawTranscription, lead: Sequence[Note]) -> Transcripti
     starts = np.array([note.start for note in others])
     near = np.searchsorted(starts, starts + _PHRASE_SECONDS) - np.searchsorted(starts, starts - _PHRASE_SECONDS)
     backing = list(compress(others, near >= _PHRASE_NOTES))
-    return _transcription_of([Stem(BACKING, Instrument(53, voice=True), backing)], found)
+    return _transcription_of([Stem(BACKING, SINGER, backing)], found)
 
 
 def _seconds(notes: Sequence[Note] | Sequence[NoteCandidate]) -> float:
@@ -141,7 +143,7 @@ def arrange(found: RawTranscription, *, with_singer: bool = False, with_bass: bo
     if struck and not with_bass and stems.sounds_like_a_bass(struck):
         bass, struck = [*bass, *struck], []
     parts += [stems.struck_stem(struck)] if struck else []
-    parts += [Stem("bass", Instrument(33), bass), Stem("drums", Instrument(drums=True), found.hits)]
+    parts += [Stem("bass", BASS_GUITAR, bass), Stem("drums", DRUM_KIT, found.hits)]
     return _transcription_of(parts, found)
 
 
